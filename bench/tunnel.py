@@ -1,0 +1,136 @@
+"""Measures sealwire beside other userspace tunnels, in network namespaces. Needs root."""
+
+import argparse
+import shutil
+import signal
+import sys
+from contextlib import ExitStack
+
+import report
+from adapters import TUNNELS, NotInstalledError, Tunnel
+from network import isolate
+from process import BenchError
+from results import Results
+from testbed import blame, deploy
+from workloads import WORKLOADS, Workload
+
+TOOL_PACKAGES = {
+    "ip": "iproute2",
+    "ss": "iproute2",
+    "iperf3": "iperf3",
+    "ping": "iputils-ping",
+    "nsenter": "util-linux",
+    "setpriv": "util-linux",
+}
+
+EXAMPLE = "example: %(prog)s --tunnels sealwire,sealwire=old/sealwire --workloads stream,relay"
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, epilog=EXAMPLE)
+    parser.add_argument(
+        "--tunnels",
+        type=tunnel_list,
+        metavar="NAME[=PROGRAM],...",
+        help=f"any of {', '.join(TUNNELS)} (default: the first two, and the others if they are "
+        "on the PATH); sealwire is $SEALWIRE or build/sealwire",
+    )
+    parser.add_argument(
+        "--workloads",
+        type=workload_list,
+        default=list(WORKLOADS),
+        metavar="NAME,...",
+        help=f"any of {', '.join(w.name for w in WORKLOADS)} (default: all)",
+    )
+    parser.add_argument("--rounds", type=positive, default=5, help="samples a figure (default: 5)")
+    parser.add_argument("--seconds", type=positive, default=3, help="of a transfer (default: 3)")
+    parser.add_argument("--json", action="store_true", help="print JSON with every sample")
+    return parser.parse_args()
+
+
+def tunnel_list(text: str) -> list[str]:
+    entries = list(dict.fromkeys(text.split(",")))
+    for entry in entries:
+        require_known(entry.partition("=")[0], list(TUNNELS))
+    return entries
+
+
+def workload_list(text: str) -> list[Workload]:
+    names = text.split(",")
+    for name in names:
+        require_known(name, [w.name for w in WORKLOADS])
+    needed = {w.needs for w in WORKLOADS if w.name in names}
+    return [w for w in WORKLOADS if w.name in names or w.name in needed]
+
+
+def require_known(name: str, known: list[str]) -> None:
+    if name not in known:
+        raise argparse.ArgumentTypeError(f"'{name}' is not one of {', '.join(known)}")
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
+    return int(text)
+
+
+def require_tools() -> None:
+    missing = sorted({package for tool, package in TOOL_PACKAGES.items() if not shutil.which(tool)})
+    if missing:
+        raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")
+
+
+def find_tunnels(entries: list[str] | None) -> list[Tunnel]:
+    tunnels = []
+    for entry in entries or TUNNELS:
+        kind, _, program = entry.partition("=")
+        try:
+            tunnels.append(TUNNELS[kind](program or None))
+        except NotInstalledError as error:
+            if entries or not TUNNELS[kind].optional:
+                raise
+            print(f"leaving out {kind}: {error}", file=sys.stderr)
+    return tunnels
+
+
+def run_round(results: Results, index: int) -> None:
+    """The tunnels take turns at each workload, so that a drifting machine slows them alike."""
+    first = index % len(results.tunnels)
+    order = results.tunnels[first:] + results.tunnels[:first]
+    with ExitStack() as stack:
+        beds = [stack.enter_context(deploy(t, f"r{index}t{n}")) for n, t in enumerate(order)]
+        for workload in results.workloads:
+            for bed in beds:
+                with blame(bed.tunnel, bed.network):
+                    sample = workload.measure(bed, results.seconds)
+                results.add(bed.tunnel, workload, sample)
+                print(
+                    f"[{index + 1}/{results.rounds}] {workload.name:6} {bed.tunnel.label:12} "
+                    f"{report.number(sample):>5} {workload.unit}",
+                    file=sys.stderr,
+                )
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    for stop in signal.SIGTERM, signal.SIGHUP:
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        require_tools()
+        tunnels = find_tunnels(arguments.tunnels)  # May download, so it comes before isolate().
+        results = Results(tunnels, arguments.workloads, arguments.rounds, arguments.seconds)
+        isolate()
+        for index in range(results.rounds):
+            run_round(results, index)
+        print(report.as_json(results) if arguments.json else report.as_markdown(results))
+    except BenchError as error:
+        print(f"bench: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("bench: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

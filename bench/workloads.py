@@ -1,0 +1,112 @@
+"""What is measured. Each workload turns a running tunnel into one number."""
+
+import re
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import iperf
+from testbed import Testbed
+
+PINGS = 2000
+SMALL_PAYLOAD = 64
+SETTLE_SECONDS = 1
+IDLE_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    title: str
+    unit: str
+    method: str
+    measure: Callable[[Testbed, int], float]  # Takes the seconds that a transfer lasts.
+    needs: str | None = None  # A workload that must have run before this one.
+
+
+def round_trip(bed: Testbed, _seconds: int) -> float:
+    spoke, hub = bed.network.spokes[0], bed.network.hub
+    replies = spoke.run("ping", "-n", "-i", 0, "-c", PINGS, hub.overlay)
+    return statistics.median(float(ms) for ms in re.findall(r"time=([\d.]+)", replies)) * 1e3
+
+
+def stream(bed: Testbed, seconds: int) -> float:
+    spoke, hub = bed.network.spokes[0], bed.network.hub
+    return iperf.bytes_per_second(spoke, hub, hub.overlay, seconds) * 8 / 1e9
+
+
+def relayed_stream(bed: Testbed, seconds: int) -> float:
+    first, second = bed.network.spokes
+    address = bed.tunnel.relayed_address(second)
+    return iperf.bytes_per_second(first, second, address, seconds) * 8 / 1e9
+
+
+def small_packets(bed: Testbed, seconds: int) -> float:
+    # With its default buffer iperf3 itself would drop part of each batch that a tunnel delivers.
+    limits = [int(Path(f"/proc/sys/net/core/{side}mem_max").read_text()) for side in "rw"]
+    flood = ("--udp", "--bitrate", 0, "--length", SMALL_PAYLOAD, "--window", min(4 << 20, *limits))
+    spoke, hub = bed.network.spokes[0], bed.network.hub
+    return iperf.bytes_per_second(spoke, hub, hub.overlay, seconds, *flood) / SMALL_PAYLOAD / 1e3
+
+
+def memory(bed: Testbed, _seconds: int) -> float:
+    return max(node.peak_resident_bytes() for node in bed.nodes) / 1e6
+
+
+def idle_cpu(bed: Testbed, _seconds: int) -> float:
+    time.sleep(SETTLE_SECONDS)
+    before = [node.cpu_seconds() for node in bed.nodes]
+    time.sleep(IDLE_SECONDS)
+    used = [node.cpu_seconds() - start for node, start in zip(bed.nodes, before, strict=True)]
+    return max(used) / IDLE_SECONDS * 100
+
+
+# In the order they run: the round trip wants empty queues, and the last two want load behind them.
+WORKLOADS = (
+    Workload(
+        name="rtt",
+        title="Round trip",
+        unit="µs",
+        method=f"the median of {PINGS} pings from a spoke to the hub, each sent on the last reply",
+        measure=round_trip,
+    ),
+    Workload(
+        name="stream",
+        title="One TCP stream",
+        unit="Gbit/s",
+        method="iperf3 from a spoke to the hub, counted at the receiver",
+        measure=stream,
+    ),
+    Workload(
+        name="relay",
+        title="Relayed stream",
+        unit="Gbit/s",
+        method="iperf3 from spoke to spoke through the hub, counted at the receiver",
+        measure=relayed_stream,
+    ),
+    Workload(
+        name="small",
+        title="Small packets",
+        unit="kpps",
+        method=f"an iperf3 flood of {SMALL_PAYLOAD}-byte UDP payloads from a spoke to the hub, "
+        "counting those delivered",
+        measure=small_packets,
+    ),
+    Workload(
+        name="memory",
+        title="Memory",
+        unit="MB",
+        method="peak resident size after the transfers, summed over the largest node's processes",
+        measure=memory,
+        needs="stream",
+    ),
+    Workload(
+        name="idle",
+        title="Idle CPU",
+        unit="% of a core",
+        method=f"the busiest node over {IDLE_SECONDS} s without traffic",
+        measure=idle_cpu,
+    ),
+)
