@@ -1,0 +1,1 @@
+"""Namespaces, processes and traffic for end-to-end tests. Knows no sealwire protocol."""

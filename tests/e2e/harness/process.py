@@ -1,0 +1,126 @@
+"""Commands that finish and daemons that do not, both watched for sanitizer reports."""
+
+import functools
+import os
+import re
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .wait import TIMEOUT, wait_until
+
+SANITIZER_REPORT = re.compile(r"\w+Sanitizer|runtime error:")
+
+
+def environment(extra=None):
+    """Ours, less whatever could lead a child to a real daemon or service manager."""
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("SUBNETRA_", "NOTIFY_"))}
+    env["PATH"] += ":/usr/sbin:/sbin"
+    return env | {name: str(value) for name, value in (extra or {}).items()}
+
+
+def run(*argv, expect=0, env=None, **options):
+    """Runs a command to its end. Its exit status must be `expect`, unless that is None."""
+    argv = [str(word) for word in argv]
+    result = subprocess.run(
+        argv, env=environment(env), capture_output=True, text=True, timeout=3 * TIMEOUT, **options
+    )
+    report = f"{' '.join(argv)} exited {result.returncode}\n{result.stdout}{result.stderr}"
+    assert not SANITIZER_REPORT.search(result.stderr), report
+    assert expect in (None, result.returncode), report
+    return result
+
+
+def proc_status(pid):
+    """The fields of /proc/PID/status. Empty once the process is gone."""
+    try:
+        lines = Path(f"/proc/{pid}/status").read_text(errors="replace").splitlines()
+    except (FileNotFoundError, ProcessLookupError):
+        return {}
+    return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
+
+
+def is_running(pid):
+    return proc_status(pid).get("State", "X")[0] not in "XZ"
+
+
+class Daemon:
+    """A foreground process in a namespace. The kernel kills it if the test run dies."""
+
+    def __init__(self, host, argv, directory, env=None, stop_status=0):
+        self.name = host.name
+        self._stop_status = stop_status
+        self._reaped = False
+        self._log = directory / "daemon.log"
+        with self._log.open("w") as log:
+            self._process = host.call(
+                subprocess.Popen,
+                ["setpriv", "--pdeathsig", "KILL", *map(str, argv)],
+                cwd=directory,
+                env=environment(env),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=log,
+            )
+        self.pid = self._process.pid
+
+    @property
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def log_lines(self, text):
+        return [line for line in self.log.splitlines() if text in line]
+
+    def wait_for_log(self, text):
+        wait_until(
+            lambda: text in self.log or self._process.poll() is not None,
+            f"{self.name} to log {text!r}",
+        )
+        assert text in self.log, f"{self.name} exited {self._process.returncode}:\n{self.log}"
+
+    @functools.cached_property
+    def children(self):
+        """The pids of the processes that a daemon has started by the time it is ready."""
+        pids = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
+        return [pid for pid in pids if proc_status(pid).get("PPid") == str(self.pid)]
+
+    @contextmanager
+    def paused(self):
+        """Input sent inside this block queues up, and the daemon then meets it as one burst."""
+        family = [self.pid, *self.children]
+        try:
+            for pid in family:
+                os.kill(pid, signal.SIGSTOP)
+            wait_until(
+                lambda: all(proc_status(pid)["State"].startswith("T") for pid in family),
+                f"{self.name} to pause",
+            )
+            yield
+        finally:
+            for pid in family:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGCONT)
+
+    def wait(self):
+        """The exit status of a daemon that the test expects to end."""
+        self._reaped = True
+        try:
+            return self._process.wait(TIMEOUT)
+        finally:
+            self._process.kill()
+
+    def stop(self, signum=signal.SIGTERM):
+        assert self._process.poll() is None, f"{self.name} died: {self._process.returncode}"
+        self._process.send_signal(signum)
+        return self.wait()
+
+    def close(self):
+        """Stops the daemon unless the test has, and checks that it ended in good health."""
+        try:
+            if not self._reaped:
+                status = self.stop()
+                assert status == self._stop_status, f"{self.name} exited {status} on SIGTERM"
+            assert not SANITIZER_REPORT.search(self.log), f"sanitizer report from {self.name}"
+        finally:
+            print(f"--- log of {self.name}\n{self.log}")

@@ -1,0 +1,19 @@
+"""Waiting for conditions, so that tests are quick on a fast machine and right on a slow one."""
+
+import time
+
+TIMEOUT = 10  # seconds; only a failing test waits this long
+
+
+def settle(probe, accept=bool):
+    """Polls `probe` until `accept` likes its value or time is up. Returns the last value."""
+    deadline = time.monotonic() + TIMEOUT
+    while not accept(value := probe()) and time.monotonic() < deadline:
+        time.sleep(0.002)
+    return value
+
+
+def wait_until(probe, what):
+    value = settle(probe)
+    assert value, f"waited {TIMEOUT} s for {what}"
+    return value
