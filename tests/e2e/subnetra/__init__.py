@@ -1,0 +1,1 @@
+"""End-to-end tests of `sealwire subnetra`, and an independent peer to run them against."""

@@ -1,0 +1,103 @@
+"""A running daemon, seen through its control socket."""
+
+import json
+import os
+import socket
+from contextlib import contextmanager
+
+import pytest
+
+from harness.paths import SEALWIRE
+from harness.wait import settle
+
+TUN = "snr0"
+OFFLOADS_ON = {"SEALWIRE_OFFLOADS": "on"}
+OFFLOADS_OFF = {"SEALWIRE_OFFLOADS": "off"}
+
+
+class Node:
+    """`sealwire subnetra up` on `host`, with a directory of its own. Call `start` to run it."""
+
+    def __init__(self, lab, host, config, env=None):
+        if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+            pytest.skip("this user cannot open /dev/net/tun")
+        self.lab = lab
+        self.host = host
+        self.config = config
+        self.address = config.get("local_tun_ip", "").partition("/")[0]
+        self.directory = lab.directory(host.name)
+        self.config_path = self.directory / "config.json"
+        self.config_path.touch(0o600)
+        self.env = {"SUBNETRA_SOCK": "control.sock"} | (env or {})
+        self.socket_path = self.directory / self.env["SUBNETRA_SOCK"]
+        self.daemon = None
+
+    def launch(self):
+        """Starts the daemon and does not wait for it."""
+        self.config_path.write_text(json.dumps(self.config, indent=2))
+        self.daemon = self._spawn()
+        return self.daemon
+
+    def _spawn(self):
+        argv = [
+            SEALWIRE,
+            "subnetra",
+            "up",
+            self.config_path,
+            "--state-dir",
+            self.directory / "state",
+        ]
+        return self.lab.daemon(self.host, argv, self.directory, env=self.env)
+
+    def start(self):
+        self.launch().wait_for_log("[ready]")
+        return self
+
+    def restart(self):
+        self.daemon.stop()
+        self.start()
+
+    def cli(self, *arguments, client=(SEALWIRE, "subnetra"), **options):
+        """Runs a control client against this daemon."""
+        env = {"SUBNETRA_SOCK": self.env["SUBNETRA_SOCK"]}
+        return self.host.run(*client, *arguments, env=env, cwd=self.directory, **options)
+
+    def connect(self, bound=True):
+        """A socket to the daemon. Only a bound one can be answered."""
+        sock = self.host.socket(socket.AF_UNIX)
+        if bound:
+            sock.bind("")
+        sock.connect(str(self.socket_path))
+        return sock
+
+    def request(self, text):
+        with self.connect() as sock:
+            sock.send(text.encode())
+            return sock.recv(1 << 18).decode()
+
+    def add_rule(self, dst, target=None):
+        """Forwards `dst` to `target`, or drops it if there is none."""
+        action = "drop" if target is None else f"forward --target {target}"
+        self.request(f"policy add --src 0.0.0.0/0 --dst {dst} --action {action}\npolicy show")
+
+    def status(self):
+        return json.loads(self.request("status --json"))
+
+    def counters(self):
+        return self.status()["counters"]
+
+    def peer(self, peer_id):
+        return next(peer for peer in self.status()["peers"] if peer["id"] == peer_id)
+
+    @contextmanager
+    def counting(self, **expected):
+        """The block must raise these counters by just so much, and no other drop counter at all."""
+        before = self.counters()
+
+        def risen():
+            rises = {name: value - before[name] for name, value in self.counters().items()}
+            return {k: v for k, v in rises.items() if k in expected or (v and k.startswith("drop"))}
+
+        yield
+        actual = settle(risen, expected.__eq__)
+        assert actual == expected, f"{self.host.name} counted {actual}, not {expected}"
