@@ -93,7 +93,7 @@ class Daemon:
         if self.has_exited():
             raise BenchError(f"{self._log.stem} exited with status {self._process.returncode}")
         members = []
-        for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        for pid in (int(entry.name) for entry in Path("/proc").glob("[0-9]*")):
             with suppress(ProcessLookupError):
                 if os.getpgid(pid) == self._process.pid:
                     members.append(pid)
