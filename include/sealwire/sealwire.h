@@ -1,0 +1,54 @@
+/* sealwire: what every protocol shares.
+ *
+ * The library opens no socket or file, reads no clock and starts no thread. You pass in bytes and the time,
+ * and get bytes and events back. A handle serves one thread at a time; different handles are independent. */
+#ifndef SEALWIRE_SEALWIRE_H
+#define SEALWIRE_SEALWIRE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SW_API __attribute__((visibility("default")))
+
+#define SW_VERSION "0.1.0"
+
+/* Later releases add values at the end. */
+typedef enum {
+    SW_OK,
+    SW_ERR_ARGUMENT,  /* the call breaks the function's contract */
+    SW_ERR_NO_MEMORY, /* an allocation failed */
+    SW_ERR_SYSTEM,    /* the system gives no random numbers */
+    SW_ERR_LIMIT,     /* the input is past a stated limit */
+    SW_ERR_NO_SPACE,  /* the output does not fit your buffer */
+    SW_ERR_TRUNCATED, /* the input ends too early */
+    SW_ERR_MALFORMED, /* the input breaks the rules of its format */
+    SW_ERR_NOT_FOUND, /* no such peer or entry */
+    SW_ERR_AUTH,      /* a tag or signature does not verify */
+    SW_ERR_REPLAY,    /* this message was accepted before */
+    SW_ERR_TOO_OLD,   /* this message is behind the replay window */
+} sw_status;
+
+/* An IP address and a port. IPv4 is held as ::ffff:a.b.c.d, and all zero means none. */
+typedef struct {
+    uint8_t ip[16];
+    uint16_t port; /* in host byte order */
+} sw_endpoint;
+
+/* Call before anything else. It may be called again, from any thread. Errors: SW_ERR_SYSTEM. */
+SW_API sw_status sw_init(void);
+
+/* The version of the library in use, which may be newer than SW_VERSION. */
+SW_API const char *sw_version(void);
+
+/* A short English description. Never NULL. */
+SW_API const char *sw_strerror(sw_status status);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,52 @@
+/* Comparing, reading and printing sw_endpoint. */
+#pragma once
+
+#include "core/bytes.h"
+#include "core/text.h"
+
+static inline sw_endpoint sw_endpoint_ipv4(uint32_t address, uint16_t port)
+{
+    sw_endpoint endpoint = { .ip = { [10] = 0xff, [11] = 0xff }, .port = port };
+    sw_store_be(endpoint.ip + 12, address, 4);
+    return endpoint;
+}
+
+static inline bool sw_endpoint_is_ipv4(const sw_endpoint *endpoint)
+{
+    return sw_load_be(endpoint->ip, 8) == 0 && sw_load_be(endpoint->ip + 8, 4) == 0xffff;
+}
+
+static inline bool sw_endpoint_has_ip(const sw_endpoint *endpoint)
+{
+    return (sw_load_le(endpoint->ip, 8) | sw_load_le(endpoint->ip + 8, 8)) != 0;
+}
+
+static inline bool sw_endpoint_equal(const sw_endpoint *a, const sw_endpoint *b)
+{
+    return a->port == b->port && memcmp(a->ip, b->ip, sizeof a->ip) == 0;
+}
+
+/* Keys for a hash table. IPv4 never collides; IPv6 can, so compare after a look-up. */
+static inline uint64_t sw_endpoint_hash_ip(const sw_endpoint *endpoint)
+{
+    uint64_t mixed =
+        sw_load_be(endpoint->ip, 8) * UINT64_C(0xff51afd7ed558ccd) + sw_load_be(endpoint->ip + 8, 8);
+    return mixed << 16 | mixed >> 48;
+}
+
+static inline uint64_t sw_endpoint_hash(const sw_endpoint *endpoint)
+{
+    return sw_endpoint_hash_ip(endpoint) ^ endpoint->port;
+}
+
+/* Parts "HOST:PORT" or "[IPV6]:PORT". With no port, port->at is NULL. Brackets stay on the host. */
+sw_text sw_endpoint_split(sw_text text, sw_text *port);
+
+/* Reads "a.b.c.d" or "[IPV6]", and leaves the port alone. */
+bool sw_endpoint_parse_ip(sw_text host, sw_endpoint *endpoint);
+
+/* Whether `host` has the form of a DNS name, and not that of a mistyped address. */
+bool sw_is_host_name(sw_text host);
+
+sw_label sw_endpoint_format_ip(const sw_endpoint *endpoint); /* "192.0.2.1", "2001:db8::1" */
+sw_label sw_endpoint_format(const sw_endpoint *endpoint);    /* "192.0.2.1:80", "[2001:db8::1]:80" */

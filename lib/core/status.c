@@ -1,0 +1,37 @@
+#include <sealwire/sealwire.h>
+
+const char *sw_version(void)
+{
+    return SW_VERSION;
+}
+
+const char *sw_strerror(sw_status status)
+{
+    switch (status) {
+    case SW_OK:
+        return "success";
+    case SW_ERR_ARGUMENT:
+        return "invalid argument";
+    case SW_ERR_NO_MEMORY:
+        return "out of memory";
+    case SW_ERR_SYSTEM:
+        return "no source of random numbers";
+    case SW_ERR_LIMIT:
+        return "past a limit";
+    case SW_ERR_NO_SPACE:
+        return "buffer too small";
+    case SW_ERR_TRUNCATED:
+        return "input ends too early";
+    case SW_ERR_MALFORMED:
+        return "malformed input";
+    case SW_ERR_NOT_FOUND:
+        return "not found";
+    case SW_ERR_AUTH:
+        return "authentication failed";
+    case SW_ERR_REPLAY:
+        return "replayed message";
+    case SW_ERR_TOO_OLD:
+        return "message too old";
+    }
+    return "unknown status";
+}

@@ -1,0 +1,30 @@
+#include "crypto/aead.h"
+
+const sw_aead_backend *const sw_aead_backends[] = {
+#ifdef SW_HAVE_IPSEC_MB
+    &sw_aead_ipsec_mb,
+#endif
+    &sw_aead_sodium,
+    NULL,
+};
+
+const sw_aead_backend *sw_aead_best(void)
+{
+    const sw_aead_backend *const *backend = sw_aead_backends;
+    while ((*backend)->usable && !(*backend)->usable())
+        backend++;
+    return *backend;
+}
+
+sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend)
+{
+    *aead = (sw_aead){ backend, backend->start ? backend->start() : NULL };
+    return backend->start && !aead->state ? SW_ERR_NO_MEMORY : SW_OK;
+}
+
+void sw_aead_release(sw_aead *aead)
+{
+    if (aead->state)
+        aead->backend->stop(aead->state);
+    aead->state = NULL;
+}
