@@ -1,0 +1,54 @@
+/* A node's peers, and the ways to find one. */
+#pragma once
+
+#include "core/map.h"
+#include "core/replay.h"
+#include "subnetra/link.h"
+
+enum { SW_SUBNETRA_WINDOW = 64, SW_SUBNETRA_RECENT = 7 };
+
+typedef struct {
+    uint16_t id;
+    sw_subnetra_cidr allowed_src;
+    sw_endpoint configured;
+    sw_endpoint remote, local; /* the path now in use; no remote address until a host name resolves */
+    sw_subnetra_link tx, rx;
+    uint64_t tx_seq; /* the last one used; it would take centuries to wrap */
+    sw_replay_slot window[SW_REPLAY_SLOTS(SW_SUBNETRA_WINDOW)];
+    bool seen;
+    uint64_t last_seen;
+    uint64_t rx_packets, rx_bytes, tx_packets, tx_bytes;
+} sw_subnetra_peer;
+
+typedef struct {
+    sw_subnetra_peer *all; /* in config order */
+    size_t count;
+    /* The values are indexes plus one. Peers may share an address, so the last two are only hints. */
+    sw_map by_id, by_endpoint, by_ip;
+    sw_subnetra_peer *recent[SW_SUBNETRA_RECENT]; /* the last ones heard, latest first */
+} sw_subnetra_peers;
+
+/* Builds the table for `config`. Links that `old` has with the same keys are copied; others start at `epoch`.
+ */
+sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
+                                 const sw_subnetra_config *config, uint64_t epoch);
+void sw_subnetra_peers_release(sw_subnetra_peers *peers);
+
+static inline sw_subnetra_peer *sw_subnetra_peers_get(const sw_subnetra_peers *peers, const sw_map *map,
+                                                      uint64_t key)
+{
+    uint32_t value = peers->count ? sw_map_get(map, key) : 0;
+    return value ? &peers->all[value - 1] : NULL;
+}
+
+static inline sw_subnetra_peer *sw_subnetra_peer_by_id(const sw_subnetra_peers *peers, uint32_t id)
+{
+    return sw_subnetra_peers_get(peers, &peers->by_id, id);
+}
+
+void sw_subnetra_peers_move(sw_subnetra_peers *peers, sw_subnetra_peer *peer, const sw_endpoint *remote);
+
+/* Returns whether that changed the peer's configured endpoint. */
+bool sw_subnetra_peers_set_endpoint(sw_subnetra_peers *peers, sw_subnetra_peer *peer,
+                                    const sw_endpoint *configured);
+void sw_subnetra_peers_heard(sw_subnetra_peers *peers, sw_subnetra_peer *peer);

@@ -1,0 +1,24 @@
+/* Longest-prefix matching: one hash look-up for each prefix length in use, however many rules there are. */
+#pragma once
+
+#include <sealwire/subnetra.h>
+
+#include "core/ipv4.h"
+#include "core/map.h"
+
+typedef struct {
+    sw_subnetra_rule *rules;
+    sw_map by_prefix; /* to an index plus one */
+    uint64_t lengths; /* bit n: some rule is a /n */
+} sw_subnetra_policy;
+
+sw_status sw_subnetra_policy_init(sw_subnetra_policy *policy, const sw_subnetra_rule *rules, size_t count);
+void sw_subnetra_policy_release(sw_subnetra_policy *policy);
+
+/* NULL if no rule matches. */
+const sw_subnetra_rule *sw_subnetra_policy_match(const sw_subnetra_policy *policy, uint32_t address);
+
+static inline bool sw_subnetra_cidr_contains(sw_subnetra_cidr cidr, uint32_t address)
+{
+    return ((cidr.address ^ address) & sw_ip_netmask(cidr.prefix)) == 0;
+}
