@@ -1,0 +1,30 @@
+#pragma once
+
+#include <stdint.h>
+#include <time.h>
+
+#include "core/util.h"
+
+static inline uint64_t os_clock(clockid_t clock)
+{
+    struct timespec t;
+    clock_gettime(clock, &t);
+    return t.tv_sec < 0 ? 0 : (uint64_t)t.tv_sec * SW_SECOND + (uint64_t)t.tv_nsec;
+}
+
+/* Nanoseconds for timers and ages. It never steps, and runs on while the machine sleeps. */
+static inline uint64_t os_now(void)
+{
+    return os_clock(CLOCK_BOOTTIME);
+}
+
+/* Nanoseconds since 1970, by a clock that may step either way. */
+static inline uint64_t os_wall_clock(void)
+{
+    return os_clock(CLOCK_REALTIME);
+}
+
+static inline struct timespec os_timespec(uint64_t ns)
+{
+    return (struct timespec){ (time_t)(ns / SW_SECOND), (long)(ns % SW_SECOND) };
+}

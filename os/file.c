@@ -1,0 +1,174 @@
+#include "os/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { READ_SIZE = 16384 };
+
+os_path os_path_format(const char *format, ...)
+{
+    os_path path;
+    va_list args;
+    va_start(args, format);
+    if ((size_t)vsnprintf(path.text, sizeof path.text, format, args) >= sizeof path.text)
+        memset(path.text + 64, '_', sizeof path.text - 65); /* one name, far above NAME_MAX */
+    va_end(args);
+    return path;
+}
+
+os_path os_path_parent(const char *path)
+{
+    os_path copy = os_path_format("%s", path);
+    return os_path_format("%s", dirname(copy.text));
+}
+
+os_path os_path_absolute(const char *path)
+{
+    os_path here;
+    if (path[0] == '/' || !getcwd(here.text, sizeof here.text))
+        return os_path_format("%s", path);
+    return os_path_format("%s/%s", here.text, path);
+}
+
+void os_close(int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+    *fd = -1;
+}
+
+int os_write_all(int fd, const void *data, size_t len)
+{
+    for (size_t done = 0; done < len;) {
+        ssize_t n = write(fd, (const char *)data + done, len - done);
+        if (n < 0 && errno != EINTR)
+            return -errno;
+        done += (size_t)SW_MAX(n, 0);
+    }
+    return 0;
+}
+
+int os_read_all(int fd, size_t max, sw_buffer *out)
+{
+    for (size_t start = out->len; out->len - start <= max;) {
+        size_t before = out->len;
+        void *space = sw_buffer_extend(out, READ_SIZE);
+        if (!space)
+            return -ENOMEM;
+        ssize_t n = read(fd, space, READ_SIZE);
+        int err = n < 0 ? errno : 0;
+        sw_buffer_truncate(out, before + (size_t)SW_MAX(n, 0));
+        if (n <= 0 && err != EINTR)
+            return -err;
+    }
+    return -EFBIG;
+}
+
+int os_file_read(const char *path, size_t max, sw_buffer *out)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    if (fd < 0)
+        return -errno;
+    int err = os_read_all(fd, max, out);
+    close(fd);
+    return err;
+}
+
+static int fill_and_close(int fd, const void *data, size_t len)
+{
+    int err = os_write_all(fd, data, len);
+    if (!err && fsync(fd) < 0)
+        err = -errno;
+    return close(fd) < 0 && !err ? -errno : err;
+}
+
+static int sync_parent(const char *path)
+{
+    int fd = open(os_path_parent(path).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return errno == EACCES ? 0 : -errno; /* a directory may be writable without being readable */
+    int err = fsync(fd) < 0 && errno != EINVAL ? -errno : 0;
+    close(fd);
+    return err;
+}
+
+int os_file_create(const char *path, const void *data, size_t len)
+{
+    os_path temporary = os_path_format("%s.XXXXXX", path);
+    int fd = mkostemp(temporary.text, O_CLOEXEC);
+    if (fd < 0)
+        return -errno;
+    int err = fill_and_close(fd, data, len);
+    /* Some file systems lack the one, and some the other. */
+    if (!err && renameat2(AT_FDCWD, temporary.text, AT_FDCWD, path, RENAME_NOREPLACE) < 0 &&
+        (errno == EEXIST || link(temporary.text, path) < 0))
+        err = -errno;
+    unlink(temporary.text);
+    return err ? err : sync_parent(path);
+}
+
+static int copy_ownership(int fd, const char *path)
+{
+    struct stat old;
+    if (lstat(path, &old) < 0 || !S_ISREG(old.st_mode))
+        return 0;
+    /* Without the old owner and group, the old mode could open the file to the wrong people. */
+    return fchown(fd, old.st_uid, old.st_gid) == 0 && fchmod(fd, old.st_mode & 0777) < 0 ? -errno : 0;
+}
+
+int os_file_replace(const char *path, const void *data, size_t len)
+{
+    os_path temporary = os_path_format("%s.tmp", path);
+    unlink(temporary.text);
+    int fd = open(temporary.text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return -errno;
+    int owner_err = copy_ownership(fd, path), err = fill_and_close(fd, data, len);
+    err = err ? err : owner_err;
+    if (!err && rename(temporary.text, path) < 0)
+        err = -errno;
+    if (err)
+        unlink(temporary.text);
+    return err ? err : sync_parent(path);
+}
+
+int os_make_directory(const char *path)
+{
+    os_path partial = os_path_format("%s", path);
+    for (char *slash = partial.text; *slash && (slash = strchr(slash + 1, '/')) && slash[1];) {
+        *slash = '\0';
+        mkdir(partial.text, 0755); /* any failure that matters recurs below */
+        *slash = '/';
+    }
+    if (mkdir(partial.text, 0700) == 0)
+        return sync_parent(partial.text);
+    return errno == EEXIST ? 0 : -errno;
+}
+
+int os_lock_directory(const char *path)
+{
+    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd >= 0 && TEMP_FAILURE_RETRY(flock(fd, LOCK_EX)) == 0)
+        return fd;
+    int err = -errno;
+    os_close(&fd);
+    return err;
+}
+
+os_path os_state_directory(const char *chosen, const char *protocol)
+{
+    const char *xdg = getenv("XDG_STATE_HOME"), *home = getenv("HOME");
+    if (chosen)
+        return os_path_format("%s/%s", chosen, protocol);
+    if (geteuid() != 0 && xdg && xdg[0] == '/')
+        return os_path_format("%s/sealwire/%s", xdg, protocol);
+    if (geteuid() != 0 && home && home[0] == '/')
+        return os_path_format("%s/.local/state/sealwire/%s", home, protocol);
+    return os_path_format("/var/lib/sealwire/%s", protocol);
+}

@@ -1,0 +1,39 @@
+/* Whole files, written so that a crash leaves the old contents or the new. */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+
+#include "core/buffer.h"
+
+typedef struct {
+    char text[PATH_MAX];
+} os_path;
+
+/* A path that is too long comes out as one that every system call refuses as too long. */
+SW_PRINTF(1) os_path os_path_format(const char *format, ...);
+os_path os_path_parent(const char *path);
+os_path os_path_absolute(const char *path);
+
+void os_close(int *fd); /* if it is open; leaves -1 */
+int os_write_all(int fd, const void *data, size_t len);
+
+/* Appends up to the end, or with -EFBIG until more than `max` bytes were read. */
+int os_read_all(int fd, size_t max, sw_buffer *out);
+int os_file_read(const char *path, size_t max, sw_buffer *out);
+
+/* Makes a file of mode 0600, or fails with -EEXIST. */
+int os_file_create(const char *path, const void *data, size_t len);
+
+/* Replaces a file, keeping its owner and mode, or makes one of mode 0600. It goes by way of PATH.tmp, so
+ * writers that may overlap need a lock. */
+int os_file_replace(const char *path, const void *data, size_t len);
+
+/* Makes a directory and its missing parents. Only the last is private. */
+int os_make_directory(const char *path);
+
+/* Waits for an exclusive lock on a directory, and returns the descriptor that holds it. */
+int os_lock_directory(const char *path);
+
+/* Where a protocol keeps its state: under `chosen`, or with NULL under the default for this user. */
+os_path os_state_directory(const char *chosen, const char *protocol);

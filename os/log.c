@@ -1,0 +1,52 @@
+#include "os/log.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "os/clock.h"
+#include "os/file.h"
+
+static void emit(const char *prefix, const char *format, va_list args)
+{
+    char line[1024];
+    size_t len = (size_t)snprintf(line, sizeof line, "%s", prefix);
+    vsnprintf(line + len, sizeof line - len, format, args);
+    for (; line[len]; len++)
+        if ((uint8_t)line[len] < ' ' || line[len] == 0x7f)
+            line[len] = '?';
+    line[len++] = '\n';
+    os_write_all(2, line, len);
+}
+
+void os_say(const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    emit("sealwire: ", format, args);
+    va_end(args);
+}
+
+void os_warn(const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    emit("sealwire: warning: ", format, args);
+    va_end(args);
+}
+
+void os_hint(const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    emit("hint: ", format, args);
+    va_end(args);
+}
+
+bool os_log_allowed(os_log_limit *limit)
+{
+    uint64_t now = os_now();
+    if (now < limit->quiet_until)
+        return false;
+    limit->quiet_until = now + 10 * SW_SECOND;
+    return true;
+}

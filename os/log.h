@@ -1,0 +1,22 @@
+/* Messages on stderr, one line and one write each. Control characters never get through.
+ *
+ * Elsewhere in os/, a function that returns int gives -errno on failure and leaves the words to its caller.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "core/util.h"
+
+SW_PRINTF(1) void os_say(const char *format, ...);  /* "sealwire: ..." */
+SW_PRINTF(1) void os_warn(const char *format, ...); /* "sealwire: warning: ..." */
+SW_PRINTF(1) void os_hint(const char *format, ...); /* "hint: ..." */
+
+/* For a message that traffic can provoke: keep one of these, zeroed, beside it. */
+typedef struct {
+    uint64_t quiet_until;
+} os_log_limit;
+
+/* True at most once in ten seconds. */
+bool os_log_allowed(os_log_limit *limit);

@@ -1,0 +1,51 @@
+/* Links, addresses and routes, over rtnetlink. It is spoken directly, because Debian has no static libmnl for
+ * the router build. Addresses are IPv4 in host byte order. */
+#pragma once
+
+#include "core/endpoint.h"
+
+typedef enum { OS_ADD, OS_REMOVE } os_change;
+
+typedef struct {
+    uint32_t address;
+    uint8_t prefix;
+} os_prefix;
+
+int os_netlink_open(void);
+
+/* Brings a link up for IPv4 alone. With an `mtu` it also sets that, and how many segments a TSO packet may
+ * hold. */
+int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_segments);
+
+int os_address_change(int netlink, os_change change, unsigned link, os_prefix address);
+
+/* A route straight out of `link`. A `table` of 0 is the main one. Adding never replaces: it gives -EEXIST. */
+int os_route_change(int netlink, os_change change, unsigned link, os_prefix network, uint32_t table);
+
+typedef struct {
+    uint32_t priority, table; /* a table of 0 is the main one */
+    uint16_t from_udp_port;   /* unless 0, only what this host sends from that port */
+    bool skip_default;        /* ignore the table's default route */
+} os_routing_rule;
+
+int os_rule_change(int netlink, os_change change, const os_routing_rule *rule);
+
+typedef struct {
+    unsigned link;
+    sw_endpoint network;
+    uint8_t prefix;
+} os_route;
+
+/* The route that this host's UDP from `from_port` would take to `to`. */
+int os_route_find(int netlink, const sw_endpoint *to, uint16_t from_port, os_route *route);
+
+/* A socket that becomes readable when the network changes. */
+int os_netlink_watch(void);
+
+typedef struct {
+    bool link_lost_setup; /* `link` went down or lost an address */
+    bool other_routes;    /* routes through other links changed */
+} os_network_changes;
+
+/* Reads all that is waiting, and adds it to `changes`. */
+void os_netlink_changes(int watch, unsigned link, os_network_changes *changes);

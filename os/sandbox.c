@@ -1,0 +1,80 @@
+#include "os/sandbox.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <linux/capability.h>
+#include <seccomp.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "core/util.h"
+
+enum { NOBODY = 65534 };
+
+int os_drop_privilege(void)
+{
+    /* These need privileges of their own, which a service manager or a user namespace may have withheld. */
+    for (unsigned long capability = 0; prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) == 0; capability++)
+        continue;
+    if (geteuid() == 0 && setgroups(0, NULL) == 0 && setresgid(NOBODY, NOBODY, NOBODY) == 0 &&
+        setresuid(NOBODY, NOBODY, NOBODY) < 0 && errno != EPERM && errno != EINVAL)
+        return -errno;
+
+    struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = { 0 };
+    if (syscall(SYS_capset, &header, none) < 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 ||
+        prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) < 0)
+        return -errno;
+    return 0;
+}
+
+/* By name, since each architecture has its own subset. */
+static const char *const always[] = {
+    /* descriptors */
+    "read", "readv", "write", "writev", "recvmsg", "sendmsg", "close", "epoll_ctl", "epoll_wait",
+    "epoll_pwait",
+    /* memory */
+    "brk", "munmap", "mremap", "madvise", "futex",
+    /* time and chance */
+    "clock_gettime", "clock_gettime64", "gettimeofday", "time", "getrandom",
+    /* stopping */
+    "exit", "exit_group", "restart_syscall", "rt_sigreturn", "rt_sigprocmask", "getpid", "gettid",
+#ifdef SW_SANITIZED
+    /* what a sanitizer needs to run and to report */
+    "sigaltstack", "pipe2", "open", "openat", "readlink", "stat", "fstat", "newfstatat", "ioctl",
+    "sched_yield",
+#endif
+    NULL
+};
+
+static const char *const without_exec[] = { "mmap", "mmap2", "mprotect", NULL };
+
+static int allow(scmp_filter_ctx filter, const char *const *names, unsigned conditions,
+                 const struct scmp_arg_cmp *condition)
+{
+    int err = 0;
+    for (; *names && !err; names++) {
+        int number = seccomp_syscall_resolve_name(*names);
+        if (number != __NR_SCMP_ERROR)
+            err = seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, number, conditions, condition);
+    }
+    return err;
+}
+
+int os_sandbox_enter(const char *const *extra)
+{
+    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_KILL_PROCESS);
+    if (!filter)
+        return -ENOSYS;
+    int err = allow(filter, always, 0, NULL);
+    if (!err)
+        err = allow(filter, extra, 0, NULL);
+    if (!err)
+        err = allow(filter, without_exec, 1, &(struct scmp_arg_cmp){ 2, SCMP_CMP_MASKED_EQ, PROT_EXEC, 0 });
+    if (!err)
+        err = seccomp_load(filter);
+    seccomp_release(filter);
+    return err;
+}

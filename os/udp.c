@@ -1,0 +1,95 @@
+/* Opening and receiving. */
+#include "os/udp.h"
+
+#include <errno.h>
+#include <linux/sock_diag.h>
+#include <netinet/udp.h>
+
+#include "os/file.h"
+
+enum { BUFFER_SIZE = 8 << 20 };
+
+static int bind_any(os_udp_socket *udp, int family, uint16_t port)
+{
+    sw_endpoint any = family == AF_INET ? sw_endpoint_ipv4(0, port) : (sw_endpoint){ .port = port };
+    os_sockaddr address;
+    socklen_t len = os_sockaddr_from(&address, &any, family);
+    udp->family = family;
+    udp->fd = socket(family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (udp->fd < 0)
+        return -errno;
+    int err = family == AF_INET ? os_socket_set(udp->fd, IPPROTO_IP, IP_PKTINFO, 1)
+                                : os_socket_set(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
+    if (!err && family == AF_INET6)
+        err = os_socket_set(udp->fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (!err && bind(udp->fd, &address.any, len) < 0)
+        err = -errno;
+    if (err)
+        os_close(&udp->fd);
+    return err;
+}
+
+int os_udp_open(os_udp_socket *udp, uint16_t port, bool offloads)
+{
+    *udp = (os_udp_socket){ 0 };
+    int err = bind_any(udp, AF_INET6, port);
+    if (err && err != -EADDRINUSE)
+        err = bind_any(udp, AF_INET, port);
+    if (err)
+        return err;
+    udp->port = os_socket_local(udp->fd).port;
+    udp->gso = offloads && os_socket_set(udp->fd, IPPROTO_UDP, UDP_SEGMENT, 0) == 0;
+    udp->gro = offloads && os_socket_set(udp->fd, IPPROTO_UDP, UDP_GRO, 1) == 0;
+    os_socket_grow(udp->fd, SO_RCVBUF, BUFFER_SIZE);
+    os_socket_grow(udp->fd, SO_SNDBUF, BUFFER_SIZE);
+    return 0;
+}
+
+uint64_t os_udp_overflows(const os_udp_socket *udp)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = { 0 };
+    getsockopt(udp->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){ sizeof memory });
+    return memory[SK_MEMINFO_DROPS];
+}
+
+static void read_control(os_udp_train *train, struct msghdr *message)
+{
+    for (struct cmsghdr *c = CMSG_FIRSTHDR(message); c; c = CMSG_NXTHDR(message, c)) {
+        const void *data = CMSG_DATA(c);
+        if (c->cmsg_level == IPPROTO_UDP && c->cmsg_type == UDP_GRO && *(const int *)data > 0)
+            train->segment = (size_t) * (const int *)data;
+        else if (c->cmsg_level == IPPROTO_IPV6 && c->cmsg_type == IPV6_PKTINFO)
+            memcpy(train->local.ip, &((const struct in6_pktinfo *)data)->ipi6_addr, sizeof train->local.ip);
+        else if (c->cmsg_level == IPPROTO_IP && c->cmsg_type == IP_PKTINFO)
+            train->local = sw_endpoint_ipv4(ntohl(((const struct in_pktinfo *)data)->ipi_spec_dst.s_addr),
+                                            train->local.port);
+    }
+}
+
+int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp)
+{
+    struct mmsghdr messages[OS_UDP_RECV_BATCH];
+    struct iovec buffers[OS_UDP_RECV_BATCH];
+    os_sockaddr names[OS_UDP_RECV_BATCH];
+    os_udp_control controls[OS_UDP_RECV_BATCH];
+    for (size_t i = 0; i < OS_UDP_RECV_BATCH; i++) {
+        buffers[i] = (struct iovec){ receiver->buffers[i], sizeof receiver->buffers[i] };
+        messages[i].msg_hdr = (struct msghdr){
+            .msg_name = &names[i],
+            .msg_namelen = sizeof names[i],
+            .msg_iov = &buffers[i],
+            .msg_iovlen = 1,
+            .msg_control = &controls[i],
+            .msg_controllen = sizeof controls[i],
+        };
+    }
+    int count = recvmmsg(udp->fd, messages, OS_UDP_RECV_BATCH, 0, NULL);
+    for (int i = 0; i < count; i++) {
+        size_t len = messages[i].msg_len;
+        receiver->trains[i] = (os_udp_train){
+            receiver->buffers[i], len, len, os_sockaddr_endpoint(&names[i]), { .port = udp->port }
+        };
+        read_control(&receiver->trains[i], &messages[i].msg_hdr);
+    }
+    return count < 0 ? -errno : count;
+}

@@ -1,0 +1,86 @@
+/* UDP in batches. With GSO one send carries up to 64 datagrams of one size to one place, and with GRO one
+ * receive brings as many. */
+#pragma once
+
+#include <stdalign.h>
+
+#include "os/failure.h"
+#include "os/socket.h"
+
+enum {
+    OS_UDP_MAX_PAYLOAD = 65507,
+    OS_UDP_RECV_BATCH = 8,
+    OS_UDP_SEND_BATCH = 32,
+    OS_UDP_MAX_QUEUED = 256,
+    OS_UDP_NARROW_BITS = 8,
+};
+
+typedef struct {
+    int fd;
+    int family; /* AF_INET6 where the system allows it, which serves IPv4 too */
+    uint16_t port;
+    bool gso, gro;
+} os_udp_socket;
+
+/* Binds every address of this host. Port 0 takes any free port. */
+int os_udp_open(os_udp_socket *udp, uint16_t port, bool offloads);
+
+/* How often the kernel found the socket's buffer full. */
+uint64_t os_udp_overflows(const os_udp_socket *udp);
+
+typedef struct {
+    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo)) + CMSG_SPACE(sizeof(int))];
+} os_udp_control;
+
+/* ---- Receiving ---- */
+
+/* Datagrams of `segment` bytes, back to back. The last may be shorter. */
+typedef struct {
+    uint8_t *data;
+    size_t len, segment;
+    sw_endpoint remote, local;
+} os_udp_train;
+
+typedef struct {
+    os_udp_train trains[OS_UDP_RECV_BATCH];
+    /* The odd size keeps the starts of the buffers out of each other's cache sets. */
+    alignas(64) uint8_t buffers[OS_UDP_RECV_BATCH][65536 + 192];
+} os_udp_receiver;
+
+/* Returns how many of receiver->trains it filled, or -EAGAIN. */
+int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp);
+
+/* ---- Sending ---- */
+
+typedef struct {
+    const os_udp_socket *udp;
+    sw_endpoint remote, local;
+    size_t first, count, len; /* its datagrams in the queue, and their total length */
+} os_udp_run;
+
+/* A path that refused a GSO send of datagrams this large, since GSO cannot fragment. */
+typedef struct {
+    sw_endpoint remote;
+    size_t segment;
+    uint64_t until;
+} os_udp_narrow_path;
+
+/* Set `on_failure` and zero the rest. */
+typedef struct {
+    os_failure_handler on_failure;
+    bool gso_broken;
+    size_t run_count, queued;
+    os_udp_run runs[OS_UDP_SEND_BATCH];
+    struct iovec datagrams[OS_UDP_MAX_QUEUED];
+    void *tags[OS_UDP_MAX_QUEUED];
+    os_udp_narrow_path narrow[1 << OS_UDP_NARROW_BITS];
+} os_udp_sender;
+
+/* Sends a datagram now or later, but in order. It must stay in place until the flush. It leaves from the
+ * address of `local`, if that has one which this host still holds. A failure costs no other datagram. */
+void os_udp_send(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
+                 const sw_endpoint *remote, const sw_endpoint *local, void *tag);
+void os_udp_flush(os_udp_sender *sender);
+
+/* Whether datagrams of `len` bytes to `remote` would be sent with GSO, where the socket has it. */
+bool os_udp_can_segment(const os_udp_sender *sender, const sw_endpoint *remote, size_t len);
