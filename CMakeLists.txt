@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.21)
+file(STRINGS include/sealwire/sealwire.h version REGEX "define SW_VERSION ")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(sealwire VERSION ${version} LANGUAGES C DESCRIPTION "Secure wire protocols over one shared core")
+
+# Inside another project, as with FetchContent, only the library is built.
+option(SEALWIRE_PROGRAM "Build the sealwire program" ${PROJECT_IS_TOP_LEVEL})
+option(SEALWIRE_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(SEALWIRE_IPSEC_MB "Use intel-ipsec-mb if it is found" ON)
+option(SEALWIRE_ROUTER "Build a small static program with the tunnel alone" OFF)
+option(SEALWIRE_SANITIZE "Build with ASan and UBSan, and with clang the fuzzers too" OFF)
+option(SEALWIRE_WERROR "Make warnings errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Flags.cmake)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(lib)
+if(SEALWIRE_PROGRAM)
+  add_subdirectory(os)
+  add_subdirectory(cli)
+endif()
+if(SEALWIRE_PROGRAM AND SEALWIRE_TESTS AND NOT SEALWIRE_ROUTER)
+  enable_testing()
+  add_subdirectory(examples)
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,9 @@
+# All but main.c is a library, so that tests and fuzzers can link it.
+file(GLOB sources CONFIGURE_DEPENDS *.c subnetra/*.c)
+list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
+add_library(sealwire_cli STATIC ${sources})
+target_link_libraries(sealwire_cli PUBLIC sealwire_os PkgConfig::jansson)
+
+add_executable(sealwire main.c)
+target_link_libraries(sealwire PRIVATE sealwire_cli)
+set_target_properties(sealwire PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -1,0 +1,52 @@
+/* Commands, their options and their help, all from one table. */
+#pragma once
+
+#include "core/endpoint.h"
+
+enum { CLI_OK = 0, CLI_FAILED = 1, CLI_USAGE = 2 };
+
+typedef struct {
+    const char *name;  /* without the dashes */
+    const char *value; /* its placeholder, or NULL for a flag */
+    const char *help;
+} cli_option;
+
+typedef struct cli_call cli_call;
+
+typedef struct cli_command {
+    const char *name;
+    const char *arguments; /* "FILE [NAME...]": the parser holds callers to it */
+    const char *summary;
+    const char *details; /* may be NULL */
+    const char *example;
+    const cli_option *options;                 /* NULL, or ends with { NULL } */
+    const struct cli_command *const *commands; /* of a group; ends with NULL */
+    int (*run)(const cli_call *call);          /* of any other; returns the exit status */
+} cli_command;
+
+typedef struct {
+    const cli_option *option;
+    const char *value;
+} cli_given;
+
+struct cli_call {
+    const cli_command *command;
+    char path[96]; /* "sealwire subnetra up" */
+    const char **arguments;
+    size_t argument_count;
+    cli_given *given;
+    size_t given_count;
+};
+
+int cli_run(const cli_command *root, int argc, char **argv);
+
+/* The last value given, "" for a flag, or NULL. */
+const char *cli_value(const cli_call *call, const char *option);
+
+/* Says what is wrong and where the help is. Returns CLI_USAGE. */
+SW_PRINTF(2) int cli_usage_error(const cli_call *call, const char *format, ...);
+
+/* Reads "PORT" or ":PORT", which mean loopback, or "ADDRESS:PORT". False after a usage error. */
+bool cli_listen_address(const cli_call *call, const char *option, sw_endpoint *address);
+
+void cli_print_help(const cli_call *call, int fd);

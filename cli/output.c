@@ -1,0 +1,77 @@
+#include "cli/output.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "os/file.h"
+#include "os/log.h"
+
+int cli_print(sw_buffer *out)
+{
+    int err = out->err ? -ENOMEM : os_write_all(STDOUT_FILENO, out->data, out->len);
+    sw_buffer_release(out);
+    if (err && err != -EPIPE)
+        os_say("cannot write the output: %s", strerror(-err));
+    return err ? CLI_FAILED : CLI_OK;
+}
+
+static int add_piece(const char *piece, size_t len, void *out)
+{
+    sw_buffer_add(out, piece, len);
+    return 0;
+}
+
+void cli_add_json(sw_buffer *out, json_t *value, size_t flags)
+{
+    if (json_dump_callback(value, add_piece, out, flags) < 0)
+        out->err = SW_ERR_NO_MEMORY;
+    json_decref(value);
+}
+
+int cli_print_json(json_t *value)
+{
+    sw_buffer out = { 0 };
+    cli_add_json(&out, value, JSON_COMPACT | JSON_ENSURE_ASCII);
+    sw_buffer_add(&out, "\n", 1);
+    return cli_print(&out);
+}
+
+void cli_add_untrusted(sw_buffer *out, const char *text)
+{
+    for (; text && *text; text++)
+        sw_buffer_add(out, *text >= ' ' && *text <= '~' ? text : "?", 1);
+}
+
+sw_label cli_format_bytes(uint64_t bytes)
+{
+    static const char *const units[] = { "B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };
+    double value = (double)bytes;
+    size_t unit = 0;
+    for (; value >= 1024; value /= 1024)
+        unit++;
+    sw_label label;
+    snprintf(label.text, sizeof label.text, "%.*f %s", unit ? 2 : 0, value, units[unit]);
+    return label;
+}
+
+sw_label cli_format_duration(uint64_t seconds)
+{
+    static const struct {
+        const char *name;
+        uint64_t seconds;
+    } units[] = { { "day", 86400 }, { "hour", 3600 }, { "minute", 60 }, { "second", 1 } };
+    size_t unit = 0;
+    while (unit + 1 < SW_COUNT(units) && seconds < units[unit].seconds)
+        unit++;
+    uint64_t large = seconds / units[unit].seconds, rest = seconds % units[unit].seconds;
+    uint64_t small = rest ? rest / units[unit + 1].seconds : 0;
+    sw_label label;
+    int used = snprintf(label.text, sizeof label.text, "%" PRIu64 " %s%s", large, units[unit].name,
+                        cli_plural(large));
+    if (small)
+        snprintf(label.text + used, sizeof label.text - (size_t)used, ", %" PRIu64 " %s%s", small,
+                 units[unit + 1].name, cli_plural(small));
+    return label;
+}

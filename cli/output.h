@@ -1,0 +1,26 @@
+/* Results, for people and for scripts. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/text.h"
+
+/* Writes `out` to stdout and releases it. Returns the exit status: a full disk is a failure. */
+int cli_print(sw_buffer *out);
+
+/* Appends `value`, which may be NULL for want of memory, and releases it. */
+void cli_add_json(sw_buffer *out, json_t *value, size_t flags);
+
+/* Prints `value` on one line and releases it. Returns the exit status. */
+int cli_print_json(json_t *value);
+
+/* Appends text from elsewhere, with anything but printable ASCII replaced. */
+void cli_add_untrusted(sw_buffer *out, const char *text);
+
+sw_label cli_format_bytes(uint64_t bytes);      /* "1.50 MiB" */
+sw_label cli_format_duration(uint64_t seconds); /* "2 minutes, 5 seconds" */
+
+static inline const char *cli_plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}

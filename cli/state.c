@@ -1,0 +1,60 @@
+#include "cli/state.h"
+
+#include <errno.h>
+
+#include "os/file.h"
+#include "os/log.h"
+
+enum { MAX_SIZE = 16 << 20 };
+
+static int check_header(const char *path, cli_state_format format, sw_text header)
+{
+    uint64_t version;
+    if (!sw_text_is(sw_text_split(&header, ' '), "#") ||
+        !sw_text_is(sw_text_split(&header, ' '), format.name) ||
+        !sw_text_number(sw_text_trim(header), UINT32_MAX, &version)) {
+        os_say("%s is damaged: it does not start with '# %s %u'", path, format.name, format.version);
+        os_hint("restore it from a backup, or remove it");
+        return -EINVAL;
+    }
+    if (version > format.version) {
+        os_say("%s has format version %u, and this sealwire reads up to %u", path, (unsigned)version,
+               format.version);
+        os_hint("run the newer sealwire that wrote it");
+        return -EINVAL;
+    }
+    return 0;
+}
+
+int cli_read_text(const char *path, sw_buffer *contents)
+{
+    sw_buffer raw = { 0 };
+    int err = os_file_read(path, MAX_SIZE, &raw);
+    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, contents) != SW_OK)
+        err = contents->err ? -ENOMEM : -EILSEQ;
+    sw_buffer_release(&raw);
+    if (err == -ENOENT || err == -ENOTDIR)
+        return -ENOENT;
+    if (err)
+        os_say("cannot read %s: %s", path, strerror(-err));
+    return err;
+}
+
+int cli_state_read(const char *path, cli_state_format format, sw_buffer *contents, sw_text *body)
+{
+    int err = cli_read_text(path, contents);
+    if (err)
+        return err;
+    *body = (sw_text){ contents->data, contents->len };
+    return check_header(path, format, sw_text_split(body, '\n'));
+}
+
+int cli_state_write(const char *path, cli_state_format format, const sw_buffer *body)
+{
+    sw_buffer contents = { 0 };
+    sw_buffer_printf(&contents, "# %s %u\n", format.name, format.version);
+    sw_buffer_add(&contents, body->data, body->len);
+    int err = contents.err || body->err ? -ENOMEM : os_file_replace(path, contents.data, contents.len);
+    sw_buffer_release(&contents);
+    return err;
+}

@@ -1,0 +1,18 @@
+/* Small text files of state. Each starts with a line that names its format and version. */
+#pragma once
+
+#include "core/text.h"
+
+typedef struct {
+    const char *name;
+    unsigned version;
+} cli_state_format;
+
+/* Reads any text file as UTF-8. Returns 0, -ENOENT, or another error that it has already explained. */
+int cli_read_text(const char *path, sw_buffer *contents);
+
+/* The same for a file of state. It checks the first line, and points `body` after it. */
+int cli_state_read(const char *path, cli_state_format format, sw_buffer *contents, sw_text *body);
+
+/* Replaces the file. Returns 0 or -errno, and says nothing. */
+int cli_state_write(const char *path, cli_state_format format, const sw_buffer *body);

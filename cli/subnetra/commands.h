@@ -1,0 +1,13 @@
+/* Each command is defined, with its help, in the file that carries it out. */
+#pragma once
+
+#include "cli/command.h"
+
+extern const cli_command subnetra_command;
+
+extern const cli_command subnetra_keygen, subnetra_init, subnetra_add_spoke, subnetra_check, subnetra_up,
+    subnetra_status, subnetra_doctor, subnetra_reload, subnetra_rebind, subnetra_policy, subnetra_save;
+
+/* The program under stock's two names. `words` follows the name. */
+int subnetra_stock_daemon(char **words);
+int subnetra_stock_client(char **words);

@@ -1,0 +1,148 @@
+/* Putting a config into force. All that can fail is prepared first, so a bad reload changes nothing. */
+#include <errno.h>
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "cli/subnetra/daemon.h"
+#include "cli/subnetra/environment.h"
+#include "cli/subnetra/epoch.h"
+
+/* A port of 0 asks for the ephemeral socket. */
+static const os_udp_socket *find_socket(const subnetra_sockets *sockets, uint16_t port)
+{
+    for (size_t i = 0; i < sockets->count; i++)
+        if (sockets->udp[i].port == port || (sockets->ephemeral && port == 0))
+            return &sockets->udp[i];
+    return NULL;
+}
+
+bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *config,
+                           const subnetra_sockets *old)
+{
+    *sockets = (subnetra_sockets){ .ephemeral = config->ephemeral_port };
+    for (size_t wanted = sockets->ephemeral ? 1 : config->listen_port_count; sockets->count < wanted;) {
+        uint16_t port = sockets->ephemeral ? 0 : config->listen_ports[sockets->count];
+        const os_udp_socket *kept = find_socket(old, port);
+        os_udp_socket *udp = &sockets->udp[sockets->count];
+        int err = kept ? 0 : os_udp_open(udp, port, subnetra_offloads_wanted());
+        if (err) {
+            os_say("cannot listen on UDP port %u: %s", port, strerror(-err));
+            os_hint("stop what uses it, or change listen_ports");
+            return false;
+        }
+        if (kept)
+            *udp = *kept;
+        sockets->count++;
+    }
+    return true;
+}
+
+void subnetra_sockets_close(subnetra_sockets *sockets, const subnetra_sockets *kept)
+{
+    for (; sockets->count; sockets->count--) {
+        const os_udp_socket *udp = &sockets->udp[sockets->count - 1];
+        if (!kept || !find_socket(kept, udp->port))
+            close(udp->fd);
+    }
+}
+
+static bool adopt_sockets(subnetra_daemon *d, const subnetra_sockets *sockets)
+{
+    for (size_t i = 0; i < d->sockets.count; i++)
+        if (!find_socket(sockets, d->sockets.udp[i].port))
+            d->closed_overflows += os_udp_overflows(&d->sockets.udp[i]);
+    subnetra_sockets_close(&d->sockets, sockets);
+    d->sockets = *sockets;
+    subnetra_host_update(d); /* first, so that the worker's next datagram has its route */
+
+    subnetra_sockets labelled = *sockets;
+    os_fds fds = { .count = sockets->count };
+    for (size_t i = 0; i < sockets->count; i++) {
+        fds.fd[i] = sockets->udp[i].fd;
+        labelled.udp[i].port = d->config->listen_ports[i];
+    }
+    return subnetra_order_worker(d, ORDER_SOCKETS, labelled.udp, fds.count * sizeof *labelled.udp, &fds,
+                                 NULL);
+}
+
+static bool send_config(subnetra_daemon *d, const sw_buffer *text)
+{
+    subnetra_configure_order order = { d->epoch, subnetra_rule_count(&d->table.rules) };
+    sw_buffer body = { 0 };
+    sw_buffer_add(&body, &order, sizeof order);
+    sw_buffer_add(&body, d->table.rules.data, d->table.rules.len);
+    sw_buffer_add(&body, text->data, text->len);
+    if (body.err) {
+        os_say("out of memory");
+        cli_service_fail(&d->service);
+    }
+    bool sent = subnetra_order_worker(d, ORDER_CONFIGURE, body.data, body.len, NULL, NULL);
+    sw_buffer_release(&body);
+    return sent;
+}
+
+bool subnetra_configure(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
+                        subnetra_table *table)
+{
+    /* Swap, so that the caller releases what is old. */
+    sw_subnetra_config *old_config = d->config;
+    subnetra_table old_table = d->table;
+    d->config = file->config;
+    d->table = *table;
+    file->config = old_config;
+    *table = old_table;
+    for (size_t i = 0; i < d->config->peer_count; i++)
+        sw_wipe(d->config->peers[i]->psk, SW_SUBNETRA_KEY_SIZE);
+
+    subnetra_resolver_configure(d);
+    return adopt_sockets(d, sockets) && send_config(d, &file->text);
+}
+
+/* Returns NULL, or why not. */
+static const char *reload(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
+                          subnetra_table *table)
+{
+    if (!subnetra_config_load(file))
+        return file->message;
+    if (!subnetra_table_build(table, file->config, !d->options.stock, &d->table))
+        return "the policy would have too many rules";
+    if (!subnetra_sockets_open(sockets, file->config, &d->sockets))
+        return "cannot listen on one of listen_ports";
+    uint64_t epoch = subnetra_epoch_take(d->state, d->epoch);
+    if (!epoch)
+        return "cannot store the epoch";
+    d->epoch = epoch;
+    return subnetra_configure(d, file, sockets, table) ? NULL : "the node has stopped";
+}
+
+void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply)
+{
+    subnetra_config_file file = { .path = d->options.config_path };
+    subnetra_sockets sockets = { 0 };
+    subnetra_table table = { 0 };
+    const char *error = reload(d, &file, &sockets, &table);
+    if (error) {
+        sw_buffer_printf(reply, "reload failed: %s\n%s%s", error, file.hint, file.hint[0] ? "\n" : "");
+        os_say("reload failed; the previous config stays in force");
+    } else {
+        size_t peers = d->config->peer_count;
+        sw_buffer_printf(reply, "reloaded %s: %zu peer%s\n", file.path, peers, cli_plural(peers));
+        os_say("reloaded %s: %zu peer%s", file.path, peers, cli_plural(peers));
+    }
+    subnetra_config_release(&file);
+    subnetra_sockets_close(&sockets, &d->sockets);
+    subnetra_table_release(&table);
+}
+
+void subnetra_rebind_port(subnetra_daemon *d, sw_buffer *reply)
+{
+    subnetra_sockets sockets;
+    if (!d->sockets.ephemeral)
+        sw_buffer_printf(reply, "rebind failed: this node's ports are fixed\n"
+                                "set \"ephemeral_port\": true in its config, and reload\n");
+    else if (subnetra_sockets_open(&sockets, d->config, &(subnetra_sockets){ 0 }) &&
+             adopt_sockets(d, &sockets) && subnetra_order_worker(d, ORDER_ANNOUNCE, NULL, 0, NULL, NULL))
+        sw_buffer_printf(reply, "now sending from UDP port %u\n", sockets.udp[0].port);
+    else
+        sw_buffer_printf(reply, "rebind failed: cannot open a new socket\n");
+}

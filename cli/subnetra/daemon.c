@@ -1,0 +1,232 @@
+/* Starting and stopping. */
+#include "cli/subnetra/daemon.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "cli/subnetra/environment.h"
+#include "cli/subnetra/epoch.h"
+#include "cli/subnetra/report.h"
+#include "os/channel.h"
+#include "os/local.h"
+#include "os/metrics.h"
+
+enum {
+    MAX_ANSWER = sizeof(subnetra_totals) + SW_SUBNETRA_MAX_PEERS * sizeof(subnetra_peer_report),
+    STOP_PATIENCE_MS = 3000,
+    BUSY_RETRIES = 25,
+    BUSY_PAUSE_US = 20000,
+};
+
+static const char system_failure[] = "SystemResources";
+
+static void worker_stopped(void *context)
+{
+    cli_service_fail(&((subnetra_daemon *)context)->service);
+}
+
+bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void *body, size_t len,
+                           const os_fds *fds, sw_buffer *answer)
+{
+    if (d->service.failed)
+        return false;
+    os_message reply = { 0 };
+    int err = os_channel_send(d->worker.channel, order, body, len, fds);
+    if (!err)
+        err = os_channel_recv(d->worker.channel, answer ? MAX_ANSWER : 0, &reply);
+    if (!err && answer)
+        sw_buffer_add(answer, reply.body.data, reply.body.len);
+    os_message_release(&reply);
+    if (err && err != -EPIPE)
+        os_say("the packet process does not answer: %s", strerror(-err));
+    if (err)
+        cli_service_fail(&d->service);
+    return !err;
+}
+
+static void reload_on_signal(void *context)
+{
+    sw_buffer reply = { 0 };
+    subnetra_reload_config(context, &reply);
+    sw_buffer_release(&reply);
+}
+
+/* Without a directory that the user named, a read-only system still runs, on its clock alone. */
+static bool find_state(subnetra_daemon *d)
+{
+    d->state_path = os_state_directory(d->options.state_dir, "subnetra");
+    const char *path = d->state_path.text;
+    int err = os_make_directory(path);
+    if (!err && faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) < 0)
+        err = -errno;
+    d->state = err ? NULL : path;
+    if (err && d->options.state_dir) {
+        os_say("cannot use the state directory %s: %s", path, strerror(-err));
+        os_hint("name a writable directory with --state-dir");
+        return false;
+    }
+    if (err && !d->options.stock)
+        os_warn("cannot use %s: %s; without --state-dir, a clock that steps back will lock this node out",
+                path, strerror(-err));
+    return true;
+}
+
+static void find_policy_files(subnetra_daemon *d, const sw_subnetra_config *config)
+{
+    const char *socket = subnetra_socket_path();
+    d->whole_policy_path = os_path_format("%s.policy", socket);
+    d->policy_edits_path = d->state && !d->options.stock
+                               ? os_path_format("%s/%s-%u.rules", d->state, d->tun.name, config->local_id)
+                               : os_path_format("%s.rules", socket);
+}
+
+/* A node that was killed a moment ago may still be letting go of its device. */
+static int open_device_patiently(os_tun_info *tun)
+{
+    int fd;
+    for (int tries = 0; (fd = os_tun_open(tun)) == -EBUSY && tries < BUSY_RETRIES; tries++)
+        usleep(BUSY_PAUSE_US);
+    return fd;
+}
+
+static const char *open_device(subnetra_daemon *d)
+{
+    d->tun.offloads = subnetra_offloads_wanted();
+    snprintf(d->tun.name, sizeof d->tun.name, "%s", subnetra_tun_name());
+    int fd = open_device_patiently(&d->tun), loops[2];
+    if (fd < 0) {
+        bool taken = fd == -EBUSY || fd == -EINVAL;
+        os_say("cannot make the device %s: %s", d->tun.name, strerror(-fd));
+        os_hint("%s", taken ? "another node or device may have that name: stop it, or set SUBNETRA_TUN"
+                            : "this needs /dev/net/tun and CAP_NET_ADMIN: try again with sudo");
+        return taken || fd == -EPERM ? "IoctlFailed" : "OpenFailed";
+    }
+    bool sent = pipe2(loops, O_NONBLOCK | O_CLOEXEC) == 0;
+    if (sent) {
+        sent = subnetra_order_worker(d, ORDER_DEVICE, &d->tun, sizeof d->tun,
+                                     &(os_fds){ { fd, loops[1] }, 2 }, NULL);
+        d->host.loop_pipe = loops[0];
+        close(loops[1]);
+    } else {
+        os_say("cannot make a pipe: %s", strerror(errno));
+    }
+    close(fd);
+    return sent ? NULL : system_failure;
+}
+
+static const char *open_control(subnetra_daemon *d)
+{
+    const char *path = subnetra_socket_path();
+    d->control = os_local_listen(path);
+    if (d->control >= 0)
+        return cli_service_on_readable(&d->service, d->control, subnetra_serve_control) ? NULL
+                                                                                        : system_failure;
+    if (d->control == -EADDRINUSE)
+        os_say("another node is already running at %s", path);
+    else
+        os_say("cannot make the control socket %s: %s", path, strerror(-d->control));
+    os_hint("set SUBNETRA_SOCK to another path, for this node and for the commands that talk to it");
+    return d->control == -ENAMETOOLONG ? "PathTooLong" : "BindFailed";
+}
+
+/* Before the config is read, so that no child starts with a copy of the keys. */
+static bool start_children(subnetra_daemon *d)
+{
+    static const os_http_page pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, subnetra_write_metrics },
+                                          { 0 } };
+    if (d->options.has_metrics && !cli_service_serve_pages(&d->service, d->options.metrics, pages))
+        return false;
+    int err = os_child_start(&d->worker, "sealwire-packet", subnetra_worker_main, NULL);
+    if (err)
+        os_say("cannot start the packet process: %s", strerror(-err));
+    return !err && cli_service_on_readable(&d->service, d->worker.channel, worker_stopped);
+}
+
+/* Failures come in stock's order: config, clock, device, ports, control socket. */
+static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
+                         subnetra_table *table)
+{
+    const char *error;
+    if (!cli_service_open(&d->service, reload_on_signal) || !start_children(d))
+        return system_failure;
+    if (!(d->options.stock ? subnetra_load_as_stock(file) : subnetra_config_load(file)))
+        return file->error;
+    if (!find_state(d))
+        return system_failure;
+    if (!(d->epoch = subnetra_epoch_take(d->state, 0)))
+        return "ClockUnavailable";
+    if ((error = open_device(d)))
+        return error;
+    if (!subnetra_sockets_open(sockets, file->config, &d->sockets))
+        return "UdpBindFailed";
+    if ((error = open_control(d)))
+        return error;
+    find_policy_files(d, file->config);
+    if (!subnetra_table_build(table, file->config, !d->options.stock, &d->table) ||
+        !subnetra_table_restore(table, subnetra_policy_files(d)))
+        return "PolicyRestoreFailed";
+    return subnetra_host_start(d) && subnetra_configure(d, file, sockets, table) ? NULL : system_failure;
+}
+
+static void say_ready(const subnetra_daemon *d)
+{
+    const sw_subnetra_config *config = d->config;
+    sw_buffer text = { 0 };
+    if (d->options.stock) {
+        sw_buffer_printf(&text, ", obfuscate=%s) tun=%s sock=%s [ready]",
+                         config->obfuscate ? "true" : "false", d->tun.name, subnetra_socket_path());
+        subnetra_print_stock_banner(config, text.err ? ") [ready]" : text.data);
+    } else {
+        for (size_t i = 0; i < d->sockets.count; i++)
+            sw_buffer_printf(&text, " %u", d->sockets.udp[i].port);
+        os_say("%s %u on %s with %zu peer%s, UDP%s, control socket %s [ready]",
+               subnetra_role_name(config->role), config->local_id, d->tun.name, config->peer_count,
+               cli_plural(config->peer_count), text.err ? "" : text.data, subnetra_socket_path());
+    }
+    sw_buffer_release(&text);
+}
+
+static void stop(subnetra_daemon *d)
+{
+    subnetra_resolver_stop(d);
+    cli_service_close(&d->service);
+    subnetra_host_stop(d);
+    if (d->control >= 0)
+        unlink(subnetra_socket_path());
+    os_close(&d->control);
+    subnetra_sockets_close(&d->sockets, NULL);
+    int status = os_child_stop(&d->worker, STOP_PATIENCE_MS);
+    if (WIFSIGNALED(status))
+        os_say("the packet process was ended by a signal: %s", strsignal(WTERMSIG(status)));
+    subnetra_table_release(&d->table);
+    sw_subnetra_config_free(d->config);
+}
+
+const char *subnetra_daemon_run(const subnetra_options *options)
+{
+    subnetra_daemon d = {
+        .options = *options,
+        .service.context = &d,
+        .config_path = os_path_absolute(options->config_path),
+        .control = -1,
+        .host = { .device.netlink = -1, .watch = -1, .loop_pipe = -1 },
+    };
+    subnetra_config_file file = { .path = options->config_path };
+    subnetra_sockets sockets = { 0 };
+    subnetra_table table = { 0 };
+    const char *error = start(&d, &file, &sockets, &table);
+    subnetra_config_release(&file);
+    subnetra_sockets_close(&sockets, &d.sockets);
+    subnetra_table_release(&table);
+    if (!error) {
+        say_ready(&d);
+        cli_service_run(&d.service);
+        error = d.service.failed ? "Stopped" : NULL;
+    }
+    stop(&d);
+    return error;
+}

@@ -1,0 +1,100 @@
+/* The parent process of a running node. It keeps the privilege to read the config, bind ports and set routes,
+ * and reads nothing from the network. */
+#pragma once
+
+#include "cli/service.h"
+#include "cli/subnetra/config_file.h"
+#include "cli/subnetra/routes.h"
+#include "cli/subnetra/table.h"
+#include "cli/subnetra/worker.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/netlink.h"
+
+typedef struct {
+    const char *config_path;
+    const char *state_dir; /* NULL for the default */
+    bool has_metrics;
+    sw_endpoint metrics;
+    /* Behave as stock: leave the device's set-up to the host, and keep rules beside the socket. */
+    bool stock;
+} subnetra_options;
+
+typedef struct {
+    os_udp_socket udp[SW_SUBNETRA_MAX_PORTS];
+    size_t count;
+    bool ephemeral;
+} subnetra_sockets;
+
+typedef struct {
+    sw_buffer lookups; /* one for each peer that has a host name */
+    os_child child;
+    cli_event *answers, *timer;
+    unsigned retry_ms;
+} subnetra_resolver;
+
+typedef struct {
+    subnetra_device device;
+    subnetra_setup applied;
+    int watch, loop_pipe;
+    os_network_changes pending;
+    cli_event *timer;
+} subnetra_host;
+
+typedef struct {
+    subnetra_options options;
+    cli_service service;
+    os_child worker;
+    os_path config_path;        /* absolute, for clients in other directories */
+    sw_subnetra_config *config; /* with its keys wiped */
+    os_tun_info tun;
+    subnetra_sockets sockets;
+    uint64_t closed_overflows; /* of sockets that we no longer have */
+    int control;
+    const char *state; /* &state_path, or NULL if it cannot be written */
+    os_path state_path, whole_policy_path, policy_edits_path;
+    uint64_t epoch;
+    uint64_t wall_offset; /* the wall clock less os_now */
+    subnetra_table table;
+    subnetra_resolver resolver;
+    subnetra_host host;
+} subnetra_daemon;
+
+/* daemon.c. Runs until stopped. Returns NULL, or stock's name for a failure that it has explained. */
+const char *subnetra_daemon_run(const subnetra_options *options);
+
+/* Gives the worker an order. `answer` may be NULL. If the worker fails, so does the daemon. */
+bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void *body, size_t len,
+                           const os_fds *fds, sw_buffer *answer);
+
+static inline subnetra_table_files subnetra_policy_files(const subnetra_daemon *d)
+{
+    return (subnetra_table_files){ d->whole_policy_path.text, d->policy_edits_path.text };
+}
+
+/* configure.c. The last two write their reply for the control socket. */
+bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *config,
+                           const subnetra_sockets *old);
+void subnetra_sockets_close(subnetra_sockets *sockets, const subnetra_sockets *kept);
+bool subnetra_configure(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
+                        subnetra_table *table);
+void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply);
+void subnetra_rebind_port(subnetra_daemon *d, sw_buffer *reply);
+
+/* host.c: keeps the device set up, and notices when the network changes. */
+bool subnetra_host_start(subnetra_daemon *d);
+void subnetra_host_update(subnetra_daemon *d);
+void subnetra_host_stop(subnetra_daemon *d);
+
+/* resolver.c: keeps the addresses of host names fresh. */
+void subnetra_resolver_configure(subnetra_daemon *d);
+void subnetra_resolver_hurry(subnetra_daemon *d);
+bool subnetra_resolver_knows_all(const subnetra_daemon *d);
+void subnetra_resolver_stop(subnetra_daemon *d);
+
+/* control.c */
+cli_handler subnetra_serve_control;
+
+/* stock_daemon.c */
+void subnetra_print_stock_banner(const sw_subnetra_config *config, const char *ending);
+bool subnetra_load_as_stock(subnetra_config_file *file);

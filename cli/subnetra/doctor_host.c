@@ -1,0 +1,185 @@
+/* The checks of this host. */
+#include <fcntl.h>
+#include <linux/capability.h>
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <sys/timex.h>
+#include <unistd.h>
+
+#include "cli/subnetra/client.h"
+#include "cli/subnetra/doctor.h"
+#include "cli/subnetra/request.h"
+#include "cli/subnetra/routes.h"
+#include "os/clock.h"
+#include "os/file.h"
+#include "os/netlink.h"
+
+enum { MAX_COMPLAINTS = 8, POLICY_TIMEOUT_MS = 3000 };
+
+static void check_tun(doctor *d)
+{
+    int fd = open("/dev/net/tun", O_RDWR | O_CLOEXEC);
+    if (fd >= 0)
+        doctor_find(d, "tun", DOCTOR_OK, NULL, "/dev/net/tun opens");
+    else
+        doctor_find(d, "tun", DOCTOR_FAIL,
+                    errno == EACCES ? "run this with sudo"
+                                    : "run 'modprobe tun', or give the container that device",
+                    "cannot open /dev/net/tun: %s", strerror(errno));
+    os_close(&fd);
+}
+
+static void check_privileges(doctor *d)
+{
+    struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+    struct __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3] = { 0 };
+    if (syscall(SYS_capget, &header, held) == 0 && held[0].effective >> CAP_NET_ADMIN & 1)
+        doctor_find(d, "privileges", DOCTOR_OK, NULL, "CAP_NET_ADMIN is held");
+    else
+        doctor_find(d, "privileges", DOCTOR_FAIL,
+                    "use sudo, or give the service or container that capability",
+                    "a node needs CAP_NET_ADMIN");
+}
+
+static void check_clock(doctor *d)
+{
+    if (os_wall_clock() < SW_SUBNETRA_MIN_EPOCH)
+        doctor_find(d, "clock", DOCTOR_FAIL, "set it, for example with 'timedatectl set-ntp true'",
+                    "before 2024, so a node with no stored epoch will not start");
+    else if (adjtimex(&(struct timex){ 0 }) == TIME_ERROR)
+        doctor_find(d, "clock", DOCTOR_OK, NULL,
+                    "set, but not synchronised; the stored epoch covers a step back");
+    else
+        doctor_find(d, "clock", DOCTOR_OK, NULL, "synchronised");
+}
+
+void doctor_check_system(doctor *d)
+{
+    check_tun(d);
+    check_privileges(d);
+    check_clock(d);
+}
+
+static bool ask_device(const doctor *d, unsigned long what, struct ifreq *request)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    snprintf(request->ifr_name, sizeof request->ifr_name, "%s", d->tun);
+    bool answered = ioctl(fd, what, request) == 0;
+    os_close(&fd);
+    return answered;
+}
+
+void doctor_check_device(doctor *d)
+{
+    static const char set_up[] = "run the commands that 'subnetrad --print-network-plan' prints";
+    struct ifreq request = { 0 };
+    if (!ask_device(d, SIOCGIFFLAGS, &request) || !(request.ifr_flags & IFF_UP) ||
+        !ask_device(d, SIOCGIFMTU, &request)) {
+        doctor_find(d, "device", DOCTOR_FAIL, set_up, "%s is down, or in another network namespace", d->tun);
+        return;
+    }
+    d->link = if_nametoindex(d->tun);
+    d->mtu = (unsigned)request.ifr_mtu;
+    if (d->mtu > SW_SUBNETRA_MAX_PACKET)
+        doctor_find(d, "device", DOCTOR_FAIL, "lower it, and local_tun_mtu, to 1436",
+                    "%s has MTU %u, and the tunnel carries at most 1452", d->tun, d->mtu);
+    else if (d->config && d->config->has_local_tun_ip && !ask_device(d, SIOCGIFADDR, &request))
+        doctor_find(d, "device", DOCTOR_FAIL, set_up, "%s has no address", d->tun);
+    else
+        doctor_find(d, "device", DOCTOR_OK, NULL, "%s is up with MTU %u", d->tun, d->mtu);
+}
+
+static bool leads_beyond_host(const doctor *d, const sw_subnetra_rule *rule)
+{
+    return rule->forward && rule->target == SW_SUBNETRA_LOCAL &&
+           (rule->dst.prefix < 32 ||
+            (d->config->has_local_tun_ip && rule->dst.address != d->config->local_tun_ip.address));
+}
+
+/* Relaying between spokes happens inside the node. Only a network behind this host needs the kernel. */
+static bool find_network_behind(const doctor *d, sw_subnetra_rule *rule)
+{
+    for (size_t i = 0; i < d->config->rule_count; i++) {
+        *rule = d->config->rules[i];
+        if (leads_beyond_host(d, rule))
+            return true;
+    }
+    sw_buffer table = { 0 };
+    bool found = false;
+    if (d->status)
+        subnetra_exchange("policy show", POLICY_TIMEOUT_MS, &table, 1);
+    for (sw_text lines = { table.data, table.len }; !found && subnetra_next_rule(&lines, rule);)
+        found = leads_beyond_host(d, rule);
+    sw_buffer_release(&table);
+    return found;
+}
+
+void doctor_check_forwarding(doctor *d)
+{
+    sw_subnetra_rule rule;
+    sw_buffer setting = { 0 };
+    if (!find_network_behind(d, &rule))
+        doctor_find(d, "forwarding", DOCTOR_OK, NULL, "not needed: no network lies behind this node");
+    else if (os_file_read("/proc/sys/net/ipv4/ip_forward", 64, &setting) == 0 && setting.data[0] != '0')
+        doctor_find(d, "forwarding", DOCTOR_OK, NULL, "on, as %s needs", subnetra_format_cidr(rule.dst).text);
+    else
+        doctor_find(d, "forwarding", DOCTOR_FAIL, "sysctl -w net.ipv4.ip_forward=1",
+                    "off, so nothing reaches %s behind this node", subnetra_format_cidr(rule.dst).text);
+    sw_buffer_release(&setting);
+}
+
+static bool enters_device(doctor *d, sw_subnetra_cidr network)
+{
+    sw_label name = subnetra_format_cidr(subnetra_network_of(network));
+    if (subnetra_route_enters(d->netlink, d->link, network))
+        return true;
+    char remedy[256];
+    snprintf(remedy, sizeof remedy,
+             "ip route replace %s dev %s, unless a local network has the same addresses", name.text, d->tun);
+    doctor_find(d, "routes", DOCTOR_FAIL, remedy, "%s is not routed into %s", name.text, d->tun);
+    return false;
+}
+
+static bool reaches_peer(doctor *d, size_t index)
+{
+    json_int_t port = json_integer_value(json_object_get(d->status, "listen_port"));
+    sw_endpoint endpoint;
+    os_route route;
+    if (!doctor_peer_endpoint(d, index, &endpoint))
+        return true;
+    if (os_route_find(d->netlink, &endpoint, (uint16_t)port, &route) < 0)
+        doctor_find(d, "routes", DOCTOR_FAIL, "connect this host, or correct the peer's endpoint",
+                    "there is no route to peer %u at %s", d->config->peers[index]->id,
+                    sw_endpoint_format_ip(&endpoint).text);
+    else if (d->link && route.link == d->link)
+        doctor_find(
+            d, "routes", DOCTOR_FAIL, "narrow that route, or add one for the peer through the gateway",
+            "the route %s/%u sends peer %u's endpoint into %s itself",
+            sw_endpoint_format_ip(&route.network).text, route.prefix, d->config->peers[index]->id, d->tun);
+    else
+        return true;
+    return false;
+}
+
+void doctor_check_routes(doctor *d)
+{
+    subnetra_setup setup;
+    size_t complaints = 0;
+    if (d->netlink < 0 || !subnetra_setup_plan(&setup, d->config)) {
+        doctor_find(d, "routes", DOCTOR_NOTE, NULL, "cannot be read here");
+        return;
+    }
+    if (setup.has_address && setup.address.prefix < 31)
+        sw_buffer_add(&setup.routes, &setup.address, sizeof setup.address);
+    const sw_subnetra_cidr *routes = (const void *)setup.routes.data;
+    for (size_t i = 0; d->link && i < setup.routes.len / sizeof *routes && complaints < MAX_COMPLAINTS; i++)
+        complaints += !enters_device(d, routes[i]);
+    for (size_t i = 0; i < d->config->peer_count && complaints < MAX_COMPLAINTS; i++)
+        complaints += !reaches_peer(d, i);
+    if (!complaints)
+        doctor_find(d, "routes", DOCTOR_OK, NULL, "%s",
+                    d->link ? "the network's addresses enter the device, and peers' endpoints do not"
+                            : "each known endpoint has one");
+    sw_buffer_release(&setup.routes);
+}

@@ -1,0 +1,133 @@
+/* The largest packet that reaches a peer. Routers that drop ICMP or fragments tell nobody, so we try sizes.
+ */
+#include "cli/subnetra/doctor.h"
+#include "cli/subnetra/environment.h"
+#include "cli/subnetra/request.h"
+#include "cli/subnetra/routes.h"
+#include "os/clock.h"
+#include "os/file.h"
+#include "os/netlink.h"
+#include "os/ping.h"
+#include "os/socket.h"
+
+enum { SMALL = 68, ETHERNET_MTU = 1500, FIRST_WAIT_MS = 700, MIN_WAIT_MS = 100, TRIES = 2, MAX_PATHS = 4 };
+
+static bool passes(int pinger, uint32_t address, unsigned size, unsigned wait_ms)
+{
+    for (int i = 0; i < TRIES; i++)
+        if (os_ping(pinger, address, size, wait_ms))
+            return true;
+    return false;
+}
+
+/* 0 if there is no answer at all. */
+static unsigned largest_answered(int pinger, uint32_t address, unsigned max)
+{
+    uint64_t start = os_now();
+    if (!passes(pinger, address, SMALL, FIRST_WAIT_MS))
+        return 0;
+    unsigned wait_ms =
+        SW_MIN(MIN_WAIT_MS + 2 * (unsigned)((os_now() - start) / SW_MILLISECOND), (unsigned)FIRST_WAIT_MS);
+    unsigned good = SMALL, bad = max + 1;
+    for (unsigned size = max; good + 1 < bad; size = (good + bad) / 2)
+        *(passes(pinger, address, size, wait_ms) ? &good : &bad) = size;
+    return good;
+}
+
+/* What the kernel believes of the path outside the tunnel, or 0. */
+static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
+{
+    os_route route;
+    if (os_route_find(d->netlink, endpoint, 0, &route) < 0 || route.link == d->link)
+        return 0;
+    os_sockaddr address;
+    socklen_t len = os_sockaddr_from(&address, endpoint, AF_INET);
+    bool ipv4 = sw_endpoint_is_ipv4(endpoint);
+    int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0), mtu = 0;
+    if (connect(fd, &address.any, len) == 0)
+        getsockopt(fd, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_MTU : IPV6_MTU, &mtu,
+                   &(socklen_t){ sizeof mtu });
+    os_close(&fd);
+    return (unsigned)mtu;
+}
+
+/* By custom a hub or gateway is the first host of its network. */
+static uint32_t likely_address(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer)
+{
+    bool anything =
+        peer->allowed_src.prefix == 0 ||
+        (config->role == SW_SUBNETRA_SPOKE && config->has_local_tun_ip && config->local_tun_ip.prefix < 31);
+    sw_subnetra_cidr network = subnetra_network_of(anything ? config->local_tun_ip : peer->allowed_src);
+    uint32_t address = network.address + (network.prefix < 31);
+    return network.prefix == 0 || address == config->local_tun_ip.address ? 0 : address;
+}
+
+static void advise(doctor *d, doctor_verdict verdict, unsigned peer, unsigned fits, const char *symptom)
+{
+    char remedy[96];
+    snprintf(remedy, sizeof remedy, "set \"local_tun_mtu\": %u on both ends", fits);
+    doctor_find(d, "path MTU", verdict, remedy, "packets above %u bytes to peer %u are %s", fits, peer,
+                symptom);
+}
+
+static void check_path(doctor *d, int pinger, const sw_subnetra_peer_config *peer,
+                       const sw_endpoint *endpoint, uint32_t inside)
+{
+    unsigned mtu = SW_MIN(d->mtu ? d->mtu : d->config->local_tun_mtu, (unsigned)SW_SUBNETRA_MAX_PACKET);
+    unsigned overhead = sw_endpoint_is_ipv4(endpoint) ? SUBNETRA_IPV4_OVERHEAD : SUBNETRA_IPV6_OVERHEAD;
+    bool through =
+        d->link && inside && subnetra_route_enters(d->netlink, d->link, (sw_subnetra_cidr){ inside, 32 });
+    unsigned measured = through ? largest_answered(pinger, inside, mtu) : 0;
+    unsigned outside = underlay_mtu(d, endpoint), probed = 0;
+    if (!measured && outside && sw_endpoint_is_ipv4(endpoint))
+        probed = largest_answered(pinger, (uint32_t)sw_load_be(endpoint->ip + 12, 4),
+                                  SW_MIN(outside, (unsigned)ETHERNET_MTU));
+    if (probed)
+        outside = probed;
+
+    if (measured && measured < mtu)
+        advise(d, DOCTOR_FAIL, peer->id, measured, "lost");
+    else if (outside > overhead && outside < mtu + overhead)
+        advise(d, measured ? DOCTOR_NOTE : DOCTOR_FAIL, peer->id, outside - overhead,
+               measured ? "fragmented, which is slow" : "fragmented or lost");
+    else if (measured || probed)
+        doctor_find(d, "path MTU", DOCTOR_OK, NULL, "the path to peer %u carries packets of %u bytes",
+                    peer->id, mtu);
+    else
+        doctor_find(d, "path MTU", DOCTOR_NOTE, NULL, "not measured: peer %u answers no ping", peer->id);
+    if (d->link && !measured)
+        doctor_find(
+            d, "tunnel", DOCTOR_NOTE,
+            "if the peer has another address, name it with --to; else run 'status' there and read its drops",
+            "no answer to a ping of %s through peer %u",
+            inside ? subnetra_format_address(inside).text : "any address", peer->id);
+}
+
+static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer, uint32_t address)
+{
+    return config->peer_count == 1 ||
+           subnetra_same_network(peer->allowed_src, (sw_subnetra_cidr){ address, peer->allowed_src.prefix });
+}
+
+void doctor_check_paths(doctor *d, uint32_t to)
+{
+    int pinger = os_ping_open();
+    if (pinger < 0) {
+        doctor_find(d, "path MTU", DOCTOR_NOTE, "run this with sudo", "not measured: cannot send pings");
+        return;
+    }
+    size_t checked = 0;
+    for (size_t i = 0; i < d->config->peer_count && checked < MAX_PATHS; i++) {
+        const sw_subnetra_peer_config *peer = d->config->peers[i];
+        sw_endpoint endpoint;
+        if ((!to || serves(d->config, peer, to)) && doctor_peer_endpoint(d, i, &endpoint)) {
+            check_path(d, pinger, peer, &endpoint, to ? to : likely_address(d->config, peer));
+            checked++;
+        }
+    }
+    if (!checked)
+        doctor_find(d, "path MTU", DOCTOR_NOTE,
+                    "see that peers are running, and that a firewall lets their UDP in",
+                    "not measured: no such peer is online");
+    os_close(&pinger);
+}

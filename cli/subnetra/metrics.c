@@ -1,0 +1,76 @@
+/* The node's counters keep the names that stock's exporter gives them, so dashboards carry over. */
+#include "os/metrics.h"
+
+#include <stdio.h>
+
+#include "cli/subnetra/counters.h"
+#include "cli/subnetra/report.h"
+
+typedef enum { ONLINE, AGE, RX_PACKETS, RX_BYTES, TX_PACKETS, TX_BYTES, PEER_METRICS } peer_metric;
+
+static const struct {
+    const char *name, *help;
+} peer_metrics[PEER_METRICS] = {
+    [ONLINE] = { "subnetra_peer_online", "1 if the peer was heard within 90 seconds" },
+    [AGE] = { "subnetra_peer_last_seen_age_seconds",
+              "time since the peer was heard; absent if it never was" },
+    [RX_PACKETS] = { "subnetra_peer_rx_packets_total", "authentic datagrams from the peer" },
+    [RX_BYTES] = { "subnetra_peer_rx_bytes_total", "bytes of authentic datagrams from the peer" },
+    [TX_PACKETS] = { "subnetra_peer_tx_packets_total", "datagrams sent to the peer" },
+    [TX_BYTES] = { "subnetra_peer_tx_bytes_total", "bytes sent to the peer" },
+};
+
+static void add_peers(sw_buffer *out, const sw_subnetra_config *config, const subnetra_report *report,
+                      peer_metric metric)
+{
+    os_metric_family(out, peer_metrics[metric].name, peer_metrics[metric].help);
+    for (size_t i = 0; i < config->peer_count; i++) {
+        const subnetra_peer_report *peer = &report->peers[i];
+        const uint64_t values[PEER_METRICS] = {
+            subnetra_peer_online(report, peer),
+            subnetra_peer_age(report, peer),
+            peer->rx_packets,
+            peer->rx_bytes,
+            peer->tx_packets,
+            peer->tx_bytes,
+        };
+        char id[8];
+        snprintf(id, sizeof id, "%u", config->peers[i]->id);
+        sw_label sources = subnetra_format_cidr(config->peers[i]->allowed_src);
+        const os_metric_label labels[] = {
+            { "id", id }, { "allowed_src", sources.text }, { "name", config->peers[i]->name }, { 0 }
+        };
+        if (metric != AGE || peer->seen)
+            os_metric_sample(out, peer_metrics[metric].name, labels, values[metric]);
+    }
+}
+
+static void add_offload(sw_buffer *out, const char *kind, bool active)
+{
+    os_metric_sample(out, "subnetra_offload_active", (os_metric_label[]){ { "offload", kind }, { 0 } },
+                     active);
+}
+
+void subnetra_write_metrics(void *daemon, sw_buffer *out)
+{
+    subnetra_daemon *d = daemon;
+    subnetra_report report;
+    if (!subnetra_report_take(d, &report))
+        return;
+    os_metric_family(out, "subnetra_up", "always 1");
+    os_metric_sample(out, "subnetra_up", NULL, 1);
+    for (size_t c = 0; c < SUBNETRA_COUNTERS; c++) {
+        char name[64];
+        snprintf(name, sizeof name, "subnetra_%s_total", subnetra_counter_name(c));
+        os_metric_family(out, name, subnetra_counter_meaning(subnetra_counter_name(c)));
+        os_metric_sample(out, name, NULL, report.totals->counters[c]);
+    }
+    os_metric_family(out, "subnetra_offload_active", "1 if the offload is in use");
+    add_offload(out, "tso", d->tun.offloads);
+    add_offload(out, "coalesce", report.totals->coalesce);
+    add_offload(out, "gso", report.totals->gso);
+    add_offload(out, "gro", d->sockets.udp[0].gro);
+    for (peer_metric metric = 0; metric < PEER_METRICS; metric++)
+        add_peers(out, d->config, &report, metric);
+    sw_buffer_release(&report.storage);
+}

@@ -1,0 +1,175 @@
+#include "cli/subnetra/report.h"
+
+#include <inttypes.h>
+
+#include "cli/output.h"
+#include "cli/subnetra/counters.h"
+#include "cli/subnetra/environment.h"
+#include "os/clock.h"
+
+enum { ONLINE_SECONDS = 90 };
+
+/* Two clocks never read quite the same distance apart. Follow only real steps, so that last_seen_wall_ns
+ * holds still between datagrams. */
+static void follow_wall_clock(subnetra_daemon *d, uint64_t now)
+{
+    uint64_t offset = os_wall_clock() - now, slack = 100 * SW_MILLISECOND;
+    if (offset - d->wall_offset + slack > 2 * slack)
+        d->wall_offset = offset;
+}
+
+bool subnetra_report_take(subnetra_daemon *d, subnetra_report *report)
+{
+    *report = (subnetra_report){ 0 };
+    if (!subnetra_order_worker(d, ORDER_REPORT, NULL, 0, NULL, &report->storage) ||
+        report->storage.len != sizeof *report->totals + d->config->peer_count * sizeof *report->peers) {
+        sw_buffer_release(&report->storage);
+        return false;
+    }
+    report->totals = (void *)report->storage.data;
+    report->peers = (const void *)(report->totals + 1);
+    report->now = os_now();
+    follow_wall_clock(d, report->now);
+
+    uint64_t *counters = report->totals->counters;
+    counters[SUBNETRA_DROP_TUN_KERNEL] = os_tun_overflows(d->tun.name);
+    counters[SUBNETRA_DROP_UDP_KERNEL] = d->closed_overflows;
+    for (size_t i = 0; i < d->sockets.count; i++)
+        counters[SUBNETRA_DROP_UDP_KERNEL] += os_udp_overflows(&d->sockets.udp[i]);
+    return true;
+}
+
+uint64_t subnetra_peer_age(const subnetra_report *report, const subnetra_peer_report *peer)
+{
+    return (report->now - SW_MIN(peer->last_seen, report->now)) / SW_SECOND;
+}
+
+bool subnetra_peer_online(const subnetra_report *report, const subnetra_peer_report *peer)
+{
+    return peer->seen && subnetra_peer_age(report, peer) <= ONLINE_SECONDS;
+}
+
+static uint64_t last_seen_wall(const subnetra_daemon *d, const subnetra_peer_report *peer)
+{
+    int64_t wall = (int64_t)(peer->last_seen + d->wall_offset);
+    return peer->seen ? (uint64_t)SW_MAX(wall, 1) : 0;
+}
+
+/* ---- Stock's text, which its scripts parse ---- */
+
+static void add_stock_traffic(sw_buffer *out, const uint64_t *counters)
+{
+    static const char *const flows[] = { "tun_rx", "udp_tx", "udp_rx", "tun_tx", "relay " };
+    sw_buffer_printf(out, "traffic:\n");
+    for (size_t i = 0; i < SW_COUNT(flows); i++)
+        sw_buffer_printf(out, "  %s packets=%" PRIu64 " bytes=%" PRIu64 "\n", flows[i], counters[2 * i],
+                         counters[2 * i + 1]);
+    sw_buffer_printf(out, "  endpoint_learned=%" PRIu64 "\n  keepalive rx=%" PRIu64 " tx=%" PRIu64 "\n",
+                     counters[SW_SUBNETRA_UDP_ENDPOINT_LEARNED], counters[SW_SUBNETRA_KEEPALIVE_RX],
+                     counters[SW_SUBNETRA_KEEPALIVE_TX]);
+}
+
+static void add_stock_drops(sw_buffer *out, const char *side, const uint64_t *counters, size_t first,
+                            size_t last)
+{
+    sw_buffer_printf(out, "  %s:", side);
+    for (size_t c = first; c <= last; c++)
+        sw_buffer_printf(out, " %s=%" PRIu64, subnetra_counter_name(c) + strlen("drop_tun_"), counters[c]);
+    sw_buffer_printf(out, "\n");
+}
+
+void subnetra_write_stock_status(subnetra_daemon *d, sw_buffer *out)
+{
+    subnetra_report report;
+    if (!subnetra_report_take(d, &report))
+        return;
+    sw_buffer_printf(out,
+                     "subnetra v" SUBNETRA_STOCK_VERSION " [running]\n"
+                     "mode=raw_direct local_id=%u udp_port=%u tun=%s peers=%zu\npeers:\n",
+                     d->config->local_id, d->sockets.udp[0].port, d->tun.name, d->config->peer_count);
+    for (size_t i = 0; i < d->config->peer_count; i++) {
+        const sw_subnetra_peer_config *peer = d->config->peers[i];
+        sw_buffer_printf(out, "  id=%u%s%s endpoint=%s allowed_src=%s last_seen_wall_ns=%" PRIu64 "\n",
+                         peer->id, peer->name[0] ? " name=" : "", peer->name,
+                         sw_endpoint_format(&report.peers[i].endpoint).text,
+                         subnetra_format_cidr(peer->allowed_src).text, last_seen_wall(d, &report.peers[i]));
+    }
+    const uint64_t *counters = report.totals->counters;
+    add_stock_traffic(out, counters);
+    sw_buffer_printf(out, "drops:\n");
+    add_stock_drops(out, "tun", counters, SW_SUBNETRA_DROP_TUN_NOT_IPV4, SW_SUBNETRA_DROP_TUN_SEND_ERR);
+    add_stock_drops(out, "udp", counters, SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER, SW_SUBNETRA_DROP_UDP_SEND_ERR);
+    sw_buffer_release(&report.storage);
+}
+
+/* ---- JSON: in each object stock's keys in stock's order, then ours ---- */
+
+static json_t *json_peer(const subnetra_daemon *d, const subnetra_report *report, size_t index)
+{
+    const sw_subnetra_peer_config *config = d->config->peers[index];
+    const subnetra_peer_report *peer = &report->peers[index];
+    // clang-format off
+    return json_pack("{si ss ss ss sI so sb ss* sI sI sI sI sb}",
+        "id", config->id,
+        "name", config->name,
+        "endpoint", sw_endpoint_format(&peer->endpoint).text,
+        "allowed_src", subnetra_format_cidr(config->allowed_src).text,
+        "last_seen_wall_ns", (json_int_t)last_seen_wall(d, peer),
+        "last_seen_age_seconds", peer->seen ? json_integer((json_int_t)subnetra_peer_age(report, peer)) : json_null(),
+        "online", subnetra_peer_online(report, peer),
+        "host", config->host,
+        "rx_packets", (json_int_t)peer->rx_packets,
+        "rx_bytes", (json_int_t)peer->rx_bytes,
+        "tx_packets", (json_int_t)peer->tx_packets,
+        "tx_bytes", (json_int_t)peer->tx_bytes,
+        "gso", peer->gso);
+    // clang-format on
+}
+
+static json_t *json_before_peers(const subnetra_daemon *d)
+{
+    return json_pack("{si ss ss si si ss}", "schema_version", 1, "version", SUBNETRA_STOCK_VERSION, "mode",
+                     "raw_direct", "local_id", d->config->local_id, "listen_port", d->sockets.udp[0].port,
+                     "tun", d->tun.name);
+}
+
+static json_t *json_after_peers(const subnetra_daemon *d, const subnetra_totals *totals)
+{
+    const sw_subnetra_config *config = d->config;
+    json_t *counters = json_object(), *ports = json_array();
+    for (size_t c = 0; c < SUBNETRA_COUNTERS; c++)
+        json_object_set_new(counters, subnetra_counter_name(c),
+                            json_integer((json_int_t)totals->counters[c]));
+    for (size_t i = 0; i < d->sockets.count; i++)
+        json_array_append_new(ports, json_integer(d->sockets.udp[i].port));
+    sw_label address = subnetra_format_cidr(config->local_tun_ip);
+    // clang-format off
+    return json_pack("{so ss ss ss? so so? s{sb sb sb sb}}",
+        "counters", counters,
+        "software", "sealwire " SW_VERSION,
+        "role", subnetra_role_name(config->role),
+        "address", config->has_local_tun_ip ? address.text : NULL,
+        "listen_ports", ports,
+        "config", json_string(d->config_path.text),
+        "offloads", "tso", d->tun.offloads, "coalesce", totals->coalesce, "gso", totals->gso, "gro", d->sockets.udp[0].gro);
+    // clang-format on
+}
+
+/* A peer at a time: as one tree, 4,096 of them would take ten times the memory of the text. */
+void subnetra_write_json_status(subnetra_daemon *d, sw_buffer *out)
+{
+    subnetra_report report;
+    if (!subnetra_report_take(d, &report))
+        return;
+    sw_buffer_printf(out, "{");
+    cli_add_json(out, json_before_peers(d), JSON_COMPACT | JSON_EMBED);
+    sw_buffer_printf(out, ",\"peers\":[");
+    for (size_t i = 0; i < d->config->peer_count; i++) {
+        sw_buffer_add(out, ",", i > 0);
+        cli_add_json(out, json_peer(d, &report, i), JSON_COMPACT);
+    }
+    sw_buffer_printf(out, "],");
+    cli_add_json(out, json_after_peers(d, report.totals), JSON_COMPACT | JSON_EMBED);
+    sw_buffer_printf(out, "}");
+    sw_buffer_release(&report.storage);
+}

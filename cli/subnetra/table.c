@@ -1,0 +1,146 @@
+#include "cli/subnetra/table.h"
+
+#include <errno.h>
+
+#include "cli/state.h"
+#include "os/file.h"
+#include "os/log.h"
+
+static const cli_state_format edits_format = { "sealwire-subnetra-rules", 1 };
+
+static bool contains(const sw_subnetra_rule *rules, size_t count, const sw_subnetra_rule *rule)
+{
+    subnetra_request exactly = { SUBNETRA_POLICY_DEL, *rule, true, true, true, true };
+    for (size_t i = 0; i < count; i++)
+        if (subnetra_request_matches(&exactly, &rules[i]))
+            return true;
+    return false;
+}
+
+static void imply(subnetra_table *table, const sw_subnetra_rule *rule, const subnetra_table *old)
+{
+    bool deleted = contains(subnetra_rules(&old->deleted), subnetra_rule_count(&old->deleted), rule);
+    sw_buffer_add(deleted ? &table->deleted : &table->rules, rule, sizeof *rule);
+}
+
+bool subnetra_table_build(subnetra_table *table, const sw_subnetra_config *config, bool reach_hub,
+                          const subnetra_table *old)
+{
+    *table = (subnetra_table){ 0 };
+    for (size_t i = 0; i < config->rule_count; i++)
+        imply(table, &config->rules[i], old);
+    if (reach_hub && config->role == SW_SUBNETRA_HUB && config->has_local_tun_ip)
+        imply(table, &(sw_subnetra_rule){ .dst = { config->local_tun_ip.address, 32 }, .forward = true },
+              old);
+    table->implied_count = subnetra_rule_count(&table->rules);
+    for (size_t i = old->implied_count; i < subnetra_rule_count(&old->rules); i++)
+        sw_buffer_add(&table->rules, &subnetra_rules(&old->rules)[i], sizeof(sw_subnetra_rule));
+    return !table->rules.err && !table->deleted.err &&
+           subnetra_rule_count(&table->rules) <= SW_SUBNETRA_MAX_RULES;
+}
+
+void subnetra_table_release(subnetra_table *table)
+{
+    sw_buffer_release(&table->rules);
+    sw_buffer_release(&table->deleted);
+}
+
+static void delete_matching(subnetra_table *table, const subnetra_request *request)
+{
+    sw_subnetra_rule *rules = (void *)table->rules.data;
+    size_t kept = 0, implied = table->implied_count;
+    for (size_t i = 0; i < subnetra_rule_count(&table->rules); i++) {
+        if (!subnetra_request_matches(request, &rules[i])) {
+            rules[kept++] = rules[i];
+        } else if (i < implied) {
+            sw_buffer_add(&table->deleted, &rules[i], sizeof *rules);
+            table->implied_count--;
+        }
+    }
+    sw_buffer_truncate(&table->rules, kept * sizeof *rules);
+}
+
+bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request)
+{
+    if (request->verb == SUBNETRA_POLICY_DEL)
+        delete_matching(table, request);
+    else if (subnetra_rule_count(&table->rules) < SW_SUBNETRA_MAX_RULES)
+        sw_buffer_add(&table->rules, &request->rule, sizeof request->rule);
+    else
+        return false;
+    return !table->rules.err && !table->deleted.err;
+}
+
+static void add_lines(sw_buffer *out, const char *verb, const sw_buffer *rules, size_t first)
+{
+    for (size_t i = first; i < subnetra_rule_count(rules); i++)
+        subnetra_add_rule_line(out, verb, &subnetra_rules(rules)[i]);
+}
+
+void subnetra_table_show(const subnetra_table *table, sw_buffer *out)
+{
+    if (table->rules.len == 0)
+        sw_buffer_printf(out, "# no policy rules\n");
+    add_lines(out, "add", &table->rules, 0);
+}
+
+bool subnetra_table_save(const subnetra_table *table, subnetra_table_files files)
+{
+    sw_buffer whole = { 0 }, edits = { 0 };
+    subnetra_table_show(table, &whole);
+    add_lines(&edits, "del", &table->deleted, 0);
+    add_lines(&edits, "add", &table->rules, table->implied_count);
+
+    const char *path = files.whole;
+    int err = whole.err ? -ENOMEM : os_file_replace(path, whole.data, whole.len);
+    if (!err)
+        err = cli_state_write(path = files.edits, edits_format, &edits);
+    if (err)
+        os_say("cannot save the policy to %s: %s", path, strerror(-err));
+    sw_buffer_release(&whole);
+    sw_buffer_release(&edits);
+    return !err;
+}
+
+/* A file that cannot be read whole stops the node: it may hold a rule that was meant to drop something. */
+static bool replay(subnetra_table *table, const char *path, sw_text lines, bool whole)
+{
+    for (unsigned number = whole ? 1 : 2; lines.at; number++) {
+        sw_text line = sw_text_trim(sw_text_split(&lines, '\n'));
+        subnetra_request request;
+        if (line.len == 0 || line.at[0] == '#')
+            continue;
+        if (subnetra_request_parse(line, &request) ||
+            (request.verb != SUBNETRA_POLICY_ADD && request.verb != SUBNETRA_POLICY_DEL)) {
+            os_say("%s:%u: %s is not a rule", path, number, sw_text_quote(line).text);
+            os_hint("correct or remove that line");
+            return false;
+        }
+        if (whole && contains(subnetra_rules(&table->rules), table->implied_count, &request.rule))
+            continue;
+        if (!subnetra_table_edit(table, &request)) {
+            os_say("%s:%u: the policy is full at %d rules", path, number, SW_SUBNETRA_MAX_RULES);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool import(subnetra_table *table, const char *path)
+{
+    sw_buffer text = { 0 };
+    int err = cli_read_text(path, &text);
+    bool ok = err == -ENOENT || (!err && replay(table, path, (sw_text){ text.data, text.len }, true));
+    sw_buffer_release(&text);
+    return ok;
+}
+
+bool subnetra_table_restore(subnetra_table *table, subnetra_table_files files)
+{
+    sw_buffer text = { 0 };
+    sw_text lines;
+    int err = cli_state_read(files.edits, edits_format, &text, &lines);
+    bool ok = err == -ENOENT ? import(table, files.whole) : !err && replay(table, files.edits, lines, false);
+    sw_buffer_release(&text);
+    return ok;
+}

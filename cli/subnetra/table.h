@@ -1,0 +1,44 @@
+/* The policy in force: the rules that the config implies, less those the operator deleted, then those they
+ * added. Only the edits are kept across a reload or a restart, so a rule never outlives the peer it came
+ * from. */
+#pragma once
+
+#include "cli/subnetra/request.h"
+
+/* Each buffer is an array of sw_subnetra_rule. Start from { 0 }. */
+typedef struct {
+    sw_buffer rules;
+    size_t implied_count; /* the first rules are the config's */
+    sw_buffer deleted;
+} subnetra_table;
+
+static inline const sw_subnetra_rule *subnetra_rules(const sw_buffer *rules)
+{
+    return (const void *)rules->data;
+}
+
+static inline size_t subnetra_rule_count(const sw_buffer *rules)
+{
+    return rules->len / sizeof(sw_subnetra_rule);
+}
+
+/* Builds the table for `config` with the edits of `old`. Stock gives a hub no rule for its own address; with
+ * `reach_hub` we do. False if there are too many rules, or no memory. */
+bool subnetra_table_build(subnetra_table *table, const sw_subnetra_config *config, bool reach_hub,
+                          const subnetra_table *old);
+void subnetra_table_release(subnetra_table *table);
+
+/* Carries out `policy add` or `policy del`. False if the table is full. */
+bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request);
+
+/* The reply to `policy show`. */
+void subnetra_table_show(const subnetra_table *table, sw_buffer *out);
+
+typedef struct {
+    const char *whole; /* stock's file: the text of `policy show` */
+    const char *edits; /* ours */
+} subnetra_table_files;
+
+/* Both explain a failure themselves. Restoring falls back to stock's file where ours does not exist. */
+bool subnetra_table_save(const subnetra_table *table, subnetra_table_files files);
+bool subnetra_table_restore(subnetra_table *table, subnetra_table_files files);

@@ -1,0 +1,34 @@
+#include "cli/subnetra/commands.h"
+#include "cli/subnetra/daemon.h"
+
+static int run(const cli_call *call)
+{
+    subnetra_options options = {
+        .config_path = call->arguments[0],
+        .state_dir = cli_value(call, "state-dir"),
+        .has_metrics = cli_value(call, "metrics") != NULL,
+    };
+    if (options.has_metrics && !cli_listen_address(call, "metrics", &options.metrics))
+        return CLI_USAGE;
+    return subnetra_daemon_run(&options) ? CLI_FAILED : CLI_OK;
+}
+
+const cli_command subnetra_up = {
+    .name = "up",
+    .arguments = "CONFIG",
+    .summary = "Run a node in the foreground",
+    .details = "Makes the device and sets its MTU, address and routes. Needs CAP_NET_ADMIN.\n"
+               "SIGHUP reloads the config; SIGTERM and Ctrl-C stop the node.\n\n"
+               "Environment:\n"
+               "  SUBNETRA_TUN            The device (default snr0)\n"
+               "  SUBNETRA_SOCK           The control socket (default /run/subnetra/subnetra.sock)\n"
+               "  SEALWIRE_OFFLOADS=off   Use no offloads, for a kernel or driver that mishandles them",
+    .example = "sudo sealwire subnetra up hub.json --metrics 127.0.0.1:9118",
+    .options =
+        (const cli_option[]){
+            { "state-dir", "DIR", "Keep the epoch and saved rules here (default /var/lib/sealwire)" },
+            { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
+            { 0 },
+        },
+    .run = run,
+};

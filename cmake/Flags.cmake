@@ -1,0 +1,37 @@
+# These apply to this directory and those below it, and never to a project that includes ours.
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ${PROJECT_IS_TOP_LEVEL})
+
+add_compile_definitions(_GNU_SOURCE)
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes
+                    -fstack-protector-strong -fstack-clash-protection
+                    -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
+add_link_options(LINKER:-z,relro,-z,now LINKER:--as-needed)
+include(CheckPIESupported)
+check_pie_supported()
+
+if(SEALWIRE_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+if(SEALWIRE_SANITIZE)
+  add_compile_definitions(SW_SANITIZED)
+  add_compile_options(-UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+  if(CMAKE_C_COMPILER_ID STREQUAL "Clang")
+    add_compile_options(-fsanitize=fuzzer-no-link)
+  endif()
+elseif(CMAKE_BUILD_TYPE MATCHES "Rel")
+  add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
+endif()
+
+if(SEALWIRE_ROUTER)
+  set(CMAKE_FIND_LIBRARY_SUFFIXES .a)
+  set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
+  add_compile_options(-ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables)
+  add_link_options(-static -s LINKER:--gc-sections)
+endif()
