@@ -5,7 +5,7 @@ project(sealwire VERSION ${version} LANGUAGES C DESCRIPTION "Secure wire protoco
 
 # Inside another project, as with FetchContent, only the library is built.
 option(SEALWIRE_PROGRAM "Build the sealwire program" ${PROJECT_IS_TOP_LEVEL})
-option(SEALWIRE_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(SEALWIRE_TESTS "Build the tests and examples" OFF)
 option(SEALWIRE_IPSEC_MB "Use intel-ipsec-mb if it is found" ON)
 option(SEALWIRE_ROUTER "Build a small static program with the tunnel alone" OFF)
 option(SEALWIRE_SANITIZE "Build with ASan and UBSan, and with clang the fuzzers too" OFF)
@@ -28,4 +28,7 @@ if(SEALWIRE_PROGRAM AND SEALWIRE_TESTS AND NOT SEALWIRE_ROUTER)
   enable_testing()
   add_subdirectory(examples)
   add_subdirectory(tests)
+endif()
+if(PROJECT_IS_TOP_LEVEL)
+  add_subdirectory(packaging)
 endif()

@@ -1,0 +1,61 @@
+# Each target installs the Debian packages that it lacks, then hands over to CMake.
+PREFIX ?= /usr/local
+JOBS ?= $(shell nproc)
+NEED = packaging/dependencies.sh
+MAKEFLAGS += --no-print-directory
+
+# $(call build,DIRECTORY,OPTIONS)
+build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
+	cmake --build $(1) --parallel $(JOBS)
+
+.PHONY: all demo test sanitize lint bench bench-scale install deb router clean
+
+all:
+	@$(NEED) build
+	@$(call build,build)
+
+demo: all
+	@$(NEED) demo
+	examples/demo.sh
+
+test:
+	@$(NEED) build test
+	@$(call build,build,-DSEALWIRE_TESTS=ON)
+	ctest --test-dir build --output-on-failure --parallel $(JOBS)
+
+# The same tests under ASan and UBSan, and a short run of each fuzzer.
+sanitize:
+	@$(NEED) build test sanitize
+	@$(call build,build/sanitize,-DCMAKE_C_COMPILER=clang -DSEALWIRE_TESTS=ON -DSEALWIRE_SANITIZE=ON)
+	ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS)
+
+lint:
+	@$(NEED) build test lint
+	@$(call build,build,-DSEALWIRE_TESTS=ON)
+	.ci/lint
+
+bench: all
+	@$(NEED) bench
+	/usr/bin/python3 bench/tunnel.py $(BENCH_ARGS)
+
+bench-scale: all
+	@$(NEED) bench
+	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
+
+install:
+	@$(NEED) build
+	@$(call build,build,-DCMAKE_INSTALL_PREFIX=$(abspath $(PREFIX)))
+	cmake --install build
+
+deb:
+	@$(NEED) build deb
+	@$(call build,build/deb,-DCMAKE_INSTALL_PREFIX=/usr)
+	cpack --config build/deb/CPackConfig.cmake -B build
+
+# A small static program with the tunnel alone: build/router/sealwire.
+router:
+	@$(NEED) build
+	@$(call build,build/router,-DCMAKE_BUILD_TYPE=MinSizeRel -DSEALWIRE_ROUTER=ON)
+
+clean:
+	rm -rf build
