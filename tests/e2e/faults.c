@@ -23,11 +23,12 @@ struct fault {
     atomic_int hits;  /* calls refused */
 };
 
-static struct {
+struct faults {
     struct fault gso_send;
     struct fault coalesced_write;
-} *faults;
+};
 
+static struct faults *faults;
 static int (*next_sendmmsg)(int, struct mmsghdr *, unsigned, int);
 static ssize_t (*next_writev)(int, const struct iovec *, int);
 
