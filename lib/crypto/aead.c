@@ -1,6 +1,9 @@
 #include "crypto/aead.h"
 
 const sw_aead_backend *const sw_aead_backends[] = {
+#ifdef __x86_64__
+    &sw_aead_avx512,
+#endif
 #ifdef SW_HAVE_IPSEC_MB
     &sw_aead_ipsec_mb,
 #endif
@@ -8,12 +11,24 @@ const sw_aead_backend *const sw_aead_backends[] = {
     NULL,
 };
 
-const sw_aead_backend *sw_aead_best(void)
+static const sw_aead_backend *first_usable(const sw_aead_backend *const *backend)
 {
-    const sw_aead_backend *const *backend = sw_aead_backends;
     while ((*backend)->usable && !(*backend)->usable())
         backend++;
     return *backend;
+}
+
+const sw_aead_backend *sw_aead_best(void)
+{
+    return first_usable(sw_aead_backends);
+}
+
+const sw_aead_backend *sw_aead_best_after(const sw_aead_backend *backend)
+{
+    const sw_aead_backend *const *place = sw_aead_backends;
+    while (*place != backend)
+        place++;
+    return first_usable(place + 1);
 }
 
 sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend)
