@@ -1,6 +1,7 @@
 # All but main.c is a library, so that tests and fuzzers can link it.
 file(GLOB sources CONFIGURE_DEPENDS *.c subnetra/*.c)
 list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
+sealwire_packet_path(subnetra/pump.c subnetra/worker.c)
 add_library(sealwire_cli STATIC ${sources})
 target_link_libraries(sealwire_cli PUBLIC sealwire_os PkgConfig::jansson)
 

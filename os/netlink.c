@@ -214,7 +214,8 @@ static void note(const struct nlmsghdr *header, unsigned link, os_network_change
 {
     if (header->nlmsg_type == RTM_NEWLINK) {
         const struct ifinfomsg *body = NLMSG_DATA(header);
-        changes->link_lost_setup |= (unsigned)body->ifi_index == link && !(body->ifi_flags & IFF_UP);
+        changes->link_lost_setup |=
+            (unsigned)body->ifi_index == link && (body->ifi_change & ~body->ifi_flags & IFF_UP);
     } else if (header->nlmsg_type == RTM_DELADDR) {
         changes->link_lost_setup |= ((const struct ifaddrmsg *)NLMSG_DATA(header))->ifa_index == link;
     } else if (header->nlmsg_type == RTM_NEWROUTE || header->nlmsg_type == RTM_DELROUTE) {

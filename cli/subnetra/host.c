@@ -35,7 +35,8 @@ static void settle(void *context)
     os_network_changes changes = d->host.pending;
     d->host.pending = (os_network_changes){ 0 };
     if (changes.link_lost_setup && !d->options.stock) {
-        os_say("%s went down or lost an address; setting it up again", d->tun.name);
+        os_say("the state or addresses of %s changed; making sure that it is up, with its routes",
+               d->tun.name);
         subnetra_host_update(d);
     }
     if (changes.other_routes) {

@@ -17,22 +17,29 @@ static bool sent_by_us(const sw_subnetra_node *node, const sw_subnetra_peer *pee
 
 /* A route that sends a peer's endpoint into the device would have us seal our own datagrams for ever. Another
  * node behind this one may rightly talk to that endpoint, so the header decides where it can be read. The
- * first fragment of a datagram lacks the tag that unmasks it, and is taken for ours. */
-static bool is_looping(const sw_subnetra_node *node, const uint8_t *ip, size_t len)
+ * first fragment of a datagram lacks the tag that unmasks it, and is taken for ours, with the rest. */
+static bool is_looping(sw_subnetra_node *node, const uint8_t *ip, size_t len)
 {
+    if (ip[SW_IP_PROTOCOL] != SW_IP_UDP)
+        return false;
+    uint64_t datagram = (uint64_t)sw_ip_destination(ip) << 16 | sw_load_be(ip + SW_IP_ID, 2);
+    if (sw_ip_fragment(ip) & SW_IP_OFFSET_MASK)
+        return datagram == node->looping_datagram;
     size_t start = sw_ip_header_len(ip) + SW_UDP_HEADER;
-    if (ip[SW_IP_PROTOCOL] != SW_IP_UDP || len < start || (sw_ip_fragment(ip) & SW_IP_OFFSET_MASK))
+    if (len < start)
         return false;
     uint16_t port = (uint16_t)sw_load_be(ip + start - SW_UDP_HEADER + SW_UDP_DESTINATION, 2);
     sw_endpoint to = sw_endpoint_ipv4(sw_ip_destination(ip), port);
     const sw_subnetra_peer *peer =
         sw_subnetra_peers_get(&node->peers, &node->peers.by_endpoint, sw_endpoint_hash(&to));
-    return peer &&
-           ((sw_ip_fragment(ip) & SW_IP_MORE_FRAGMENTS) || sent_by_us(node, peer, ip + start, len - start));
+    bool fragment = sw_ip_fragment(ip) & SW_IP_MORE_FRAGMENTS;
+    if (fragment)
+        node->looping_datagram = peer ? datagram : 0;
+    return peer && (fragment || sent_by_us(node, peer, ip + start, len - start));
 }
 
 /* Returns SW_SUBNETRA_UDP_TX_PACKETS and the receiver, or why there is none. */
-static sw_subnetra_counter route(const sw_subnetra_node *node, const sw_subnetra_packet *packet,
+static sw_subnetra_counter route(sw_subnetra_node *node, const sw_subnetra_packet *packet,
                                  sw_subnetra_peer **receiver)
 {
     if (!sw_ip_has_header(packet->data, packet->len))

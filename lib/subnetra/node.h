@@ -26,7 +26,8 @@ struct sw_subnetra_node {
     sw_subnetra_policy policy;
     sw_subnetra_scanner scanner;
     uint64_t keepalive_interval, keepalive_due;
-    size_t keepalive_next; /* the peer that the current round has come to */
+    size_t keepalive_next;     /* the peer that the current round has come to */
+    uint64_t looping_datagram; /* the destination and IP id of the one whose fragments are being dropped */
     sw_cpu cpu;
     sw_aead aead;
     uint64_t counters[SW_SUBNETRA_COUNTERS];
