@@ -30,8 +30,13 @@ elseif(CMAKE_BUILD_TYPE MATCHES "Rel")
 endif()
 
 if(SEALWIRE_ROUTER)
-  set(CMAKE_FIND_LIBRARY_SUFFIXES .a)
-  set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
-  add_compile_options(-ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables)
-  add_link_options(-static -s LINKER:--gc-sections)
+  include(${CMAKE_CURRENT_LIST_DIR}/Router.cmake)
 endif()
+
+# Names the sources that packets pass through. The router build compiles these for speed and the rest for size.
+function(sealwire_packet_path)
+  if(SEALWIRE_ROUTER)
+    file(GLOB files ${ARGN})
+    set_property(SOURCE ${files} APPEND PROPERTY COMPILE_OPTIONS -O2)
+  endif()
+endfunction()

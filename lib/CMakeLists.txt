@@ -31,8 +31,9 @@ function(add_sealwire_library target kind alias)
   add_library(sealwire::${alias} ALIAS ${target})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  target_link_libraries(${target} PRIVATE "$<BUILD_INTERFACE:${dependencies}>"
-                                          "$<INSTALL_INTERFACE:${private_libs}>")
+  list(TRANSFORM dependencies REPLACE ".+" "$<BUILD_INTERFACE:\\0>")
+  list(TRANSFORM private_libs REPLACE ".+" "$<INSTALL_INTERFACE:\\0>")
+  target_link_libraries(${target} PRIVATE ${dependencies} ${private_libs})
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME sealwire EXPORT_NAME ${alias} VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
     ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
