@@ -2,6 +2,9 @@
 PREFIX ?= /usr/local
 JOBS ?= $(shell nproc)
 NEED = packaging/dependencies.sh
+INSTALL_FROM ?= build
+# For the tools that are unpacked rather than installed.
+export PATH := $(PATH):$(CURDIR)/build/tools
 MAKEFLAGS += --no-print-directory
 
 # $(call build,DIRECTORY,OPTIONS)
@@ -42,11 +45,14 @@ bench-scale: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
 
+# Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
 install:
 	@$(NEED) build
-	@$(call build,build,-DCMAKE_INSTALL_PREFIX=$(abspath $(PREFIX)))
-	cmake --install build
+	@$(call build,$(INSTALL_FROM),-DCMAKE_INSTALL_PREFIX="$(PREFIX)")
+	DESTDIR="$(DESTDIR)" cmake --install $(INSTALL_FROM)
+	@case "$(DESTDIR):$(abspath $(PREFIX)):$$(id -u)" in :/usr:0 | :/usr/local:0) ldconfig ;; esac
 
+# Writes build/sealwire_VERSION_ARCHITECTURE.deb.
 deb:
 	@$(NEED) build deb
 	@$(call build,build/deb,-DCMAKE_INSTALL_PREFIX=/usr)
