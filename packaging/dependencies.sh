@@ -14,7 +14,7 @@ packages_for() {
     deb) echo dpkg-dev file ;;
     test)
         echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
-            nftables ethtool prometheus git dpkg-dev file mandoc systemd
+            nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish
         ;;
     sanitize) echo clang libclang-rt-dev llvm ;;
     lint) echo clang-format clang-tidy shellcheck python3-venv git ;;
@@ -22,22 +22,42 @@ packages_for() {
     esac
 }
 
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Debian 12 has promtool only in the package of the Prometheus server, which would start listening. So this
+# takes the one file out of it.
+unpack_promtool() (
+    echo "Unpacking promtool into $tools" >&2
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    cd "$scratch"
+    apt-get download -qq -o APT::Sandbox::User="$(id -un)" prometheus
+    dpkg-deb --extract prometheus_*.deb .
+    install -D usr/bin/promtool "$tools/promtool"
+)
+
 command -v dpkg-query >/dev/null || exit 0
 
+tools=$(cd "$(dirname "$0")/.." && pwd)/build/tools
+PATH=$PATH:$tools
 missing=
+lacks_promtool=
 for job; do
     packages=$(packages_for "$job")
     for package in $packages; do
         dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
             missing="$missing $package"
     done
+    if [ "$job" = test ] && ! command -v promtool >/dev/null; then lacks_promtool=yes; fi
 done
-[ -n "$missing" ] || exit 0
+[ -n "$missing$lacks_promtool" ] || exit 0
 
-echo "Installing$missing" >&2
-as_root() {
-    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
-}
 as_root apt-get update -qq
-# shellcheck disable=SC2086 # one argument for each package
-as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+if [ -n "$missing" ]; then
+    echo "Installing$missing" >&2
+    # shellcheck disable=SC2086 # one argument for each package
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+fi
+[ -z "$lacks_promtool" ] || unpack_promtool
