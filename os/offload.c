@@ -24,7 +24,7 @@ static uint64_t pseudo_header_sum(const uint8_t *ip, size_t tcp_len)
     return (uint64_t)addresses[0] + addresses[1] + htons(SW_IP_TCP) + htons((uint16_t)tcp_len);
 }
 
-static void add_to_field(uint8_t *field, size_t width, size_t amount)
+static inline void add_to_field(uint8_t *field, size_t width, size_t amount)
 {
     sw_store_be(field, sw_load_be(field, width) + amount, width);
 }
@@ -107,12 +107,12 @@ static bool is_exact(const uint8_t *ip, size_t len)
            sw_checksum_fold(sw_checksum_add(pseudo_header_sum(ip, tcp_len), tcp, tcp_len)) == 0xffff;
 }
 
-static bool same(const uint8_t *a, const uint8_t *b, size_t from, size_t to)
+static inline bool same(const uint8_t *a, const uint8_t *b, size_t from, size_t to)
 {
     return memcmp(a + from, b + from, to - from) == 0;
 }
 
-static bool follows(const uint8_t *a, const uint8_t *b, size_t field, size_t width, size_t step)
+static inline bool follows(const uint8_t *a, const uint8_t *b, size_t field, size_t width, size_t step)
 {
     return (sw_load_be(b + field, width) - sw_load_be(a + field, width) - step) << (64 - 8 * width) == 0;
 }
