@@ -1,0 +1,1 @@
+"""What `make install`, `make deb` and `make router` produce, used as their users would."""

@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.21)
+project(consumer C)
+
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(sealwire GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(sealwire)
+  add_executable(plain main.c)
+  target_link_libraries(plain PRIVATE sealwire)
+else()
+  find_package(sealwire 0.1 REQUIRED)
+endif()
+
+add_executable(shared main.c)
+target_link_libraries(shared PRIVATE sealwire::sealwire)
+add_executable(static main.c)
+target_link_libraries(static PRIVATE sealwire::static)

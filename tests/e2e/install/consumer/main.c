@@ -1,0 +1,14 @@
+#include <sealwire/sealwire.h>
+
+#include <stdio.h>
+
+#include <sealwire/subnetra.h>
+
+int main(void)
+{
+    if (sw_init() != SW_OK)
+        return 1;
+    sw_subnetra_node_free(NULL); /* so that a static link needs every library that sealwire does */
+    sw_subnetra_config_free(NULL);
+    return puts(sw_version()) < 0;
+}

@@ -1,0 +1,136 @@
+import re
+import socket
+
+import pytest
+
+from harness.process import proc_status, run
+from harness.traffic import ping, transfer
+
+from .machine import Machine
+from .tools import make
+from .tunnel import HUB_ADDRESS, SPOKE_ADDRESS, require_tun, start_node
+from .unit import Unit
+
+STOCK_FILES = [
+    "etc/subnetra/config.json",
+    "usr/bin/subnetra",
+    "usr/bin/subnetrad",
+    "usr/sbin/subnetrad",
+    "usr/local/bin/subnetra",
+    "usr/local/bin/subnetrad",
+    "usr/lib/systemd/system/subnetrad.service",
+    "usr/share/man/man1/subnetra.1.gz",
+]
+
+
+@pytest.fixture(scope="module")
+def deb(tree):
+    make(tree, "deb")
+    (deb,) = (tree / "build").glob("sealwire_*.deb")
+    return deb
+
+
+@pytest.fixture(scope="module")
+def stock_deb(tmp_path_factory):
+    """Owns the paths that stock Subnetra is installed at."""
+    root = tmp_path_factory.mktemp("stock") / "root"
+    fields = "Package: subnetra\nVersion: 0.9.0\nArchitecture: all\nMaintainer: -\nDescription: -\n"
+    for name, text in (dict.fromkeys(STOCK_FILES, "stock") | {"DEBIAN/control": fields}).items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    run("chmod", "-R", "755", root)
+    run("dpkg-deb", "--root-owner-group", "--build", root, root.parent / "stock.deb")
+    return root.parent / "stock.deb"
+
+
+@pytest.fixture
+def machine(lab, deb, stock_deb):
+    require_tun()
+    machine = Machine(lab, "hub")
+    # Debian's container images tell dpkg to leave out manuals.
+    machine.run("dpkg", "--path-include=*", "--install", stock_deb, deb)
+    return machine
+
+
+def test_follows_debian_policy(deb, tmp_path):
+    run("dpkg-deb", "--raw-extract", deb, tmp_path / "root")
+    root = tmp_path / "root"
+    depends = run("dpkg-deb", "--field", deb, "Depends").stdout
+    assert {"libc6", "libsodium23", "libjansson4", "libseccomp2"} <= set(depends.split())
+    assert (root / "DEBIAN/triggers").read_text() == "activate-noawait ldconfig\n"
+    assert (root / "DEBIAN/shlibs").read_text().startswith("libsealwire ")
+    assert "Copyright" in (root / "usr/share/doc/sealwire/copyright").read_text()
+    assert (root / "usr/share/zsh/vendor-completions/_sealwire").exists()
+    assert {path.suffix for path in (root / "usr/share/man/man1").iterdir()} == {".gz"}
+    for path in [root / "usr/bin/sealwire", *root.rglob("libsealwire.*")]:
+        assert ".debug_info" not in run("readelf", "--sections", path).stdout, path
+
+
+def test_runs_a_tunnel_beside_stock_and_leaves_no_trace(lab, machine, tmp_path):
+    assert "libsealwire.so.0" in machine.run("ldconfig", "--print-cache").stdout
+    assert machine.run("pkg-config", "--libs", "sealwire").stdout.split() == ["-lsealwire"]
+
+    hub, spoke = machine.host, lab.public_host("spoke")
+    machine.run("sealwire", "subnetra", "init", "--endpoint", hub.address, "--dir", tmp_path, "s")
+    machine.daemon(["sealwire", "subnetra", "up", tmp_path / "hub.json"]).wait_for_log("[ready]")
+    start_node(lab, spoke, [*machine.enter, "sealwire"], tmp_path / "s.json")
+    transfer(spoke, hub, HUB_ADDRESS)
+    assert "[running]" in machine.run("/usr/lib/sealwire/subnetra", "status").stdout
+
+    machine.run("dpkg", "--purge", "sealwire")
+    assert not (machine.root / "usr/lib/sealwire").exists()
+    assert "libsealwire" not in machine.run("ldconfig", "--print-cache").stdout
+    assert {(machine.root / name).read_text() for name in STOCK_FILES} == {"stock"}
+
+
+def test_systemd_accepts_the_unit_and_finds_it_hardened(machine):
+    for name in ("sealwire-subnetra@snr0.service", "sealwire-subnetra@other.service"):
+        result = machine.run("systemd-analyze", "verify", "--man=no", name)
+        assert "sealwire" not in result.stdout + result.stderr
+        machine.run("systemd-analyze", "security", "--offline=true", "--threshold=30", name)
+
+
+def test_two_instances_run_within_the_limits_of_the_unit(lab, machine, tmp_path):
+    """Does what systemd would: the unit's commands, variables and capabilities, under strace."""
+    hub, spoke = machine.host, lab.public_host("spoke")
+    init = ["sealwire", "subnetra", "init", "--dir"]
+    machine.run(*init, tmp_path / "a", "--endpoint", hub.address)
+    machine.run(*init, tmp_path / "b", "--endpoint", "localhost:9", "--subnet", "10.78.0.0/24")
+    other = tmp_path / "b/spoke1.json"
+    other.write_text(other.read_text().replace("{", '{"ephemeral_port": true,', 1))
+    for name, config in {"snr0": tmp_path / "a/hub.json", "other": other}.items():
+        machine.run("install", "-D", "-m", "600", config, f"/etc/sealwire/{name}.json")
+
+    manager = hub.socket(socket.AF_UNIX)
+    manager.bind(str(tmp_path / "notify"))
+    units = [Unit(machine, "snr0"), Unit(machine, "other")]
+    strace = ["strace", "-D", "--follow-forks", "--output-append-mode", "-o", tmp_path / "trace"]
+    nodes = []
+    for unit in units:
+        unit.make_directories()
+        argv = unit.command("ExecStart", strace, options=["--metrics", "0"])
+        nodes.append(machine.daemon(argv, env={"NOTIFY_SOCKET": tmp_path / "notify"}))
+        assert manager.recv(100) == b"READY=1"
+    nodes[1].wait_for_log("localhost is at")
+    assert {proc_status(pid)["Uid"].split()[0] for pid in nodes[0].children} == {"65534"}
+
+    start_node(lab, spoke, [*machine.enter, "sealwire"], tmp_path / "a/spoke1.json")
+    ping(spoke, HUB_ADDRESS)
+    transfer(hub, spoke, SPOKE_ADDRESS, 1 << 20)
+    with hub.socket(kind=socket.SOCK_STREAM) as http:
+        http.connect(("127.0.0.1", int(re.search(r":(\d+)/metrics", nodes[0].log)[1])))
+        http.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert b" 200 " in http.recv(100)
+    assert '"snr0"' in machine.run("sealwire", "subnetra", "status", "--json").stdout
+    machine.run("sealwire", "subnetra", "save")
+    machine.run("SUBNETRA_SOCK=/run/sealwire/other.sock", "sealwire", "subnetra", "rebind")
+    for unit, node in zip(units, nodes, strict=True):
+        assert f"{unit.instance}.json" in machine.run(*unit.command("ExecReload", strace)).stdout
+        assert node.stop() == 0
+
+    trace = (tmp_path / "trace").read_text()
+    calls = set(re.findall(r"^\d+ +(\w+)\(", trace, re.MULTILINE))
+    families = set(re.findall(r" socket(?:pair)?\((\w+)", trace))
+    assert {"seccomp", "setresuid", "accept4"} <= calls
+    assert calls - units[0].allowed_calls() == set()
+    assert families <= set(units[0].words("RestrictAddressFamilies"))

@@ -1,0 +1,39 @@
+import re
+
+from harness.process import run
+
+from .tools import commands_in, options_in, section
+
+
+def rendered(prefix, *protocol):
+    page = prefix / "share/man/man1" / ("-".join(["sealwire", *protocol]) + ".1")
+    return re.sub(r".\x08", "", run("mandoc", "-Tascii", "-Owidth=1000", page).stdout)
+
+
+def missing_from(text, names):
+    return [name for name in names if not re.search(rf"(?<![\w-]){name}(?![\w-])", text)]
+
+
+def test_pages_lint(prefix):
+    """At the level `style`, mandoc also wants the pages that ours refer to to be installed."""
+    result = run("mandoc", "-Tlint", "-Wstyle", *(prefix / "share/man/man1").iterdir(), expect=None)
+    complaints = (result.stdout + result.stderr).splitlines()
+    ignored = ("referenced manual not found", "outdated mandoc.db")
+    assert [line for line in complaints if not any(text in line for text in ignored)] == []
+
+
+def test_pages_cover_all_that_help_shows(prefix, help_pages):
+    for words, text in help_pages.items():
+        commands = [" ".join([*words[1:], command]) for command in commands_in(text)]
+        variables = [re.search(r"\w+", line)[0] for line in section(text, "Environment")]
+        page = rendered(prefix, *words[:1])
+        assert missing_from(page, commands + options_in(text) + variables) == [], words
+
+
+def test_the_subnetra_page_covers_stock_options_and_config_keys(prefix, tree):
+    options = options_in(run(prefix / "lib/sealwire/subnetrad", "--help").stderr)
+    source = (tree / "lib/subnetra/config_read.c").read_text()
+    keys = re.findall(r'\[KEY_\w+\] = \{ "(\w+)"', source)
+    assert "--check" in options
+    assert "local_id" in keys
+    assert missing_from(rendered(prefix, "subnetra"), options + keys) == []
