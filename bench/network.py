@@ -45,6 +45,7 @@ class Host:
         self.underlay = f"192.0.2.{number}"
         self.overlay = f"10.77.0.{number}"
         self.endpoint = f"{self.underlay}:{PORT}"
+        self.veth = f"veth{number}"  # Both ends of a spoke's link to the hub.
         self._directory = directory
         self._cleanup = cleanup
         self._enter = ("nsenter", f"--net=/run/netns/{name}")
@@ -66,6 +67,22 @@ class Host:
         daemon = Daemon([*self._enter, *command], self.file(log))
         self._cleanup.callback(daemon.stop)
         return daemon
+
+    @contextmanager
+    def entered(self) -> Iterator[None]:
+        """Moves this process into the namespace. A socket that it opens there stays there."""
+        with Path("/proc/self/ns/net").open() as home, Path("/run/netns", self.name).open() as here:
+            try:
+                _set_namespace(here.fileno())
+                yield
+            finally:
+                _set_namespace(home.fileno())
+
+    def add_neighbour(self, role: str, number: int) -> "Host":
+        """Makes one more host, whose only link leads to this one."""
+        neighbour = Host(f"{self._directory.name}-{role}", number, self._directory, self._cleanup)
+        _connect(self, neighbour)
+        return neighbour
 
     def sysctl(self, key: str, value: int) -> None:
         self.run("tee", f"/proc/sys/{key}", stdin=str(value))
@@ -121,17 +138,18 @@ def star(prefix: str) -> Iterator[Network]:
         directory = Path("/run", prefix)
         directory.mkdir()
         cleanup.callback(shutil.rmtree, directory)
-        hub, first, second = (
-            Host(f"{prefix}-{role}", number, directory, cleanup)
-            for number, role in enumerate(("hub", "spoke1", "spoke2"), start=1)
-        )
-        _connect(hub, first)
-        _connect(hub, second)
-        yield Network(hub, (first, second), directory)
+        hub = Host(f"{prefix}-hub", 1, directory, cleanup)
+        spokes = hub.add_neighbour("spoke1", 2), hub.add_neighbour("spoke2", 3)
+        yield Network(hub, spokes, directory)
+
+
+def _set_namespace(descriptor: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).setns(descriptor, _CLONE_NEWNET) != 0:
+        raise BenchError(f"cannot enter a namespace: {os.strerror(ctypes.get_errno())}")
 
 
 def _connect(hub: Host, spoke: Host) -> None:
-    device = f"veth{spoke.number}"
+    device = spoke.veth
     hub.run("ip", "link", "add", device, "type", "veth", "peer", device, "netns", spoke.name)
     for near, far in (hub, spoke), (spoke, hub):
         near.run("ip", "address", "add", near.underlay, "peer", far.underlay, "dev", device)

@@ -84,7 +84,10 @@ class Daemon:
 
     def peak_resident_bytes(self) -> int:
         """Sums each process's high-water mark, so pages that two of them share count twice."""
-        return sum(_peak_resident_bytes(pid) for pid in self._pids())
+        return sum(_status_bytes(pid, "VmHWM") for pid in self._pids())
+
+    def resident_bytes(self) -> int:
+        return sum(_status_bytes(pid, "VmRSS") for pid in self._pids())
 
     def cpu_seconds(self) -> float:
         return sum(time.clock_gettime(_cpu_clock(pid)) for pid in self._pids())
@@ -100,9 +103,9 @@ class Daemon:
         return members
 
 
-def _peak_resident_bytes(pid: int) -> int:
+def _status_bytes(pid: int, field: str) -> int:
     words = Path(f"/proc/{pid}/status").read_text().split()
-    return int(words[words.index("VmHWM:") + 1]) * 1024
+    return int(words[words.index(f"{field}:") + 1]) * 1024
 
 
 def _cpu_clock(pid: int) -> int:

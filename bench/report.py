@@ -21,7 +21,7 @@ def as_markdown(results: Results) -> str:
 
 def as_json(results: Results) -> str:
     document = {
-        "machine": _machine(),
+        "machine": machine(),
         "rounds": results.rounds,
         "seconds": results.seconds,
         "mtu": MTU,
@@ -52,20 +52,21 @@ def number(value: float | None) -> str:
     """About three significant digits, never with an exponent."""
     if value is None:
         return "-"
-    decimals = 0 if value >= 100 or value == 0 else 1 if value >= 10 else 2 if value >= 0.1 else 3
+    size = abs(value)
+    decimals = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 0.1 else 3
     return f"{value:.{decimals}f}"
 
 
 def _figures(results: Results) -> str:
     header = ["Tunnel", *(f"{w.title}, {w.unit}" for w in results.workloads)]
     rows = (
-        [t.label, *(_spread(results.samples[t.label, w.name]) for w in results.workloads)]
+        [t.label, *(spread(results.samples[t.label, w.name]) for w in results.workloads)]
         for t in results.tunnels
     )
-    return _table(header, rows)
+    return table(header, rows)
 
 
-def _spread(samples: list[float]) -> str:
+def spread(samples: list[float]) -> str:
     median = number(statistics.median(samples))
     if len(samples) == 1:
         return median
@@ -80,21 +81,17 @@ def _ratios(results: Results) -> str:
         [other, *(number(results.ratio(subject, other, w.name)) for w in workloads)]
         for other in results.others
     )
-    return _table([f"{subject} divided by", *(w.title for w in workloads)], rows)
+    return table([f"{subject} divided by", *(w.title for w in workloads)], rows)
 
 
 def _targets(results: Results) -> str:
     rows = ([t.text, number(t.value(results)), t.verdict(results)] for t in TARGETS)
-    return _table(["Target", "Measured", "Verdict"], rows)
+    return table(["Target", "Measured", "Verdict"], rows)
 
 
 def _method(results: Results) -> str:
-    machine = _machine()
     points = [
-        (
-            f"Machine: {machine['cpu']}, {machine['cores']} cores, {machine['vector']}; "
-            f"Linux {machine['kernel']}, TCP {machine['congestion_control']}; {machine['iperf3']}."
-        ),
+        machine_sentence(),
         (
             f"Network: a hub and two spokes in namespaces on veth pairs, tunnel MTU {MTU}. "
             "Nodes and iperf3 share the cores, unpinned."
@@ -107,10 +104,21 @@ def _method(results: Results) -> str:
         *(f"{t.label} [{t.version()}]: {t.settings}." for t in results.tunnels),
         *(f"**{t.label}: {caveat}.**" for t in results.tunnels for caveat in sorted(t.caveats)),
     ]
+    return bullets(points)
+
+
+def bullets(points: Iterable[str]) -> str:
     return "\n".join(f"- {point}" for point in points)
 
 
-def _machine() -> dict[str, str | int]:
+def machine_sentence() -> str:
+    return (
+        "Machine: {cpu}, {cores} cores, {vector}; "
+        "Linux {kernel}, TCP {congestion_control}; {iperf3}."
+    ).format_map(machine())
+
+
+def machine() -> dict[str, str | int]:
     cpuinfo = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", cpuinfo)
     vector = "AVX-512" if "avx512f" in cpuinfo else "AVX2" if "avx2" in cpuinfo else "no AVX2"
@@ -124,7 +132,7 @@ def _machine() -> dict[str, str | int]:
     }
 
 
-def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
     """A Markdown table, padded so that it also reads well in a terminal."""
     body = list(rows)
     widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]

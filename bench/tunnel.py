@@ -1,27 +1,16 @@
 """Measures sealwire beside other userspace tunnels, in network namespaces. Needs root."""
 
 import argparse
-import shutil
-import signal
 import sys
 from contextlib import ExitStack
 
 import report
 from adapters import TUNNELS, NotInstalledError, Tunnel
+from command import add_common_options, exit_status, require_tools
 from network import isolate
-from process import BenchError
 from results import Results
 from testbed import blame, deploy
 from workloads import WORKLOADS, Workload
-
-TOOL_PACKAGES = {
-    "ip": "iproute2",
-    "ss": "iproute2",
-    "iperf3": "iperf3",
-    "ping": "iputils-ping",
-    "nsenter": "util-linux",
-    "setpriv": "util-linux",
-}
 
 EXAMPLE = "example: %(prog)s --tunnels sealwire,sealwire=old/sealwire --workloads stream,relay"
 
@@ -42,9 +31,7 @@ def parse_arguments() -> argparse.Namespace:
         metavar="NAME,...",
         help=f"any of {', '.join(w.name for w in WORKLOADS)} (default: all)",
     )
-    parser.add_argument("--rounds", type=positive, default=5, help="samples a figure (default: 5)")
-    parser.add_argument("--seconds", type=positive, default=3, help="of a transfer (default: 3)")
-    parser.add_argument("--json", action="store_true", help="print JSON with every sample")
+    add_common_options(parser)
     return parser.parse_args()
 
 
@@ -66,18 +53,6 @@ def workload_list(text: str) -> list[Workload]:
 def require_known(name: str, known: list[str]) -> None:
     if name not in known:
         raise argparse.ArgumentTypeError(f"'{name}' is not one of {', '.join(known)}")
-
-
-def positive(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
-    return int(text)
-
-
-def require_tools() -> None:
-    missing = sorted({package for tool, package in TOOL_PACKAGES.items() if not shutil.which(tool)})
-    if missing:
-        raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")
 
 
 def find_tunnels(entries: list[str] | None) -> list[Tunnel]:
@@ -111,26 +86,16 @@ def run_round(results: Results, index: int) -> None:
                 )
 
 
-def main() -> int:
+def main() -> None:
     arguments = parse_arguments()
-    for stop in signal.SIGTERM, signal.SIGHUP:
-        signal.signal(stop, signal.default_int_handler)
-    try:
-        require_tools()
-        tunnels = find_tunnels(arguments.tunnels)  # May download, so it comes before isolate().
-        results = Results(tunnels, arguments.workloads, arguments.rounds, arguments.seconds)
-        isolate()
-        for index in range(results.rounds):
-            run_round(results, index)
-        print(report.as_json(results) if arguments.json else report.as_markdown(results))
-    except BenchError as error:
-        print(f"bench: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("bench: interrupted", file=sys.stderr)
-        return 130
-    return 0
+    require_tools()
+    tunnels = find_tunnels(arguments.tunnels)  # May download, so it comes before isolate().
+    results = Results(tunnels, arguments.workloads, arguments.rounds, arguments.seconds)
+    isolate()
+    for index in range(results.rounds):
+        run_round(results, index)
+    print(report.as_json(results) if arguments.json else report.as_markdown(results))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(exit_status(main))

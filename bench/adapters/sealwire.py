@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from adapters.base import Tunnel, find_program
-from adapters.subnetra import start_node, write_configs
+from adapters.subnetra import environment, start_node, write_configs
 from network import Host, Network
-from process import Daemon, run
+from process import Daemon, Word, run
 
 
 class Sealwire(Tunnel):
@@ -21,8 +21,12 @@ class Sealwire(Tunnel):
 
     def start(self, network: Network) -> list[Daemon]:
         write_configs(network)
-        return [self._up(host) for host in network.hosts]
+        return [self.up(host) for host in network.hosts]
 
-    def _up(self, host: Host) -> Daemon:
-        config, state = host.file("json"), host.file("state")
-        return start_node(host, self.program, "subnetra", "up", config, "--state-dir", state)
+    def up(self, host: Host, *options: Word) -> Daemon:
+        arguments = (host.file("json"), "--state-dir", host.file("state"), *options)
+        return start_node(host, self.program, "subnetra", "up", *arguments)
+
+    def ask(self, host: Host, *command: Word) -> str:
+        """Runs a command against the node on this host."""
+        return host.run(*environment(host), self.program, "subnetra", *command)

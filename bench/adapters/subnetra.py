@@ -4,10 +4,13 @@ import json
 import secrets
 import subprocess
 from pathlib import Path
+from typing import Any
 
 from adapters.base import Tunnel, find_program
 from network import MTU, OVERLAY, PORT, Host, Network
 from process import Daemon, Word
+
+Config = dict[str, Any]
 
 
 class Subnetra(Tunnel):
@@ -35,16 +38,17 @@ class Subnetra(Tunnel):
         # A stock hub delivers nothing to itself until a rule says so.
         hub = network.hub
         rule = f"--src 0.0.0.0/0 --dst {hub.overlay}/32 --action forward --target 0"
-        hub.run(*_environment(hub), self._client, "policy", "add", *rule.split())
+        hub.run(*environment(hub), self._client, "policy", "add", *rule.split())
         return nodes
 
 
-def write_configs(network: Network) -> None:
-    """Gives each host a config.json that sets nothing but its addresses, keys and MTU."""
+def make_configs(network: Network) -> dict[Host, Config]:
+    """For each host a config that sets nothing but its addresses, keys and MTU."""
     keys = {spoke: secrets.token_hex(32) for spoke in network.spokes}
+    configs = {}
     for host in network.hosts:
         is_hub = host is network.hub
-        config = {
+        configs[host] = {
             "role": "hub" if is_hub else "spoke",
             "local_id": host.number,
             "listen_ports": [PORT],
@@ -61,15 +65,24 @@ def write_configs(network: Network) -> None:
                 for peer in network.peers_of(host)
             ],
         }
-        host.file("json").touch(mode=0o600)
-        host.file("json").write_text(json.dumps(config))
+    return configs
+
+
+def write_config(host: Host, config: Config) -> None:
+    host.file("json").touch(mode=0o600)
+    host.file("json").write_text(json.dumps(config))
+
+
+def write_configs(network: Network) -> None:
+    for host, config in make_configs(network).items():
+        write_config(host, config)
 
 
 def start_node(host: Host, *command: Word) -> Daemon:
-    node = host.spawn(*_environment(host), *command)
+    node = host.spawn(*environment(host), *command)
     node.wait_for_line("[ready]")
     return node
 
 
-def _environment(host: Host) -> list[str]:
+def environment(host: Host) -> list[str]:
     return ["env", f"SUBNETRA_TUN={host.name}", f"SUBNETRA_SOCK={host.file('sock')}"]
