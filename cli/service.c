@@ -89,6 +89,11 @@ static void answer_http(void *context)
 
 bool cli_service_serve_pages(cli_service *service, sw_endpoint address, const os_http_page *pages)
 {
+#ifdef SW_ROUTER /* which lets the linker leave out all of HTTP */
+    os_say("this small build serves no metrics");
+    os_hint("poll 'status --json', or use the full build");
+    return false;
+#endif
     service->http = (os_http){ .pages = pages, .context = service->context };
     int err = os_http_start(&service->http, &address);
     if (err) {

@@ -6,3 +6,4 @@ add_link_options(-static -s LINKER:--gc-sections LINKER:-T,${CMAKE_CURRENT_LIST_
 foreach(primitive pwhash_argon2 scalarmult_curve25519 stream_salsa20)
   add_link_options(LINKER:--wrap=_crypto_${primitive}_pick_best_implementation)
 endforeach()
+add_compile_definitions(SW_ROUTER)

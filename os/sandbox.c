@@ -35,8 +35,8 @@ static const char *const always[] = {
     /* descriptors */
     "read", "readv", "write", "writev", "recvmsg", "sendmsg", "close", "epoll_ctl", "epoll_wait",
     "epoll_pwait",
-    /* memory */
-    "brk", "munmap", "mremap", "madvise", "futex",
+    /* memory; qsort asks how much there is */
+    "brk", "munmap", "mremap", "madvise", "futex", "sysinfo",
     /* time and chance */
     "clock_gettime", "clock_gettime64", "gettimeofday", "time", "getrandom",
     /* stopping */

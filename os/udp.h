@@ -9,7 +9,11 @@
 
 enum {
     OS_UDP_MAX_PAYLOAD = 65507,
+#ifdef SW_ROUTER
+    OS_UDP_RECV_BATCH = 2, /* each costs 64 KiB */
+#else
     OS_UDP_RECV_BATCH = 8,
+#endif
     OS_UDP_SEND_BATCH = 32,
     OS_UDP_MAX_QUEUED = 256,
     OS_UDP_NARROW_BITS = 8,

@@ -38,8 +38,9 @@ static bool fail(subnetra_config_file *file, int err)
                                   : "ConfigOpenFailed";
     snprintf(file->message, sizeof file->message, "cannot read %.400s: %s", file->path, strerror(err));
     snprintf(file->hint, sizeof file->hint, "%s",
-             err == EACCES ? "a config holds keys and is private to its owner: try again with sudo"
-                           : "name a config file; 'sealwire subnetra init' writes a first set");
+             err == EACCES
+                 ? "a config is private to its owner: use sudo, and for a service make root the owner"
+                 : "name a config file; 'sealwire subnetra init' writes a first set");
     return false;
 }
 

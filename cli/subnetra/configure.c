@@ -27,7 +27,8 @@ bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *
         int err = kept ? 0 : os_udp_open(udp, port, subnetra_offloads_wanted());
         if (err) {
             os_say("cannot listen on UDP port %u: %s", port, strerror(-err));
-            os_hint("stop what uses it, or change listen_ports");
+            os_hint("%s, or change listen_ports",
+                    err == -EACCES ? "grant CAP_NET_BIND_SERVICE" : "stop what uses it");
             return false;
         }
         if (kept)
