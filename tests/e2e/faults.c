@@ -1,4 +1,4 @@
-/* An LD_PRELOAD shim that refuses offloaded writes, as some kernels and network cards do.
+/* An LD_PRELOAD shim that refuses offloaded writes and large buffers, as some systems do.
  *
  * The packet process runs under seccomp, so after its constructor the shim makes no system call of
  * its own. The test steers it through the file named by $FAULTS_FILE, which both sides map. */
@@ -26,11 +26,13 @@ struct fault {
 struct faults {
     struct fault gso_send;
     struct fault coalesced_write;
+    struct fault larger_send_buffer;
 };
 
 static struct faults *faults;
 static int (*next_sendmmsg)(int, struct mmsghdr *, unsigned, int);
 static ssize_t (*next_writev)(int, const struct iovec *, int);
+static int (*next_setsockopt)(int, int, int, const void *, socklen_t);
 
 __attribute__((constructor)) static void attach(void)
 {
@@ -44,6 +46,7 @@ __attribute__((constructor)) static void attach(void)
     close(fd);
     *(void **)&next_sendmmsg = dlsym(RTLD_NEXT, "sendmmsg");
     *(void **)&next_writev = dlsym(RTLD_NEXT, "writev");
+    *(void **)&next_setsockopt = dlsym(RTLD_NEXT, "setsockopt");
 }
 
 static int refuse(struct fault *fault)
@@ -85,4 +88,12 @@ ssize_t writev(int fd, const struct iovec *iov, int count)
     if (faults->coalesced_write.error != 0 && is_coalesced(iov, count))
         return refuse(&faults->coalesced_write);
     return next_writev(fd, iov, count);
+}
+
+int setsockopt(int fd, int level, int name, const void *value, socklen_t len)
+{
+    bool resizes = level == SOL_SOCKET && (name == SO_SNDBUF || name == SO_SNDBUFFORCE);
+    if (resizes && faults->larger_send_buffer.error != 0)
+        return refuse(&faults->larger_send_buffer);
+    return next_setsockopt(fd, level, name, value, len);
 }

@@ -23,8 +23,8 @@ SO_RCVBUFFORCE = 33
 RECEIVE_BUFFER = 8 << 20
 
 
-def _unshare(flags):
-    if ctypes.CDLL(None, use_errno=True).unshare(flags) != 0:
+def libc(function, *args):
+    if getattr(ctypes.CDLL(None, use_errno=True), function)(*args) != 0:
         error = ctypes.get_errno()
         raise OSError(error, os.strerror(error))
 
@@ -32,7 +32,7 @@ def _unshare(flags):
 def _become_root():
     """Moves the whole process, which must have one thread, into a user namespace of its own."""
     uid, gid = os.geteuid(), os.getegid()
-    _unshare(CLONE_NEWUSER)
+    libc("unshare", CLONE_NEWUSER)
     Path("/proc/self/setgroups").write_text("deny")
     Path("/proc/self/uid_map").write_text(f"0 {uid} 1")
     Path("/proc/self/gid_map").write_text(f"0 {gid} 1")
@@ -58,7 +58,7 @@ class Host:
         self.address = None  # on its uplink, once it has one
         self._sockets = ExitStack()
         self._thread = ThreadPoolExecutor(1, name)
-        self.call(_unshare, CLONE_NEWNET)
+        self.call(libc, "unshare", CLONE_NEWNET)
         self.tid = self.call(threading.get_native_id)  # what `ip ... netns` takes
         self.sysctl("ipv4/ip_forward", 0)
         for scope in ("all", "default"):

@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -84,6 +85,21 @@ class Daemon:
         """The pids of the processes that a daemon has started by the time it is ready."""
         pids = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
         return [pid for pid in pids if proc_status(pid).get("PPid") == str(self.pid)]
+
+    def wait_until_asleep(self, seconds=0.1):
+        """Fails if any process of the daemon spins."""
+        family = [self.pid, *self.children]
+
+        def activity():
+            living = filter(None, map(proc_status, family))
+            return [(s["State"][0], s["voluntary_ctxt_switches"]) for s in living]
+
+        def sleeps_undisturbed():
+            before = activity()
+            time.sleep(seconds)
+            return activity() == before and all(state == "S" for state, _ in before)
+
+        wait_until(sleeps_undisturbed, f"{self.name} to fall asleep")
 
     @contextmanager
     def paused(self):

@@ -5,12 +5,21 @@ import random
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-from .wait import TIMEOUT
+from .wait import TIMEOUT, wait_until
 
 
 def ping(host, address, size=84):
     """One echo of `size` IP bytes, with DF set, must come back."""
     host.run("ping", "-n", "-c", 1, "-W", TIMEOUT, "-M", "do", "-s", size - 28, address)
+
+
+def answers(host, address):
+    """Whether one echo comes back promptly."""
+    return host.run("ping", "-n", "-c", 1, "-W", 0.2, address, expect=None).returncode == 0
+
+
+def wait_for_answer(host, address):
+    wait_until(lambda: answers(host, address), f"{address} to answer {host.name}")
 
 
 def transfer(sender, receiver, address, size=4 << 20, midway=lambda: None):

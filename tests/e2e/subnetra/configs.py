@@ -53,3 +53,18 @@ def _node(role, node_id, peers):
         "local_tun_ip": f"{address(node_id)}/16",
         "peers": peers,
     }
+
+
+def crowded_hub(count):
+    """A hub whose peers, with ids from 2, have one address each and the longest names."""
+    peers = [
+        {
+            "id": n,
+            "name": f"{n:032}",
+            "endpoint": f"192.0.2.1:{n}",
+            "allowed_src": f"10.77.{128 + n // 256}.{n % 256}/32",
+            "psk": psk(n).hex(),
+        }
+        for n in range(2, 2 + count)
+    ]
+    return _node("hub", HUB_ID, peers)

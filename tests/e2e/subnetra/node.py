@@ -18,7 +18,7 @@ OFFLOADS_OFF = {"SEALWIRE_OFFLOADS": "off"}
 class Node:
     """`sealwire subnetra up` on `host`, with a directory of its own. Call `start` to run it."""
 
-    def __init__(self, lab, host, config, env=None):
+    def __init__(self, lab, host, config, env=None, options=()):
         if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
             pytest.skip("this user cannot open /dev/net/tun")
         self.lab = lab
@@ -30,13 +30,29 @@ class Node:
         self.config_path.touch(0o600)
         self.env = {"SUBNETRA_SOCK": "control.sock"} | (env or {})
         self.socket_path = self.directory / self.env["SUBNETRA_SOCK"]
+        self.state = self.directory / "state/subnetra"
+        self.options = options
         self.daemon = None
 
-    def launch(self):
+    def launch(self, content=None):
         """Starts the daemon and does not wait for it."""
-        self.config_path.write_text(json.dumps(self.config, indent=2))
+        self.write_config(content)
         self.daemon = self._spawn()
         return self.daemon
+
+    def write_config(self, content=None):
+        """Saves `config`, or else these bytes, as an editor does: by renaming a private file."""
+        draft = self.config_path.with_suffix(".draft")
+        draft.touch(0o600)
+        draft.write_bytes(
+            json.dumps(self.config, indent=2).encode() if content is None else content
+        )
+        draft.replace(self.config_path)
+
+    def reload(self, **settings):
+        self.config = self.config | settings
+        self.write_config()
+        self.cli("reload")
 
     def _spawn(self):
         argv = [
@@ -45,7 +61,8 @@ class Node:
             "up",
             self.config_path,
             "--state-dir",
-            self.directory / "state",
+            self.state.parent,
+            *self.options,
         ]
         return self.lab.daemon(self.host, argv, self.directory, env=self.env)
 
@@ -79,6 +96,20 @@ class Node:
         """Forwards `dst` to `target`, or drops it if there is none."""
         action = "drop" if target is None else f"forward --target {target}"
         self.request(f"policy add --src 0.0.0.0/0 --dst {dst} --action {action}\npolicy show")
+
+    def device(self):
+        return json.loads(self.host.ip(f"-json address show dev {TUN}"))[0]
+
+    def addresses(self):
+        return [f"{a['local']}/{a['prefixlen']}" for a in self.device()["addr_info"]]
+
+    def routes(self):
+        return sorted(r["dst"] for r in json.loads(self.host.ip(f"-json route show dev {TUN}")))
+
+    def poke(self, peer):
+        """Speaks first. Returns the message as the scripted `peer` received it."""
+        self.host.udp().sendto(b"poke", (peer.address, 9))
+        return peer.receive_data()
 
     def status(self):
         return json.loads(self.request("status --json"))

@@ -48,9 +48,10 @@ class Peer:
         """Sees all that reaches the peer's host, from the first use on."""
         return Tap(self.host, "to-internet")
 
-    def move(self, address, port=0):
+    def move(self, address, port=0, family=socket.AF_INET):
         """Sends and receives at a new endpoint from now on."""
-        self.socket = self.host.udp(address, port)
+        self.socket = self.host.socket(family)
+        self.socket.bind((address, port))
         self.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
 
     def seal(self, inner, **fields):

@@ -11,7 +11,8 @@ from harness.process import run
 
 from . import configs
 
-COMMANDS = ["keygen", "init", "check", "up", "status", "policy", "save"]
+COMMANDS = ["keygen", "init", "add-spoke", "check", "up", "status", "doctor"]
+COMMANDS += ["reload", "rebind", "policy", "save"]
 KEY = configs.psk(3).hex()
 
 

@@ -68,17 +68,7 @@ def test_the_process_that_reads_packets_is_sandboxed(lab):
 def test_an_idle_node_sleeps(lab):
     hub, peer = hub_and_peers(lab)
     peer.ping(hub.address)
-    family = [hub.daemon.pid, *hub.daemon.children]
-
-    def sleeps_undisturbed():
-        def activity():
-            return [(s["State"][0], s["voluntary_ctxt_switches"]) for s in map(proc_status, family)]
-
-        before = activity()
-        time.sleep(0.3)
-        return activity() == before and all(state == "S" for state, _ in before)
-
-    wait_until(sleeps_undisturbed, "the node to fall asleep")
+    hub.daemon.wait_until_asleep(0.3)
 
 
 def test_a_healthy_node_logs_nothing_after_ready(lab):

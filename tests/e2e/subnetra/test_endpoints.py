@@ -8,15 +8,9 @@ from .configs import PORT
 from .meshes import hub_and_peers, spoke_and_peer
 
 
-def poke(node, peer):
-    """Has the node speak first. Returns the message as the peer received it."""
-    node.host.udp().sendto(b"poke", (peer.address, 9))
-    return peer.receive_data()
-
-
 def test_before_contact_packets_go_from_the_first_port_to_the_configured_endpoint(lab):
     hub, peer = hub_and_peers(lab, listen_ports=[19002, 19001])
-    assert poke(hub, peer).source == (hub.host.address, 19002)
+    assert hub.poke(peer).source == (hub.host.address, 19002)
 
 
 @pytest.mark.parametrize("mesh", [hub_and_peers, spoke_and_peer], ids=["hub", "spoke"])
@@ -39,7 +33,7 @@ def test_a_keepalive_moves_the_endpoint_and_is_not_answered(lab, obfuscate):
     with hub.counting(keepalive_rx=1, udp_endpoint_learned=1, tun_tx_packets=0):
         peer.send_keepalive()
     assert hub.peer(peer.id)["online"]
-    assert poke(hub, peer).header.seq == 1
+    assert hub.poke(peer).header.seq == 1
 
 
 def test_a_replay_from_elsewhere_does_not_move_the_endpoint(lab, obfuscate):
