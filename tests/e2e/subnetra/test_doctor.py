@@ -1,0 +1,182 @@
+"""`doctor`: each check passing and failing, and each remedy tried."""
+
+import json
+import re
+import socket
+
+from harness.dns import NameServer
+from harness.mounts import Mounts
+from harness.paths import SEALWIRE
+from harness.traffic import ping, transfer
+
+from . import configs
+from .meshes import hub_and_spokes
+from .node import TUN, Node
+from .stand_in import StandIn
+
+CHECKS = {"tun", "privileges", "clock", "node", "config", "device", "forwarding", "routes"}
+CHECKS |= {"path MTU"}
+
+
+def examine(node, *arguments, wrapper=()):
+    """The findings that are not ok, by check. The exit status and summary must agree with them."""
+    client = [*wrapper, SEALWIRE, "subnetra"]
+    result = Node.cli(node, "doctor", "--json", *arguments, client=client, expect=None)
+    report = json.loads(result.stdout)
+    healthy = all(finding["verdict"] != "fail" for finding in report["checks"])
+    assert (report["healthy"], result.returncode) == (healthy, 0 if healthy else 1)
+    return {f["check"]: f for f in report["checks"] if f["verdict"] != "ok"}
+
+
+def failures(node, *arguments, **options):
+    found = examine(node, *arguments, **options)
+    return {check: f for check, f in found.items() if f["verdict"] == "fail"}
+
+
+def pair(lab, **settings):
+    hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), **settings)
+    for node, other in [(spoke, hub), (hub, spoke)]:
+        ping(node.host, other.address)
+    return hub, spoke
+
+
+def examine_path(spoke):
+    return examine(spoke, "--to", configs.address(configs.HUB_ID))
+
+
+def test_a_healthy_pair_passes_every_check_and_nothing_changes(lab):
+    hub, spoke = pair(lab)
+    before = hub.device(), hub.routes(), hub.request("policy show")
+    shown = hub.cli("doctor").stdout
+    assert set(re.findall(r"^ok +([^:]+): ", shown, re.MULTILINE)) == CHECKS
+    assert hub.config["peers"][0]["psk"][:12] not in shown
+    assert examine(hub) == examine_path(spoke) == {}
+    assert (hub.device(), hub.routes(), hub.request("policy show")) == before
+
+
+def black_hole(lab):
+    """A host whose path to the internet has a hop of 1300 bytes, with no ICMP or fragments."""
+    middle = lab.public_host("middle", mtu=1300)
+    middle.sysctl("ipv4/ip_forward", 1)
+    host = lab.private_host("spoke", middle)
+    lab.internet.ip(f"route add {host.address} via {middle.address}")
+    for router in (middle, lab.internet):
+        router.nft("""
+            table ip hole {
+                chain fragments {
+                    type filter hook prerouting priority raw
+                    ip frag-off & 0x3fff != 0 drop
+                }
+                chain errors {
+                    type filter hook output priority filter
+                    icmp type destination-unreachable drop
+                }
+            }
+        """)
+    return host
+
+
+def test_a7_a_black_hole_is_measured_and_the_advice_works(lab):
+    hub, spoke = hub_and_spokes(lab, black_hole(lab))
+    ping(spoke.host, hub.address)
+    finding = examine_path(spoke)["path MTU"]
+    assert finding["verdict"] == "fail"
+    assert '"local_tun_mtu": 1236' in finding["remedy"]
+
+    for node in (hub, spoke):
+        node.reload(local_tun_mtu=1236)
+    assert examine_path(spoke) == {}
+    transfer(hub.host, spoke.host, spoke.address, 1 << 20)
+
+
+def test_a7_it_is_measured_before_any_node_runs(lab):
+    spoke = Node(lab, black_hole(lab), configs.spoke(2, lab.public_host("hub").address))
+    spoke.write_config()
+    found = examine(spoke, spoke.config_path)
+    assert found["node"]["verdict"] == "note"
+    assert '"local_tun_mtu": 1236' in found["path MTU"]["remedy"]
+
+
+def test_a_narrow_path_that_fragments_is_only_noted(lab):
+    _, spoke = hub_and_spokes(lab, lab.public_host("spoke", mtu=1400))
+    finding = examine_path(spoke)["path MTU"]
+    assert finding["verdict"] == "note"
+    assert '"local_tun_mtu": 1336' in finding["remedy"]
+
+
+def test_the_system_checks(lab, clock):
+    node = Node(lab, lab.host("node"), {})
+    assert failures(node) == {}
+    powerless = ["setpriv", "--bounding-set", "-all", "--inh-caps", "-all"]
+    assert set(failures(node, wrapper=powerless)) == {"privileges"}
+
+    clock.set_to_1970()
+    in_1970 = ["env", *(f"{name}={value}" for name, value in clock.env.items())]
+    assert set(failures(node, wrapper=in_1970)) == {"clock"}
+
+    Mounts(node.host).empty("/dev/net")
+    assert "modprobe tun" in failures(node)["tun"]["remedy"]
+
+
+def test_a_config_that_would_not_load_again(lab):
+    hub, _ = pair(lab)
+    hub.write_config(b'{"role":\n "\\u001b[2J"}')
+    assert "config.json:2" in failures(hub)["config"]["message"]
+    shown = hub.cli("doctor", expect=1).stdout
+    assert re.search(r"^fail +config: .*\n +-> ", shown, re.MULTILINE)
+    assert "\x1b" not in shown
+
+
+def test_a_socket_that_is_not_a_nodes(lab):
+    node = Node(lab, lab.host("node"), {})
+    node.host.socket(socket.AF_UNIX, socket.SOCK_STREAM).bind(str(node.socket_path))
+    assert "control.sock" in failures(node)["node"]["message"]
+
+
+def test_a_device_that_nobody_set_up(lab):
+    hub = StandIn(lab, lab.host("hub"), configs.hub({2: "192.0.2.2"})).start()
+    for command, symptom in [("up", "down"), ("mtu 1436", "MTU 1500"), ("up", "no address")]:
+        assert symptom in failures(hub)["device"]["message"]
+        hub.host.ip(f"link set {TUN} {command}")
+    assert failures(hub.follow_plan()) == {}
+
+
+def test_forwarding_is_needed_only_for_a_network_behind_the_node(lab):
+    hub, spoke = pair(lab)
+    spoke.reload(local_routes=[configs.network(2)])
+    hub.add_rule("192.168.7.0/24", 0)
+    for node, other, network in [(spoke, hub, configs.network(2)), (hub, spoke, "192.168.7.0/24")]:
+        finding = failures(node, "--to", other.address)["forwarding"]
+        assert network in finding["message"]
+        node.host.run(*finding["remedy"].split())
+    assert examine(hub) == examine_path(spoke) == {}
+
+
+def test_routes_that_are_missing_or_loop(lab):
+    hub, spoke = pair(lab)
+    spoke.reload(remote_routes=[configs.SUBNET, "10.90.0.0/16"])
+    spoke.host.ip("route del 10.90.0.0/16")
+    spoke.host.run(*examine_path(spoke)["routes"]["remedy"].partition(",")[0].split())
+    assert examine_path(spoke) == {}
+
+    spoke.host.ip(f"route add {hub.host.address} dev {TUN}")
+    assert f"{hub.host.address}/32" in examine_path(spoke)["routes"]["message"]
+    spoke.host.ip(f"route del {hub.host.address}")
+    spoke.host.ip("route del default")
+    spoke.daemon.stop()
+    assert "no route to peer 1" in failures(spoke, spoke.config_path)["routes"]["message"]
+
+
+def test_a_wrong_key_shows_on_both_ends(lab):
+    hub, spoke = pair(lab)
+    spoke.reload(peers=[spoke.config["peers"][0] | {"psk": configs.psk(9).hex()}])
+    hub.restart()
+    assert "no answer" in examine_path(spoke)["tunnel"]["message"]
+    assert "psk" in hub.cli("doctor", expect=None).stdout
+
+
+def test_a_hub_name_that_does_not_resolve(lab):
+    spoke = Node(lab, lab.public_host("spoke"), configs.spoke(2, "hub.example"))
+    NameServer(lab, spoke.host)
+    spoke.start().daemon.wait_for_log("cannot resolve")
+    assert "hub.example" in json.dumps(failures(spoke))
