@@ -1,0 +1,27 @@
+add_subdirectory(unit)
+if(SEALWIRE_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL "Clang")
+  add_subdirectory(fuzz)
+endif()
+
+# Debian's interpreter, because apt installs pytest for that one alone.
+set(SEALWIRE_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that runs pytest")
+
+# add_pytest(NAME ARGS ... [ENV NAME=VALUE ...] [LABELS ...])
+function(add_pytest name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "ARGS;ENV;LABELS")
+  add_test(NAME ${name} COMMAND ${SEALWIRE_PYTHON} -m pytest --color=no ${arg_ARGS}
+           WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES
+    ENVIRONMENT "SEALWIRE=$<TARGET_FILE:sealwire>;${arg_ENV}"
+    LABELS "${arg_LABELS}"
+    TIMEOUT 900
+    # The last line of a run in which nothing passed, failed or broke.
+    SKIP_REGULAR_EXPRESSION "== [0-9]+ skipped(, [0-9]+ (deselected|warnings?))* in [0-9]")
+endfunction()
+
+add_pytest(subnetra_e2e ARGS tests/e2e/subnetra -m "not vectors" LABELS e2e)
+add_pytest(subnetra_e2e_no_offloads ARGS tests/e2e/subnetra -m "not vectors" ENV SEALWIRE_OFFLOADS=off LABELS e2e)
+add_pytest(subnetra_e2e_vectors ARGS tests/e2e/subnetra -m vectors LABELS e2e vectors)
+if(NOT SEALWIRE_SANITIZE)
+  add_pytest(install ARGS tests/e2e/install LABELS e2e)
+endif()

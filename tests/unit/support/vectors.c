@@ -1,0 +1,79 @@
+#include "tests/unit/support/vectors.h"
+
+#include <limits.h>
+#include <sodium.h>
+#include <unistd.h>
+
+enum { EXIT_SKIPPED = 77 };
+
+static const char *setting(const char *name)
+{
+    const char *value = getenv(name);
+    return value && *value ? value : NULL;
+}
+
+json_t *vectors_load(const char *name)
+{
+    char path[PATH_MAX];
+    const char *directory = setting("SEALWIRE_VECTORS");
+    snprintf(path, sizeof path, "%s/%s", directory ? directory : DEFAULT_VECTORS, name);
+    if (access(path, F_OK) != 0) {
+        EXPECT(!setting("CI"), "%s is missing, and CI is set, so no test may skip", path);
+        printf("skipped: %s is missing; point SEALWIRE_VECTORS at the test data\n", path);
+        exit(EXIT_SKIPPED);
+    }
+    json_error_t error;
+    json_t *root = json_load_file(path, JSON_ALLOW_NUL, &error);
+    EXPECT(root, "%s:%d: %s", path, error.line, error.text);
+    return root;
+}
+
+json_t *field(const json_t *object, const char *key)
+{
+    json_t *value = json_object_get(object, key);
+    EXPECT(value, "the field '%s' is missing", key);
+    return value;
+}
+
+json_t *field_at(const json_t *object, const char *key, size_t index)
+{
+    json_t *list = field(object, key);
+    EXPECT(json_array_size(list) > 0, "the field '%s' lists nothing", key);
+    return json_array_get(list, index);
+}
+
+const char *field_text(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(field(object, key));
+    EXPECT(text, "the field '%s' is no string", key);
+    return text;
+}
+
+uint64_t field_number(const json_t *object, const char *key)
+{
+    if (json_is_integer(field(object, key)))
+        return (uint64_t)json_integer_value(field(object, key));
+    char *end;
+    uint64_t number = strtoull(field_text(object, key), &end, 10);
+    EXPECT(*end == '\0', "the field '%s' is no number", key);
+    return number;
+}
+
+size_t field_hex(const json_t *object, const char *key, uint8_t *bytes, size_t capacity)
+{
+    const char *hex = field_text(object, key);
+    size_t len = 0;
+    EXPECT(sodium_hex2bin(bytes, capacity, hex, strlen(hex), NULL, &len, NULL) == 0,
+           "the field '%s' is not hex of at most %zu bytes", key, capacity);
+    return len;
+}
+
+bool field_is(const json_t *object, const char *key, const char *text)
+{
+    return strcmp(field_text(object, key), text) == 0;
+}
+
+bool field_flag(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
