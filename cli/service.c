@@ -82,8 +82,9 @@ static void answer_http(void *context)
     cli_service *service = context;
     int err = os_http_answer(&service->http);
     if (err) {
-        os_say("the HTTP server has stopped: %s", strerror(-err));
-        cli_service_fail(service);
+        os_warn("the HTTP server has stopped, and stays off until a restart: %s", strerror(-err));
+        cli_event_remove(&service->http_requests);
+        os_child_stop(&service->http.child, 0);
     }
 }
 
@@ -102,7 +103,9 @@ bool cli_service_serve_pages(cli_service *service, sw_endpoint address, const os
         return false;
     }
     os_say("serving http://%s%s", sw_endpoint_format(&address).text, pages[0].path);
-    return add(service, service->http.child.channel, EV_READ | EV_PERSIST, answer_http, service);
+    service->http_requests =
+        add(service, service->http.child.channel, EV_READ | EV_PERSIST, answer_http, service);
+    return service->http_requests;
 }
 
 void cli_service_run(cli_service *service)

@@ -21,6 +21,7 @@ typedef struct {
     struct event_base *base;
     cli_event events[CLI_MAX_EVENTS];
     os_http http;
+    cli_event *http_requests;
     bool failed;
 } cli_service;
 

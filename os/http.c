@@ -69,7 +69,7 @@ static void parent_gone(evutil_socket_t fd, short what, void *context)
 
 static int child_main(int channel, void *context)
 {
-    static const char *const calls[] = { "accept4", "shutdown", "getsockopt", "getsockname", "ioctl", NULL };
+    static const char *const calls[] = { "accept4", "shutdown", "getsockopt", "getsockname", NULL };
     server s = { ((const os_http *)context)->pages, channel };
     os_message listener;
     if (os_channel_recv(channel, 0, &listener) < 0 || listener.fds.count != 1)

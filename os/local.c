@@ -1,14 +1,16 @@
 #include "os/local.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <stddef.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "os/file.h"
 
-enum { SEND_BUFFER = 4 << 20, CUT_REPLY = 32768, MAX_REPLY = 64 << 20 };
+enum { SEND_BUFFER = 4 << 20, CUT_REPLY = 2048, MAX_REPLY = 64 << 20 };
 
 static int address_of(os_local_address *address, const char *path)
 {
@@ -90,11 +92,21 @@ static int send_to(int fd, const os_local_address *to, const void *data, size_t 
     return n < 0 ? (int)n : 0;
 }
 
+/* Replies that nobody reads stay charged to our socket. Long ones may fill only half of it, or one careless
+ * client could silence us towards all. */
+static bool has_room(int fd, size_t len)
+{
+    int size = 0, unread = 0;
+    getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &size, &(socklen_t){ sizeof size });
+    ioctl(fd, SIOCOUTQ, &unread);
+    return len <= CUT_REPLY || (size_t)unread + len <= (size_t)size / 2;
+}
+
 int os_local_reply(int fd, const os_local_address *client, const sw_buffer *reply)
 {
     if (client->len <= sizeof(sa_family_t))
         return 0; /* it has no address, so it wants no reply */
-    int err = send_to(fd, client, reply->data, reply->len, NULL);
+    int err = has_room(fd, reply->len) ? send_to(fd, client, reply->data, reply->len, NULL) : -ENOBUFS;
     if (reply->len <= CUT_REPLY || (err != -EMSGSIZE && err != -ENOBUFS && err != -ENOMEM))
         return err;
     int file = memfd_create("reply", MFD_CLOEXEC);

@@ -9,7 +9,7 @@
 #include "core/cursor.h"
 #include "os/socket.h"
 
-enum { QUEUE_LENGTH = 2048 };
+enum { QUEUE_LENGTH = 2048, ROUTE_METRIC = 30000 };
 
 /* A request or an answer. Our requests are all far smaller, so appending needs no check beyond an assertion.
  */
@@ -146,25 +146,37 @@ int os_route_change(int netlink, os_change change, unsigned link, os_prefix netw
     put_u32(&m, RTA_TABLE, table ? table : RT_TABLE_MAIN);
     put_u32(&m, RTA_DST, htonl(network.address));
     put_u32(&m, RTA_OIF, link);
+    put_u32(&m, RTA_PRIORITY, ROUTE_METRIC + link); /* two links may not share a metric */
     return exchange(netlink, &m);
 }
 
 int os_rule_change(int netlink, os_change change, const os_routing_rule *rule)
 {
-    struct fib_rule_hdr body = { .family = AF_INET, .action = FR_ACT_TO_TBL };
+    struct fib_rule_hdr body = { .family = AF_INET,
+                                 .action = rule->unreachable ? FR_ACT_UNREACHABLE : FR_ACT_TO_TBL };
     struct fib_rule_port_range port = { rule->from_udp_port, rule->from_udp_port };
     message m;
     begin_change(&m, change, RTM_NEWRULE, &body, sizeof body);
     put_u32(&m, FRA_PRIORITY, rule->priority);
-    put_u32(&m, FRA_TABLE, rule->table ? rule->table : RT_TABLE_MAIN);
+    if (!rule->unreachable)
+        put_u32(&m, FRA_TABLE, rule->table ? rule->table : RT_TABLE_MAIN);
     if (rule->skip_default)
         put_u32(&m, FRA_SUPPRESS_PREFIXLEN, 0);
-    if (rule->from_udp_port) {
-        put(&m, FRA_IIFNAME, "lo", sizeof "lo");
+    if (rule->from_udp_port) { /* from any interface, or strict rp_filter would not match the replies */
         put(&m, FRA_IP_PROTO, &(uint8_t){ IPPROTO_UDP }, 1);
         put(&m, FRA_SPORT_RANGE, &port, sizeof port);
     }
     return exchange(netlink, &m);
+}
+
+void os_rules_clear(int netlink, uint32_t priority)
+{
+    message m;
+    do {
+        begin_change(&m, OS_REMOVE, RTM_NEWRULE, &(struct fib_rule_hdr){ .family = AF_INET },
+                     sizeof(struct fib_rule_hdr));
+        put_u32(&m, FRA_PRIORITY, priority);
+    } while (exchange(netlink, &m) == 0);
 }
 
 static os_route read_route(const struct nlmsghdr *header)
@@ -206,7 +218,8 @@ int os_route_find(int netlink, const sw_endpoint *to, uint16_t from_port, os_rou
 
 int os_netlink_watch(void)
 {
-    return open_socket(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE,
+    return open_socket(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV4_RULE |
+                           RTMGRP_IPV6_ROUTE,
                        SOCK_NONBLOCK);
 }
 
@@ -214,13 +227,16 @@ static void note(const struct nlmsghdr *header, unsigned link, os_network_change
 {
     if (header->nlmsg_type == RTM_NEWLINK) {
         const struct ifinfomsg *body = NLMSG_DATA(header);
-        changes->link_lost_setup |=
+        changes->link_down |=
             (unsigned)body->ifi_index == link && (body->ifi_change & ~body->ifi_flags & IFF_UP);
     } else if (header->nlmsg_type == RTM_DELADDR) {
-        changes->link_lost_setup |= ((const struct ifaddrmsg *)NLMSG_DATA(header))->ifa_index == link;
+        changes->setup_lost |= ((const struct ifaddrmsg *)NLMSG_DATA(header))->ifa_index == link;
+    } else if (header->nlmsg_type == RTM_DELRULE) {
+        changes->setup_lost = true;
     } else if (header->nlmsg_type == RTM_NEWROUTE || header->nlmsg_type == RTM_DELROUTE) {
         /* IPv6 makes link-local and multicast routes of its own accord, which lead to no peer. */
         os_route route = read_route(header);
+        changes->setup_lost |= route.link == link && header->nlmsg_type == RTM_DELROUTE;
         changes->other_routes |= route.link != link && route.network.ip[0] < 0xfe;
     }
 }
@@ -230,7 +246,7 @@ void os_netlink_changes(int watch, unsigned link, os_network_changes *changes)
     message m;
     for (ssize_t n; (n = recv(watch, &m, sizeof m, 0)) > 0 || (n < 0 && errno == ENOBUFS);) {
         if (n < 0) /* some were lost, so anything may have happened */
-            *changes = (os_network_changes){ true, true };
+            *changes = (os_network_changes){ .setup_lost = true, .other_routes = true };
         for (ssize_t at = 0; at + NLMSG_HDRLEN <= n;) {
             const struct nlmsghdr *header = (const void *)(m.bytes + at);
             if (header->nlmsg_len < NLMSG_HDRLEN || header->nlmsg_len > n - at)

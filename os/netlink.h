@@ -19,16 +19,19 @@ int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_segments);
 
 int os_address_change(int netlink, os_change change, unsigned link, os_prefix address);
 
-/* A route straight out of `link`. A `table` of 0 is the main one. Adding never replaces: it gives -EEXIST. */
+/* A route straight out of `link`. A `table` of 0 is the main one. Adding one twice gives -EEXIST.
+ * Its metric is high, so that the host's own route to the same network wins whenever there is one. */
 int os_route_change(int netlink, os_change change, unsigned link, os_prefix network, uint32_t table);
 
 typedef struct {
     uint32_t priority, table; /* a table of 0 is the main one */
-    uint16_t from_udp_port;   /* unless 0, only what this host sends from that port */
+    uint16_t from_udp_port;   /* unless 0, only UDP from that port */
     bool skip_default;        /* ignore the table's default route */
+    bool unreachable;         /* refuse, in place of a table */
 } os_routing_rule;
 
 int os_rule_change(int netlink, os_change change, const os_routing_rule *rule);
+void os_rules_clear(int netlink, uint32_t priority);
 
 typedef struct {
     unsigned link;
@@ -43,8 +46,9 @@ int os_route_find(int netlink, const sw_endpoint *to, uint16_t from_port, os_rou
 int os_netlink_watch(void);
 
 typedef struct {
-    bool link_lost_setup; /* `link` went down or lost an address */
-    bool other_routes;    /* routes through other links changed */
+    bool link_down;
+    bool setup_lost;   /* an address or route of `link` went, or any routing rule */
+    bool other_routes; /* routes through other links changed */
 } os_network_changes;
 
 /* Reads all that is waiting, and adds it to `changes`. */

@@ -65,7 +65,7 @@ static int allow(scmp_filter_ctx filter, const char *const *names, unsigned cond
 
 int os_sandbox_enter(const char *const *extra)
 {
-    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_KILL_PROCESS);
+    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
     if (!filter)
         return -ENOSYS;
     int err = allow(filter, always, 0, NULL);

@@ -73,6 +73,7 @@ typedef struct {
 typedef struct {
     os_failure_handler on_failure;
     bool gso_broken;
+    sw_endpoint lost_source; /* the last source address that this host turned out not to hold */
     size_t run_count, queued;
     os_udp_run runs[OS_UDP_SEND_BATCH];
     struct iovec datagrams[OS_UDP_MAX_QUEUED];
@@ -85,6 +86,9 @@ typedef struct {
 void os_udp_send(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
                  const sw_endpoint *remote, const sw_endpoint *local, void *tag);
 void os_udp_flush(os_udp_sender *sender);
+
+/* Forgets what was learned of paths and addresses. Call it when the network has changed. */
+void os_udp_forget(os_udp_sender *sender);
 
 /* Whether datagrams of `len` bytes to `remote` would be sent with GSO, where the socket has it. */
 bool os_udp_can_segment(const os_udp_sender *sender, const sw_endpoint *remote, size_t len);

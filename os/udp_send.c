@@ -28,6 +28,12 @@ bool os_udp_can_segment(const os_udp_sender *sender, const sw_endpoint *remote, 
            !(sw_endpoint_equal(&path->remote, remote) && len >= path->segment && os_now() < path->until);
 }
 
+void os_udp_forget(os_udp_sender *sender)
+{
+    memset(sender->narrow, 0, sizeof sender->narrow);
+    sender->lost_source = (sw_endpoint){ 0 };
+}
+
 static void attach_source(struct msghdr *message, const os_udp_run *run)
 {
     if (run->udp->family == AF_INET) {
@@ -60,7 +66,7 @@ static struct mmsghdr address(const os_udp_sender *sender, const os_udp_run *run
         .msg_iovlen = (size_t)(part - e->parts) + 1,
         .msg_control = &e->control,
     };
-    if (sw_endpoint_has_ip(&run->local))
+    if (sw_endpoint_has_ip(&run->local) && !sw_endpoint_equal(&run->local, &sender->lost_source))
         attach_source(&message, run);
     if (run->count > 1)
         os_message_attach(&message, IPPROTO_UDP, UDP_SEGMENT, &(uint16_t){ (uint16_t)datagrams[0].iov_len },
@@ -76,12 +82,16 @@ static int send_run(const os_udp_sender *sender, const os_udp_run *run)
 }
 
 /* These errors may mean that the source address is no longer ours. */
-static int retry_from_any_address(const os_udp_sender *sender, os_udp_run run, int err)
+static int retry_from_any_address(os_udp_sender *sender, os_udp_run run, int err)
 {
     if (!sw_endpoint_has_ip(&run.local) || (err != -EINVAL && err != -ENETUNREACH && err != -EADDRNOTAVAIL))
         return err;
+    sw_endpoint source = run.local;
     run.local = (sw_endpoint){ 0 };
-    return send_run(sender, &run);
+    err = send_run(sender, &run);
+    if (!err)
+        sender->lost_source = source;
+    return err;
 }
 
 static void report(const os_udp_sender *sender, const os_udp_run *run, int err)
@@ -90,7 +100,7 @@ static void report(const os_udp_sender *sender, const os_udp_run *run, int err)
         sender->on_failure.report(sender->on_failure.context, sender->tags[run->first + i], err);
 }
 
-static bool send_singly(const os_udp_sender *sender, const os_udp_run *run)
+static bool send_singly(os_udp_sender *sender, const os_udp_run *run)
 {
     bool all = true;
     os_udp_run one = *run;

@@ -71,13 +71,17 @@ static bool read_hub(hub *h)
     return true;
 }
 
+/* Above all others where it can, since a rule may still name the id of a peer that was removed. */
 static uint16_t free_id(const sw_subnetra_config *config)
 {
     static bool taken[UINT16_MAX + 1];
-    uint16_t id = 1;
-    for (size_t i = 0; i < config->peer_count; i++)
+    uint16_t id = 0;
+    taken[0] = taken[config->local_id] = true;
+    for (size_t i = 0; i < config->peer_count; i++) {
         taken[config->peers[i]->id] = true;
-    while (taken[id] || id == config->local_id)
+        id = SW_MAX(id, config->peers[i]->id);
+    }
+    while (taken[id])
         id++;
     return id;
 }

@@ -99,6 +99,26 @@ bool subnetra_configure(subnetra_daemon *d, subnetra_config_file *file, subnetra
     return adopt_sockets(d, sockets) && send_config(d, &file->text);
 }
 
+static bool has_peer(const sw_subnetra_config *config, uint32_t id)
+{
+    for (size_t i = 0; i < config->peer_count; i++)
+        if (config->peers[i]->id == id)
+            return true;
+    return false;
+}
+
+/* The operator's rules stay, since the peer may come back. But so may another under its id. */
+static void warn_of_orphans(const subnetra_daemon *d, const sw_subnetra_config *old)
+{
+    for (size_t i = d->table.implied_count; i < subnetra_rule_count(&d->table.rules); i++) {
+        const sw_subnetra_rule *rule = &subnetra_rules(&d->table.rules)[i];
+        if (rule->forward && !has_peer(d->config, rule->target) && has_peer(old, rule->target))
+            os_warn("the rule for %s still forwards to id %u, which was removed; 'policy del' and 'save' end "
+                    "that",
+                    subnetra_format_cidr(rule->dst).text, rule->target);
+    }
+}
+
 /* Returns NULL, or why not. */
 static const char *reload(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
                           subnetra_table *table)
@@ -124,9 +144,11 @@ void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply)
     const char *error = reload(d, &file, &sockets, &table);
     if (error) {
         sw_buffer_printf(reply, "reload failed: %s\n%s%s", error, file.hint, file.hint[0] ? "\n" : "");
-        os_say("reload failed; the previous config stays in force");
+        if (!d->service.failed)
+            os_say("reload failed; the previous config stays in force");
     } else {
         size_t peers = d->config->peer_count;
+        warn_of_orphans(d, file.config);
         sw_buffer_printf(reply, "reloaded %s: %zu peer%s\n", file.path, peers, cli_plural(peers));
         os_say("reloaded %s: %zu peer%s", file.path, peers, cli_plural(peers));
     }

@@ -13,10 +13,10 @@ static void edit_policy(subnetra_daemon *d, const subnetra_request *request)
 
 static void save(const subnetra_daemon *d, sw_buffer *reply)
 {
-    subnetra_table_files files = subnetra_policy_files(d);
-    if (subnetra_table_save(&d->table, files))
+    subnetra_table_files files = subnetra_policy_files(d, d->config);
+    if (subnetra_table_save(&d->table, &files))
         sw_buffer_printf(reply, "saved %zu rule(s) to %s\n", subnetra_rule_count(&d->table.rules),
-                         files.whole);
+                         files.whole.text);
     else
         sw_buffer_printf(reply, "save failed\n");
 }

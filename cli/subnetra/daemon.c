@@ -75,29 +75,33 @@ static bool find_state(subnetra_daemon *d)
     return true;
 }
 
-static void find_policy_files(subnetra_daemon *d, const sw_subnetra_config *config)
+subnetra_table_files subnetra_policy_files(const subnetra_daemon *d, const sw_subnetra_config *config)
 {
     const char *socket = subnetra_socket_path();
-    d->whole_policy_path = os_path_format("%s.policy", socket);
-    d->policy_edits_path = d->state && !d->options.stock
-                               ? os_path_format("%s/%s-%u.rules", d->state, d->tun.name, config->local_id)
-                               : os_path_format("%s.rules", socket);
+    return (subnetra_table_files){
+        os_path_format("%s.policy", socket),
+        d->state && !d->options.stock
+            ? os_path_format("%s/%s-%u.rules", d->state, d->tun.name, config->local_id)
+            : os_path_format("%s.rules", socket),
+    };
 }
 
-/* A node that was killed a moment ago may still be letting go of its device. */
-static int open_device_patiently(os_tun_info *tun)
-{
-    int fd;
-    for (int tries = 0; (fd = os_tun_open(tun)) == -EBUSY && tries < BUSY_RETRIES; tries++)
-        usleep(BUSY_PAUSE_US);
-    return fd;
-}
-
-static const char *open_device(subnetra_daemon *d)
+/* Stock's unit may run `ip link set` the moment that we start, so this comes before all else. */
+static void make_device(subnetra_daemon *d)
 {
     d->tun.offloads = subnetra_offloads_wanted();
     snprintf(d->tun.name, sizeof d->tun.name, "%s", subnetra_tun_name());
-    int fd = open_device_patiently(&d->tun), loops[2];
+    d->tun_fd = os_tun_open(&d->tun);
+}
+
+static const char *hand_over_device(subnetra_daemon *d)
+{
+    /* A node that was killed a moment ago may still be letting go of it. */
+    for (int tries = 0; d->tun_fd == -EBUSY && tries < BUSY_RETRIES; tries++) {
+        usleep(BUSY_PAUSE_US);
+        make_device(d);
+    }
+    int fd = d->tun_fd, loops[2];
     if (fd < 0) {
         bool taken = fd == -EBUSY || fd == -EINVAL;
         os_say("cannot make the device %s: %s", d->tun.name, strerror(-fd));
@@ -114,7 +118,7 @@ static const char *open_device(subnetra_daemon *d)
     } else {
         os_say("cannot make a pipe: %s", strerror(errno));
     }
-    close(fd);
+    os_close(&d->tun_fd);
     return sent ? NULL : system_failure;
 }
 
@@ -151,6 +155,7 @@ static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetr
                          subnetra_table *table)
 {
     const char *error;
+    make_device(d);
     if (!cli_service_open(&d->service, reload_on_signal) || !start_children(d))
         return system_failure;
     if (!(d->options.stock ? subnetra_load_as_stock(file) : subnetra_config_load(file)))
@@ -159,15 +164,15 @@ static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetr
         return system_failure;
     if (!(d->epoch = subnetra_epoch_take(d->state, 0)))
         return "ClockUnavailable";
-    if ((error = open_device(d)))
+    if ((error = hand_over_device(d)))
         return error;
     if (!subnetra_sockets_open(sockets, file->config, &d->sockets))
         return "UdpBindFailed";
     if ((error = open_control(d)))
         return error;
-    find_policy_files(d, file->config);
+    subnetra_table_files files = subnetra_policy_files(d, file->config);
     if (!subnetra_table_build(table, file->config, !d->options.stock, &d->table) ||
-        !subnetra_table_restore(table, subnetra_policy_files(d)))
+        !subnetra_table_restore(table, &files, d->options.stock))
         return "PolicyRestoreFailed";
     return subnetra_host_start(d) && subnetra_configure(d, file, sockets, table) ? NULL : system_failure;
 }
@@ -198,6 +203,7 @@ static void stop(subnetra_daemon *d)
     if (d->control >= 0)
         unlink(subnetra_socket_path());
     os_close(&d->control);
+    os_close(&d->tun_fd);
     subnetra_sockets_close(&d->sockets, NULL);
     int status = os_child_stop(&d->worker, STOP_PATIENCE_MS);
     if (WIFSIGNALED(status))

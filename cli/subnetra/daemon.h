@@ -48,11 +48,12 @@ typedef struct {
     os_path config_path;        /* absolute, for clients in other directories */
     sw_subnetra_config *config; /* with its keys wiped */
     os_tun_info tun;
+    int tun_fd; /* or -errno; until the worker has it */
     subnetra_sockets sockets;
     uint64_t closed_overflows; /* of sockets that we no longer have */
     int control;
     const char *state; /* &state_path, or NULL if it cannot be written */
-    os_path state_path, whole_policy_path, policy_edits_path;
+    os_path state_path;
     uint64_t epoch;
     uint64_t wall_offset; /* the wall clock less os_now */
     subnetra_table table;
@@ -67,10 +68,7 @@ const char *subnetra_daemon_run(const subnetra_options *options);
 bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void *body, size_t len,
                            const os_fds *fds, sw_buffer *answer);
 
-static inline subnetra_table_files subnetra_policy_files(const subnetra_daemon *d)
-{
-    return (subnetra_table_files){ d->whole_policy_path.text, d->policy_edits_path.text };
-}
+subnetra_table_files subnetra_policy_files(const subnetra_daemon *d, const sw_subnetra_config *config);
 
 /* configure.c. The last two write their reply for the control socket. */
 bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *config,

@@ -14,6 +14,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/netlink.h"
+#include "os/resolve.h"
 
 enum { MAX_COMPLAINTS = 8, POLICY_TIMEOUT_MS = 3000 };
 
@@ -48,8 +49,7 @@ static void check_clock(doctor *d)
         doctor_find(d, "clock", DOCTOR_FAIL, "set it, for example with 'timedatectl set-ntp true'",
                     "before 2024, so a node with no stored epoch will not start");
     else if (adjtimex(&(struct timex){ 0 }) == TIME_ERROR)
-        doctor_find(d, "clock", DOCTOR_OK, NULL,
-                    "set, but not synchronised; the stored epoch covers a step back");
+        doctor_find(d, "clock", DOCTOR_OK, NULL, "set, but not synchronised");
     else
         doctor_find(d, "clock", DOCTOR_OK, NULL, "synchronised");
 }
@@ -122,7 +122,9 @@ void doctor_check_forwarding(doctor *d)
     if (!find_network_behind(d, &rule))
         doctor_find(d, "forwarding", DOCTOR_OK, NULL, "not needed: no network lies behind this node");
     else if (os_file_read("/proc/sys/net/ipv4/ip_forward", 64, &setting) == 0 && setting.data[0] != '0')
-        doctor_find(d, "forwarding", DOCTOR_OK, NULL, "on, as %s needs", subnetra_format_cidr(rule.dst).text);
+        doctor_find(d, "forwarding", DOCTOR_OK, NULL,
+                    "on; %s also needs NAT here, or a route back through this host",
+                    subnetra_format_cidr(rule.dst).text);
     else
         doctor_find(d, "forwarding", DOCTOR_FAIL, "sysctl -w net.ipv4.ip_forward=1",
                     "off, so nothing reaches %s behind this node", subnetra_format_cidr(rule.dst).text);
@@ -146,9 +148,16 @@ static bool reaches_peer(doctor *d, size_t index)
     json_int_t port = json_integer_value(json_object_get(d->status, "listen_port"));
     sw_endpoint endpoint;
     os_route route;
-    if (!doctor_peer_endpoint(d, index, &endpoint))
+    bool known = doctor_peer_endpoint(d, index, &endpoint);
+    const char *host = d->config->peers[index]->host;
+    if (!known &&
+        (!host || (d->config->role == SW_SUBNETRA_HUB || (!d->status && os_resolve(host, &endpoint) == 0))))
         return true;
-    if (os_route_find(d->netlink, &endpoint, (uint16_t)port, &route) < 0)
+    if (!known)
+        doctor_find(d, "routes", DOCTOR_FAIL,
+                    "check the name, and that the resolver can be reached outside the tunnel",
+                    "%s, the endpoint of peer %u, does not resolve", host, d->config->peers[index]->id);
+    else if (os_route_find(d->netlink, &endpoint, (uint16_t)port, &route) < 0)
         doctor_find(d, "routes", DOCTOR_FAIL, "connect this host, or correct the peer's endpoint",
                     "there is no route to peer %u at %s", d->config->peers[index]->id,
                     sw_endpoint_format_ip(&endpoint).text);
@@ -175,6 +184,13 @@ void doctor_check_routes(doctor *d)
     const sw_subnetra_cidr *routes = (const void *)setup.routes.data;
     for (size_t i = 0; d->link && i < setup.routes.len / sizeof *routes && complaints < MAX_COMPLAINTS; i++)
         complaints += !enters_device(d, routes[i]);
+    /* Any address beyond the host's own networks would do, and this one is reserved for tests. */
+    if (d->link && setup.exit_node &&
+        !subnetra_route_enters(d->netlink, d->link, (sw_subnetra_cidr){ 0xc6130000, 16 })) {
+        doctor_find(d, "routes", DOCTOR_FAIL, "see 'ip rule' for one that comes before priority 18020",
+                    "the default route does not enter %s", d->tun);
+        complaints++;
+    }
     for (size_t i = 0; i < d->config->peer_count && complaints < MAX_COMPLAINTS; i++)
         complaints += !reaches_peer(d, i);
     if (!complaints)

@@ -54,11 +54,14 @@ static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
 /* By custom a hub or gateway is the first host of its network. */
 static uint32_t likely_address(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer)
 {
-    bool anything =
-        peer->allowed_src.prefix == 0 ||
-        (config->role == SW_SUBNETRA_SPOKE && config->has_local_tun_ip && config->local_tun_ip.prefix < 31);
-    sw_subnetra_cidr network = subnetra_network_of(anything ? config->local_tun_ip : peer->allowed_src);
-    uint32_t address = network.address + (network.prefix < 31);
+    sw_subnetra_cidr network = peer->allowed_src;
+    for (size_t i = config->rule_count; i-- > 0;) /* the first that leads to it */
+        if (config->rules[i].target == peer->id)
+            network = config->rules[i].dst;
+    if (network.prefix == 0 ||
+        (config->role == SW_SUBNETRA_SPOKE && config->has_local_tun_ip && config->local_tun_ip.prefix < 31))
+        network = config->local_tun_ip;
+    uint32_t address = subnetra_network_of(network).address + (network.prefix < 31);
     return network.prefix == 0 || address == config->local_tun_ip.address ? 0 : address;
 }
 
@@ -70,7 +73,8 @@ static void advise(doctor *d, doctor_verdict verdict, unsigned peer, unsigned fi
                 symptom);
 }
 
-static void check_path(doctor *d, int pinger, const sw_subnetra_peer_config *peer,
+/* Returns whether a ping crossed the tunnel. */
+static bool check_path(doctor *d, int pinger, const sw_subnetra_peer_config *peer,
                        const sw_endpoint *endpoint, uint32_t inside)
 {
     unsigned mtu = SW_MIN(d->mtu ? d->mtu : d->config->local_tun_mtu, (unsigned)SW_SUBNETRA_MAX_PACKET);
@@ -95,12 +99,23 @@ static void check_path(doctor *d, int pinger, const sw_subnetra_peer_config *pee
                     peer->id, mtu);
     else
         doctor_find(d, "path MTU", DOCTOR_NOTE, NULL, "not measured: peer %u answers no ping", peer->id);
-    if (d->link && !measured)
+    return measured;
+}
+
+/* A guessed address may belong to nobody, so that alone is no failure if the peer has been heard. */
+static void explain_silence(doctor *d, size_t index, uint32_t inside, bool guessed)
+{
+    const json_t *peer = json_array_get(json_object_get(d->status, "peers"), index);
+    bool heard = json_is_integer(json_object_get(peer, "last_seen_age_seconds"));
+    unsigned id = d->config->peers[index]->id;
+    if (!inside)
+        doctor_find(d, "tunnel", DOCTOR_NOTE, "name one with --to", "no address behind peer %u is known", id);
+    else
         doctor_find(
-            d, "tunnel", DOCTOR_NOTE,
-            "if the peer has another address, name it with --to; else run 'status' there and read its drops",
-            "no answer to a ping of %s through peer %u",
-            inside ? subnetra_format_address(inside).text : "any address", peer->id);
+            d, "tunnel", heard && guessed ? DOCTOR_NOTE : DOCTOR_FAIL,
+            "run 'status' on that peer and read its drops; if it has another address, name that with --to",
+            "no answer to a ping of %s through peer %u%s", subnetra_format_address(inside).text, id,
+            heard ? "" : ", which has never been heard");
 }
 
 static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer, uint32_t address)
@@ -121,7 +136,9 @@ void doctor_check_paths(doctor *d, uint32_t to)
         const sw_subnetra_peer_config *peer = d->config->peers[i];
         sw_endpoint endpoint;
         if ((!to || serves(d->config, peer, to)) && doctor_peer_endpoint(d, i, &endpoint)) {
-            check_path(d, pinger, peer, &endpoint, to ? to : likely_address(d->config, peer));
+            uint32_t inside = to ? to : likely_address(d->config, peer);
+            if (!check_path(d, pinger, peer, &endpoint, inside) && d->link)
+                explain_silence(d, i, inside, !to);
             checked++;
         }
     }

@@ -17,8 +17,8 @@ static bool read_stored(const char *directory, uint64_t *stored)
     sw_buffer contents = { 0 };
     sw_text body;
     int err = cli_state_read(path.text, format, &contents, &body);
-    if (!err && !sw_text_number(sw_text_trim(body), INT64_MAX, stored)) {
-        os_say("%s is damaged: its second line is not a number", path.text);
+    if (!err && (!sw_text_number(sw_text_trim(body), INT64_MAX, stored) || *stored < SW_SUBNETRA_MIN_EPOCH)) {
+        os_say("%s is damaged: its second line is not an epoch", path.text);
         os_hint("set the clock right, then remove the file");
         err = -EINVAL;
     }

@@ -34,11 +34,10 @@ static void settle(void *context)
     subnetra_daemon *d = context;
     os_network_changes changes = d->host.pending;
     d->host.pending = (os_network_changes){ 0 };
-    if (changes.link_lost_setup && !d->options.stock) {
-        os_say("the state or addresses of %s changed; making sure that it is up, with its routes",
-               d->tun.name);
+    if (changes.link_down && !d->options.stock)
+        os_say("%s went down; setting it up again", d->tun.name);
+    if (changes.link_down || changes.setup_lost)
         subnetra_host_update(d);
-    }
     if (changes.other_routes) {
         subnetra_order_worker(d, ORDER_ANNOUNCE, NULL, 0, NULL, NULL);
         subnetra_resolver_hurry(d);
@@ -47,7 +46,7 @@ static void settle(void *context)
 
 static bool any(os_network_changes changes)
 {
-    return changes.link_lost_setup || changes.other_routes;
+    return changes.link_down || changes.setup_lost || changes.other_routes;
 }
 
 static void network_changed(void *context)

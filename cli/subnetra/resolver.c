@@ -1,5 +1,6 @@
 /* Each round of look-ups is a child of its own, without privilege. A failure keeps the last good address. */
 #include <netdb.h>
+#include <unistd.h>
 
 #include "cli/subnetra/daemon.h"
 #include "os/channel.h"
@@ -31,6 +32,7 @@ static size_t lookup_count(const subnetra_resolver *r)
 static int child_main(int channel, void *context)
 {
     const subnetra_resolver *r = context;
+    setsid(); /* it is in no sandbox, so it must not keep the terminal */
     for (uint32_t i = 0; i < lookup_count(r); i++) {
         answer a = { .endpoint = lookups(r)[i].peer.endpoint };
         a.err = os_resolve(lookups(r)[i].host, &a.endpoint);

@@ -9,7 +9,19 @@
 #include "os/udp.h"
 
 /* The default route into the device lives in a table of its own, so the host's stays in place beneath it. */
-enum { EXIT_TABLE = 18020, EXIT_PRIORITY = 18020 };
+enum {
+    EXIT_TABLE = 18020,
+    EXIT_PRIORITY = 18020,
+    EXIT_PRIORITIES = 4,
+    MAX_RULES = 2 * SW_SUBNETRA_MAX_PORTS + 2
+};
+
+/* A pass over the host. */
+typedef struct {
+    const subnetra_device *device;
+    const subnetra_setup *old, *wanted;
+    bool failed, restored;
+} pass;
 
 static int compare(const void *left, const void *right)
 {
@@ -54,32 +66,46 @@ static os_prefix prefix_of(sw_subnetra_cidr cidr)
     return (os_prefix){ cidr.address, cidr.prefix };
 }
 
-static bool succeeded(const subnetra_device *device, int err, const char *what)
+/* Takes the result of adding something. Returns whether it is there for the first time. */
+static bool added(pass *p, int err, bool had, const char *what)
 {
-    if (!err || err == -EEXIST)
-        return true;
-    os_say("cannot set %s of %s: %s", what, device->name, strerror(-err));
-    return false;
+    if (err && err != -EEXIST && !p->failed) {
+        os_say("cannot set %s of %s: %s", what, p->device->name, strerror(-err));
+        p->failed = true;
+    }
+    p->restored |= had && !err;
+    return !had && !err;
 }
 
-static bool set_link(const subnetra_device *device, const subnetra_setup *old, const subnetra_setup *wanted)
+static void set_link(pass *p)
 {
     /* Held to this, each TSO packet makes exactly one GSO send, with no small remainder. */
-    unsigned segments =
-        SW_MIN(OS_UDP_MAX_PAYLOAD / (wanted->mtu + SW_SUBNETRA_OVERHEAD), (unsigned)OS_MAX_RUN);
-    unsigned mtu = wanted->mtu != old->mtu ? wanted->mtu : 0;
-    return succeeded(device, os_link_up(device->netlink, device->link, mtu, segments), "the MTU and state");
+    unsigned mtu = p->wanted->mtu;
+    unsigned segments = SW_MIN(OS_UDP_MAX_PAYLOAD / (mtu + SW_SUBNETRA_OVERHEAD), (unsigned)OS_MAX_RUN);
+    added(p, os_link_up(p->device->netlink, p->device->link, mtu != p->old->mtu ? mtu : 0, segments), false,
+          "the MTU and state");
 }
 
-static bool set_address(const subnetra_device *device, const subnetra_setup *old,
-                        const subnetra_setup *wanted)
+static int change_address(const pass *p, os_change change, sw_subnetra_cidr address)
 {
-    if (old->has_address && (!wanted->has_address || compare(&old->address, &wanted->address) != 0))
-        os_address_change(device->netlink, OS_REMOVE, device->link, prefix_of(old->address));
-    return !wanted->has_address ||
-           succeeded(device,
-                     os_address_change(device->netlink, OS_ADD, device->link, prefix_of(wanted->address)),
-                     "the address");
+    return os_address_change(p->device->netlink, change, p->device->link, prefix_of(address));
+}
+
+static void set_address(pass *p)
+{
+    const subnetra_setup *old = p->old, *wanted = p->wanted;
+    bool kept = old->has_address && wanted->has_address && compare(&old->address, &wanted->address) == 0;
+    /* A device loses all its routes with its last address, the operator's too. And a second address in one
+     * subnet goes with the first. So the new one stands in alone while the old one goes. */
+    sw_subnetra_cidr stand_in = { wanted->address.address, 32 };
+    bool standing =
+        old->has_address && wanted->has_address && !kept && change_address(p, OS_ADD, stand_in) == 0;
+    if (old->has_address && !kept)
+        change_address(p, OS_REMOVE, old->address);
+    if (wanted->has_address)
+        added(p, change_address(p, OS_ADD, wanted->address), kept, "the address");
+    if (standing && wanted->address.prefix < 32)
+        change_address(p, OS_REMOVE, stand_in);
 }
 
 static bool has_route(const subnetra_setup *setup, const sw_subnetra_cidr *route)
@@ -101,67 +127,78 @@ bool subnetra_route_enters(int netlink, unsigned link, sw_subnetra_cidr network)
     return false;
 }
 
-static bool set_routes(const subnetra_device *device, const subnetra_setup *old, const subnetra_setup *wanted)
+static void set_routes(pass *p)
 {
-    const sw_subnetra_cidr *routes = (const void *)wanted->routes.data;
-    for (size_t i = 0; i < wanted->routes.len / sizeof *routes; i++) {
+    const subnetra_device *device = p->device;
+    const sw_subnetra_cidr *routes = (const void *)p->wanted->routes.data;
+    for (size_t i = 0; i < p->wanted->routes.len / sizeof *routes && !p->failed; i++) {
         int err = os_route_change(device->netlink, OS_ADD, device->link, prefix_of(routes[i]), 0);
-        if (!succeeded(device, err, "a route"))
-            return false;
-        if (err && !has_route(old, &routes[i]) &&
+        if (added(p, err, has_route(p->old, &routes[i]), "a route") &&
             !subnetra_route_enters(device->netlink, device->link, routes[i]))
-            os_warn(
-                "%s already has a route through another device, and keeps it; its traffic will not enter %s",
-                subnetra_format_cidr(routes[i]).text, device->name);
+            os_warn("%s also has a route through another device, which wins; its traffic will not enter %s",
+                    subnetra_format_cidr(routes[i]).text, device->name);
     }
-    routes = (const void *)old->routes.data;
-    for (size_t i = 0; i < old->routes.len / sizeof *routes; i++)
-        if (!has_route(wanted, &routes[i]))
+    routes = (const void *)p->old->routes.data;
+    for (size_t i = 0; i < p->old->routes.len / sizeof *routes; i++)
+        if (!has_route(p->wanted, &routes[i]))
             os_route_change(device->netlink, OS_REMOVE, device->link, prefix_of(routes[i]), 0);
-    return true;
 }
 
-static bool is_exempt(const subnetra_setup *setup, uint16_t port)
+/* Our own datagrams take the host's routes or none. The rest take its specific routes, such as its LAN's, or
+ * else the device. */
+static size_t list_rules(const subnetra_setup *setup, os_routing_rule rules[MAX_RULES])
 {
-    for (size_t i = 0; setup->exit_node && i < setup->port_count; i++)
-        if (setup->ports[i] == port)
+    size_t count = 0;
+    if (!setup->exit_node)
+        return count;
+    for (size_t i = 0; i < setup->port_count; i++) {
+        rules[count++] = (os_routing_rule){ EXIT_PRIORITY, .from_udp_port = setup->ports[i] };
+        rules[count++] =
+            (os_routing_rule){ EXIT_PRIORITY + 1, .from_udp_port = setup->ports[i], .unreachable = true };
+    }
+    rules[count++] = (os_routing_rule){ EXIT_PRIORITY + 2, .skip_default = true };
+    rules[count++] = (os_routing_rule){ EXIT_PRIORITY + 3, .table = EXIT_TABLE };
+    return count;
+}
+
+static bool has_rule(const os_routing_rule *rules, size_t count, const os_routing_rule *rule)
+{
+    for (size_t i = 0; i < count; i++)
+        if (rules[i].priority == rule->priority && rules[i].from_udp_port == rule->from_udp_port)
             return true;
     return false;
 }
 
-static int change_exemption(const subnetra_device *device, os_change change, uint16_t port)
+static void set_exit(pass *p)
 {
-    return os_rule_change(device->netlink, change,
-                          &(os_routing_rule){ EXIT_PRIORITY, .from_udp_port = port });
-}
-
-/* After the exemptions come the host's specific routes, such as its LAN's, and then the device. */
-static int change_exit(const subnetra_device *device, os_change change)
-{
-    const os_routing_rule rules[] = { { EXIT_PRIORITY + 1, .skip_default = true },
-                                      { EXIT_PRIORITY + 2, .table = EXIT_TABLE } };
-    int err = os_route_change(device->netlink, change, device->link, (os_prefix){ 0 }, EXIT_TABLE);
-    for (size_t i = 0; i < SW_COUNT(rules) && (!err || err == -EEXIST || change == OS_REMOVE); i++)
-        err = os_rule_change(device->netlink, change, &rules[i]);
-    return err;
-}
-
-static bool set_exit(const subnetra_device *device, const subnetra_setup *old, const subnetra_setup *wanted)
-{
-    for (size_t i = 0; wanted->exit_node && i < wanted->port_count; i++)
-        if (!succeeded(device, change_exemption(device, OS_ADD, wanted->ports[i]), "a routing rule"))
-            return false;
-    if (old->exit_node && !wanted->exit_node)
-        change_exit(device, OS_REMOVE);
-    for (size_t i = 0; old->exit_node && i < old->port_count; i++)
-        if (!is_exempt(wanted, old->ports[i]))
-            change_exemption(device, OS_REMOVE, old->ports[i]);
-    return !wanted->exit_node || succeeded(device, change_exit(device, OS_ADD), "the default route");
+    int netlink = p->device->netlink;
+    os_routing_rule old[MAX_RULES], wanted[MAX_RULES];
+    size_t old_count = list_rules(p->old, old), wanted_count = list_rules(p->wanted, wanted);
+    for (uint32_t i = 0; wanted_count && !old_count && i < EXIT_PRIORITIES; i++)
+        os_rules_clear(netlink, EXIT_PRIORITY + i); /* what a node that was killed left behind */
+    for (size_t i = 0; i < wanted_count; i++)
+        added(p, os_rule_change(netlink, OS_ADD, &wanted[i]), has_rule(old, old_count, &wanted[i]),
+              "a routing rule");
+    if (wanted_count && !p->failed)
+        added(p, os_route_change(netlink, OS_ADD, p->device->link, (os_prefix){ 0 }, EXIT_TABLE), old_count,
+              "the default route");
+    else if (old_count)
+        os_route_change(netlink, OS_REMOVE, p->device->link, (os_prefix){ 0 }, EXIT_TABLE);
+    for (size_t i = old_count; i-- > 0;)
+        if (!has_rule(wanted, wanted_count, &old[i]))
+            os_rule_change(netlink, OS_REMOVE, &old[i]);
 }
 
 bool subnetra_setup_apply(const subnetra_device *device, const subnetra_setup *old,
                           const subnetra_setup *wanted)
 {
-    return (!wanted->mtu || set_link(device, old, wanted)) && set_address(device, old, wanted) &&
-           set_routes(device, old, wanted) && set_exit(device, old, wanted);
+    pass p = { device, old, wanted, .failed = false };
+    if (wanted->mtu)
+        set_link(&p);
+    set_address(&p);
+    set_routes(&p);
+    set_exit(&p);
+    if (p.restored && !p.failed)
+        os_say("%s had lost an address, route or rule; it is back", device->name);
+    return !p.failed;
 }

@@ -1,4 +1,5 @@
 /* `status` for people. It is drawn from the JSON reply, and leaves out what a stock daemon does not tell. */
+#include <fnmatch.h>
 #include <inttypes.h>
 
 #include "cli/output.h"
@@ -55,11 +56,21 @@ static void add_node(sw_buffer *out, const json_t *status)
                      cli_format_bytes(number(counters, "relay_bytes")).text);
 }
 
+/* Not a name that has yet to resolve, nor the placeholder that `init` gives a spoke. */
+static bool has_endpoint(const json_t *peer)
+{
+    const char *endpoint = json_string_value(json_object_get(peer, "endpoint"));
+    return endpoint && strcmp(endpoint, "0.0.0.0:0") != 0 && fnmatch("127.*:9", endpoint, 0) != 0;
+}
+
 static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
 {
     sw_buffer_printf(out, "\npeer: %" PRIu64, number(peer, "id"));
     add_string(out, " (", peer, "name", ")");
-    add_string(out, "\n  endpoint: ", peer, "endpoint", "");
+    if (has_endpoint(peer))
+        add_string(out, "\n  endpoint: ", peer, "endpoint", "");
+    else
+        sw_buffer_printf(out, "\n  endpoint: not yet known");
     add_string(out, " (", peer, "host", ")");
     add_string(out, "\n  allowed sources: ", peer, "allowed_src", "\n");
     if (json_is_integer(json_object_get(peer, "last_seen_age_seconds")))

@@ -84,17 +84,17 @@ void subnetra_table_show(const subnetra_table *table, sw_buffer *out)
     add_lines(out, "add", &table->rules, 0);
 }
 
-bool subnetra_table_save(const subnetra_table *table, subnetra_table_files files)
+bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files *files)
 {
     sw_buffer whole = { 0 }, edits = { 0 };
     subnetra_table_show(table, &whole);
     add_lines(&edits, "del", &table->deleted, 0);
     add_lines(&edits, "add", &table->rules, table->implied_count);
 
-    const char *path = files.whole;
+    const char *path = files->whole.text;
     int err = whole.err ? -ENOMEM : os_file_replace(path, whole.data, whole.len);
     if (!err)
-        err = cli_state_write(path = files.edits, edits_format, &edits);
+        err = cli_state_write(path = files->edits.text, edits_format, &edits);
     if (err)
         os_say("cannot save the policy to %s: %s", path, strerror(-err));
     sw_buffer_release(&whole);
@@ -126,21 +126,24 @@ static bool replay(subnetra_table *table, const char *path, sw_text lines, bool 
     return true;
 }
 
-static bool import(subnetra_table *table, const char *path)
+static bool import_whole(subnetra_table *table, const char *path)
 {
     sw_buffer text = { 0 };
     int err = cli_read_text(path, &text);
+    if (!err)
+        os_say("restoring the policy that was saved in %s", path);
     bool ok = err == -ENOENT || (!err && replay(table, path, (sw_text){ text.data, text.len }, true));
     sw_buffer_release(&text);
     return ok;
 }
 
-bool subnetra_table_restore(subnetra_table *table, subnetra_table_files files)
+bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool import)
 {
     sw_buffer text = { 0 };
     sw_text lines;
-    int err = cli_state_read(files.edits, edits_format, &text, &lines);
-    bool ok = err == -ENOENT ? import(table, files.whole) : !err && replay(table, files.edits, lines, false);
+    int err = cli_state_read(files->edits.text, edits_format, &text, &lines);
+    bool ok = err == -ENOENT ? !import || import_whole(table, files->whole.text)
+                             : !err && replay(table, files->edits.text, lines, false);
     sw_buffer_release(&text);
     return ok;
 }

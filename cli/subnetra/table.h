@@ -1,9 +1,9 @@
 /* The policy in force: the rules that the config implies, less those the operator deleted, then those they
- * added. Only the edits are kept across a reload or a restart, so a rule never outlives the peer it came
- * from. */
+ * added. Only the edits are kept across a reload or a restart, so an implied rule goes when its peer does. */
 #pragma once
 
 #include "cli/subnetra/request.h"
+#include "os/file.h"
 
 /* Each buffer is an array of sw_subnetra_rule. Start from { 0 }. */
 typedef struct {
@@ -35,10 +35,10 @@ bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request)
 void subnetra_table_show(const subnetra_table *table, sw_buffer *out);
 
 typedef struct {
-    const char *whole; /* stock's file: the text of `policy show` */
-    const char *edits; /* ours */
+    os_path whole; /* stock's file: the text of `policy show` */
+    os_path edits; /* ours */
 } subnetra_table_files;
 
-/* Both explain a failure themselves. Restoring falls back to stock's file where ours does not exist. */
-bool subnetra_table_save(const subnetra_table *table, subnetra_table_files files);
-bool subnetra_table_restore(subnetra_table *table, subnetra_table_files files);
+/* Both explain a failure themselves. With `import`, stock's file is read where ours does not exist. */
+bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files *files);
+bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool import);

@@ -99,6 +99,8 @@ static void report(const worker *w, sw_buffer *out)
     for (size_t i = 0; i < w->peer_ids.len / sizeof *ids; i++) {
         sw_subnetra_peer_info p = { .size = sizeof p };
         sw_subnetra_node_peer(pump->node, ids[i], &p);
+        if (!sw_endpoint_has_ip(&p.endpoint))
+            p.endpoint = sw_endpoint_ipv4(0, 0); /* shown as 0.0.0.0:0, which scripts for stock can read */
         bool gso = totals.gso && os_udp_can_segment(&pump->sender, &p.endpoint, SIZE_MAX);
         subnetra_peer_report peer = { p.endpoint,   p.seen,     gso,          p.last_seen_ns,
                                       p.rx_packets, p.rx_bytes, p.tx_packets, p.tx_bytes };
@@ -124,7 +126,7 @@ static int carry_out(worker *w, os_message *order, sw_buffer *answer)
     case ORDER_ENDPOINT:
         return sw_subnetra_node_set_endpoint(node, moved->id, &moved->endpoint) ? -ENOENT : 0;
     case ORDER_ANNOUNCE:
-        memset(w->pump.sender.narrow, 0, sizeof w->pump.sender.narrow);
+        os_udp_forget(&w->pump.sender);
         sw_subnetra_node_announce(node);
         return 0;
     case ORDER_REPORT:

@@ -63,7 +63,7 @@ bool sw_is_host_name(sw_text host)
 sw_label sw_endpoint_format_ip(const sw_endpoint *endpoint)
 {
     sw_label label;
-    bool ipv4 = sw_endpoint_is_ipv4(endpoint) || !sw_endpoint_has_ip(endpoint);
+    bool ipv4 = sw_endpoint_is_ipv4(endpoint);
     inet_ntop(ipv4 ? AF_INET : AF_INET6, ipv4 ? endpoint->ip + 12 : endpoint->ip, label.text,
               sizeof label.text);
     return label;

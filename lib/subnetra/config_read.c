@@ -12,7 +12,7 @@ typedef struct shape shape;
 typedef struct {
     const char *key;
     const shape *shape;
-    bool nullable;
+    enum { STRICT, NULLABLE, OURS } leniency; /* stock ignores our keys, so nothing in one may be an error */
 } member;
 
 struct shape {
@@ -34,11 +34,11 @@ static const shape routes = { SW_JSON_ARRAY, "a list such as [\"10.0.1.0/24\"]",
                               .element = &string };
 
 static const member peer_members[PEER_KEYS] = {
-    [KEY_ID] = { "id", &u32, false },
-    [KEY_ENDPOINT] = { "endpoint", &string, false },
-    [KEY_ALLOWED_SRC] = { "allowed_src", &string, false },
-    [KEY_PSK] = { "psk", &string, false },
-    [KEY_NAME] = { "name", &string, false },
+    [KEY_ID] = { "id", &u32, STRICT },
+    [KEY_ENDPOINT] = { "endpoint", &string, STRICT },
+    [KEY_ALLOWED_SRC] = { "allowed_src", &string, STRICT },
+    [KEY_PSK] = { "psk", &string, STRICT },
+    [KEY_NAME] = { "name", &string, STRICT },
 };
 static const shape peer = { SW_JSON_OBJECT, "an object, {...}, for each peer", PEER_KEYS,
                             .members = peer_members };
@@ -46,22 +46,22 @@ static const shape peers = { SW_JSON_ARRAY, "a list of objects, [{...}]", SW_SUB
                              .element = &peer };
 
 static const member node_members[NODE_KEYS] = {
-    [KEY_NEGOTIATION_VERSION] = { "negotiation_version", &u8, false },
-    [KEY_ROLE] = { "role", &string, false },
-    [KEY_LOCAL_ID] = { "local_id", &u32, false },
-    [KEY_LOCAL_TUN_MTU] = { "local_tun_mtu", &u16, false },
-    [KEY_LISTEN_PORTS] = { "listen_ports", &ports, true },
-    [KEY_LISTEN_PORT] = { "listen_port", &u16, true },
-    [KEY_EPHEMERAL_PORT] = { "ephemeral_port", &boolean, true },
-    [KEY_PUBLIC_ENDPOINT] = { "public_endpoint", &string, true }, /* for whoever writes spokes' configs */
-    [KEY_VIRTUAL_SUBNET] = { "virtual_subnet", &string, false },
-    [KEY_LOCAL_TUN_IP] = { "local_tun_ip", &string, false },
-    [KEY_LOCAL_ROUTES] = { "local_routes", &routes, false },
-    [KEY_REMOTE_ROUTES] = { "remote_routes", &routes, false },
-    [KEY_KEEPALIVE_SECS] = { "keepalive_secs", &u32, true },
-    [KEY_OBFUSCATE] = { "obfuscate", &boolean, false },
-    [KEY_OBSOLETE_PSK] = { "psk", &string, false },
-    [KEY_PEERS] = { "peers", &peers, false },
+    [KEY_NEGOTIATION_VERSION] = { "negotiation_version", &u8, STRICT },
+    [KEY_ROLE] = { "role", &string, STRICT },
+    [KEY_LOCAL_ID] = { "local_id", &u32, STRICT },
+    [KEY_LOCAL_TUN_MTU] = { "local_tun_mtu", &u16, STRICT },
+    [KEY_LISTEN_PORTS] = { "listen_ports", &ports, NULLABLE },
+    [KEY_LISTEN_PORT] = { "listen_port", &u16, NULLABLE },
+    [KEY_EPHEMERAL_PORT] = { "ephemeral_port", &boolean, OURS },
+    [KEY_PUBLIC_ENDPOINT] = { "public_endpoint", &string, OURS }, /* for whoever writes spokes' configs */
+    [KEY_VIRTUAL_SUBNET] = { "virtual_subnet", &string, STRICT },
+    [KEY_LOCAL_TUN_IP] = { "local_tun_ip", &string, STRICT },
+    [KEY_LOCAL_ROUTES] = { "local_routes", &routes, STRICT },
+    [KEY_REMOTE_ROUTES] = { "remote_routes", &routes, STRICT },
+    [KEY_KEEPALIVE_SECS] = { "keepalive_secs", &u32, NULLABLE },
+    [KEY_OBFUSCATE] = { "obfuscate", &boolean, STRICT },
+    [KEY_OBSOLETE_PSK] = { "psk", &string, STRICT },
+    [KEY_PEERS] = { "peers", &peers, STRICT },
 };
 static const shape node = { SW_JSON_OBJECT, "one JSON object, {...}", NODE_KEYS, .members = node_members };
 
@@ -149,13 +149,20 @@ static void skip_unknown(reader *r, const shape *want, sw_text key)
 
 static void read_member(reader *r, const member *want, sw_subnetra_value *value)
 {
-    if (value->named)
+    sw_json_type found = sw_json_peek(&r->json);
+    bool null = found == SW_JSON_NULL && want->leniency != STRICT;
+    if (want->leniency == OURS && !null && (value->named || found != want->shape->type)) {
+        sw_subnetra_complain(r->loader, r->json.line, NULL, "it is ignored", "%s is repeated, or is not %s",
+                             value->key, want->shape->description);
+        sw_json_skip(&r->json);
+    } else if (value->named && want->leniency != OURS) {
         sw_subnetra_complain(r->loader, r->json.line, "DuplicateField", "remove one of the two",
                              "%s was already given on line %u", value->key, value->line);
-    else if (want->nullable && sw_json_peek(&r->json) == SW_JSON_NULL)
+    } else if (null) {
         sw_json_skip(&r->json);
-    else
+    } else {
         read_value(r, want->shape, value);
+    }
     value->named = true;
 }
 

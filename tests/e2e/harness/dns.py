@@ -19,7 +19,7 @@ class NameServer:
         self.answer = answer
         self.silent = False
         self.questions = 0
-        address = host.address if host else "127.0.0.1"
+        self.address = address = host.address if host else "127.0.0.1"
         mounts = Mounts(client)
         mounts.replace("/etc/nsswitch.conf", "hosts: dns\n")
         mounts.replace("/etc/resolv.conf", f"nameserver {address}\nsearch .\noptions timeout:1\n")

@@ -111,8 +111,11 @@ def test_the_hubs_name_is_looked_up_before_the_tunnel_takes_the_route(lab):
 
 
 def test_a5_an_exit_node_that_moves_is_found_again(lab):
+    """A name server beyond the tunnel needs a route of its own for this, as the guide says."""
     hub, spoke, dns = named_exit_mesh(lab)
     ping(spoke.host, hub.address)
+    gateway = spoke.host.ip("route show default").split()[2]
+    spoke.host.ip(f"route add {dns.address} via {gateway}")
     dns.answer = "203.0.113.2"
     hub.host.ip(f"address add {dns.answer}/32 dev to-internet")
     lab.internet.ip(f"route add {dns.answer} via {hub.host.address}")
