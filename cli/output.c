@@ -49,8 +49,8 @@ sw_label cli_format_bytes(uint64_t bytes)
     static const char *const units[] = { "B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };
     double value = (double)bytes;
     size_t unit = 0;
-    for (; value >= 1024; value /= 1024)
-        unit++;
+    for (; unit + 1 < SW_COUNT(units) && bytes >> 10 * (unit + 1); unit++)
+        value /= 1024;
     sw_label label;
     snprintf(label.text, sizeof label.text, "%.*f %s", unit ? 2 : 0, value, units[unit]);
     return label;

@@ -126,23 +126,33 @@ static bool replay(subnetra_table *table, const char *path, sw_text lines, bool 
     return true;
 }
 
-static bool import_whole(subnetra_table *table, const char *path)
+/* A table starts with what its config implied, which tells one node's from another's. */
+static bool starts_alike(const subnetra_table *table, sw_text lines)
+{
+    sw_subnetra_rule first;
+    return table->implied_count && subnetra_next_rule(&lines, &first) &&
+           contains(subnetra_rules(&table->rules), 1, &first);
+}
+
+static bool import_whole(subnetra_table *table, const char *path, bool any)
 {
     sw_buffer text = { 0 };
     int err = cli_read_text(path, &text);
-    if (!err)
+    sw_text lines = { text.data, text.len };
+    bool wanted = !err && (any || starts_alike(table, lines));
+    if (wanted)
         os_say("restoring the policy that was saved in %s", path);
-    bool ok = err == -ENOENT || (!err && replay(table, path, (sw_text){ text.data, text.len }, true));
+    bool ok = wanted ? replay(table, path, lines, true) : !err || err == -ENOENT;
     sw_buffer_release(&text);
     return ok;
 }
 
-bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool import)
+bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool any)
 {
     sw_buffer text = { 0 };
     sw_text lines;
     int err = cli_state_read(files->edits.text, edits_format, &text, &lines);
-    bool ok = err == -ENOENT ? !import || import_whole(table, files->whole.text)
+    bool ok = err == -ENOENT ? import_whole(table, files->whole.text, any)
                              : !err && replay(table, files->edits.text, lines, false);
     sw_buffer_release(&text);
     return ok;

@@ -39,6 +39,7 @@ typedef struct {
     os_path edits; /* ours */
 } subnetra_table_files;
 
-/* Both explain a failure themselves. With `import`, stock's file is read where ours does not exist. */
+/* Both explain a failure themselves. Where our file does not exist stock's is read, if it looks like this
+ * node's or with `any`. */
 bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files *files);
-bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool import);
+bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *files, bool any);

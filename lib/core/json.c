@@ -17,7 +17,7 @@ static void fail(sw_json *json, const char *expected)
 
 static char current(const sw_json *json)
 {
-    return json->err == SW_OK && json->pos < json->end ? *json->pos : '\0';
+    return (char)(json->err == SW_OK && json->pos < json->end ? *json->pos : '\0');
 }
 
 /* Takes the next character if it is one of `set`. */

@@ -13,7 +13,7 @@ const sw_aead_backend *const sw_aead_backends[] = {
 
 static const sw_aead_backend *first_usable(const sw_aead_backend *const *backend)
 {
-    while ((*backend)->usable && !(*backend)->usable())
+    while (*backend && (*backend)->usable && !(*backend)->usable())
         backend++;
     return *backend;
 }

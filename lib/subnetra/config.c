@@ -193,7 +193,7 @@ static void load_rules(sw_subnetra_loader *l, sw_subnetra_cidr virtual_subnet)
     sw_subnetra_config *config = l->config;
     config->rules =
         allocate(l, config->peer_count + 2 * (size_t)SW_SUBNETRA_MAX_ROUTES, sizeof *config->rules);
-    if (!config->rules)
+    if (!config->rules || !config->peers)
         return;
     load_routes(l, KEY_LOCAL_ROUTES, (sw_subnetra_cidr){ config->local_tun_ip.address, 32 },
                 SW_SUBNETRA_LOCAL);

@@ -22,7 +22,8 @@ static bool is_looping(sw_subnetra_node *node, const uint8_t *ip, size_t len)
 {
     if (ip[SW_IP_PROTOCOL] != SW_IP_UDP)
         return false;
-    uint64_t datagram = (uint64_t)sw_ip_destination(ip) << 16 | sw_load_be(ip + SW_IP_ID, 2);
+    uint64_t datagram =
+        UINT64_C(1) << 48 | (uint64_t)sw_ip_destination(ip) << 16 | sw_load_be(ip + SW_IP_ID, 2);
     if (sw_ip_fragment(ip) & SW_IP_OFFSET_MASK)
         return datagram == node->looping_datagram;
     size_t start = sw_ip_header_len(ip) + SW_UDP_HEADER;

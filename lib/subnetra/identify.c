@@ -66,9 +66,22 @@ static void refill(sw_subnetra_scanner *scanner, uint64_t now)
     scanner->refilled_at = now;
 }
 
-static uint64_t *suspect_slot(sw_subnetra_scanner *scanner, uint64_t hash)
+static bool is_suspect(sw_subnetra_suspects suspects, uint64_t hash)
 {
-    return &scanner->suspects[sw_map_spread(hash, SW_SUBNETRA_SUSPECT_BITS)];
+    const uint64_t *set = suspects[sw_map_spread(hash, SW_SUBNETRA_SUSPECT_BITS)];
+    bool found = false;
+    for (size_t i = 0; i < SW_SUBNETRA_SUSPECT_WAYS; i++)
+        found |= set[i] == hash;
+    return found;
+}
+
+static void suspect(sw_subnetra_suspects suspects, uint64_t hash)
+{
+    uint64_t *set = suspects[sw_map_spread(hash, SW_SUBNETRA_SUSPECT_BITS)];
+    if (is_suspect(suspects, hash))
+        return;
+    memmove(set + 1, set, (SW_SUBNETRA_SUSPECT_WAYS - 1) * sizeof *set);
+    set[0] = hash;
 }
 
 static sw_subnetra_peer *scan_within_budget(sw_subnetra_node *node, sw_subnetra_packet *packet,
@@ -76,8 +89,7 @@ static sw_subnetra_peer *scan_within_budget(sw_subnetra_node *node, sw_subnetra_
 {
     sw_subnetra_scanner *scanner = &node->scanner;
     uint64_t ip = sw_endpoint_hash_ip(&packet->remote), endpoint = sw_endpoint_hash(&packet->remote);
-    uint64_t *ip_slot = suspect_slot(scanner, ip), *endpoint_slot = suspect_slot(scanner, endpoint);
-    unsigned thirds = 3u - (*ip_slot == ip) - (*endpoint_slot == endpoint);
+    uint64_t thirds = 3u - is_suspect(scanner->addresses, ip) - is_suspect(scanner->endpoints, endpoint);
     if (scanner->debt >= BURST_SCANS / 3 * thirds * cost_of(node, node->peers.count)) {
         *reason = SW_SUBNETRA_DROP_UDP_SCAN_BUDGET;
         return NULL;
@@ -85,8 +97,8 @@ static sw_subnetra_peer *scan_within_budget(sw_subnetra_node *node, sw_subnetra_
     sw_subnetra_peer *found = try_all(node, packet);
     scanner->debt += cost_of(node, found ? (size_t)(found - node->peers.all) + 1 : node->peers.count);
     if (!found) {
-        *ip_slot = ip;
-        *endpoint_slot = endpoint;
+        suspect(scanner->addresses, ip);
+        suspect(scanner->endpoints, endpoint);
     }
     return found;
 }

@@ -60,7 +60,8 @@ static bool admit(sw_subnetra_node *node, sw_subnetra_peer *peer, const sw_subne
     sw_subnetra_session *session = &peer->rx.session;
     if (!job->authentic || h->epoch < session->epoch) { /* the epoch may have advanced within this batch */
         reject(node, packet,
-               job->authentic ? SW_SUBNETRA_DROP_UDP_STALE_EPOCH : SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
+               h->epoch < session->epoch ? SW_SUBNETRA_DROP_UDP_STALE_EPOCH
+                                         : SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
         return false;
     }
     if (h->epoch > session->epoch) {

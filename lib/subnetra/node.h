@@ -8,13 +8,16 @@
 enum {
     SW_SUBNETRA_BATCH = 64, /* longer batches are taken this many at a time */
     SW_SUBNETRA_COUNTERS = SW_SUBNETRA_DROP_TUN_LOOP + 1,
-    SW_SUBNETRA_SUSPECT_BITS = 8,
+    SW_SUBNETRA_SUSPECT_BITS = 6,
+    SW_SUBNETRA_SUSPECT_WAYS = 8,
 };
+
+typedef uint64_t sw_subnetra_suspects[1 << SW_SUBNETRA_SUSPECT_BITS][SW_SUBNETRA_SUSPECT_WAYS];
 
 /* What keeps the search for unknown senders affordable. See identify.c. */
 typedef struct {
     uint64_t debt, refilled_at; /* nanoseconds */
-    uint64_t suspects[1 << SW_SUBNETRA_SUSPECT_BITS];
+    sw_subnetra_suspects addresses, endpoints;
 } sw_subnetra_scanner;
 
 struct sw_subnetra_node {

@@ -56,8 +56,8 @@ def test_it_picks_what_is_free_and_keeps_the_key_private(hub_path):
     spoke_path = hub_path.parent / "out/phone.json"
     spoke, (*others, entry) = load(spoke_path), load(hub_path)["peers"]
     assert others == HUB["peers"]
-    assert (entry["id"], entry["name"], entry["allowed_src"]) == (3, "phone", "10.77.3.0/32")
-    assert (spoke["local_id"], spoke["local_tun_ip"]) == (3, "10.77.3.0/23")
+    assert (entry["id"], entry["name"], entry["allowed_src"]) == (5, "phone", "10.77.3.0/32")
+    assert (spoke["local_id"], spoke["local_tun_ip"]) == (5, "10.77.3.0/23")
     assert spoke["peers"][0]["endpoint"] == f"hub.example:{configs.PORT}"
     assert spoke["peers"][0]["psk"] == entry["psk"]
     assert entry["psk"][:12] not in result.stdout + result.stderr

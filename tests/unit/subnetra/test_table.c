@@ -87,16 +87,17 @@ TEST(a_full_table_refuses_a_rule_and_a_peer)
     subnetra_table_release(&table);
 }
 
-static char directory[PATH_MAX], whole[PATH_MAX + 8], edits[PATH_MAX + 8];
-static const subnetra_table_files files = { whole, edits };
+static char directory[PATH_MAX];
+static subnetra_table_files files;
+static const char *const whole = files.whole.text, *const edits = files.edits.text;
 
 static void make_directory(void)
 {
     const char *base = getenv("TMPDIR");
     snprintf(directory, sizeof directory, "%s/sealwire-XXXXXX", base ? base : P_tmpdir);
     assert_non_null(mkdtemp(directory));
-    snprintf(whole, sizeof whole, "%s/whole", directory);
-    snprintf(edits, sizeof edits, "%s/edits", directory);
+    files = (subnetra_table_files){ os_path_format("%s/whole", directory),
+                                    os_path_format("%s/edits", directory) };
 }
 
 static void remove_directory(void)
@@ -110,7 +111,7 @@ static void remove_directory(void)
 static void expect_restored(size_t peer_count, const char *want)
 {
     subnetra_table table = table_for(peer_count);
-    assert_int_equal(subnetra_table_restore(&table, files), want != NULL);
+    assert_int_equal(subnetra_table_restore(&table, &files, true), want != NULL);
     if (want)
         expect_shown(&table, want);
     subnetra_table_release(&table);
@@ -123,7 +124,7 @@ TEST(saved_edits_apply_to_whatever_config_comes_next)
     expect_restored(1, TO(2));
     subnetra_table table = table_for(3);
     assert_true(edit(&table, "policy del --dst 10.0.0.2/32") && edit(&table, "policy del --dst 10.0.0.3/32"));
-    assert_true(edit(&table, DROP) && edit(&table, TO(3)) && subnetra_table_save(&table, files));
+    assert_true(edit(&table, DROP) && edit(&table, TO(3)) && subnetra_table_save(&table, &files));
     expect_restored(3, TO(4) DROP TO(3));
     expect_restored(4, TO(4) TO(5) DROP TO(3));
     expect_restored(1, DROP TO(3));
