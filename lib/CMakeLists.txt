@@ -4,7 +4,7 @@ set(dependencies PkgConfig::sodium PkgConfig::jansson)
 # The same as linker flags, for the installed packages: a user of the shared library needs no more than ours.
 set(private_libs ${sodium_STATIC_LDFLAGS} ${jansson_STATIC_LDFLAGS})
 
-file(GLOB sources CONFIGURE_DEPENDS core/*.c crypto/*.c subnetra/*.c)
+file(GLOB sources CONFIGURE_DEPENDS */*.c)
 if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(FILTER sources EXCLUDE REGEX "_avx[0-9]+\\.c$")
 elseif(SEALWIRE_IPSEC_MB AND NOT SEALWIRE_ROUTER)

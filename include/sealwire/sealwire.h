@@ -30,7 +30,14 @@ typedef enum {
     SW_ERR_AUTH,      /* a tag or signature does not verify */
     SW_ERR_REPLAY,    /* this message was accepted before */
     SW_ERR_TOO_OLD,   /* this message is behind the replay window */
+    SW_ERR_STATE,     /* the handle is not ready for this call, or is closed */
 } sw_status;
+
+/* Borrowed text. It may hold NUL bytes, and need not end in one. */
+typedef struct {
+    const char *at;
+    size_t len;
+} sw_text;
 
 /* An IP address and a port. IPv4 is held as ::ffff:a.b.c.d, and all zero means none. */
 typedef struct {

@@ -62,6 +62,25 @@ void sw_buffer_truncate(sw_buffer *buffer, size_t len)
     buffer->len = len;
 }
 
+bool sw_buffer_try_insert(sw_buffer *buffer, size_t offset, const void *data, size_t len)
+{
+    if (!sw_buffer_extend(buffer, len)) {
+        buffer->err = SW_OK;
+        return false;
+    }
+    memmove(buffer->data + offset + len, buffer->data + offset, buffer->len - offset - len);
+    memcpy(buffer->data + offset, data, len);
+    return true;
+}
+
+void sw_buffer_remove(sw_buffer *buffer, size_t offset, size_t len)
+{
+    if (len == 0)
+        return;
+    memmove(buffer->data + offset, buffer->data + offset + len, buffer->len - offset - len);
+    sw_buffer_truncate(buffer, buffer->len - len);
+}
+
 void sw_buffer_release(sw_buffer *buffer)
 {
     sw_wipe_and_free(buffer->data, buffer->len);

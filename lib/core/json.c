@@ -2,9 +2,11 @@
 
 #include <jansson.h>
 
+#include "core/utf8.h"
+
 sw_json sw_json_start(char *text, size_t len)
 {
-    return (sw_json){ .pos = text, .end = text + len, .line = 1 };
+    return (sw_json){ .pos = text, .end = text + len, .line = 1, .max_depth = SW_JSON_MAX_DEPTH };
 }
 
 static void fail(sw_json *json, const char *expected)
@@ -92,6 +94,7 @@ static void take_digits(sw_json *json)
 
 static void take_number(sw_json *json)
 {
+    const char *start = json->pos;
     take(json, "-");
     if (!take(json, "0"))
         take_digits(json);
@@ -100,6 +103,13 @@ static void take_number(sw_json *json)
     if (take(json, "eE")) {
         take(json, "+-");
         take_digits(json);
+    }
+    if (json->finite && json->err == SW_OK) {
+        json_t *number =
+            json_loadb(start, (size_t)(json->pos - start), JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+        if (!number)
+            fail(json, "a smaller number");
+        json_decref(number);
     }
 }
 
@@ -160,7 +170,7 @@ void sw_json_skip(sw_json *json)
         sw_json_type type = sw_json_peek(json);
         if (type != SW_JSON_OBJECT && type != SW_JSON_ARRAY) {
             sw_json_scalar(json);
-        } else if (depth == SW_JSON_MAX_DEPTH) {
+        } else if (depth == json->max_depth) {
             json->err = SW_ERR_LIMIT;
         } else {
             in_object[depth++] = type == SW_JSON_OBJECT;
@@ -175,4 +185,32 @@ bool sw_json_at_end(sw_json *json)
 {
     skip_space(json);
     return json->pos == json->end;
+}
+
+static void add_character(sw_buffer *out, uint32_t code)
+{
+    static const char named[] = "\"\\\b\f\n\r\t", names[] = "\"\\bfnrt";
+    const char *found = code && code < 0x80 ? strchr(named, (int)code) : NULL;
+    if (found)
+        sw_buffer_add(out, (char[]){ '\\', names[found - named] }, 2);
+    else if (code < ' ')
+        sw_buffer_printf(out, "\\u%04x", code);
+    else
+        sw_utf8_add(out, code);
+}
+
+void sw_json_add_string(sw_buffer *out, sw_text text)
+{
+    sw_buffer_add(out, "\"", 1);
+    while (text.len) {
+        size_t plain = 0;
+        while (plain < text.len && text.at[plain] >= ' ' && text.at[plain] <= '~' && text.at[plain] != '"' &&
+               text.at[plain] != '\\')
+            plain++;
+        sw_buffer_add(out, text.at, plain);
+        text = (sw_text){ text.at + plain, text.len - plain };
+        if (text.len)
+            add_character(out, sw_utf8_repair(sw_utf8_take(&text)));
+    }
+    sw_buffer_add(out, "\"", 1);
 }

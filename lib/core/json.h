@@ -1,4 +1,4 @@
-/* Walks JSON text a value at a time, for the files that people write.
+/* Walks JSON text a value at a time, for the files that people write and the messages that peers send.
  *
  * Jansson's tree cannot say which line a value came from, keeps no number as it was spelt, and leaves copies
  * of secrets on the heap. So this steps over the punctuation itself, and hands Jansson each string that has
@@ -26,6 +26,8 @@ typedef struct {
     unsigned line;
     sw_status err;        /* SW_ERR_MALFORMED, SW_ERR_TRUNCATED, SW_ERR_LIMIT (depth) or SW_ERR_NO_MEMORY */
     const char *expected; /* what should have stood at `pos` */
+    size_t max_depth;     /* of a value that is skipped; it may be lowered */
+    bool finite;          /* set this to refuse a number too large for a double */
     bool opened;          /* the last token was '{' or '[' */
 } sw_json;
 
@@ -49,3 +51,6 @@ void sw_json_skip(sw_json *json);
 
 /* Whether only white space is left. */
 bool sw_json_at_end(sw_json *json);
+
+/* Appends a string in quotes, with the fewest escapes that JSON allows. Invalid UTF-8 becomes U+FFFD. */
+void sw_json_add_string(sw_buffer *out, sw_text text);

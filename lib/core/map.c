@@ -17,6 +17,21 @@ void sw_map_release(sw_map *map)
     map->slots = NULL;
 }
 
+sw_status sw_map_reserve(sw_map *map, size_t capacity)
+{
+    sw_map larger;
+    if (sw_map_size(map) >= 2 * capacity)
+        return SW_OK;
+    if (sw_map_init(&larger, capacity) != SW_OK)
+        return SW_ERR_NO_MEMORY;
+    for (size_t i = 0; i < sw_map_size(map); i++)
+        if (map->slots[i].value)
+            sw_map_put(&larger, map->slots[i].key, map->slots[i].value);
+    sw_map_release(map);
+    *map = larger;
+    return SW_OK;
+}
+
 void sw_map_remove(sw_map *map, uint64_t key, uint32_t value)
 {
     size_t mask = ((size_t)1 << map->bits) - 1;

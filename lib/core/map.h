@@ -1,5 +1,5 @@
-/* A hash table from 64-bit keys to non-zero 32-bit values, with a capacity fixed when it is made. Its hash
- * is not keyed: insert only what the operator or an authenticated peer chose. */
+/* A hash table from 64-bit keys to non-zero 32-bit values, which grows only when told to. Its hash
+ * is not keyed: insert what the operator or an authenticated peer chose, or a keyed hash of anything else. */
 #pragma once
 
 #include <sealwire/sealwire.h>
@@ -16,6 +16,14 @@ typedef struct {
 
 sw_status sw_map_init(sw_map *map, size_t capacity);
 void sw_map_release(sw_map *map);
+
+/* Makes room for `capacity` entries in all. It also takes a zeroed map. On an error the map is unchanged. */
+sw_status sw_map_reserve(sw_map *map, size_t capacity);
+
+static inline size_t sw_map_size(const sw_map *map)
+{
+    return map->slots ? (size_t)1 << map->bits : 0;
+}
 
 /* A key's first choice among 2^bits slots. */
 static inline size_t sw_map_spread(uint64_t key, unsigned bits)

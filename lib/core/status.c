@@ -32,6 +32,8 @@ const char *sw_strerror(sw_status status)
         return "replayed message";
     case SW_ERR_TOO_OLD:
         return "message too old";
+    case SW_ERR_STATE:
+        return "not possible in this state";
     }
     return "unknown status";
 }

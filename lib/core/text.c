@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "core/cursor.h"
+#include "core/utf8.h"
 
 enum {
     KEY_LIKE_DIGITS = 16, /* a run of hex digits this long is not shown */
@@ -45,17 +46,6 @@ bool sw_text_number(sw_text text, uint64_t max, uint64_t *value)
     return text.len > 0;
 }
 
-static void add_utf8(sw_buffer *out, uint32_t code)
-{
-    static const uint8_t lead[] = { 0x00, 0xc0, 0xe0, 0xf0 };
-    uint8_t bytes[4];
-    size_t tail = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-    for (size_t i = tail; i > 0; i--, code >>= 6)
-        bytes[i] = (uint8_t)(0x80 | (code & 0x3f));
-    bytes[0] = (uint8_t)(lead[tail] | code);
-    sw_buffer_add(out, bytes, tail + 1);
-}
-
 static sw_status decode_utf16(sw_reader r, uint64_t (*read)(sw_reader *, size_t), sw_buffer *out)
 {
     for (bool first = true; r.left; first = false) {
@@ -69,7 +59,7 @@ static sw_status decode_utf16(sw_reader r, uint64_t (*read)(sw_reader *, size_t)
         if (r.err != SW_OK)
             return SW_ERR_MALFORMED;
         if (!first || code != 0xfeff)
-            add_utf8(out, code);
+            sw_utf8_add(out, code);
     }
     return out->err;
 }

@@ -5,12 +5,6 @@
 
 #include "core/buffer.h"
 
-/* A piece of someone else's string, with no NUL after it. */
-typedef struct {
-    const char *at;
-    size_t len;
-} sw_text;
-
 /* A short string that is returned by value, for use within one expression: printf("%s", f(x).text). */
 typedef struct {
     char text[96];
@@ -21,9 +15,14 @@ static inline sw_text sw_text_of(const char *string)
     return (sw_text){ string, strlen(string) };
 }
 
+static inline bool sw_text_equal(sw_text a, sw_text b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.at, b.at, a.len) == 0);
+}
+
 static inline bool sw_text_is(sw_text text, const char *string)
 {
-    return text.len == strlen(string) && (text.len == 0 || memcmp(text.at, string, text.len) == 0);
+    return sw_text_equal(text, sw_text_of(string));
 }
 
 /* Takes what comes before the next `separator` off `*rest`, or all that is left. After the last piece

@@ -1,0 +1,25 @@
+/* UTF-8, a character at a time. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "core/buffer.h"
+
+#define SW_UTF8_INVALID UINT32_MAX
+
+/* Takes one character off text that is not empty. For a broken one it takes at least a byte. */
+uint32_t sw_utf8_take(sw_text *text);
+bool sw_utf8_is_valid(sw_text text);
+
+void sw_utf8_add(sw_buffer *out, uint32_t code);
+void sw_utf8_add_lowercase(sw_buffer *out, sw_text text);
+
+static inline uint32_t sw_utf8_repair(uint32_t code)
+{
+    return code == SW_UTF8_INVALID ? 0xfffd : code;
+}
+
+static inline bool sw_is_control(uint32_t code)
+{
+    return code < ' ' || (code >= 0x7f && code <= 0x9f);
+}

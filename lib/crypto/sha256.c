@@ -1,0 +1,37 @@
+#include "crypto/sha256.h"
+
+#include <sodium.h>
+
+#include "core/util.h"
+
+void sw_sha256(uint8_t digest[SW_SHA256_SIZE], const void *message, size_t len)
+{
+    crypto_hash_sha256(digest, message, len);
+}
+
+void sw_hmac_sha256(uint8_t mac[SW_SHA256_SIZE], const void *key, size_t key_len, const void *message,
+                    size_t len)
+{
+    crypto_auth_hmacsha256_state state;
+    crypto_auth_hmacsha256_init(&state, key, key_len);
+    crypto_auth_hmacsha256_update(&state, message, len);
+    crypto_auth_hmacsha256_final(&state, mac);
+}
+
+void sw_hkdf_sha256(uint8_t key[SW_SHA256_SIZE], const void *salt, size_t salt_len, const void *secret,
+                    size_t secret_len, const char *info)
+{
+    uint8_t extracted[SW_SHA256_SIZE];
+    crypto_auth_hmacsha256_state state;
+    sw_hmac_sha256(extracted, salt, salt_len, secret, secret_len);
+    crypto_auth_hmacsha256_init(&state, extracted, sizeof extracted);
+    crypto_auth_hmacsha256_update(&state, (const uint8_t *)info, strlen(info));
+    crypto_auth_hmacsha256_update(&state, &(uint8_t){ 1 }, 1);
+    crypto_auth_hmacsha256_final(&state, key);
+    sw_wipe(extracted, sizeof extracted);
+}
+
+bool sw_secrets_equal(const void *a, const void *b, size_t len)
+{
+    return sodium_memcmp(a, b, len) == 0;
+}

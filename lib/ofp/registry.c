@@ -1,0 +1,119 @@
+/* What a node knows of each peer that has connected. */
+#include "ofp/node.h"
+
+enum { MAX_BYTES = 64 << 20 }; /* of all peers' agents together */
+
+static void publish_agents(sw_ofp_node *node, sw_ofp_entry *entry, size_t bytes_before)
+{
+    node->registry_bytes += entry->agents.bytes - bytes_before;
+    entry->visible.agents = sw_ofp_agents_all(&entry->agents);
+    entry->visible.agent_count = sw_ofp_agents_count(&entry->agents);
+}
+
+static void empty(sw_ofp_node *node, sw_ofp_entry *entry)
+{
+    node->registry_bytes -= entry->agents.bytes;
+    sw_ofp_agents_release(&entry->agents);
+    sw_buffer_release(&entry->name);
+    sw_buffer_release(&entry->address);
+}
+
+static bool forget_oldest(sw_ofp_node *node)
+{
+    sw_ofp_entry *entry, *oldest = NULL;
+    for (size_t i = 0; (entry = sw_ofp_directory_at(&node->registry, i)); i++)
+        if (!entry->links && (!oldest || entry->visible.connected_at_ns < oldest->visible.connected_at_ns))
+            oldest = entry;
+    if (oldest) {
+        empty(node, oldest);
+        sw_ofp_directory_remove(&node->registry, oldest->visible.node_id);
+    }
+    return oldest;
+}
+
+static bool make_room(sw_ofp_node *node, size_t bytes, size_t entries)
+{
+    while (node->registry_bytes + bytes > MAX_BYTES ||
+           sw_ofp_directory_count(&node->registry) + entries > SW_OFP_MAX_PEERS)
+        if (!forget_oldest(node))
+            return false;
+    return true;
+}
+
+static void describe(sw_ofp_entry *entry, uint64_t now, const char *address, const sw_ofp_message *hello)
+{
+    sw_text name = hello->strings[OFP_NODE_NAME];
+    sw_buffer_release(&entry->name);
+    sw_buffer_release(&entry->address);
+    for (size_t len = SW_MIN(name.len, (size_t)SW_OFP_MAX_ID); len < name.len;
+         len--) /* cut between characters */
+        if ((name.at[len] & 0xc0) != 0x80)
+            name.len = len;
+    sw_buffer_add(&entry->name, name.at, name.len);
+    sw_buffer_printf(&entry->address, "%s", address);
+    entry->visible.node_name = sw_buffer_text(&entry->name);
+    entry->visible.address = sw_buffer_text(&entry->address).at;
+    entry->visible.connected_at_ns = now;
+}
+
+sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *id, const char *address,
+                                   bool dialled, sw_ofp_message *hello)
+{
+    if (!make_room(node, hello->owned.bytes, !sw_ofp_directory_find(&node->registry, id)))
+        return NULL;
+    sw_ofp_entry *entry = sw_ofp_directory_find(&node->registry, id);
+    if (!entry && !(entry = sw_ofp_directory_add(&node->registry, id, sizeof *entry)))
+        return NULL;
+    /* An inbound link has only a source port to tell, so it does not displace an address in use. */
+    if (dialled || !entry->visible.connected)
+        describe(entry, now, address, hello);
+    sw_text key = hello->strings[OFP_PUBLIC_KEY];
+    memset(entry->visible.key, 0, sizeof entry->visible.key);
+    if (key.at)
+        memcpy(entry->visible.key, key.at, SW_OFP_KEY_SIZE - 1);
+    entry->visible.connected = true;
+    entry->links++;
+
+    sw_ofp_agents old = entry->agents;
+    entry->agents = hello->owned;
+    hello->owned = old;
+    publish_agents(node, entry, old.bytes);
+    return entry;
+}
+
+void sw_ofp_registry_leave(sw_ofp_entry *entry)
+{
+    if (--entry->links == 0)
+        entry->visible.connected = entry->visible.confirmed = false;
+}
+
+bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message)
+{
+    size_t before = entry->agents.bytes;
+    bool fits = make_room(node, message->owned.bytes, 0);
+    if (message->kind == OFP_SHUTTING_DOWN) {
+        entry->visible.connected = false;
+    } else if (message->kind == OFP_AGENT_TERMINATED) {
+        sw_ofp_agents_remove(&entry->agents, message->strings[OFP_AGENT_ID]);
+    } else if (fits && message->kind == OFP_AGENT_SPAWNED) {
+        fits = sw_ofp_agents_put(&entry->agents, message->agents[0]) == SW_OK;
+    } else if (fits) {
+        sw_ofp_agents_release(&entry->agents);
+        for (size_t i = 0; i < message->agent_count && fits; i++)
+            fits = sw_ofp_agents_append(&entry->agents, message->agents[i]) == SW_OK;
+    }
+    publish_agents(node, entry, before);
+    return fits;
+}
+
+const sw_ofp_peer *sw_ofp_node_peer(const sw_ofp_node *node, size_t index)
+{
+    return sw_ofp_directory_at(&node->registry, index);
+}
+
+void sw_ofp_registry_release(sw_ofp_node *node)
+{
+    for (size_t i = 0; i < sw_ofp_directory_count(&node->registry); i++)
+        empty(node, sw_ofp_directory_at(&node->registry, i));
+    sw_ofp_directory_release(&node->registry);
+}
