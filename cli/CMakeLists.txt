@@ -1,5 +1,5 @@
 # All but main.c is a library, so that tests and fuzzers can link it.
-file(GLOB sources CONFIGURE_DEPENDS *.c subnetra/*.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c */*.c)
 list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
 sealwire_packet_path(subnetra/pump.c subnetra/worker.c)
 add_library(sealwire_cli STATIC ${sources})

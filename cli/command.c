@@ -182,6 +182,27 @@ const char *cli_value(const cli_call *call, const char *option)
     return NULL;
 }
 
+const char *cli_next_value(const cli_call *call, const char *option, size_t *cursor)
+{
+    while (*cursor < call->given_count) {
+        const cli_given *given = &call->given[(*cursor)++];
+        if (strcmp(given->option->name, option) == 0)
+            return given->value;
+    }
+    return NULL;
+}
+
+bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *number)
+{
+    const char *text = cli_value(call, option);
+    uint64_t value = *number;
+    if (text && (!sw_text_number(sw_text_of(text), max, &value) || value < min))
+        return !cli_usage_error(call, "--%s cannot be %s: write a whole number from %u to %u", option,
+                                sw_text_quote(sw_text_of(text)).text, min, max);
+    *number = (uint32_t)value;
+    return true;
+}
+
 bool cli_listen_address(const cli_call *call, const char *option, sw_endpoint *address)
 {
     sw_text text = sw_text_of(cli_value(call, option)), port_text, host = sw_endpoint_split(text, &port_text);

@@ -43,6 +43,12 @@ int cli_run(const cli_command *root, int argc, char **argv);
 /* The last value given, "" for a flag, or NULL. */
 const char *cli_value(const cli_call *call, const char *option);
 
+/* For an option that repeats: each value in turn, then NULL. Start `cursor` at 0. */
+const char *cli_next_value(const cli_call *call, const char *option, size_t *cursor);
+
+/* Leaves `number` alone if the option is not given. False after a usage error. */
+bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *number);
+
 /* Says what is wrong and where the help is. Returns CLI_USAGE. */
 SW_PRINTF(2) int cli_usage_error(const cli_call *call, const char *format, ...);
 

@@ -2,15 +2,24 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/ofp/commands.h"
 #include "cli/subnetra/commands.h"
 #include "os/log.h"
+
+static const cli_command *const protocols[] = {
+    &subnetra_command,
+#ifndef SW_ROUTER
+    &ofp_command,
+#endif
+    NULL,
+};
 
 static const cli_command root = {
     .name = "sealwire",
     .summary = "Secure wire protocols, byte for byte, over one shared core",
     .example = "sealwire subnetra init --endpoint hub.example laptop\n"
                "sealwire subnetra up hub.json",
-    .commands = (const cli_command *const[]){ &subnetra_command, NULL },
+    .commands = protocols,
 };
 
 /* If we were started with one of them closed, a socket could take its place and be logged into. */

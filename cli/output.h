@@ -14,7 +14,10 @@ void cli_add_json(sw_buffer *out, json_t *value, size_t flags);
 /* Prints `value` on one line and releases it. Returns the exit status. */
 int cli_print_json(json_t *value);
 
-/* Appends text from elsewhere, with anything but printable ASCII replaced. */
+/* Appends text from elsewhere, with all that could steer a terminal escaped but the characters in `keep`. */
+void cli_add_escaped(sw_buffer *out, sw_text text, const char *keep);
+
+/* The same on one line, for a string that may be NULL. */
 void cli_add_untrusted(sw_buffer *out, const char *text);
 
 sw_label cli_format_bytes(uint64_t bytes);      /* "1.50 MiB" */

@@ -5,20 +5,13 @@
 #include "os/local.h"
 #include "os/log.h"
 
-static void fire(evutil_socket_t fd, short what, void *argument)
+static os_event *add(cli_service *service, int fd, short what, os_handler *handler, void *context)
 {
-    const cli_event *event = argument;
-    (void)fd, (void)what;
-    event->handler(event->context);
-}
-
-static cli_event *add(cli_service *service, int fd, short what, cli_handler *handler, void *context)
-{
-    for (cli_event *e = service->events; e < service->events + CLI_MAX_EVENTS; e++) {
+    for (os_event *e = service->events; e < service->events + CLI_MAX_EVENTS; e++) {
         if (e->event)
             continue;
-        *e = (cli_event){ event_new(service->base, fd, what, fire, e), handler, context };
-        if (e->event && (!what || event_add(e->event, NULL) == 0))
+        if (os_event_init(e, service->base, fd, what, handler, context) &&
+            (!what || os_event_enable(e, true)))
             return e;
         break;
     }
@@ -27,29 +20,20 @@ static cli_event *add(cli_service *service, int fd, short what, cli_handler *han
     return NULL;
 }
 
-cli_event *cli_service_on_readable(cli_service *service, int fd, cli_handler *handler)
+os_event *cli_service_on_readable(cli_service *service, int fd, os_handler *handler)
 {
     return add(service, fd, EV_READ | EV_PERSIST, handler, service->context);
 }
 
-cli_event *cli_service_timer(cli_service *service, cli_handler *handler)
+os_event *cli_service_timer(cli_service *service, os_handler *handler)
 {
     return add(service, -1, 0, handler, service->context);
 }
 
-void cli_event_schedule(cli_event *timer, unsigned milliseconds)
+void cli_event_remove(os_event **event)
 {
-    if (timer)
-        event_add(timer->event,
-                  &(struct timeval){ milliseconds / 1000, (suseconds_t)(milliseconds % 1000) * 1000 });
-}
-
-void cli_event_remove(cli_event **event)
-{
-    if (*event && (*event)->event) {
-        event_free((*event)->event);
-        (*event)->event = NULL;
-    }
+    if (*event)
+        os_event_release(*event);
     *event = NULL;
 }
 
@@ -64,7 +48,7 @@ void cli_service_fail(cli_service *service)
     stop(service);
 }
 
-bool cli_service_open(cli_service *service, cli_handler *reload)
+bool cli_service_open(cli_service *service, os_handler *reload)
 {
     signal(SIGPIPE, SIG_IGN);
     service->base = event_base_new();
@@ -80,29 +64,38 @@ bool cli_service_open(cli_service *service, cli_handler *reload)
 static void answer_http(void *context)
 {
     cli_service *service = context;
-    int err = os_http_answer(&service->http);
-    if (err) {
-        os_warn("the HTTP server has stopped, and stays off until a restart: %s", strerror(-err));
+    if (!os_http_answer(&service->http)) {
         cli_event_remove(&service->http_requests);
         os_child_stop(&service->http.child, 0);
     }
 }
 
-bool cli_service_serve_pages(cli_service *service, sw_endpoint address, const os_http_page *pages)
+void cli_explain_listen(const sw_endpoint *address, int err)
+{
+    os_say("cannot listen on %s: %s", sw_endpoint_format(address).text, strerror(-err));
+    os_hint("choose a free port on an address of this host");
+}
+
+bool cli_start_http(os_http *http, sw_endpoint address)
 {
 #ifdef SW_ROUTER /* which lets the linker leave out all of HTTP */
     os_say("this small build serves no metrics");
     os_hint("poll 'status --json', or use the full build");
     return false;
 #endif
+    int err = os_http_start(http, &address);
+    if (err)
+        cli_explain_listen(&address, err);
+    else
+        os_say("serving http://%s%s", sw_endpoint_format(&address).text, http->pages[0].path);
+    return !err;
+}
+
+bool cli_service_serve_pages(cli_service *service, sw_endpoint address, const os_http_page *pages)
+{
     service->http = (os_http){ .pages = pages, .context = service->context };
-    int err = os_http_start(&service->http, &address);
-    if (err) {
-        os_say("cannot listen on %s: %s", sw_endpoint_format(&address).text, strerror(-err));
-        os_hint("choose a free port on an address of this host");
+    if (!cli_start_http(&service->http, address))
         return false;
-    }
-    os_say("serving http://%s%s", sw_endpoint_format(&address).text, pages[0].path);
     service->http_requests =
         add(service, service->http.child.channel, EV_READ | EV_PERSIST, answer_http, service);
     return service->http_requests;
@@ -121,7 +114,7 @@ void cli_service_run(cli_service *service)
 void cli_service_close(cli_service *service)
 {
     for (size_t i = 0; i < CLI_MAX_EVENTS; i++)
-        cli_event_remove(&(cli_event *){ &service->events[i] });
+        os_event_release(&service->events[i]);
     os_child_stop(&service->http.child, 1000);
     if (service->base)
         event_base_free(service->base);

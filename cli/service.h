@@ -1,41 +1,36 @@
 /* What the parent process of every daemon does: wait for events, obey signals, and serve pages. */
 #pragma once
 
-#include <event2/event.h>
-
+#include "os/event.h"
 #include "os/http.h"
 
 enum { CLI_MAX_EVENTS = 16 };
-
-typedef void cli_handler(void *context);
-
-typedef struct {
-    struct event *event;
-    cli_handler *handler;
-    void *context;
-} cli_event;
 
 /* Set `context`, which every handler gets, and zero the rest. */
 typedef struct {
     void *context;
     struct event_base *base;
-    cli_event events[CLI_MAX_EVENTS];
+    os_event events[CLI_MAX_EVENTS];
     os_http http;
-    cli_event *http_requests;
+    os_event *http_requests;
     bool failed;
 } cli_service;
 
 /* SIGTERM and SIGINT stop the service, and SIGHUP calls `reload`. False after saying why not. */
-bool cli_service_open(cli_service *service, cli_handler *reload);
+bool cli_service_open(cli_service *service, os_handler *reload);
+
+void cli_explain_listen(const sw_endpoint *address, int err);
+
+/* Starts a server for pages that another process will write. False after saying why not. */
+bool cli_start_http(os_http *http, sw_endpoint address);
 
 /* Call it before any secret is in memory. False after saying why not. */
 bool cli_service_serve_pages(cli_service *service, sw_endpoint address, const os_http_page *pages);
 
-/* These two stop the service and return NULL if they fail. The others accept that NULL. */
-cli_event *cli_service_on_readable(cli_service *service, int fd, cli_handler *handler);
-cli_event *cli_service_timer(cli_service *service, cli_handler *handler);
-void cli_event_schedule(cli_event *timer, unsigned milliseconds);
-void cli_event_remove(cli_event **event);
+/* These two stop the service and return NULL if they fail. os_event_after accepts that NULL. */
+os_event *cli_service_on_readable(cli_service *service, int fd, os_handler *handler);
+os_event *cli_service_timer(cli_service *service, os_handler *handler);
+void cli_event_remove(os_event **event);
 
 /* Stops the service with a failure, once the cause has been logged. */
 void cli_service_fail(cli_service *service);

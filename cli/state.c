@@ -5,7 +5,7 @@
 #include "os/file.h"
 #include "os/log.h"
 
-enum { MAX_SIZE = 16 << 20 };
+enum { MAX_SIZE = 64 << 20 };
 
 static int check_header(const char *path, cli_state_format format, sw_text header)
 {

@@ -6,17 +6,6 @@ typedef struct {
     uint32_t type, len;
 } frame;
 
-static int send_all(int channel, const void *data, size_t len, const os_fds *fds)
-{
-    for (struct iovec rest = { (void *)data, len }; rest.iov_len; fds = NULL) {
-        ssize_t n = os_send_with_fds(channel, (struct msghdr){ .msg_iov = &rest, .msg_iovlen = 1 }, fds, 0);
-        if (n < 0)
-            return (int)n;
-        rest = (struct iovec){ (char *)rest.iov_base + n, rest.iov_len - (size_t)n };
-    }
-    return 0;
-}
-
 static int recv_all(int channel, void *data, size_t len, os_fds *fds)
 {
     for (struct iovec rest = { data, len }; rest.iov_len; fds = NULL) {
@@ -30,9 +19,20 @@ static int recv_all(int channel, void *data, size_t len, os_fds *fds)
 
 int os_channel_send(int channel, uint32_t type, const void *body, size_t len, const os_fds *fds)
 {
-    int err =
-        len > UINT32_MAX ? -EMSGSIZE : send_all(channel, &(frame){ type, (uint32_t)len }, sizeof(frame), fds);
-    return err ? err : send_all(channel, body, len, NULL);
+    struct iovec parts[] = { { &(frame){ type, (uint32_t)len }, sizeof(frame) }, { (void *)body, len } };
+    if (len > UINT32_MAX)
+        return -EMSGSIZE;
+    for (; parts[0].iov_len || parts[1].iov_len; fds = NULL) {
+        ssize_t n = os_send_with_fds(channel, (struct msghdr){ .msg_iov = parts, .msg_iovlen = 2 }, fds, 0);
+        if (n < 0)
+            return (int)n;
+        for (struct iovec *part = parts; n; part++) {
+            size_t sent = SW_MIN((size_t)n, part->iov_len);
+            *part = (struct iovec){ (char *)part->iov_base + sent, part->iov_len - sent };
+            n -= (ssize_t)sent;
+        }
+    }
+    return 0;
 }
 
 int os_channel_recv(int channel, size_t max, os_message *message)

@@ -28,3 +28,10 @@ static inline struct timespec os_timespec(uint64_t ns)
 {
     return (struct timespec){ (time_t)(ns / SW_SECOND), (long)(ns % SW_SECOND) };
 }
+
+/* Rounded up, and within what poll takes. */
+static inline int os_milliseconds_until(uint64_t deadline)
+{
+    uint64_t now = os_now();
+    return now >= deadline ? 0 : (int)SW_MIN((deadline - now - 1) / SW_MILLISECOND + 1, (uint64_t)INT32_MAX);
+}

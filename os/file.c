@@ -161,14 +161,14 @@ int os_lock_directory(const char *path)
     return err;
 }
 
-os_path os_state_directory(const char *chosen, const char *protocol)
+os_path os_state_directory(const char *chosen)
 {
     const char *xdg = getenv("XDG_STATE_HOME"), *home = getenv("HOME");
     if (chosen)
-        return os_path_format("%s/%s", chosen, protocol);
+        return os_path_format("%s", chosen);
     if (geteuid() != 0 && xdg && xdg[0] == '/')
-        return os_path_format("%s/sealwire/%s", xdg, protocol);
+        return os_path_format("%s/sealwire", xdg);
     if (geteuid() != 0 && home && home[0] == '/')
-        return os_path_format("%s/.local/state/sealwire/%s", home, protocol);
-    return os_path_format("/var/lib/sealwire/%s", protocol);
+        return os_path_format("%s/.local/state/sealwire", home);
+    return os_path_format("/var/lib/sealwire");
 }

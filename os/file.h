@@ -35,5 +35,5 @@ int os_make_directory(const char *path);
 /* Waits for an exclusive lock on a directory, and returns the descriptor that holds it. */
 int os_lock_directory(const char *path);
 
-/* Where a protocol keeps its state: under `chosen`, or with NULL under the default for this user. */
-os_path os_state_directory(const char *chosen, const char *protocol);
+/* The state directory: `chosen`, or with NULL the default for this user. */
+os_path os_state_directory(const char *chosen);

@@ -5,40 +5,57 @@
 #include <event2/event.h>
 #include <event2/http.h>
 #include <event2/listener.h>
+#include <stdio.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include "os/channel.h"
 #include "os/log.h"
 #include "os/sandbox.h"
+#include "os/tcp.h"
 
-enum { MAX_CONNECTIONS = 64, MAX_HEADERS = 8192, TIMEOUT_SECONDS = 10, MAX_PAGE = 64 << 20 };
+enum {
+    MAX_CONNECTIONS = 64,
+    MAX_HEADERS = 8192,
+    MAX_TARGET = 1024,
+    TIMEOUT_SECONDS = 10,
+    MAX_PAGE = 64 << 20
+};
 
 typedef struct {
     const os_http_page *pages;
     int channel;
 } server;
 
+static bool covers(const char *page, const char *path)
+{
+    size_t len = strlen(page);
+    return path && (page[len - 1] == '/' ? strncmp(page, path, len) : strcmp(page, path)) == 0;
+}
+
 static void serve(struct evhttp_request *request, void *context)
 {
     const server *s = context;
-    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
+    const char *path = evhttp_uri_get_path(uri), *query = evhttp_uri_get_query(uri);
     uint32_t index = 0;
-    while (s->pages[index].path && (!path || strcmp(path, s->pages[index].path) != 0))
+    while (s->pages[index].path && !covers(s->pages[index].path, path))
         index++;
     if (!s->pages[index].path) {
         evhttp_send_error(request, HTTP_NOTFOUND, NULL);
         return;
     }
+    char target[MAX_TARGET];
+    snprintf(target, sizeof target, "%s?%s", path, query ? query : "");
     os_message page;
-    if (os_channel_send(s->channel, index, NULL, 0, NULL) < 0 ||
+    if (os_channel_send(s->channel, index, target, strlen(target), NULL) < 0 ||
         os_channel_recv(s->channel, MAX_PAGE, &page) < 0)
         _exit(0);
     if (page.body.len &&
         evbuffer_add(evhttp_request_get_output_buffer(request), page.body.data, page.body.len) == 0) {
         evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type",
                           s->pages[index].content_type);
-        evhttp_send_reply(request, HTTP_OK, "OK", NULL);
+        evhttp_send_reply(request, (int)page.type, NULL, NULL);
     } else {
         evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
     }
@@ -72,6 +89,8 @@ static int child_main(int channel, void *context)
     static const char *const calls[] = { "accept4", "shutdown", "getsockopt", "getsockname", NULL };
     server s = { ((const os_http *)context)->pages, channel };
     os_message listener;
+    for (char **variable = environ; *variable; variable++) /* one may hold a secret */
+        sw_wipe(*variable, strlen(*variable));
     if (os_channel_recv(channel, 0, &listener) < 0 || listener.fds.count != 1)
         return 1;
     struct event_base *base = event_base_new();
@@ -107,19 +126,24 @@ int os_http_start(os_http *http, sw_endpoint *address)
     return err;
 }
 
-int os_http_answer(os_http *http)
+bool os_http_answer(os_http *http)
 {
     os_message request;
-    int err = os_channel_recv(http->child.channel, 0, &request);
+    sw_buffer body = { 0 };
+    int err = os_channel_recv(http->child.channel, MAX_TARGET, &request);
     const os_http_page *page = http->pages;
     for (uint32_t i = 0; i < request.type && page->path; i++)
         page++;
+    if (!err && !page->path)
+        err = -EPROTO;
+    if (!err) {
+        int status = page->write(http->context, sw_buffer_text(&request.body), &body);
+        err =
+            os_channel_send(http->child.channel, (uint32_t)status, body.data, body.err ? 0 : body.len, NULL);
+    }
+    if (err)
+        os_warn("the HTTP server has stopped, and stays off until a restart: %s", strerror(-err));
     os_message_release(&request);
-    if (err || !page->path)
-        return err ? err : -EPROTO;
-    sw_buffer body = { 0 };
-    page->write(http->context, &body);
-    err = os_channel_send(http->child.channel, 0, body.data, body.err ? 0 : body.len, NULL);
     sw_buffer_release(&body);
-    return err;
+    return !err;
 }

@@ -1,13 +1,15 @@
 /* A few read-only pages over HTTP. A sandboxed child talks to the clients, and all that it can ask of its
- * parent is the body of one of those pages. */
+ * parent is one of those pages. */
 #pragma once
 
 #include "core/endpoint.h"
 #include "os/child.h"
 
 typedef struct {
-    const char *path, *content_type;
-    void (*write)(void *context, sw_buffer *body); /* runs in the parent */
+    const char *path; /* one that ends in '/' covers all beneath it */
+    const char *content_type;
+    /* Runs outside the child, and returns the status code. `target` is the client's path and query. */
+    int (*write)(void *context, sw_text target, sw_buffer *body);
 } os_http_page;
 
 typedef struct {
@@ -19,5 +21,5 @@ typedef struct {
 /* Set `pages` and `context` first. A port of 0 in `address` is replaced by the one chosen. */
 int os_http_start(os_http *http, sw_endpoint *address);
 
-/* Call when http->child.channel is readable. After an error the server is gone. */
-int os_http_answer(os_http *http);
+/* Call when http->child.channel is readable. False, after a warning, if the server is gone. */
+bool os_http_answer(os_http *http);

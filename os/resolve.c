@@ -13,21 +13,30 @@ static sw_endpoint endpoint_of(const struct addrinfo *answer, uint16_t port)
     return endpoint;
 }
 
-int os_resolve(const char *host, sw_endpoint *endpoint)
+int os_resolve_all(const char *host, uint16_t port, sw_endpoint addresses[OS_MAX_ADDRESSES])
 {
     struct addrinfo *answers;
-    int err = getaddrinfo(host, NULL, &(struct addrinfo){ .ai_socktype = SOCK_DGRAM }, &answers);
+    int count = 0, err = getaddrinfo(host, NULL, &(struct addrinfo){ .ai_socktype = SOCK_DGRAM }, &answers);
     if (err)
         return err;
+    for (const struct addrinfo *answer = answers; answer && count < OS_MAX_ADDRESSES;
+         answer = answer->ai_next)
+        addresses[count++] = endpoint_of(answer, port);
+    freeaddrinfo(answers);
+    return count ? count : EAI_NONAME;
+}
+
+int os_resolve(const char *host, sw_endpoint *endpoint)
+{
+    sw_endpoint all[OS_MAX_ADDRESSES];
+    int count = os_resolve_all(host, endpoint->port, all);
+    if (count <= 0)
+        return count;
     /* The first answer is of the family that works best from here. Within it, servers rotate their answers.
      */
-    sw_endpoint best = endpoint_of(answers, endpoint->port);
-    for (const struct addrinfo *answer = answers; answer; answer = answer->ai_next) {
-        sw_endpoint candidate = endpoint_of(answer, endpoint->port);
-        if (answer->ai_family == answers->ai_family && sw_endpoint_equal(&candidate, endpoint))
-            best = candidate;
-    }
-    freeaddrinfo(answers);
-    *endpoint = best;
+    for (int i = 0; i < count; i++)
+        if (os_endpoint_family(&all[i]) == os_endpoint_family(all) && sw_endpoint_equal(&all[i], endpoint))
+            return 0;
+    *endpoint = all[0];
     return 0;
 }

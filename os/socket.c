@@ -32,21 +32,6 @@ sw_endpoint os_socket_local(int fd)
     return os_sockaddr_endpoint(&address);
 }
 
-int os_tcp_listen(const sw_endpoint *address)
-{
-    os_sockaddr name;
-    socklen_t len = os_sockaddr_from(&name, address, AF_INET);
-    int fd = socket(name.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -errno;
-    os_socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1);
-    if (bind(fd, &name.any, len) == 0 && listen(fd, SOMAXCONN) == 0)
-        return fd;
-    int err = -errno;
-    close(fd);
-    return err;
-}
-
 void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len)
 {
     struct cmsghdr *header = (void *)((char *)message->msg_control + message->msg_controllen);

@@ -51,7 +51,6 @@ void os_socket_grow(int fd, int option, int size);
 int os_socket_timeout(int fd, unsigned milliseconds);
 
 sw_endpoint os_socket_local(int fd);
-int os_tcp_listen(const sw_endpoint *address);
 
 /* Appends a control message. msg_control must be zeroed and have the room. */
 void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len);

@@ -58,7 +58,7 @@ static void reload_on_signal(void *context)
 /* Without a directory that the user named, a read-only system still runs, on its clock alone. */
 static bool find_state(subnetra_daemon *d)
 {
-    d->state_path = os_state_directory(d->options.state_dir, "subnetra");
+    d->state_path = os_path_format("%s/subnetra", os_state_directory(d->options.state_dir).text);
     const char *path = d->state_path.text;
     int err = os_make_directory(path);
     if (!err && faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) < 0)

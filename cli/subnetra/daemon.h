@@ -29,7 +29,7 @@ typedef struct {
 typedef struct {
     sw_buffer lookups; /* one for each peer that has a host name */
     os_child child;
-    cli_event *answers, *timer;
+    os_event *answers, *timer;
     unsigned retry_ms;
 } subnetra_resolver;
 
@@ -38,7 +38,7 @@ typedef struct {
     subnetra_setup applied;
     int watch, loop_pipe;
     os_network_changes pending;
-    cli_event *timer;
+    os_event *timer;
 } subnetra_host;
 
 typedef struct {
@@ -91,7 +91,7 @@ bool subnetra_resolver_knows_all(const subnetra_daemon *d);
 void subnetra_resolver_stop(subnetra_daemon *d);
 
 /* control.c */
-cli_handler subnetra_serve_control;
+os_handler subnetra_serve_control;
 
 /* stock_daemon.c */
 void subnetra_print_stock_banner(const sw_subnetra_config *config, const char *ending);

@@ -55,7 +55,7 @@ static void network_changed(void *context)
     bool waiting = any(host->pending);
     os_netlink_changes(host->watch, host->device.link, &host->pending);
     if (!waiting && any(host->pending))
-        cli_event_schedule(host->timer, SETTLE_MS);
+        os_event_after(host->timer, SETTLE_MS);
 }
 
 static void explain_loop(void *context)

@@ -51,12 +51,13 @@ static void add_offload(sw_buffer *out, const char *kind, bool active)
                      active);
 }
 
-void subnetra_write_metrics(void *daemon, sw_buffer *out)
+int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out)
 {
     subnetra_daemon *d = daemon;
     subnetra_report report;
+    (void)target;
     if (!subnetra_report_take(d, &report))
-        return;
+        return 503;
     os_metric_family(out, "subnetra_up", "always 1");
     os_metric_sample(out, "subnetra_up", NULL, 1);
     for (size_t c = 0; c < SUBNETRA_COUNTERS; c++) {
@@ -73,4 +74,5 @@ void subnetra_write_metrics(void *daemon, sw_buffer *out)
     for (peer_metric metric = 0; metric < PEER_METRICS; metric++)
         add_peers(out, d->config, &report, metric);
     sw_buffer_release(&report.storage);
+    return 200;
 }

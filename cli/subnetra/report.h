@@ -18,4 +18,4 @@ bool subnetra_peer_online(const subnetra_report *report, const subnetra_peer_rep
 
 void subnetra_write_stock_status(subnetra_daemon *d, sw_buffer *out);
 void subnetra_write_json_status(subnetra_daemon *d, sw_buffer *out);
-void subnetra_write_metrics(void *daemon, sw_buffer *out);
+int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out);

@@ -55,7 +55,7 @@ static void schedule(subnetra_resolver *r)
         failing |= lookups(r)[i].err != 0;
     r->retry_ms =
         failing ? SW_MIN(SW_MAX(2 * r->retry_ms, (unsigned)FIRST_RETRY_MS), (unsigned)PERIOD_MS) : 0;
-    cli_event_schedule(r->timer, failing ? r->retry_ms : PERIOD_MS);
+    os_event_after(r->timer, failing ? r->retry_ms : PERIOD_MS);
 }
 
 static void take_answer(subnetra_daemon *d, lookup *l, answer a)
@@ -139,7 +139,7 @@ void subnetra_resolver_configure(subnetra_daemon *d)
 /* By way of the timer, so that the child is forked after the text of the config has been wiped. */
 void subnetra_resolver_hurry(subnetra_daemon *d)
 {
-    cli_event_schedule(d->resolver.timer, 0);
+    os_event_after(d->resolver.timer, 0);
 }
 
 bool subnetra_resolver_knows_all(const subnetra_daemon *d)

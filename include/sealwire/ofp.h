@@ -98,6 +98,7 @@ SW_API sw_status sw_ofp_node_set_pin(sw_ofp_node *node, const char *node_id, con
 
 /* In the order of their ids, and NULL past the last. */
 SW_API const sw_ofp_pin *sw_ofp_node_pin(const sw_ofp_node *node, size_t index);
+SW_API const sw_ofp_pin *sw_ofp_node_find_pin(const sw_ofp_node *node, const char *node_id);
 
 typedef struct {
     const char *node_id;

@@ -162,7 +162,7 @@ static sw_ofp_reason check_identity(check *c)
                                      !sw_verify(raw_signature, raw_key, c->auth.data, c->auth.len)))
         return SW_OFP_BAD_SIGNATURE;
     const sw_ofp_node *node = c->link->node;
-    const sw_ofp_pin *pin = sw_ofp_directory_find(&node->pins, c->id);
+    const sw_ofp_pin *pin = sw_ofp_node_find_pin(node, c->id);
     if (pin)
         return sw_text_is(key, pin->key) ? SW_OFP_NO_REASON : SW_OFP_PIN_MISMATCH;
     c->new_pin = key.at;

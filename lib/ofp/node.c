@@ -117,6 +117,11 @@ const sw_ofp_pin *sw_ofp_node_pin(const sw_ofp_node *node, size_t index)
     return sw_ofp_directory_at(&node->pins, index);
 }
 
+const sw_ofp_pin *sw_ofp_node_find_pin(const sw_ofp_node *node, const char *node_id)
+{
+    return sw_ofp_directory_find(&node->pins, node_id);
+}
+
 /* Handshakes carry no time, so the longer a nonce is kept the better: sweep only when room runs short. */
 sw_status sw_ofp_track_nonce(sw_ofp_node *node, uint64_t now, sw_text nonce)
 {

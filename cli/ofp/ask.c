@@ -1,0 +1,193 @@
+/* `send`, `ping` and `discover`. */
+#include <errno.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "cli/ofp/commands.h"
+#include "cli/ofp/session.h"
+#include "cli/output.h"
+#include "os/clock.h"
+#include "os/log.h"
+
+enum { AGENT_TIMEOUT_SECS = 120, QUICK_TIMEOUT_SECS = 10, MAX_PINGS = 10000 };
+
+static json_t *json_text(sw_text text)
+{
+    return json_stringn(text.at, text.len);
+}
+
+/* ---- send ---- */
+
+static bool read_message(const cli_call *call, sw_buffer *message)
+{
+    if (call->argument_count > 2) {
+        sw_buffer_add(message, call->arguments[2], strlen(call->arguments[2]));
+        return !message->err;
+    }
+    int err = os_read_all(STDIN_FILENO, SW_OFP_MAX_FRAME, message);
+    if (err == -EFBIG)
+        os_say("the message is too large: peers take at most 65,536 bytes");
+    else if (err)
+        os_say("cannot read the message from stdin: %s", strerror(-err));
+    return !err;
+}
+
+/* A pipe gets the very bytes. A terminal gets them escaped, and a final newline. */
+static int print_reply(const cli_call *call, sw_text reply)
+{
+    sw_buffer out = { 0 };
+    if (cli_value(call, "json"))
+        return cli_print_json(json_pack("{so}", "text", json_text(reply)));
+    if (isatty(STDOUT_FILENO)) {
+        cli_add_escaped(&out, reply, "\n\t");
+        sw_buffer_add(&out, "\n", reply.len && reply.at[reply.len - 1] != '\n');
+    } else {
+        sw_buffer_add(&out, reply.at, reply.len);
+    }
+    return cli_print(&out);
+}
+
+static int run_send(const cli_call *call)
+{
+    sw_buffer message = { 0 };
+    ofp_session s = { .fd = -1 };
+    int status = read_message(call, &message) ? ofp_session_open(&s, call, AGENT_TIMEOUT_SECS) : CLI_FAILED;
+    if (status == CLI_OK) {
+        const sw_ofp_event *reply = ofp_session_answer(
+            &s, sw_ofp_link_send(s.link, os_now(), sw_text_of(call->arguments[1]), sw_buffer_text(&message),
+                                 cli_value(call, "sender"), &(uint64_t){ 0 }));
+        status = reply ? print_reply(call, reply->text) : CLI_FAILED;
+    }
+    ofp_session_close(&s);
+    sw_buffer_release(&message);
+    return status;
+}
+
+/* ---- ping ---- */
+
+static int ping_once(const cli_call *call, ofp_session *s)
+{
+    uint64_t start = os_now();
+    const sw_ofp_event *pong = ofp_session_answer(s, sw_ofp_link_ping(s->link, start, &(uint64_t){ 0 }));
+    if (!pong)
+        return CLI_FAILED;
+    uint64_t microseconds = (os_now() - start) / 1000;
+    const char *node_id = sw_ofp_link_peer(s->link)->node_id;
+    if (cli_value(call, "json"))
+        return cli_print_json(json_pack("{ss sI sI}", "node_id", node_id, "round_trip_us",
+                                        (json_int_t)microseconds, "uptime_secs",
+                                        (json_int_t)SW_MIN(pong->uptime_secs, (uint64_t)INT64_MAX)));
+    sw_buffer out = { 0 };
+    sw_buffer_printf(&out, "pong from ");
+    cli_add_untrusted(&out, node_id);
+    sw_buffer_printf(&out, " in %.3f ms, up for %s\n", (double)microseconds / 1000,
+                     cli_format_duration(pong->uptime_secs).text);
+    return cli_print(&out);
+}
+
+static int run_ping(const cli_call *call)
+{
+    uint32_t count = 1;
+    if (!cli_number(call, "count", 1, MAX_PINGS, &count))
+        return CLI_USAGE;
+    ofp_session s;
+    int status = ofp_session_open(&s, call, QUICK_TIMEOUT_SECS);
+    for (; status == CLI_OK && count; count--)
+        status = ping_once(call, &s);
+    ofp_session_close(&s);
+    return status;
+}
+
+/* ---- discover ---- */
+
+static json_t *json_texts(const sw_text *texts, size_t count)
+{
+    json_t *array = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(array, json_text(texts[i]));
+    return array;
+}
+
+static int print_json_agents(const sw_ofp_event *result)
+{
+    json_t *agents = json_array();
+    for (size_t i = 0; i < result->agent_count; i++) {
+        const sw_ofp_agent *a = result->agents[i];
+        json_array_append_new(agents,
+                              json_pack("{so so so so so so}", "id", json_text(a->id), "name",
+                                        json_text(a->name), "description", json_text(a->description), "tags",
+                                        json_texts(a->tags, a->tag_count), "tools",
+                                        json_texts(a->tools, a->tool_count), "state", json_text(a->state)));
+    }
+    return cli_print_json(json_pack("{so}", "agents", agents));
+}
+
+static int print_agents(const sw_ofp_event *result)
+{
+    sw_buffer out = { 0 };
+    for (size_t i = 0; i < result->agent_count; i++) {
+        const sw_ofp_agent *a = result->agents[i];
+        const sw_text columns[] = { a->name, a->state, a->id, a->description };
+        for (size_t c = 0; c < SW_COUNT(columns); c++) {
+            cli_add_escaped(&out, columns[c], "");
+            sw_buffer_add(&out, c + 1 < SW_COUNT(columns) ? "\t" : "\n", 1);
+        }
+    }
+    return cli_print(&out);
+}
+
+static int run_discover(const cli_call *call)
+{
+    ofp_session s;
+    int status = ofp_session_open(&s, call, QUICK_TIMEOUT_SECS);
+    if (status == CLI_OK) {
+        sw_text query = sw_text_of(call->argument_count > 1 ? call->arguments[1] : "");
+        const sw_ofp_event *result =
+            ofp_session_answer(&s, sw_ofp_link_discover(s.link, os_now(), query, &(uint64_t){ 0 }));
+        status = !result                   ? CLI_FAILED
+                 : cli_value(call, "json") ? print_json_agents(result)
+                                           : print_agents(result);
+    }
+    ofp_session_close(&s);
+    return status;
+}
+
+// clang-format off
+#define SESSION_OPTIONS(seconds) OFP_COMMON_OPTIONS, OFP_JSON_OPTION, \
+    { "pinned-only", NULL, "Refuse a peer that is not pinned yet" }, \
+    { "timeout", "SECONDS", "How long to wait for the answer (default " #seconds ")" }
+// clang-format on
+
+const cli_command ofp_send = {
+    .name = "send",
+    .arguments = "ADDRESS AGENT [TEXT]",
+    .summary = "Send a message to an agent, and print its reply",
+    .details = "AGENT is a name or an id. Without TEXT the message is read from stdin. It is sent once only.",
+    .example = "sealwire ofp send 10.77.0.1:9090 assistant 'What is new?' --secret-file secret",
+    .options =
+        (const cli_option[]){ SESSION_OPTIONS(120), { "sender", "NAME", "Whom the message is from" }, { 0 } },
+    .run = run_send,
+};
+
+const cli_command ofp_ping = {
+    .name = "ping",
+    .arguments = "ADDRESS",
+    .summary = "Shake hands with a peer, and time a round trip",
+    .example = "sealwire ofp ping 127.0.0.1:9090 --secret-file secret",
+    .options = (const cli_option[]){ SESSION_OPTIONS(10),
+                                     { "count", "N", "How many pings, back to back (default 1)" },
+                                     { 0 } },
+    .run = run_ping,
+};
+
+const cli_command ofp_discover = {
+    .name = "discover",
+    .arguments = "ADDRESS [QUERY]",
+    .summary = "List a peer's agents",
+    .details = "Prints the name, state, id and description of each, with tabs between. QUERY keeps those "
+               "with it in\n"
+               "their name, description or tags, in any case.",
+    .example = "sealwire ofp discover 127.0.0.1:9090 --secret-file secret",
+    .options = (const cli_option[]){ SESSION_OPTIONS(10), { 0 } },
+    .run = run_discover,
+};

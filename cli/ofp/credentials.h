@@ -1,0 +1,28 @@
+/* What a node proves itself with: the network's secret and its own identity. */
+#pragma once
+
+#include <sealwire/ofp.h>
+
+#include "cli/command.h"
+#include "os/file.h"
+
+typedef struct {
+    char node_id[SW_OFP_MAX_ID + 1];
+    uint8_t seed[SW_OFP_SEED_SIZE];
+    char public_key[SW_OFP_KEY_SIZE], fingerprint[SW_OFP_FINGERPRINT_SIZE];
+} ofp_identity;
+
+/* Each of these returns false after saying why not. */
+
+/* Makes the directory if need be. */
+bool ofp_state_directory(const cli_call *call, os_path *directory);
+
+/* Reads the identity, or makes it on first use. Wipe it afterwards. */
+bool ofp_identity_load(ofp_identity *identity, const char *directory);
+
+/* Also takes the secret out of the environment, so that no child gets it. */
+bool ofp_secret_load(const cli_call *call, sw_buffer *secret);
+
+/* Makes a node from the secret, the identity and `options`, which has the rest. */
+bool ofp_node_make(sw_ofp_options options, const sw_buffer *secret, const ofp_identity *identity,
+                   sw_ofp_node **node);

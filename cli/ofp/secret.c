@@ -1,0 +1,86 @@
+#include <errno.h>
+#include <unistd.h>
+
+#include "cli/ofp/commands.h"
+#include "cli/ofp/credentials.h"
+#include "cli/output.h"
+#include "crypto/random.h"
+#include "os/log.h"
+
+enum { SECRET_BYTES = 32, MAX_SECRET = 65536 };
+
+static const char variable[] = "SEALWIRE_OFP_SECRET";
+
+static bool read_file(const char *path, sw_buffer *secret)
+{
+    sw_buffer raw = { 0 };
+    int err = os_file_read(path, MAX_SECRET, &raw);
+    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, secret) != SW_OK)
+        err = secret->err ? -ENOMEM : -EILSEQ;
+    sw_buffer_release(&raw);
+    if (err) {
+        os_say("cannot read the secret from %s: %s", path, strerror(-err));
+        os_hint("name a text file that holds the network's shared_secret");
+        return false;
+    }
+    /* One line ending and no more: the daemon takes its secret exactly as configured. */
+    for (const char *ending = "\n\r"; *ending && secret->len && secret->data[secret->len - 1] == *ending;
+         ending++)
+        sw_buffer_truncate(secret, secret->len - 1);
+    return true;
+}
+
+bool ofp_secret_load(const cli_call *call, sw_buffer *secret)
+{
+    const char *path = cli_value(call, "secret-file");
+    char *inherited = getenv(variable);
+    if (inherited) {
+        if (!path)
+            sw_buffer_add(secret, inherited, strlen(inherited));
+        unsetenv(variable);
+        sw_wipe(inherited, strlen(inherited)); /* /proc shows the original */
+    }
+    if (path && !read_file(path, secret))
+        return false;
+    if (secret->len == 0) {
+        os_say("there is no shared secret%s%s", path ? " in " : "", path ? path : "");
+        os_hint("give the network's shared_secret with --secret-file or %s; 'sealwire ofp secret' makes a "
+                "new one",
+                variable);
+    }
+    return secret->len > 0;
+}
+
+static int run(const cli_call *call)
+{
+    const char *path = cli_value(call, "secret-file");
+    uint8_t bytes[SECRET_BYTES];
+    char hex[2 * SECRET_BYTES + 1];
+    sw_buffer out = { 0 };
+    sw_random(bytes, sizeof bytes);
+    sw_hex_encode(hex, bytes, sizeof bytes);
+    sw_buffer_printf(&out, "%s\n", hex);
+    sw_wipe(bytes, sizeof bytes);
+    sw_wipe(hex, sizeof hex);
+    if (!path || access(path, F_OK) == 0) {
+        if (path)
+            os_warn("%s exists and is left alone; the new secret is on stdout", path);
+        return cli_print(&out);
+    }
+    int err = out.err ? -ENOMEM : os_file_create(path, out.data, out.len);
+    sw_buffer_release(&out);
+    if (err)
+        os_say("cannot write %s: %s", path, strerror(-err));
+    return err ? CLI_FAILED : CLI_OK;
+}
+
+const cli_command ofp_secret = {
+    .name = "secret",
+    .summary = "Make a fresh shared secret",
+    .details = "Prints it, or with --secret-file writes it to a new file of mode 0600. Give the same one to "
+               "every node.\n"
+               "Never choose one by hand: a single handshake on the wire lets anyone test guesses.",
+    .example = "sealwire ofp secret --secret-file secret",
+    .options = (const cli_option[]){ OFP_COMMON_OPTIONS, { 0 } },
+    .run = run,
+};

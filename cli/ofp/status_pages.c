@@ -1,0 +1,152 @@
+/* The daemon's four status routes, with its keys. Ours add `confirmed` to each peer. */
+#include <event2/http.h>
+
+#include "cli/ofp/pin_file.h"
+#include "cli/ofp/worker.h"
+#include "cli/output.h"
+#include "os/clock.h"
+
+enum { MAX_PAGE_SIZE = 100 };
+
+static json_t *json_peer(const sw_ofp_peer *peer)
+{
+    json_t *agents = json_array();
+    for (size_t i = 0; i < peer->agent_count; i++) {
+        const sw_ofp_agent *a = peer->agents[i];
+        json_array_append_new(
+            agents, json_pack("{ss% ss%}", "id", a->id.at, a->id.len, "name", a->name.at, a->name.len));
+    }
+    sw_label since = ofp_format_time(os_wall_clock() - (os_now() - peer->connected_at_ns), "+00:00");
+    // clang-format off
+    return json_pack("{ss ss% ss ss so ss si sb}",
+        "node_id", peer->node_id,
+        "node_name", peer->node_name.at, peer->node_name.len,
+        "address", peer->address,
+        "state", peer->connected ? "Connected" : "Disconnected",
+        "agents", agents,
+        "connected_at", since.text,
+        "protocol_version", 1,
+        "confirmed", peer->confirmed);
+    // clang-format on
+}
+
+ofp_census ofp_take_census(const sw_ofp_node *node)
+{
+    ofp_census census = { 0 };
+    for (const sw_ofp_peer *peer; (peer = sw_ofp_node_peer(node, census.known)); census.known++) {
+        census.connected += peer->connected;
+        census.confirmed += peer->connected && peer->confirmed;
+    }
+    while (sw_ofp_node_pin(node, census.pinned))
+        census.pinned++;
+    return census;
+}
+
+static json_t *json_status(const ofp_worker *w)
+{
+    ofp_census census = ofp_take_census(w->node);
+    sw_label address = sw_endpoint_format(&w->settings->listen);
+    // clang-format off
+    return json_pack("{sb sb ss ss ss ss sI sI sI ss sI}",
+        "online", true,
+        "enabled", true,
+        "node_id", w->identity->node_id,
+        "listen_addr", address.text,
+        "listen_address", address.text,
+        "protocol_version", "ofp/1",
+        "connected_peers", (json_int_t)census.connected,
+        "peer_count", (json_int_t)census.connected,
+        "total_peers", (json_int_t)census.known,
+        "identity_fingerprint", w->identity->fingerprint,
+        "pinned_peers", (json_int_t)census.pinned);
+    // clang-format on
+}
+
+static json_t *json_page(json_t *items, size_t total, uint64_t offset, json_t *limit)
+{
+    return json_pack("{so sI sI so}", "items", items, "total", (json_int_t)total, "offset",
+                     (json_int_t)offset, "limit", limit);
+}
+
+static json_t *json_pins(const sw_ofp_node *node)
+{
+    json_t *items = json_array();
+    size_t count = 0;
+    for (const sw_ofp_pin *pin; (pin = sw_ofp_node_pin(node, count)); count++)
+        json_array_append_new(items, ofp_json_pin(pin->node_id, pin->key));
+    return json_page(items, count, 0, json_null());
+}
+
+/* Leaves `value` alone if the query lacks it. False if it is not a number. */
+static bool parameter(sw_text query, const char *name, uint64_t *value)
+{
+    while (query.at) {
+        sw_text text = sw_text_split(&query, '&');
+        if (sw_text_is(sw_text_split(&text, '='), name) && text.len)
+            return sw_text_number(text, INT64_MAX, value);
+    }
+    return true;
+}
+
+static json_t *json_peers(const sw_ofp_node *node, uint64_t offset, uint64_t limit)
+{
+    json_t *items = json_array();
+    size_t total = ofp_take_census(node).known;
+    for (uint64_t i = offset; i < total && i < offset + limit; i++)
+        json_array_append_new(items, json_peer(sw_ofp_node_peer(node, (size_t)i)));
+    return json_page(items, total, offset, json_integer((json_int_t)limit));
+}
+
+static const sw_ofp_peer *find_peer(const sw_ofp_node *node, sw_text escaped)
+{
+    char *copy = strndup(escaped.at, escaped.len);
+    size_t len = 0;
+    char *id = copy ? evhttp_uridecode(copy, false, &len) : NULL;
+    const sw_ofp_peer *peer = NULL;
+    for (size_t i = 0;
+         id && (peer = sw_ofp_node_peer(node, i)) && !sw_text_is((sw_text){ id, len }, peer->node_id);)
+        i++;
+    free(copy);
+    free(id);
+    return peer;
+}
+
+static bool take_prefix(sw_text *text, const char *prefix)
+{
+    size_t len = strlen(prefix);
+    bool found = text->len >= len && memcmp(text->at, prefix, len) == 0;
+    if (found)
+        *text = (sw_text){ text->at + len, text->len - len };
+    return found;
+}
+
+static int respond(sw_buffer *body, int status, json_t *value)
+{
+    cli_add_json(body, value, JSON_COMPACT | JSON_ENSURE_ASCII);
+    return status;
+}
+
+static int write_page(void *worker, sw_text query, sw_buffer *body)
+{
+    ofp_worker *w = worker;
+    sw_text path = sw_text_split(&query, '?');
+    uint64_t offset = 0, limit = MAX_PAGE_SIZE;
+    const sw_ofp_peer *peer;
+    take_prefix(&path, "/api/");
+    take_prefix(&path, "v1/");
+    ofp_refresh_pins(w);
+    if (sw_text_is(path, "network/status"))
+        return respond(body, HTTP_OK, json_status(w));
+    if (sw_text_is(path, "network/trusted-peers"))
+        return respond(body, HTTP_OK, json_pins(w->node));
+    if (sw_text_is(path, "peers") && parameter(query, "offset", &offset) && parameter(query, "limit", &limit))
+        return respond(body, HTTP_OK, json_peers(w->node, offset, SW_MIN(limit, (uint64_t)MAX_PAGE_SIZE)));
+    if (sw_text_is(path, "peers"))
+        return respond(body, HTTP_BADREQUEST,
+                       json_pack("{ss}", "error", "offset and limit are whole numbers"));
+    if (take_prefix(&path, "peers/") && (peer = find_peer(w->node, path)))
+        return respond(body, HTTP_OK, json_peer(peer));
+    return respond(body, HTTP_NOTFOUND, json_pack("{ss}", "error", "not found"));
+}
+
+const os_http_page ofp_status_pages[] = { { "/api/", "application/json", write_page }, { 0 } };

@@ -1,0 +1,23 @@
+/* A peer as the user names it, and the words for why a link to one ended. */
+#pragma once
+
+#include <sealwire/ofp.h>
+
+#include "cli/command.h"
+
+typedef struct {
+    char node_id[SW_OFP_MAX_ID + 1]; /* may be empty */
+    char host[256];
+    uint16_t port;
+    char address[264]; /* "HOST:PORT" */
+    sw_ofp_dialect dialect;
+} ofp_target;
+
+/* These two return false after a usage error. The first reads "[NODE_ID@][HOST:]PORT[/DIALECT]". */
+bool ofp_target_parse(const cli_call *call, const char *text, ofp_target *target);
+bool ofp_dialect_parse(const cli_call *call, sw_text name, sw_ofp_dialect *dialect);
+
+sw_status ofp_target_dial(const ofp_target *target, sw_ofp_node *node, sw_ofp_link **link);
+
+/* Logs an SW_OFP_CLOSED or SW_OFP_ERROR event, with its likely causes. */
+void ofp_explain(const char *address, const sw_ofp_event *event);

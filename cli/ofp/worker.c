@@ -1,0 +1,257 @@
+#include "cli/ofp/worker.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "cli/ofp/pin_file.h"
+#include "crypto/random.h"
+#include "crypto/sha256.h"
+#include "os/channel.h"
+#include "os/sandbox.h"
+#include "os/tcp.h"
+
+enum {
+    SPARE_DESCRIPTORS = 16 + OFP_MAX_TARGETS + 3 * OFP_MAX_JOBS,
+    ACCEPT_PAUSE_MS = 100,
+    MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_SIZE),
+};
+
+static void stop(ofp_worker *w)
+{
+    event_base_loopbreak(w->base);
+}
+
+void ofp_tell_parent(ofp_worker *w, ofp_note_type type, size_t index, int32_t value, const char *node_id)
+{
+    ofp_note note = { .index = (uint32_t)index, .value = value };
+    snprintf(note.node_id, sizeof note.node_id, "%s", node_id);
+    if (os_channel_send(w->channel, type, &note, sizeof note, NULL) < 0)
+        stop(w);
+}
+
+static void hear_parent(void *context)
+{
+    ofp_worker *w = context;
+    os_message message;
+    int err = os_channel_recv(w->channel, sizeof(ofp_note), &message);
+    const ofp_note *note = (const void *)message.body.data;
+    if (err) {
+        stop(w);
+    } else if (message.type == NOTE_STARTED) {
+        ofp_job_started(&w->jobs[note->index], &message.fds);
+    } else if (message.type == NOTE_ENDED) {
+        ofp_job_ended(&w->jobs[note->index], note->value);
+    } else if (message.fds.count == 1) {
+        ofp_connection_open(w, message.fds.fd[--message.fds.count], &w->settings->targets[note->index], NULL);
+    } else { /* there was no descriptor to spare */
+        ofp_tell_parent(w, NOTE_REDIAL, note->index, false, "");
+    }
+    os_message_release(&message);
+}
+
+/* ---- Pins ---- */
+
+static bool ask_about_pins(ofp_worker *w, ofp_note_type type, const ofp_note *note, os_message *answer)
+{
+    *answer = (os_message){ 0 };
+    bool answered = os_channel_send(w->pin_channel, type, note, sizeof *note, NULL) == 0 &&
+                    os_channel_recv(w->pin_channel, MAX_PIN_LIST, answer) == 0;
+    if (!answered)
+        stop(w);
+    return answered;
+}
+
+void ofp_store_pin(ofp_worker *w, const sw_ofp_peer *peer)
+{
+    ofp_note note = { 0 };
+    os_message answer;
+    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    snprintf(note.node_id, sizeof note.node_id, "%s", peer->node_id);
+    memcpy(note.key, peer->key, sizeof note.key);
+    sw_ofp_fingerprint(fingerprint, peer->key);
+    if (ask_about_pins(w, NOTE_PIN, &note, &answer) && os_log_allowed(&w->pin_limit))
+        os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);
+    os_message_release(&answer);
+}
+
+static void close_unpinned(ofp_worker *w)
+{
+    for (ofp_connection *c = TAILQ_FIRST(&w->connections); c; c = TAILQ_NEXT(c, by_age)) {
+        const sw_ofp_peer *peer = sw_ofp_link_peer(c->link);
+        const sw_ofp_pin *pin = peer ? sw_ofp_node_find_pin(w->node, peer->node_id) : NULL;
+        if (peer && strcmp(peer->key, pin ? pin->key : "") != 0)
+            ofp_connection_close_soon(c);
+    }
+}
+
+/* The kernel queues the event before the other program's rename returns, so a handshake that follows
+ * `pins add` or `pins remove` can never overtake it. */
+void ofp_refresh_pins(ofp_worker *w)
+{
+    char events[4096];
+    bool changed = false;
+    while (read(w->pin_watch, events, sizeof events) > 0)
+        changed = true;
+    os_message answer = { 0 };
+    if (changed && ask_about_pins(w, NOTE_PINS, &(ofp_note){ 0 }, &answer) && answer.type == NOTE_PINS) {
+        if (!ofp_set_pins(w->node, &answer.body))
+            _exit(1); /* with some pins missing, an impostor could get in */
+        close_unpinned(w);
+    }
+    os_message_release(&answer);
+}
+
+static void pins_changed(void *context)
+{
+    ofp_refresh_pins(context);
+}
+
+/* ---- Arrivals ---- */
+
+/* Anyone can open connections, so when they run out the oldest that has proved nothing makes way. */
+static bool make_room(ofp_worker *w)
+{
+    if (w->connection_count < w->max_connections)
+        return true;
+    ofp_connection *c = TAILQ_FIRST(&w->connections);
+    while (c && (c->proved || c->target))
+        c = TAILQ_NEXT(c, by_age);
+    w->counters.turned_away++;
+    if (os_log_allowed(&w->full_limit))
+        os_warn("all %zu connections are in use; see --max-connections and 'ulimit -Hn'", w->max_connections);
+    if (c)
+        ofp_connection_free(c);
+    return c;
+}
+
+static void take_arrival(void *context)
+{
+    ofp_worker *w = context;
+    sw_endpoint remote;
+    int fd = os_tcp_accept(w->listener, &remote);
+    if (fd >= 0 && make_room(w)) {
+        w->counters.accepted++;
+        ofp_connection_open(w, fd, NULL, &remote);
+    } else if (fd >= 0) {
+        close(fd);
+    } else if (fd != -EAGAIN && fd != -ECONNABORTED) { /* the listener would stay readable, and spin */
+        os_event_enable(&w->arrivals, false);
+        os_event_after(&w->resume, ACCEPT_PAUSE_MS);
+    }
+}
+
+static void resume_arrivals(void *context)
+{
+    os_event_enable(&((ofp_worker *)context)->arrivals, true);
+}
+
+static void answer_http(void *context)
+{
+    ofp_page_server *server = context;
+    if (!os_http_answer(&server->http))
+        os_event_release(&server->requests);
+}
+
+/* ---- Starting and stopping ---- */
+
+/* An agent's id stays the same from one start to the next. */
+static bool offer(ofp_worker *w, const ofp_offer *o)
+{
+    char seed[2 * SW_OFP_MAX_ID + 2], id[SW_UUID_SIZE];
+    uint8_t digest[SW_SHA256_SIZE];
+    snprintf(seed, sizeof seed, "%s|%.*s", w->identity->node_id, (int)o->name.len, o->name.at);
+    sw_sha256(digest, seed, strlen(seed));
+    sw_uuid_format(id, digest);
+    sw_ofp_agent agent = { sw_text_of(id), o->name, o->description, .state = sw_text_of("Running") };
+    return sw_ofp_node_offer(w->node, &agent) == SW_OK;
+}
+
+static bool make_node(ofp_worker *w, ofp_worker_start *start)
+{
+    bool made = ofp_node_make(w->settings->node, &start->secret, start->identity, &w->node) &&
+                ofp_set_pins(w->node, &start->pins);
+    sw_wipe(start->identity->seed, sizeof start->identity->seed);
+    sw_buffer_release(&start->secret);
+    sw_buffer_release(&start->pins);
+    for (size_t i = 0; made && i < w->settings->offer_count; i++)
+        made = offer(w, &w->settings->offers[i]);
+    return made;
+}
+
+static void raise_descriptor_limit(ofp_worker *w)
+{
+    struct rlimit limit = { 0 };
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = SW_MIN(limit.rlim_max, (rlim_t)w->settings->max_connections + SPARE_DESCRIPTORS);
+    setrlimit(RLIMIT_NOFILE, &limit);
+    w->max_connections =
+        limit.rlim_cur > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS : limit.rlim_cur / 2;
+}
+
+static bool on_readable(ofp_worker *w, os_event *event, int fd, os_handler *handler, void *context)
+{
+    return os_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
+           os_event_enable(event, true);
+}
+
+static bool serve_pages(ofp_worker *w, ofp_page_server *server, const os_http_page *pages, int channel)
+{
+    server->http = (os_http){ .child.channel = channel, .pages = pages, .context = w };
+    return on_readable(w, &server->requests, channel, answer_http, server);
+}
+
+static bool set_up(ofp_worker *w)
+{
+    const ofp_settings *s = w->settings;
+    os_message setup;
+    if (os_channel_recv(w->channel, sizeof(ofp_note), &setup) < 0 ||
+        setup.fds.count != 3u + s->has_http + s->has_metrics)
+        return false;
+    const int *fd = setup.fds.fd;
+    sw_buffer_release(&setup.body);
+    w->listener = *fd++;
+    w->pin_channel = *fd++;
+    w->pin_watch = *fd++;
+    return (w->base = event_base_new()) && on_readable(w, &w->notes, w->channel, hear_parent, w) &&
+           on_readable(w, &w->arrivals, w->listener, take_arrival, w) &&
+           on_readable(w, &w->pin_changes, w->pin_watch, pins_changed, w) &&
+           os_event_init(&w->resume, w->base, -1, 0, resume_arrivals, w) &&
+           (!s->has_http || serve_pages(w, &w->pages[0], ofp_status_pages, *fd++)) &&
+           (!s->has_metrics || serve_pages(w, &w->pages[1], ofp_metrics_pages, *fd));
+}
+
+static void say_goodbye(ofp_worker *w)
+{
+    for (ofp_connection *c = TAILQ_FIRST(&w->connections); c; c = TAILQ_NEXT(c, by_age)) {
+        size_t len;
+        sw_ofp_link_say_goodbye(c->link);
+        const void *output = sw_ofp_link_output(c->link, &len);
+        if (len)
+            os_tcp_write(c->fd, output, len);
+    }
+}
+
+int ofp_worker_main(int channel, void *context)
+{
+    static const char *const calls[] = { "accept4", "setsockopt", NULL };
+    static ofp_worker w;
+    ofp_worker_start *start = context;
+    w = (ofp_worker){ .settings = start->settings, .identity = start->identity, .channel = channel };
+    TAILQ_INIT(&w.connections);
+    raise_descriptor_limit(&w);
+    if (!make_node(&w, start) || !set_up(&w)) {
+        os_say("cannot start serving: out of memory or descriptors");
+        return 1;
+    }
+    int err = os_sandbox_enter(calls);
+    if (err) {
+        os_say("cannot enter the sandbox: %s", strerror(-err));
+        return 1;
+    }
+    ofp_tell_parent(&w, NOTE_READY, 0, 0, "");
+    err = event_base_dispatch(w.base);
+    say_goodbye(&w);
+    return err < 0;
+}
