@@ -19,8 +19,12 @@ TOOL_PACKAGES = {
 
 
 def add_common_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--rounds", type=positive, default=5, help="samples a figure (default: 5)")
+    add_report_options(parser)
     parser.add_argument("--seconds", type=positive, default=3, help="of a transfer (default: 3)")
+
+
+def add_report_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rounds", type=positive, default=5, help="samples a figure (default: 5)")
     parser.add_argument("--json", action="store_true", help="print JSON with every sample")
 
 
@@ -30,8 +34,9 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def require_tools() -> None:
-    missing = sorted({package for tool, package in TOOL_PACKAGES.items() if not shutil.which(tool)})
+def require_tools(*tools: str) -> None:
+    """With none named, all of them."""
+    missing = sorted({TOOL_PACKAGES[t] for t in tools or TOOL_PACKAGES if not shutil.which(t)})
     if missing:
         raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")
 

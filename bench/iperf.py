@@ -4,9 +4,13 @@ import json
 import time
 
 from network import Host
-from process import BenchError, Word, wait_until
+from process import BenchError, Word, run, wait_until
 
 _PORT = 5201
+
+
+def version() -> str:
+    return run("iperf3", "--version").partition(" (")[0]
 
 
 class Transfer:

@@ -8,8 +8,8 @@ import statistics
 from collections.abc import Iterable
 from pathlib import Path
 
+import iperf
 from network import MTU
-from process import run
 from results import Results
 from targets import TARGETS
 
@@ -22,6 +22,7 @@ def as_markdown(results: Results) -> str:
 def as_json(results: Results) -> str:
     document = {
         "machine": machine(),
+        "iperf3": iperf.version(),
         "rounds": results.rounds,
         "seconds": results.seconds,
         "mtu": MTU,
@@ -94,7 +95,7 @@ def _method(results: Results) -> str:
         machine_sentence(),
         (
             f"Network: a hub and two spokes in namespaces on veth pairs, tunnel MTU {MTU}. "
-            "Nodes and iperf3 share the cores, unpinned."
+            f"Nodes and {iperf.version()} share the cores, unpinned."
         ),
         (
             f"Figures: the median (and range) of {results.rounds} round(s) of {results.seconds} s "
@@ -113,8 +114,7 @@ def bullets(points: Iterable[str]) -> str:
 
 def machine_sentence() -> str:
     return (
-        "Machine: {cpu}, {cores} cores, {vector}; "
-        "Linux {kernel}, TCP {congestion_control}; {iperf3}."
+        "Machine: {cpu}, {cores} cores, {vector}; Linux {kernel}, TCP {congestion_control}."
     ).format_map(machine())
 
 
@@ -128,7 +128,6 @@ def machine() -> dict[str, str | int]:
         "vector": vector,
         "kernel": platform.release(),
         "congestion_control": Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip(),
-        "iperf3": run("iperf3", "--version").partition(" (")[0],
     }
 
 

@@ -4,6 +4,7 @@ import argparse
 import sys
 
 import figures
+import iperf
 import soak
 from adapters.sealwire import Sealwire
 from command import add_common_options, exit_status, positive, require_tools
@@ -47,7 +48,7 @@ def main() -> None:
     method = [
         f"Network: {sealwire.version()} on a hub and two spokes in namespaces on veth pairs, "
         f"tunnel MTU {MTU}, header mask on. Of the hub's {arguments.peers} peers the others never "
-        "send. Nodes and iperf3 share the cores, unpinned."
+        f"send. Nodes and {iperf.version()} share the cores, unpinned."
     ]
     isolate()
     result: soak.Soak | Crowd

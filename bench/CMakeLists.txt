@@ -1,0 +1,7 @@
+add_executable(bench_aead aead.c)
+add_executable(bench_ofp_load ofp_load.c)
+foreach(name aead ofp_load)
+  target_link_libraries(bench_${name} PRIVATE sealwire_os)
+  set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name} EXCLUDE_FROM_ALL $<NOT:$<BOOL:${SEALWIRE_TESTS}>>)
+endforeach()
+add_custom_target(bench_programs DEPENDS bench_aead bench_ofp_load)
