@@ -34,6 +34,16 @@ const char *sw_strerror(sw_status status)
         return "message too old";
     case SW_ERR_STATE:
         return "not possible in this state";
+    case SW_ERR_EXHAUSTED:
+        return "the key is used up";
+    case SW_ERR_NO_CONSENT:
+        return "no consent";
+    case SW_ERR_REVOKED:
+        return "consent was revoked";
+    case SW_ERR_FORBIDDEN:
+        return "not permitted";
+    case SW_ERR_VIOLATION:
+        return "protocol violation";
     }
     return "unknown status";
 }

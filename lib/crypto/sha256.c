@@ -9,6 +9,23 @@ void sw_sha256(uint8_t digest[SW_SHA256_SIZE], const void *message, size_t len)
     crypto_hash_sha256(digest, message, len);
 }
 
+_Static_assert(sizeof(sw_sha256_state) >= sizeof(crypto_hash_sha256_state), "libsodium's state must fit");
+
+void sw_sha256_start(sw_sha256_state *state)
+{
+    crypto_hash_sha256_init((void *)state);
+}
+
+void sw_sha256_add(sw_sha256_state *state, const void *data, size_t len)
+{
+    crypto_hash_sha256_update((void *)state, data, len);
+}
+
+void sw_sha256_finish(sw_sha256_state *state, uint8_t digest[SW_SHA256_SIZE])
+{
+    crypto_hash_sha256_final((void *)state, digest);
+}
+
 void sw_hmac_sha256(uint8_t mac[SW_SHA256_SIZE], const void *key, size_t key_len, const void *message,
                     size_t len)
 {
@@ -19,13 +36,13 @@ void sw_hmac_sha256(uint8_t mac[SW_SHA256_SIZE], const void *key, size_t key_len
 }
 
 void sw_hkdf_sha256(uint8_t key[SW_SHA256_SIZE], const void *salt, size_t salt_len, const void *secret,
-                    size_t secret_len, const char *info)
+                    size_t secret_len, sw_text info)
 {
     uint8_t extracted[SW_SHA256_SIZE];
     crypto_auth_hmacsha256_state state;
     sw_hmac_sha256(extracted, salt, salt_len, secret, secret_len);
     crypto_auth_hmacsha256_init(&state, extracted, sizeof extracted);
-    crypto_auth_hmacsha256_update(&state, (const uint8_t *)info, strlen(info));
+    crypto_auth_hmacsha256_update(&state, (const uint8_t *)info.at, info.len);
     crypto_auth_hmacsha256_update(&state, &(uint8_t){ 1 }, 1);
     crypto_auth_hmacsha256_final(&state, key);
     sw_wipe(extracted, sizeof extracted);

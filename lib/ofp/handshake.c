@@ -196,7 +196,8 @@ static bool exchange_keys(check *c, sw_text nonces)
     if (!sw_base64_decode(theirs, sizeof theirs, c->field[OFP_EPHEMERAL_PUBKEY]) ||
         !sw_x25519(shared, c->link->ephemeral, theirs))
         return false;
-    sw_hkdf_sha256(key, nonces.at, nonces.len, shared, sizeof shared, "librefang-ofp/v1/session-key");
+    sw_hkdf_sha256(key, nonces.at, nonces.len, shared, sizeof shared,
+                   sw_text_of("librefang-ofp/v1/session-key"));
     sw_hex_encode(c->link->session_key, key, sizeof key);
     sw_wipe(shared, sizeof shared);
     sw_wipe(key, sizeof key);
