@@ -4,7 +4,15 @@ set(dependencies PkgConfig::sodium PkgConfig::jansson)
 # The same as linker flags, for the installed packages: a user of the shared library needs no more than ours.
 set(private_libs ${sodium_STATIC_LDFLAGS} ${jansson_STATIC_LDFLAGS})
 
-file(GLOB sources CONFIGURE_DEPENDS */*.c)
+file(GLOB sources CONFIGURE_DEPENDS */*.c crypto/mlkem/*.c)
+if(SEALWIRE_ROUTER)
+  list(FILTER sources EXCLUDE REGEX "/lib/(ofp|xenia|crypto/mlkem)/[^/]+$")
+else()
+  pkg_check_modules(lz4 REQUIRED IMPORTED_TARGET GLOBAL liblz4)
+  list(APPEND dependencies PkgConfig::lz4)
+  list(APPEND private_libs ${lz4_STATIC_LDFLAGS})
+endif()
+
 if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(FILTER sources EXCLUDE REGEX "_avx[0-9]+\\.c$")
 elseif(SEALWIRE_IPSEC_MB AND NOT SEALWIRE_ROUTER)
