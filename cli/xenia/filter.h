@@ -6,10 +6,12 @@
 
 /* Start from { 0 }. */
 typedef struct {
+    char character[4]; /* the start of one that has not ended */
+    size_t character_len;
     unsigned state;
-    char held[64]; /* the start of a sequence or character that has not ended */
-    size_t held_len;
-    bool alternate_screen;
+    char sequence[128]; /* what has followed ESC, or ESC [ */
+    size_t sequence_len;
+    bool shifted_out, alternate_screen;
 } xenia_filter;
 
 /* Appends to `out` what may be shown of `bytes`. */
