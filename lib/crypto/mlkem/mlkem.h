@@ -16,7 +16,8 @@ enum {
 sw_status sw_mlkem_public(uint8_t public_key[SW_MLKEM_PUBLIC_SIZE], const uint8_t seed[SW_MLKEM_SEED_SIZE]);
 
 /* SW_ERR_MALFORMED if the key fails the check of section 7.2. */
-sw_status sw_mlkem_encapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE], uint8_t ciphertext[SW_MLKEM_CIPHERTEXT_SIZE],
+sw_status sw_mlkem_encapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
+                               uint8_t ciphertext[SW_MLKEM_CIPHERTEXT_SIZE],
                                const uint8_t public_key[SW_MLKEM_PUBLIC_SIZE],
                                const uint8_t coins[SW_MLKEM_COINS_SIZE]);
 
