@@ -55,4 +55,14 @@ SW_PRINTF(2) int cli_usage_error(const cli_call *call, const char *format, ...);
 /* Reads "PORT" or ":PORT", which mean loopback, or "ADDRESS:PORT". False after a usage error. */
 bool cli_listen_address(const cli_call *call, const char *option, sw_endpoint *address);
 
+/* Somewhere to dial. */
+typedef struct {
+    char host[256]; /* a name, "a.b.c.d" or "[IPV6]" */
+    uint16_t port;
+    char text[264]; /* "HOST:PORT" */
+} cli_remote;
+
+/* Reads "HOST:PORT"; "PORT", which means loopback; or with a `default_port`, "HOST". Says nothing. */
+bool cli_remote_parse(sw_text text, uint16_t default_port, cli_remote *remote);
+
 void cli_print_help(const cli_call *call, int fd);

@@ -4,12 +4,14 @@
 #include "cli/command.h"
 #include "cli/ofp/commands.h"
 #include "cli/subnetra/commands.h"
+#include "cli/xenia/commands.h"
 #include "os/log.h"
 
 static const cli_command *const protocols[] = {
     &subnetra_command,
 #ifndef SW_ROUTER
     &ofp_command,
+    &xenia_command,
 #endif
     NULL,
 };

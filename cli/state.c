@@ -58,3 +58,14 @@ int cli_state_write(const char *path, cli_state_format format, const sw_buffer *
     sw_buffer_release(&contents);
     return err;
 }
+
+bool cli_state_directory(const cli_call *call, os_path *directory)
+{
+    *directory = os_state_directory(cli_value(call, "state-dir"));
+    int err = os_make_directory(directory->text);
+    if (err) {
+        os_say("cannot use the state directory %s: %s", directory->text, strerror(-err));
+        os_hint("name a writable directory with --state-dir");
+    }
+    return !err;
+}

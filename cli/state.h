@@ -1,7 +1,8 @@
 /* Small text files of state. Each starts with a line that names its format and version. */
 #pragma once
 
-#include "core/text.h"
+#include "cli/command.h"
+#include "os/file.h"
 
 typedef struct {
     const char *name;
@@ -16,3 +17,6 @@ int cli_state_read(const char *path, cli_state_format format, sw_buffer *content
 
 /* Replaces the file. Returns 0 or -errno, and says nothing. */
 int cli_state_write(const char *path, cli_state_format format, const sw_buffer *body);
+
+/* Finds --state-dir or the default, and makes it if need be. False after saying why not. */
+bool cli_state_directory(const cli_call *call, os_path *directory);

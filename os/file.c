@@ -98,6 +98,14 @@ static int sync_parent(const char *path)
     return err;
 }
 
+/* Some file systems lack the one call, and some the other. */
+int os_rename_new(int directory, const char *from, const char *to)
+{
+    if (renameat2(directory, from, directory, to, RENAME_NOREPLACE) == 0)
+        return 0;
+    return errno != EEXIST && linkat(directory, from, directory, to, 0) == 0 ? 0 : -errno;
+}
+
 int os_file_create(const char *path, const void *data, size_t len)
 {
     os_path temporary = os_path_format("%s.XXXXXX", path);
@@ -105,10 +113,8 @@ int os_file_create(const char *path, const void *data, size_t len)
     if (fd < 0)
         return -errno;
     int err = fill_and_close(fd, data, len);
-    /* Some file systems lack the one, and some the other. */
-    if (!err && renameat2(AT_FDCWD, temporary.text, AT_FDCWD, path, RENAME_NOREPLACE) < 0 &&
-        (errno == EEXIST || link(temporary.text, path) < 0))
-        err = -errno;
+    if (!err)
+        err = os_rename_new(AT_FDCWD, temporary.text, path);
     unlink(temporary.text);
     return err ? err : sync_parent(path);
 }

@@ -22,6 +22,9 @@ int os_write_all(int fd, const void *data, size_t len);
 int os_read_all(int fd, size_t max, sw_buffer *out);
 int os_file_read(const char *path, size_t max, sw_buffer *out);
 
+/* Gives a file its name within `directory`, or fails with -EEXIST. Unlink `from` afterwards either way. */
+int os_rename_new(int directory, const char *from, const char *to);
+
 /* Makes a file of mode 0600, or fails with -EEXIST. */
 int os_file_create(const char *path, const void *data, size_t len);
 

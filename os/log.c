@@ -6,14 +6,23 @@
 #include "os/clock.h"
 #include "os/file.h"
 
+static bool raw_terminal;
+
+void os_log_for_raw_terminal(bool raw)
+{
+    raw_terminal = raw;
+}
+
 static void emit(const char *prefix, const char *format, va_list args)
 {
     char line[1024];
     size_t len = (size_t)snprintf(line, sizeof line, "%s", prefix);
-    vsnprintf(line + len, sizeof line - len, format, args);
+    vsnprintf(line + len, sizeof line - len - 1, format, args);
     for (; line[len]; len++)
         if ((uint8_t)line[len] < ' ' || line[len] == 0x7f)
             line[len] = '?';
+    if (raw_terminal)
+        line[len++] = '\r';
     line[len++] = '\n';
     os_write_all(2, line, len);
 }

@@ -13,6 +13,9 @@ SW_PRINTF(1) void os_say(const char *format, ...);  /* "sealwire: ..." */
 SW_PRINTF(1) void os_warn(const char *format, ...); /* "sealwire: warning: ..." */
 SW_PRINTF(1) void os_hint(const char *format, ...); /* "hint: ..." */
 
+/* While a terminal is raw, a line must return its own carriage. */
+void os_log_for_raw_terminal(bool raw);
+
 /* For a message that traffic can provoke: keep one of these, zeroed, beside it. */
 typedef struct {
     uint64_t quiet_until;

@@ -1,6 +1,8 @@
 #include "os/socket.h"
 
 #include <errno.h>
+#include <ifaddrs.h>
+#include <net/if.h>
 #include <stdalign.h>
 #include <sys/time.h>
 #include <unistd.h>
@@ -30,6 +32,23 @@ sw_endpoint os_socket_local(int fd)
     os_sockaddr address = { .v6 = { 0 } };
     getsockname(fd, &address.any, &(socklen_t){ sizeof address });
     return os_sockaddr_endpoint(&address);
+}
+
+sw_endpoint os_guess_own_address(void)
+{
+    sw_endpoint found = sw_endpoint_ipv4(INADDR_LOOPBACK, 0);
+    struct ifaddrs *all = NULL;
+    getifaddrs(&all);
+    for (const struct ifaddrs *a = all; a; a = a->ifa_next) {
+        if (a->ifa_addr && a->ifa_addr->sa_family == AF_INET &&
+            (a->ifa_flags & (IFF_UP | IFF_LOOPBACK | IFF_POINTOPOINT)) == IFF_UP) {
+            found = sw_endpoint_ipv4(
+                ntohl(((const struct sockaddr_in *)(void *)a->ifa_addr)->sin_addr.s_addr), 0);
+            break;
+        }
+    }
+    freeifaddrs(all);
+    return found;
 }
 
 void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len)

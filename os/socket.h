@@ -52,6 +52,9 @@ int os_socket_timeout(int fd, unsigned milliseconds);
 
 sw_endpoint os_socket_local(int fd);
 
+/* The first IPv4 address at which others might reach this host, or else loopback. */
+sw_endpoint os_guess_own_address(void);
+
 /* Appends a control message. msg_control must be zeroed and have the room. */
 void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len);
 

@@ -6,7 +6,7 @@ set -eu
 packages_for() {
     case $1 in
     build)
-        echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev libseccomp-dev libevent-dev
+        echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;

@@ -14,7 +14,7 @@ enum {
 
 static const char *address_of(const ofp_connection *c)
 {
-    return c->target ? c->target->address : c->remote.text;
+    return c->target ? c->target->remote.text : c->remote.text;
 }
 
 static size_t target_index(const ofp_connection *c)
@@ -36,7 +36,7 @@ void ofp_connection_free(ofp_connection *c)
         if (w->jobs[i].connection == c)
             w->jobs[i].connection = NULL; /* the agent finishes all the same */
     if (c->target && os_log_allowed(&w->link_limits[target_index(c)]))
-        os_say("the link to %s is down; redialling", c->target->address);
+        os_say("the link to %s is down; redialling", c->target->remote.text);
     if (c->target)
         ofp_tell_parent(w, NOTE_REDIAL, target_index(c), c->proved, "");
     TAILQ_REMOVE(&w->connections, c, by_age);
@@ -79,7 +79,7 @@ static void time_out(ofp_connection *c)
 static void prove(ofp_connection *c)
 {
     if (!c->proved && c->target)
-        os_say("linked to %s at %s", sw_ofp_link_peer(c->link)->node_id, c->target->address);
+        os_say("linked to %s at %s", sw_ofp_link_peer(c->link)->node_id, c->target->remote.text);
     c->proved = true;
 }
 

@@ -3,8 +3,7 @@
 
 #include <sealwire/ofp.h>
 
-#include "cli/command.h"
-#include "os/file.h"
+#include "cli/state.h"
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1];
@@ -13,9 +12,6 @@ typedef struct {
 } ofp_identity;
 
 /* Each of these returns false after saying why not. */
-
-/* Makes the directory if need be. */
-bool ofp_state_directory(const cli_call *call, os_path *directory);
 
 /* Reads the identity, or makes it on first use. Wipe it afterwards. */
 bool ofp_identity_load(ofp_identity *identity, const char *directory);

@@ -22,9 +22,10 @@ static int child_main(int channel, void *context)
     const ofp_target *target = &settings->targets[index_of(dial)];
     const char *cause;
     setsid(); /* it is in no sandbox, so it must not keep the terminal */
-    int fd = os_tcp_connect(target->host, target->port, settings->node.handshake_timeout_ms, &cause);
+    int fd =
+        os_tcp_connect(target->remote.host, target->remote.port, settings->node.handshake_timeout_ms, &cause);
     if (fd < 0 && !dial->complained)
-        os_warn("cannot connect to %s: %s; still trying", target->address, cause);
+        os_warn("cannot connect to %s: %s; still trying", target->remote.text, cause);
     return fd < 0 || os_channel_send(channel, 0, NULL, 0, &(os_fds){ { fd }, 1 }) < 0;
 }
 

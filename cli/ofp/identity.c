@@ -13,17 +13,6 @@
 #include "os/clock.h"
 #include "os/log.h"
 
-bool ofp_state_directory(const cli_call *call, os_path *directory)
-{
-    *directory = os_state_directory(cli_value(call, "state-dir"));
-    int err = os_make_directory(directory->text);
-    if (err) {
-        os_say("cannot use the state directory %s: %s", directory->text, strerror(-err));
-        os_hint("name a writable directory with --state-dir");
-    }
-    return !err;
-}
-
 /* Returns NULL, or what is wrong. An id that is missing is left empty. */
 static const char *parse(ofp_identity *identity, sw_buffer *text)
 {
@@ -124,7 +113,7 @@ static int run(const cli_call *call)
 {
     os_path directory;
     ofp_identity identity;
-    if (!ofp_state_directory(call, &directory))
+    if (!cli_state_directory(call, &directory))
         return CLI_FAILED;
     bool loaded = ofp_identity_load(&identity, directory.text);
     sw_wipe(identity.seed, sizeof identity.seed);

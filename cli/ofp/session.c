@@ -16,7 +16,7 @@ static bool make_node(ofp_session *s, const cli_call *call, sw_ofp_options optio
     sw_buffer secret = { 0 }, pins = { 0 };
     ofp_identity identity;
     os_path directory;
-    bool made = ofp_secret_load(call, &secret) && ofp_state_directory(call, &directory) &&
+    bool made = ofp_secret_load(call, &secret) && cli_state_directory(call, &directory) &&
                 ofp_identity_load(&identity, directory.text) && ofp_pin_file_open(&s->pins, directory.text) &&
                 ofp_node_make(options, &secret, &identity, &s->node);
     if (made)
@@ -50,7 +50,8 @@ static int exchange(ofp_session *s)
 
 static void explain_loss(const ofp_session *s, int err)
 {
-    os_say("%s %s", s->target.address, err == -EPIPE ? "closed the connection" : "dropped the connection");
+    os_say("%s %s", s->target.remote.text,
+           err == -EPIPE ? "closed the connection" : "dropped the connection");
     os_hint("%s", sw_ofp_link_peer(s->link) ? "it may have acted on the request all the same; its log may say"
                                             : "check that it speaks OFP there, and read its log");
 }
@@ -68,10 +69,10 @@ static const sw_ofp_event *wait_for_event(ofp_session *s)
         switch (event ? event->type : SW_OFP_ANSWERED) {
         case SW_OFP_CLOSED:
         case SW_OFP_ERROR:
-            ofp_explain(s->target.address, event);
+            ofp_explain(s->target.remote.text, event);
             return NULL;
         case SW_OFP_NO_REPLY:
-            os_say("%s did not answer within %u s", s->target.address, s->timeout_secs);
+            os_say("%s did not answer within %u s", s->target.remote.text, s->timeout_secs);
             os_hint("it may act on the request all the same; --timeout waits longer");
             return NULL;
         case SW_OFP_OPENED:
@@ -114,9 +115,10 @@ int ofp_session_open(ofp_session *s, const cli_call *call, uint32_t default_time
     if (!make_node(s, call, options))
         return CLI_FAILED;
     const char *cause;
-    s->fd = os_tcp_connect(s->target.host, s->target.port, options.handshake_timeout_ms, &cause);
+    s->fd =
+        os_tcp_connect(s->target.remote.host, s->target.remote.port, options.handshake_timeout_ms, &cause);
     if (s->fd < 0) {
-        os_say("cannot connect to %s: %s", s->target.address, cause);
+        os_say("cannot connect to %s: %s", s->target.remote.text, cause);
         os_hint("check the address; a daemon gives its own as listen_addr in /api/network/status");
     }
     return s->fd >= 0 && shake_hands(s) ? CLI_OK : CLI_FAILED;

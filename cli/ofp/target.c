@@ -26,27 +26,19 @@ bool ofp_target_parse(const cli_call *call, const char *text, ofp_target *target
     const char *at = strrchr(text, '@');
     sw_text id = { text, at ? (size_t)(at - text) : 0 },
             dialect = sw_text_trim(sw_text_of(at ? at + 1 : text));
-    sw_text address = sw_text_split(&dialect, '/'), port_text, host = sw_endpoint_split(address, &port_text);
-    if (!port_text.at || host.len == 0) {
-        port_text = port_text.at ? port_text : address;
-        host = sw_text_of("127.0.0.1");
-    }
-    uint64_t port;
-    if ((at && !sw_ofp_id_is_valid(id)) || !sw_text_number(port_text, UINT16_MAX, &port) || port == 0 ||
-        (!sw_is_host_name(host) && !sw_endpoint_parse_ip(host, &(sw_endpoint){ 0 })))
+    *target = (ofp_target){ 0 };
+    if ((at && !sw_ofp_id_is_valid(id)) ||
+        !cli_remote_parse(sw_text_split(&dialect, '/'), 0, &target->remote))
         return !cli_usage_error(
             call, "%s is not an address: write it like 10.77.0.1:9090 or NODE_ID@peer.example:9090",
             sw_text_quote(sw_text_of(text)).text);
-    *target = (ofp_target){ .port = (uint16_t)port };
     memcpy(target->node_id, id.at, id.len);
-    memcpy(target->host, host.at, host.len);
-    snprintf(target->address, sizeof target->address, "%.*s:%u", (int)host.len, host.at, target->port);
     return !dialect.at || ofp_dialect_parse(call, dialect, &target->dialect);
 }
 
 sw_status ofp_target_dial(const ofp_target *target, sw_ofp_node *node, sw_ofp_link **link)
 {
-    return sw_ofp_link_dial(node, os_now(), target->address, target->node_id[0] ? target->node_id : NULL,
+    return sw_ofp_link_dial(node, os_now(), target->remote.text, target->node_id[0] ? target->node_id : NULL,
                             target->dialect, link);
 }
 

@@ -7,9 +7,7 @@
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1]; /* may be empty */
-    char host[256];
-    uint16_t port;
-    char address[264]; /* "HOST:PORT" */
+    cli_remote remote;
     sw_ofp_dialect dialect;
 } ofp_target;
 

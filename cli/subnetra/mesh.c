@@ -1,8 +1,6 @@
 #include "cli/subnetra/mesh.h"
 
 #include <errno.h>
-#include <ifaddrs.h>
-#include <net/if.h>
 #include <stdio.h>
 
 #include "cli/subnetra/environment.h"
@@ -22,18 +20,7 @@ void subnetra_new_key(char hex[2 * SW_SUBNETRA_KEY_SIZE + 1])
 
 static sw_label guess_address(void)
 {
-    sw_endpoint found = sw_endpoint_ipv4(INADDR_LOOPBACK, 0);
-    struct ifaddrs *all = NULL;
-    getifaddrs(&all);
-    for (const struct ifaddrs *a = all; a; a = a->ifa_next) {
-        if (a->ifa_addr && a->ifa_addr->sa_family == AF_INET &&
-            (a->ifa_flags & (IFF_UP | IFF_LOOPBACK | IFF_POINTOPOINT)) == IFF_UP) {
-            found = sw_endpoint_ipv4(
-                ntohl(((const struct sockaddr_in *)(void *)a->ifa_addr)->sin_addr.s_addr), 0);
-            break;
-        }
-    }
-    freeifaddrs(all);
+    sw_endpoint found = os_guess_own_address();
     sw_label address = sw_endpoint_format_ip(&found);
     os_warn("spokes will look for the hub at %s, an address of this host; --endpoint names another",
             address.text);

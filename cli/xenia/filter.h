@@ -1,5 +1,6 @@
-/* Makes a remote terminal's output safe to show on this one. Only sequences that draw get through: no query, which
- * this terminal would answer, and no clipboard write or other string. Sequences may be split anywhere. */
+/* Makes a remote terminal's output safe to show on this one. Only sequences that draw get through: no query,
+ * which this terminal would answer, and no clipboard write or other string. Sequences may be split anywhere.
+ */
 #pragma once
 
 #include "core/buffer.h"

@@ -1,9 +1,10 @@
-/* How the two sides find each other, before the handshake. Each message is a frame: a 32-bit big-endian length,
- * then that many bytes.
+/* How the two sides find each other, before the handshake. Each message is a frame: a 32-bit big-endian
+ * length, then that many bytes.
  *
- * A side connects and sends a greeting: the magic, its side, and the public part of the code. The answer is one byte.
- * A host first gets XENIA_WAITING. After XENIA_JOINED a relay passes on bytes without looking at them; after any
- * other answer it closes. A host that listens for itself answers a technician just as a relay would. */
+ * A side connects and sends a greeting: the magic, its side, and the public part of the code. The answer is
+ * one byte. A host first gets XENIA_WAITING. After XENIA_JOINED a relay passes on bytes without looking at
+ * them; after any other answer it closes. A host that listens for itself answers a technician just as a relay
+ * would. */
 #pragma once
 
 #define XENIA_MAGIC "XNR1"

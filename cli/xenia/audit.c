@@ -1,0 +1,193 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <time.h>
+
+#include "cli/output.h"
+#include "cli/xenia/commands.h"
+#include "cli/xenia/receipt.h"
+#include "cli/xenia/words.h"
+#include "os/log.h"
+
+static const char *const limits[] = {
+    "A key is not a person: compare each with what 'sealwire xenia id' prints on their machine.",
+    "An approval carries no time of its own, and says nothing of what was then done.",
+    "Whoever holds a receipt can leave lines out, so a missing revocation proves nothing.",
+    "Names and reasons are what their signer claimed. Notes are signed by nobody.",
+};
+
+typedef struct {
+    sw_xenia_audit_options options;
+    unsigned keys_seen;
+    sw_buffer records, lines; /* sw_xenia_record[], and the line of each */
+    json_t *requests, *notes;
+} receipt;
+
+/* A record is decoded over its own hex. */
+static bool take_line(receipt *r, sw_text line, unsigned number)
+{
+    sw_text word = sw_text_split(&line, ' '), value = sw_text_trim(line);
+    sw_xenia_record record = { .plaintext = { value.at, value.len / 2 } };
+    unsigned role = sw_text_is(word, "host")         ? SW_XENIA_HOST
+                    : sw_text_is(word, "technician") ? SW_XENIA_TECHNICIAN
+                                                     : 0;
+    if (word.len == 0)
+        return true;
+    if (sw_text_is(word, "note"))
+        return json_array_append_new(r->notes, json_string(xenia_show(value).text)) == 0;
+    if (role) {
+        bool first = !(r->keys_seen & role);
+        r->keys_seen |= role;
+        return first && sw_hex_decode(role == SW_XENIA_HOST ? r->options.host_key : r->options.technician_key,
+                                      SW_XENIA_KEY_SIZE, value);
+    }
+    return sw_hex_decode(&record.type, 1, word) &&
+           sw_hex_decode((uint8_t *)value.at, record.plaintext.len, value) &&
+           sw_buffer_try_add(&r->records, &record, sizeof record) &&
+           sw_buffer_try_add(&r->lines, &number, sizeof number);
+}
+
+static json_t *json_time(uint64_t unix_secs)
+{
+    char text[64] = "never";
+    struct tm parts;
+    if (unix_secs < UINT64_C(1) << 37 && gmtime_r(&(time_t){ (time_t)unix_secs }, &parts))
+        strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", &parts);
+    return json_string(text);
+}
+
+static void take_ceremony(void *context, const sw_xenia_ceremony *c)
+{
+    xenia_shown name, why;
+    sw_label id;
+    xenia_read_request(c->request, &name, &why);
+    snprintf(id.text, sizeof id.text, "%" PRIu64, c->request->id);
+    // clang-format off
+    json_array_append_new(((receipt *)context)->requests, json_pack("{ss ss ss ss so ss sb ss? so?}",
+        "id", id.text,
+        "name", name.text,
+        "reason", why.text,
+        "scope", xenia_scope_name(c->request->scope),
+        "valid_until", json_time(c->request->time),
+        "verdict", !c->response ? "unanswered" : c->response->approved ? "approved" : "denied",
+        "bound", c->bound,
+        "revoked_by", !c->revocation ? NULL : c->revoked_by == SW_XENIA_HOST ? "host" : "technician",
+        "revoked_at", c->revocation ? json_time(c->revocation->time) : NULL));
+    // clang-format on
+}
+
+static bool check(receipt *r, const char *path, sw_text body)
+{
+    for (unsigned number = 2; body.at; number++) {
+        if (!take_line(r, sw_text_trim(sw_text_split(&body, '\n')), number)) {
+            os_say("%s:%u: this line is damaged", path, number);
+            return false;
+        }
+    }
+    size_t count = r->records.len / sizeof(sw_xenia_record);
+    if (r->keys_seen != (SW_XENIA_HOST | SW_XENIA_TECHNICIAN) || count == 0) {
+        os_say("%s is incomplete: it needs both keys and a request", path);
+        return false;
+    }
+    sw_status status = sw_xenia_audit((const void *)r->records.data, count, &r->options);
+    if (r->options.fault)
+        os_say("%s:%u: this record does not hold: %s", path,
+               ((const unsigned *)(const void *)r->lines.data)[r->options.bad_record], r->options.fault);
+    else if (status != SW_OK)
+        os_say("cannot check %s: %s", path, sw_strerror(status));
+    return status == SW_OK;
+}
+
+static const char *field(const json_t *request, const char *key)
+{
+    return json_string_value(json_object_get(request, key));
+}
+
+static void add_request(sw_buffer *out, const json_t *request)
+{
+    sw_buffer_printf(
+        out,
+        "\nrequest %s\n  name:    \"%s\"\n  reason:  \"%s\"\n  scope:   %s\n  until:   %s\n  verdict: %s\n",
+        field(request, "id"), field(request, "name"), field(request, "reason"), field(request, "scope"),
+        field(request, "valid_until"), field(request, "verdict"));
+    if (strcmp(field(request, "verdict"), "unanswered") != 0 &&
+        !json_is_true(json_object_get(request, "bound")))
+        sw_buffer_printf(
+            out, "  NOT BOUND: the verdict does not name this request, so its scope and time are unproven\n");
+    if (field(request, "revoked_by"))
+        sw_buffer_printf(out, "  revoked: by the %s, at %s\n", field(request, "revoked_by"),
+                         field(request, "revoked_at"));
+}
+
+static int print(const cli_call *call, const receipt *r)
+{
+    sw_label host = xenia_format_key(r->options.host_key),
+             technician = xenia_format_key(r->options.technician_key);
+    if (cli_value(call, "json"))
+        return cli_print_json(json_pack("{ss ss sO sO}", "host", host.text, "technician", technician.text,
+                                        "requests", r->requests, "notes", r->notes));
+    sw_buffer out = { 0 };
+    sw_buffer_printf(&out,
+                     "Every signature holds. Requests are the technician's, and verdicts the host's.\n\n"
+                     "host:       %s\ntechnician: %s\n",
+                     host.text, technician.text);
+    for (size_t i = 0; i < json_array_size(r->requests); i++)
+        add_request(&out, json_array_get(r->requests, i));
+    for (size_t i = 0; i < json_array_size(r->notes); i++)
+        sw_buffer_printf(&out, "%snote: %s\n", i ? "" : "\n", json_string_value(json_array_get(r->notes, i)));
+    sw_buffer_printf(&out, "\nWhat a receipt cannot prove:\n");
+    for (size_t i = 0; i < SW_COUNT(limits); i++)
+        sw_buffer_printf(&out, "- %s\n", limits[i]);
+    return cli_print(&out);
+}
+
+static bool is_expected(bool given, const uint8_t *wanted, const uint8_t *found, const char *whose)
+{
+    bool differs = given && memcmp(wanted, found, SW_XENIA_KEY_SIZE) != 0;
+    if (differs)
+        os_say("the %s's key is %s, not the one given", whose, xenia_format_key(found).text);
+    return !differs;
+}
+
+static int run(const cli_call *call)
+{
+    uint8_t host[SW_XENIA_KEY_SIZE], technician[SW_XENIA_KEY_SIZE];
+    bool has_host, has_technician;
+    if (!xenia_key_option(call, "host-key", host, &has_host) ||
+        !xenia_key_option(call, "technician-key", technician, &has_technician))
+        return CLI_USAGE;
+    const char *path = call->arguments[0];
+    receipt r = { .options = { sizeof r.options, .report = take_ceremony, .context = &r },
+                  .requests = json_array(),
+                  .notes = json_array() };
+    sw_buffer contents = { 0 };
+    sw_text body;
+    int err = cli_state_read(path, xenia_receipt_format, &contents, &body);
+    if (err == -ENOENT)
+        os_say("cannot read %s: %s", path, strerror(ENOENT));
+    bool holds = !err && check(&r, path, body) && is_expected(has_host, host, r.options.host_key, "host") &&
+                 is_expected(has_technician, technician, r.options.technician_key, "technician");
+    int status = holds ? print(call, &r) : CLI_FAILED;
+    json_decref(r.requests);
+    json_decref(r.notes);
+    sw_buffer_release(&r.records);
+    sw_buffer_release(&r.lines);
+    sw_buffer_release(&contents);
+    return status;
+}
+
+const cli_command xenia_audit = {
+    .name = "audit",
+    .arguments = "FILE",
+    .summary = "Check a session's receipt, and say who approved what",
+    .details = "Needs no key of any kind. Exits 1 if a signature or a digest does not hold.",
+    .example = "sealwire xenia audit ~/.local/state/sealwire/xenia/20261221T150000Z-0a1b2c3d.receipt",
+    .options =
+        (const cli_option[]){
+            XENIA_STATE_OPTION,
+            { "host-key", "KEY", "Fail unless the host's key is this one" },
+            { "technician-key", "KEY", "Fail unless the technician's key is this one" },
+            { "json", NULL, "Print JSON" },
+            { 0 },
+        },
+    .run = run,
+};

@@ -1,0 +1,60 @@
+#include "cli/xenia/code.h"
+
+#include "crypto/random.h"
+
+enum { LENGTH = sizeof(xenia_code), GROUP = 4 };
+
+static const char alphabet[] = "0123456789abcdefghjkmnpqrstvwxyz"; /* Crockford's */
+
+/* A polynomial over GF(32), which catches every wrong character and every swap of neighbours. It is zero over
+ * a whole code. */
+static unsigned add_to_check(unsigned check, unsigned value)
+{
+    return (check << 1 ^ (check >> 4) * 0x25) ^ value;
+}
+
+xenia_code xenia_code_new(void)
+{
+    xenia_code code;
+    char *text = (char *)&code;
+    unsigned check = 0;
+    sw_random(text, LENGTH);
+    for (size_t i = 0; i + 1 < LENGTH; i++) {
+        check = add_to_check(check, text[i] & 31);
+        text[i] = alphabet[text[i] & 31];
+    }
+    code.check = alphabet[add_to_check(check, 0)];
+    return code;
+}
+
+sw_label xenia_code_format(const xenia_code *code)
+{
+    sw_label label = { "" };
+    for (size_t from = 0, to = 0; from < LENGTH; from++) {
+        if (from && from % GROUP == 0)
+            label.text[to++] = '-';
+        label.text[to++] = ((const char *)code)[from];
+    }
+    return label;
+}
+
+const char *xenia_code_parse(sw_text text, xenia_code *code)
+{
+    size_t count = 0;
+    unsigned check = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        int c = text.at[i] >= 'A' && text.at[i] <= 'Z' ? text.at[i] | 0x20 : text.at[i];
+        if (c == '-' || c == ' ' || c == '\t' || c == '\r' || c == '\n')
+            continue;
+        const char *found = c ? strchr(alphabet, c == 'o' ? '0' : c == 'i' || c == 'l' ? '1' : c) : NULL;
+        if (!found)
+            return "it has a character that no code has";
+        if (count == LENGTH)
+            return "it is longer than 20 characters";
+        ((char *)code)[count++] = *found;
+        check = add_to_check(check, (unsigned)(found - alphabet));
+    }
+    return count < LENGTH ? "it is shorter than 20 characters"
+           : check        ? "one of its characters is wrong"
+                          : NULL;
+}

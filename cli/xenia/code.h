@@ -1,0 +1,19 @@
+/* The single-use code: twenty characters that can be read aloud. The first twelve name the channel, and a
+ * relay sees them. The next seven are the secret. The last is a check. */
+#pragma once
+
+#include "cli/xenia/rendezvous.h"
+#include "core/text.h"
+
+enum { XENIA_SECRET_SIZE = 7 };
+
+typedef struct {
+    char channel[XENIA_CHANNEL_SIZE], secret[XENIA_SECRET_SIZE], check;
+} xenia_code;
+
+xenia_code xenia_code_new(void);
+sw_label xenia_code_format(const xenia_code *code);
+
+/* Takes any case, spaces and dashes, and letters for the digits that they look like. Returns NULL, or what is
+ * wrong. */
+const char *xenia_code_parse(sw_text text, xenia_code *code);

@@ -1,0 +1,23 @@
+/* This side's signing key, and the keys of others. */
+#pragma once
+
+#include <sealwire/xenia.h>
+
+#include "cli/state.h"
+
+typedef struct {
+    os_path directory;
+    uint8_t seed[SW_XENIA_KEY_SIZE], key[SW_XENIA_KEY_SIZE];
+} xenia_identity;
+
+/* Reads it, or makes it on first use. Wipe it afterwards. False after saying why not. */
+bool xenia_identity_load(xenia_identity *identity, const cli_call *call);
+
+sw_label xenia_format_key(const uint8_t key[SW_XENIA_KEY_SIZE]);
+
+/* Sets `given` to whether the option is there. False after a usage error. */
+bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_XENIA_KEY_SIZE], bool *given);
+
+/* An allow-list has a key on each line, then perhaps a name. False after saying what is wrong with it. */
+bool xenia_allow_list_load(const char *path, sw_buffer *list);
+bool xenia_allow_list_find(const sw_buffer *list, const uint8_t key[SW_XENIA_KEY_SIZE], sw_text *name);

@@ -1,0 +1,33 @@
+/* A command on a pseudo-terminal, with bounded queues to and from the technician. */
+#pragma once
+
+#include "cli/xenia/channel.h"
+
+/* Set the first three members and zero the rest. */
+typedef struct {
+    struct event_base *base;
+    bool shown;   /* its output goes to our own terminal too */
+    uint8_t type; /* under which its output is sealed */
+    os_pty pty;
+    os_event readable, writable;
+    xenia_channel *viewer; /* NULL: nobody else sees it */
+    bool held;             /* its output waits, so that it cannot draw over a prompt */
+    bool hung_up;
+    sw_queue own_keys, their_keys;
+    sw_queue output; /* not yet sealed */
+} xenia_shell;
+
+int xenia_shell_start(xenia_shell *shell, char *const *argv, const char *term, os_window size);
+
+/* Changing the viewer discards what was queued from or for the last one. */
+void xenia_shell_set_viewer(xenia_shell *shell, xenia_channel *viewer);
+void xenia_shell_hold(xenia_shell *shell, bool held);
+
+/* Our own keys go first, so that the technician's can never delay a Ctrl-C. */
+void xenia_shell_type(xenia_shell *shell, sw_text keys, bool ours);
+
+/* Seals the next piece of output, and returns whether there was one. */
+bool xenia_shell_pump(xenia_shell *shell);
+
+/* Passes on its last output, then as os_pty_close. */
+int xenia_shell_close(xenia_shell *shell, bool everything);

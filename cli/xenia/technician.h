@@ -1,0 +1,49 @@
+/* The side that helps. connect.c has its life, technician.c what the host sends, and menu.c what is typed. */
+#pragma once
+
+#include "cli/service.h"
+#include "cli/xenia/filter.h"
+#include "cli/xenia/transfer.h"
+
+typedef struct {
+    /* from the command line */
+    cli_remote remote;
+    sw_xenia_scope scope;
+    uint32_t secs;
+    const char *name, *reason, *get, *put;
+    bool has_host_key;
+    uint8_t host_key[SW_XENIA_KEY_SIZE];
+
+    cli_service service;
+    xenia_identity identity;
+    xenia_side side;
+    xenia_channel channel;
+    xenia_receipt receipt;
+    xenia_transfer transfer;
+    xenia_filter filter;
+    os_event keyboard, resized, redial_timer;
+    unsigned dials;
+    int status;
+    uint64_t request_id;
+    bool was_approved, in_own_shell, in_menu, keyboard_open, warned_of_size;
+    os_window host_size;
+    char wanted[PATH_MAX]; /* the file that we asked for */
+    xenia_line line;
+} xenia_visit;
+
+/* connect.c */
+void xenia_visit_stop(xenia_visit *v, int status);
+
+/* technician.c */
+void xenia_visit_ask(xenia_visit *v, sw_xenia_scope scope);
+void xenia_visit_give_up(xenia_visit *v);
+void xenia_visit_take(void *visit, const sw_xenia_message *message, sw_status status);
+bool xenia_visit_pump(void *visit);
+os_handler xenia_visit_resize;
+void xenia_visit_reset_screen(xenia_visit *v);
+void xenia_visit_get(xenia_visit *v, const char *path);
+void xenia_visit_put(xenia_visit *v, const char *path);
+void xenia_visit_open_shell(xenia_visit *v);
+
+/* menu.c */
+os_handler xenia_visit_type;

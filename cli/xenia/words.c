@@ -1,0 +1,101 @@
+#include "cli/xenia/words.h"
+
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "os/file.h"
+
+static const struct {
+    const char *name, *meaning;
+} scopes[] = {
+    [SW_XENIA_VIEW] = { "view", "see this terminal" },
+    [SW_XENIA_TYPE] = { "input", "see this terminal and type in it, as you can" },
+    [SW_XENIA_FILES] = { "files", "see this terminal, type in it, and copy files in and out" },
+    [SW_XENIA_SHELL] = { "shell", "see, type, copy files, and use a shell of their own that you do not see" },
+};
+
+const char *xenia_scope_name(sw_xenia_scope scope)
+{
+    return scopes[scope].name;
+}
+
+const char *xenia_scope_meaning(sw_xenia_scope scope)
+{
+    return scopes[scope].meaning;
+}
+
+bool xenia_scope_parse(sw_text name, sw_xenia_scope *scope)
+{
+    for (size_t i = 0; i < SW_COUNT(scopes); i++) {
+        if (sw_text_is(name, scopes[i].name)) {
+            *scope = (sw_xenia_scope)i;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool xenia_scope_option(const cli_call *call, const char *option, sw_xenia_scope *scope)
+{
+    const char *text = cli_value(call, option);
+    return !text || xenia_scope_parse(sw_text_of(text), scope) ||
+           !cli_usage_error(call, "--%s cannot be %s: write view, input, files or shell", option,
+                            sw_text_quote(sw_text_of(text)).text);
+}
+
+xenia_shown xenia_show(sw_text text)
+{
+    xenia_shown shown = { "" };
+    sw_buffer escaped = { 0 };
+    cli_add_escaped(&escaped, (sw_text){ text.at, SW_MIN(text.len, sizeof shown.text) }, "");
+    size_t len = SW_MIN(escaped.len, sizeof shown.text - 8);
+    while (len < escaped.len && (escaped.data[len] & 0xc0) == 0x80)
+        len--;
+    snprintf(shown.text, sizeof shown.text, "%.*s%s", (int)len, sw_buffer_text(&escaped).at,
+             len < escaped.len ? "..." : "");
+    sw_buffer_release(&escaped);
+    return shown;
+}
+
+void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why)
+{
+    sw_text rest = xenia_text_of(request), first = sw_text_split(&rest, '\n');
+    *name = xenia_show(rest.at ? first : rest);
+    *why = xenia_show(rest.at ? rest : first);
+}
+
+xenia_shown xenia_read_answer(const sw_xenia_message *answer)
+{
+    static const char prefix[] = "req-sha256:";
+    sw_text reason = xenia_text_of(answer);
+    if (reason.len >= strlen(prefix) && memcmp(reason.at, prefix, strlen(prefix)) == 0)
+        sw_text_split(&reason, ' ');
+    return xenia_show(reason);
+}
+
+static void echo(const char *text, size_t len)
+{
+    os_write_all(STDERR_FILENO, text, len);
+}
+
+bool xenia_line_take(xenia_line *line, char key)
+{
+    enum { CTRL_C = 3, DELETE = 0x7f };
+    if (key == '\r' || key == '\n' || key == CTRL_C) {
+        line->text[key == CTRL_C ? 0 : line->len] = '\0';
+        line->len = 0;
+        echo("\r\n", 2);
+        return true;
+    }
+    if (key == '\b' || key == DELETE) {
+        echo("\b \b", line->len ? 3 : 0);
+        while (line->len && (line->text[--line->len] & 0xc0) == 0x80)
+            continue;
+    } else if (line->len + 1 < sizeof line->text) {
+        /* A control character stays as one that can be seen, so that no key or report passes for plain text.
+         */
+        line->text[line->len] = (char)((uint8_t)key < ' ' ? '?' : key);
+        echo(&line->text[line->len++], 1);
+    }
+    return false;
+}

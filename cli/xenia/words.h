@@ -1,0 +1,40 @@
+/* Scopes and other people's text, as the user sees them. */
+#pragma once
+
+#include <sealwire/xenia.h>
+
+#include "cli/command.h"
+
+const char *xenia_scope_name(sw_xenia_scope scope);
+const char *xenia_scope_meaning(sw_xenia_scope scope); /* of what the technician may do */
+bool xenia_scope_parse(sw_text name, sw_xenia_scope *scope);
+
+/* Leaves `scope` alone if the option is not given. False after a usage error. */
+bool xenia_scope_option(const cli_call *call, const char *option, sw_xenia_scope *scope);
+
+typedef struct {
+    char text[208];
+} xenia_shown;
+
+/* Escaped, on one line, and cut short. */
+xenia_shown xenia_show(sw_text text);
+
+static inline sw_text xenia_text_of(const sw_xenia_message *message)
+{
+    return (sw_text){ (const char *)message->data, message->len };
+}
+
+/* A request's reason is the technician's name, a newline, and why. */
+void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why);
+
+/* The reason of a response or revocation, without the digest of its request. */
+xenia_shown xenia_read_answer(const sw_xenia_message *answer);
+
+/* A line that is being typed on a raw terminal. Start from { 0 }. */
+typedef struct {
+    char text[512];
+    size_t len;
+} xenia_line;
+
+/* Takes a key and echoes it. Returns true when the line is complete; Ctrl-C completes it empty. */
+bool xenia_line_take(xenia_line *line, char key);

@@ -1,0 +1,41 @@
+/* Terminals: our own, and pseudo-terminals with a command on them. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+typedef struct {
+    uint16_t rows, columns;
+} os_window;
+
+/* That of stdin, or 24 by 80. */
+os_window os_terminal_size(void);
+
+/* Passes every key through unchanged, or puts stdin's terminal back as it was. Harmless on anything else. */
+void os_terminal_set_raw(bool raw);
+
+/* Takes what has been typed, without waiting. Returns 0 if nothing was, and -1 when nothing more can be. */
+ssize_t os_terminal_read(char *keys, size_t size);
+
+/* Throws away all that has been typed so far. */
+void os_terminal_discard_input(void);
+
+typedef struct {
+    int fd; /* does not block */
+    pid_t pid;
+} os_pty;
+
+/* Runs `argv`, or with NULL the user's shell, as the leader of a new session. `term` may be NULL for ours. */
+int os_pty_start(os_pty *pty, char *const *argv, const char *term, os_window size);
+void os_pty_resize(const os_pty *pty, os_window size);
+
+/* Asks whatever is in the foreground to draw its screen again. */
+void os_pty_redraw(const os_pty *pty);
+
+/* Whether its command has ended. It is not reaped, so the session's number stays ours. */
+bool os_pty_has_exited(const os_pty *pty);
+
+/* Hangs up, and returns the command's exit status as a shell would give it. With `everything`, each process
+ * that is left in its session is killed and reaped too. */
+int os_pty_close(os_pty *pty, bool everything);
