@@ -95,11 +95,15 @@ class Host:
 
     def socket(self, family=socket.AF_INET, kind=socket.SOCK_DGRAM, protocol=0):
         """A socket that times out and is closed with the host."""
-        sock = self._sockets.enter_context(self.call(socket.socket, family, kind, protocol))
-        sock.settimeout(TIMEOUT)
+        sock = self.adopt(self.call(socket.socket, family, kind, protocol))
         if kind != socket.SOCK_STREAM:
             _grow_receive_buffer(sock)
         return sock
+
+    def adopt(self, sock):
+        """Does the same for a socket that was accepted."""
+        sock.settimeout(TIMEOUT)
+        return self._sockets.enter_context(sock)
 
     def udp(self, address="0.0.0.0", port=0):
         sock = self.socket()

@@ -16,19 +16,19 @@ SANITIZER_REPORT = re.compile(r"\w+Sanitizer|runtime error:")
 
 def environment(extra=None):
     """Ours, less whatever could lead a child to a real daemon or service manager."""
-    env = {k: v for k, v in os.environ.items() if not k.startswith(("SUBNETRA_", "NOTIFY_"))}
+    private = ("SUBNETRA_", "SEALWIRE_OFP_", "NOTIFY_")
+    env = {k: v for k, v in os.environ.items() if not k.startswith(private)}
     env["PATH"] += ":/usr/sbin:/sbin"
     return env | {name: str(value) for name, value in (extra or {}).items()}
 
 
-def run(*argv, expect=0, env=None, **options):
+def run(*argv, expect=0, env=None, text=True, **options):
     """Runs a command to its end. Its exit status must be `expect`, unless that is None."""
     argv = [str(word) for word in argv]
-    result = subprocess.run(
-        argv, env=environment(env), capture_output=True, text=True, timeout=3 * TIMEOUT, **options
-    )
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    result = subprocess.run(argv, env=environment(env), text=text, timeout=3 * TIMEOUT, **options)
     report = f"{' '.join(argv)} exited {result.returncode}\n{result.stdout}{result.stderr}"
-    assert not SANITIZER_REPORT.search(result.stderr), report
+    assert not SANITIZER_REPORT.search(str(result.stderr)), report
     assert expect in (None, result.returncode), report
     return result
 
@@ -52,7 +52,7 @@ class Daemon:
     def __init__(self, host, argv, directory, env=None, stop_status=0):
         self.name = host.name
         self._stop_status = stop_status
-        self._reaped = False
+        self.reaped = False
         self._log = directory / "daemon.log"
         with self._log.open("w") as log:
             self._process = host.call(
@@ -120,7 +120,7 @@ class Daemon:
 
     def wait(self):
         """The exit status of a daemon that the test expects to end."""
-        self._reaped = True
+        self.reaped = True
         try:
             return self._process.wait(TIMEOUT)
         finally:
@@ -134,7 +134,7 @@ class Daemon:
     def close(self):
         """Stops the daemon unless the test has, and checks that it ended in good health."""
         try:
-            if not self._reaped:
+            if not self.reaped:
                 status = self.stop()
                 assert status == self._stop_status, f"{self.name} exited {status} on SIGTERM"
             assert not SANITIZER_REPORT.search(self.log), f"sanitizer report from {self.name}"
