@@ -3,6 +3,7 @@ PREFIX ?= /usr/local
 JOBS ?= $(shell nproc)
 NEED = packaging/dependencies.sh
 INSTALL_FROM ?= build
+LIBREFANG_VERSION = 2026.10.16
 # For the tools that are unpacked rather than installed.
 export PATH := $(PATH):$(CURDIR)/build/tools
 MAKEFLAGS += --no-print-directory
@@ -11,7 +12,7 @@ MAKEFLAGS += --no-print-directory
 build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
 	cmake --build $(1) --parallel $(JOBS)
 
-.PHONY: all demo test sanitize lint bench bench-scale install deb router clean
+.PHONY: all demo test sanitize interop lint bench bench-scale install deb router clean
 
 all:
 	@$(NEED) build
@@ -31,6 +32,16 @@ sanitize:
 	@$(NEED) build test sanitize
 	@$(call build,build/sanitize,-DCMAKE_C_COMPILER=clang -DSEALWIRE_TESTS=ON -DSEALWIRE_SANITIZE=ON)
 	ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS)
+
+# OFP against the released LibreFang daemon, which runs in a namespace that has only loopback.
+interop: all build/librefang-$(LIBREFANG_VERSION)/bin/librefang
+	@$(NEED) interop
+	LIBREFANG=$(lastword $^) /usr/bin/python3 -m pytest tests/interop/test_librefang.py
+
+build/librefang-%/bin/librefang: | all
+	@$(NEED) interop
+	/usr/bin/python3 -m venv build/librefang-$*
+	build/librefang-$*/bin/pip install --quiet --only-binary :all: librefang==$*
 
 lint:
 	@$(NEED) build test lint

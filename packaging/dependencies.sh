@@ -16,6 +16,7 @@ packages_for() {
         echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish
         ;;
+    interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
     sanitize) echo clang libclang-rt-dev llvm ;;
     lint) echo clang-format clang-tidy shellcheck python3-venv git ;;
     *) echo "$0: unknown job $1" >&2 && return 2 ;;
