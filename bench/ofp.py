@@ -183,7 +183,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, epilog=EPILOG)
     add_report_options(parser)
     parser.add_argument(
-        "--handshakes", type=positive, default=2000, help="in one sample (default: 2000)"
+        "--handshakes", type=positive, default=1000, help="in one sample (default: 1000)"
     )
     arguments = parser.parse_args()
     if arguments.handshakes > MAX_HANDSHAKES:
