@@ -84,6 +84,13 @@ def terminal(request, prefix, tmp_path_factory):
         ("subnetra --json stat", "us"),
         ("subnetra policy add --action f", "orward"),
         ("subnetra policy add --action=d", "rop"),
+        ("of", "p"),
+        ("ofp pins rem", "ove"),
+        ("ofp send --secret-file hu", "b.json"),
+        ("ofp serve --state-dir mesh", "es/"),
+        ("ofp serve --agent hu", ""),
+        ("ofp serve --allow hu", ""),
+        ("ofp send 9090 hu", ""),
         ("nonsense hu", ""),
     ],
 )

@@ -30,6 +30,20 @@ def test_pages_cover_all_that_help_shows(prefix, help_pages):
         assert missing_from(page, commands + options_in(text) + variables) == [], words
 
 
+def test_the_main_page_leads_to_each_protocol(prefix, help_pages):
+    pages = [f"sealwire-{protocol}(1)" for protocol in commands_in(help_pages[()])]
+    assert "sealwire-ofp(1)" in pages
+    assert [page for page in pages if page not in rendered(prefix).partition("SEE ALSO")[2]] == []
+
+
+def test_the_ofp_page_covers_dialects_and_variables(prefix, tree):
+    source = "".join(path.read_text() for path in (tree / "cli/ofp").glob("*.c"))
+    variables = re.findall(r'"((?:SEALWIRE_)?OFP_[A-Z]+)[="]', source)
+    assert {"OFP_PEER", "SEALWIRE_OFP_SECRET"} <= set(variables)
+    dialects = ["no-kex", "unsigned", "joined", "bare"]
+    assert missing_from(rendered(prefix, "ofp"), variables + dialects) == []
+
+
 def test_the_subnetra_page_covers_stock_options_and_config_keys(prefix, tree):
     options = options_in(run(prefix / "lib/sealwire/subnetrad", "--help").stderr)
     source = (tree / "lib/subnetra/config_read.c").read_text()

@@ -6,7 +6,7 @@ import pytest
 from harness.process import run
 from harness.traffic import ping, transfer
 
-from .tools import make
+from .tools import commands_in, make
 from .tunnel import HUB_ADDRESS, SPOKE_ADDRESS, start_node
 
 MAX_SIZE = 1_500_000
@@ -31,6 +31,11 @@ def test_is_static_and_small(router):
     assert "INTERP" not in headers
     assert "DYNAMIC" not in headers
     assert router.stat().st_size < MAX_SIZE
+
+
+def test_has_the_tunnel_alone(router):
+    assert commands_in(run(router, "--help").stdout) == ["subnetra"]
+    assert b"librefang" not in router.read_bytes().lower()
 
 
 def test_carries_traffic_in_little_memory(lab, router, tmp_path):

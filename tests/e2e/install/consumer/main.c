@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include <sealwire/ofp.h>
 #include <sealwire/subnetra.h>
 
 int main(void)
@@ -10,5 +11,6 @@ int main(void)
         return 1;
     sw_subnetra_node_free(NULL); /* so that a static link needs every library that sealwire does */
     sw_subnetra_config_free(NULL);
+    sw_ofp_node_free(NULL);
     return puts(sw_version()) < 0;
 }
