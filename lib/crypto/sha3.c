@@ -7,7 +7,7 @@
 
 enum { LANES = 25, LANE_SIZE = 8, ROUNDS = 24 };
 
-/* With constant indices the lanes live in registers, which is several times as fast. */
+/* Unrolled, every index and rotation in a round is a constant. */
 #define UNROLLED _Pragma("GCC unroll 25")
 
 /* Section 3.2.5. */

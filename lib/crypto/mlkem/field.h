@@ -22,8 +22,7 @@ static inline uint16_t reduce(uint32_t x)
     return (uint16_t)(x - quotient(x) * Q);
 }
 
-/* Hides a value from the optimiser, which may turn arithmetic on what it knows to be one bit into a branch.
- */
+/* Hides a value from the optimiser, which may turn arithmetic on a single bit into a branch. */
 static inline uint32_t opaque(uint32_t x)
 {
     __asm__("" : "+r"(x));
