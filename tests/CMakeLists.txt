@@ -24,6 +24,7 @@ add_pytest(subnetra_e2e_no_offloads ARGS tests/e2e/subnetra -m "not vectors" ENV
 add_pytest(subnetra_e2e_vectors ARGS tests/e2e/subnetra -m vectors LABELS e2e vectors)
 add_pytest(ofp_e2e ARGS tests/e2e/ofp -m "not vectors" LABELS e2e)
 add_pytest(ofp_e2e_vectors ARGS tests/e2e/ofp -m vectors LABELS e2e vectors)
+add_pytest(xenia_e2e ARGS tests/e2e/xenia LABELS e2e)
 if(NOT SEALWIRE_SANITIZE)
   add_pytest(install ARGS tests/e2e/install LABELS e2e)
 endif()

@@ -1,0 +1,107 @@
+"""The host against a technician that ignores its scope."""
+
+import struct
+
+import pytest
+
+from . import wire
+from .desk import ESCAPE
+from .peer import Peer
+
+HOST_ONLY = (wire.FRAME, wire.FRAME_LZ4, wire.REKEY, wire.SHELL_EXIT)
+UNASSIGNED = (0x00, 0x13, 0x23, 0x31, 0x7F, 0xFF)
+EFFECTS = {"view": [], "input": ["typed"], "files": ["put", "typed"]}
+EFFECTS["shell"] = ["own", "put", "typed"]
+ANSWERS = {"view": {wire.FRAME, wire.WINDOW}}
+ANSWERS["input"] = ANSWERS["view"]
+ANSWERS["files"] = ANSWERS["view"] | {
+    *(wire.FILE_BEGIN, wire.FILE_DATA, wire.FILE_END, wire.FILE_RESULT)
+}
+ANSWERS["shell"] = ANSWERS["files"] | {wire.SHELL_DATA, wire.SHELL_EXIT}
+
+
+def try_everything(host, peer, scope):
+    """Waits for what `scope` should answer, and returns the types that the host sent."""
+    (host.files / "secret").write_text("secret")
+    start, allowed = len(peer.received), ANSWERS.get(scope, ())
+    for kind in (*HOST_ONLY, *UNASSIGNED):
+        peer.type(b"touch misdirected\r", kind)
+    peer.send(wire.WINDOW, struct.pack("<HH", 5, 7))
+    peer.type(b"touch typed\r")
+    peer.put("put", b"data")
+    peer.send(wire.FILE_GET, b"secret")
+    if wire.FILE_END in allowed:
+        peer.expect(wire.FILE_END)
+    peer.send(wire.FILE_RESULT)
+    peer.send(wire.SHELL_OPEN, struct.pack("<HH", 24, 80))
+    peer.send(wire.SHELL_DATA, b"touch own; exit\r")
+    if wire.SHELL_EXIT in allowed:
+        peer.expect(wire.SHELL_EXIT)
+    peer.ask("view", seconds=10**6)  # denied unasked, after all the above has been dealt with
+    assert not peer.verdict()
+    assert ("7x5" in host.expect("(?s).*allows at most")[0]) == (scope in ANSWERS)
+    return {kind for kind, _ in peer.received[start:]} - {wire.KEEPALIVE, wire.RESPONSE}
+
+
+def effects(host):
+    host.prove_shell()
+    return sorted(path.name for path in host.files.iterdir() if path.name != "secret")
+
+
+@pytest.mark.parametrize("scope", wire.SCOPES)
+def test_t3_each_scope_allows_its_own_and_no_more(desk, scope):
+    host = desk.host()
+    peer = Peer(desk, host)
+    peer.obtain(host, scope)
+    host.expect("ready> ")
+    assert try_everything(host, peer, scope) | {wire.FRAME} == ANSWERS[scope]
+    assert effects(host) == EFFECTS[scope]
+
+
+@pytest.mark.parametrize("state", ["unasked", "denied", "revoked"])
+def test_t3_nothing_passes_without_consent_or_waits_for_it(desk, state):
+    host = desk.host()
+    peer = Peer(desk, host)
+    if state != "unasked":
+        peer.obtain(host, "shell")
+    if state == "denied":
+        peer.ask("shell")
+        host.answer("n")
+        assert not peer.verdict()
+    elif state == "revoked":
+        host.type(ESCAPE)
+        peer.expect(wire.REVOCATION)
+    assert try_everything(host, peer, None) == set()
+    peer.obtain(host, "shell")
+    assert effects(host) == []
+
+
+def test_t3_a_technician_cannot_approve_their_own_request(desk):
+    host = desk.host()
+    peer = Peer(desk, host)
+    peer.ask("shell")
+    peer.send(wire.RESPONSE, peer.sign(struct.pack("<BQ", 1, 0)))
+    peer.put("put", b"data")
+    peer.send(wire.GOODBYE)
+    assert host.wait() == 1
+    assert not any(host.files.iterdir())
+
+
+@pytest.mark.parametrize(("ceiling", "scope"), zip(wire.SCOPES, wire.SCOPES[1:], strict=False))
+def test_t3_a_request_above_the_ceiling_is_denied_unasked(desk, ceiling, scope):
+    host = desk.host("--max-scope", ceiling)
+    technician = desk.connect(host, "--scope", scope)
+    technician.expect(f"denied: this host allows at most the scope {ceiling}")
+    assert (technician.wait(), host.wait()) == (1, 1)
+    assert "y/N" not in host.text
+
+
+def test_a_second_implementation_agrees_on_the_handshake_and_the_rekey(desk):
+    host = desk.host("--rekey", 1, relay=desk.relay())
+    peer = Peer(desk, host)
+    assert peer.host_key.hex() == host.home.key
+    peer.follow_rekey()
+    peer.obtain(host, "input")
+    assert wire.public_key(peer.identity).hex() in host.text
+    peer.follow_rekey(miscount=1)
+    host.expect("the stream was tampered with")
