@@ -1,0 +1,153 @@
+"""Codes, addresses, and what lies between the two sides."""
+
+import signal
+
+import pytest
+
+from . import wire
+from .desk import xenia
+from .tamperer import Tamperer
+
+ALPHABET = "0123456789abcdefghjkmnpqrstvwxyz"
+
+
+def changed(code, at):
+    return code[:at] + ALPHABET[ALPHABET.index(code[at]) ^ 1] + code[at + 1 :]
+
+
+def wrong_code(code, at):
+    """Differs in one character, and has the check character to match."""
+    body, check = changed(code.replace("-", ""), at)[:-1], 0
+    for character in body + "0":
+        check = check << 1 ^ (check >> 4) * 0x25 ^ ALPHABET.index(character)
+    return body + ALPHABET[check]
+
+
+def tapped_session(desk):
+    relay = desk.relay()
+    host, tamperer = desk.host(relay=relay), Tamperer(desk, relay)
+    options = ("--scope", "input", "--name", "Mallory's friend", "--reason", "the printer")
+    technician = desk.start("connect", tamperer.address, host.code, *options)
+    tamperer.accept()
+    host.answer("y")
+    technician.expect("ready> ")
+    return host, technician, tamperer
+
+
+@pytest.fixture(params=["direct", "relayed"])
+def relay(request, desk):
+    return desk.relay() if request.param == "relayed" else None
+
+
+def test_t6_the_relay_sees_no_plaintext_and_no_secret(desk):
+    host, technician, tamperer = tapped_session(desk)
+    technician.type("echo password$((6*7))\r")
+    technician.expect("password42")
+    code = host.code.replace("-", "")
+    assert code[:12].encode() in tamperer.recorded
+    for text in (code[12:19], host.code[15:], "password", "ready> ", "Mallory", "the printer"):
+        assert text.encode() not in tamperer.recorded
+    for side in (host, technician):
+        assert bytes.fromhex(side.home.key) not in tamperer.recorded
+
+
+@pytest.mark.parametrize("trick", ["drop", "swap", "replay", "flip", "reflect"])
+@pytest.mark.parametrize("kind", [wire.INPUT, wire.FRAME], ids=["input", "frame"])
+def test_t6_tampering_ends_the_session(desk, kind, trick):
+    host, technician, tamperer = tapped_session(desk)
+    tamperer.spoil_next(kind, trick)
+    technician.type(" ")
+    technician.resize(81, 24)  # so that another envelope follows, in each direction
+    host.resize(79, 24)
+    host.expect("the technician has been dropped")
+    assert technician.wait() == 1
+    victim = host if (kind == wire.INPUT) != (trick == "reflect") else technician
+    assert "the stream was tampered with" in victim.text
+    host.prove_shell()
+
+
+def test_t7_a_session_needs_no_server_but_the_one_named(desk, relay):
+    host = desk.host(relay=relay)
+    assert host.address.startswith(relay.address if relay else "127.0.0.1:")
+    technician = desk.admit(host, "input")
+    technician.expect("ready> ")
+    technician.prove_shell(host)
+
+
+def test_t7_there_is_no_default_server(desk):
+    host = desk.start("host")
+    assert host.wait() == 2
+    assert "--listen ADDRESS or --relay ADDRESS" in host.text
+
+
+def test_t7_the_relay_takes_a_chosen_port(desk):
+    sock, address = desk.reserve_port()
+    sock.close()
+    assert desk.host(relay=desk.relay(listen=address)).address == address
+
+
+def test_t7_errors_name_the_address(desk):
+    _, down = desk.reserve_port()
+    busy = desk.host()
+    for address, argv in [
+        (down, ("host", "--relay", down)),
+        (down, ("connect", down, busy.code)),
+        (busy.address, ("host", "--listen", busy.address)),
+        (busy.address, ("relay", "--listen", busy.address)),
+    ]:
+        side = desk.start(*argv)
+        assert side.wait() == 1
+        assert address in side.text
+        assert "xenia connect" not in side.text
+        assert side.modes == side.first_modes
+
+
+def test_t7_a_waiting_host_says_that_its_relay_has_gone(desk):
+    relay = desk.relay()
+    host = desk.host(relay=relay)
+    relay.signal(signal.SIGTERM)
+    host.expect(f"relay at {relay.address}")
+    assert host.wait() == 1
+
+
+def test_t8_a_typo_is_caught_before_connecting(desk):
+    code = desk.host().code.replace("-", "")
+    listener, address = desk.reserve_port()
+    listener.listen()
+    for typo in (*(changed(code, at) for at in range(20)), code[1:], code + "0", "u" + code[1:]):
+        result = xenia("connect", address, typo, "--state-dir", desk.root, expect=1)
+        assert "the code is mistyped" in result.stderr
+    listener.setblocking(False)
+    with pytest.raises(BlockingIOError):
+        listener.accept()
+
+
+def test_t8_the_third_wrong_guess_ends_the_code(desk, relay):
+    host = desk.host(relay=relay)
+    for at, told in ((12, "2 more"), (15, "1 more"), (18, "third")):
+        guesser = desk.start("connect", host.address, wrong_code(host.code, at))
+        guesser.expect(told)
+        host.expect(told)
+        assert guesser.wait() == 1
+    assert host.wait() == 1
+    assert desk.connect(host).wait() == 1
+
+
+def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
+    host = desk.host(relay=relay)
+    for at in (12, 13):
+        assert desk.start("connect", host.address, wrong_code(host.code, at)).wait() == 1
+    technician = desk.start("connect", host.address)
+    technician.expect("code: ")
+    technician.type(host.code.upper().replace("-", " ").replace("0", "O") + "\r")
+    host.answer("y")
+    technician.expect("ready> ")
+    assert desk.connect(host).wait() == 1
+    host.prove_shell(technician)
+
+
+def test_t14_an_unused_code_expires(desk, relay):
+    host = desk.host("--wait", 1, relay=relay)
+    host.expect("the code has expired")
+    assert host.wait() == 1
+    assert host.modes == host.first_modes

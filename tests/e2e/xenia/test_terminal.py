@@ -1,0 +1,202 @@
+"""The shared terminal: floods, sizes, queries, signals and exit statuses."""
+
+import os
+import re
+import signal
+
+import pytest
+
+from harness.process import proc_status
+from harness.wait import wait_until
+
+from . import wire
+from .desk import CTRL_C, ESCAPE, xenia
+from .peer import Peer
+
+FORBIDDEN = ("\x1b[6n", "\x1b[c", "\x1b]11;?\x07", "\x1b]10;?\x1b\\", "\x1b]52;c;c2VjcmV0\x07")
+
+
+def flood(desk):
+    """Numbered lines for a technician who reads nothing, until the host's queues are full."""
+    host = desk.host()
+    peer = Peer(desk, host)
+    peer.obtain(host, "view")
+    host.expect("ready> ")
+    memory = resident_kib(host)
+    host.type("seq 100000000 102000000\r")
+    host.expect("100001000")
+    host.wait_until_quiet()
+    assert len(host.output) < 16 << 20
+    assert resident_kib(host) - memory < 8192
+    return host, peer
+
+
+def resident_kib(side):
+    return int(proc_status(side.pid)["VmRSS"].split()[0])
+
+
+def last_number(output):
+    return int(re.findall(rb"\d{9}", output)[-1])
+
+
+def test_t12_revoking_acts_at_once_and_discards_what_is_queued(desk):
+    host, peer = flood(desk)
+    shown = last_number(host.output)
+    host.type(ESCAPE)
+    host.expect("consent is revoked", timeout=2)
+    host.type(CTRL_C)
+    host.expect("ready> ")
+    peer.expect(wire.REVOCATION)
+    assert last_number(peer.screen) < shown - 1000
+    sent = peer.screen
+    host.type(ESCAPE)
+    peer.expect(wire.GOODBYE)
+    assert peer.screen == sent
+
+
+def test_t12_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
+    host, peer = flood(desk)
+    shown = last_number(host.output)
+    host.type(CTRL_C)
+    host.type("touch interrupted\r")
+    wait_until((host.files / "interrupted").exists, "the shell to be back")
+    while b"ready> " not in peer.expect(wire.FRAME) or len(peer.screen) < 1000:
+        pass
+    lines = b"".join(b"%d\r\n" % number for number in range(100000000, shown))
+    assert bool(lines in peer.screen), "lines are missing"
+
+
+@pytest.mark.parametrize("who", ["host", "technician"])
+def test_t12_ctrl_c_stops_yes_and_nothing_else(desk, who):
+    host, technician = desk.session("input")
+    technician.type("yes\r")
+    technician.expect("(y\r\n){1000}")
+    (host if who == "host" else technician).type(CTRL_C)
+    technician.expect("ready> ")
+    technician.prove_shell(host)
+
+
+def test_t13_the_host_owns_the_size(desk):
+    host, technician = desk.session("input", size=(200, 50))
+
+    def check_size(expected):
+        technician.type("stty size\r")
+        assert technician.expect(r"(\d+ \d+)\r")[1] == expected
+
+    host.expect("80x24, is smaller than yours, 200x50")
+    assert "80x24, is smaller than the host's, 200x50" in technician.text
+    check_size("50 200")
+    technician.resize(220, 60)
+    check_size("50 200")
+    host.resize(240, 70)
+    host.expect("220x60, is smaller than yours, 240x70")
+    technician.expect("220x60, is smaller than the host's, 240x70")
+    check_size("70 240")
+
+
+def test_t13_a_resize_reaches_the_program(desk):
+    script = "trap 'stty size' WINCH; echo started; while sleep 0.02; do :; done"
+    host, technician = desk.session("view", "--", "sh", "-c", script)
+    technician.expect("started")
+    host.resize(70, 20)
+    technician.expect("20 70")
+
+
+def test_t13_the_technician_owns_the_size_of_their_own_shell(desk):
+    host, technician = desk.session("shell")
+    technician.menu("shell")
+    technician.expect("ready> ")
+    technician.resize(60, 20)
+    host.expect("60x20")
+    technician.type("stty size; exit\r")
+    technician.expect("20 60")
+    technician.expect("this is the shared terminal")
+    technician.type("stty size\r")
+    host.expect("24 80")
+
+
+def test_t16_only_the_hosts_terminal_is_asked(desk):
+    host = desk.host("--", "sh", "-c", "stty raw -echo; echo started; exec cat")
+    technician = desk.admit(host, "view")
+    technician.expect("started\n")
+    for sequence in FORBIDDEN:
+        for character in f"<{sequence}>":  # one read, and so one frame, for each
+            host.type(character)
+            host.expect(re.escape(character))
+    host.type("".join(FORBIDDEN) + "\x1b[1;31mred")
+    assert technician.expect("(?s).*red")[0] == "<>" * len(FORBIDDEN) + "\x1b[1;31mred"
+
+
+def test_rekeying_under_traffic_loses_nothing(desk):
+    host, technician = desk.session("files", "--rekey", 1)
+    data = os.urandom(4 << 20)
+    (technician.files / "data").write_bytes(data)
+    technician.type("sleep 2.3 && touch done &\r")
+    while not (host.files / "done").exists():
+        technician.menu("put data")
+        technician.expect('sent "data"')
+        assert (host.files / "data").read_bytes() == data
+        (host.files / "data").unlink()
+        technician.prove_shell(host)
+    host.type(ESCAPE)
+    technician.expect("consent was revoked")
+    assert "revoked: by the host" in xenia("audit", host.home.receipt).stdout
+
+
+@pytest.mark.parametrize(("end", "status"), [("exit 0", 0), ("exit 7", 7), ("kill -9 $$", 137)])
+def test_the_host_exits_as_its_command_did_and_the_last_output_arrives(desk, end, status):
+    host, technician = desk.session("view", "--", "sh", "-c", f"seq 30000; {end}")
+    assert (host.wait(), technician.wait()) == (status, 0)
+    for side in (host, technician):
+        assert "\r\n29999\r\n30000\r\n" in side.text
+        assert side.modes == side.first_modes
+
+
+def test_a_command_that_does_not_exist_is_named(desk):
+    host = desk.start("host", "--listen", "127.0.0.1:0", "--", "no-such-command")
+    host.read_invitation()
+    desk.admit(host, "view")
+    assert host.wait() == 127
+    assert "no-such-command" in host.text
+
+
+def test_ctrl_c_leaves_when_there_is_nothing_to_type_into(desk):
+    host = desk.host()
+    host.type(CTRL_C)
+    assert host.wait() == 1
+    host, technician = desk.session("view")
+    technician.type(CTRL_C)
+    assert technician.wait() == 0
+    host.expect("the technician has left")
+    host.prove_shell()
+
+
+@pytest.mark.parametrize("signum", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT])
+@pytest.mark.parametrize("who", [0, 1], ids=["host", "technician"])
+def test_t11_a_signal_restores_the_terminal(desk, who, signum):
+    side = desk.session("input")[who]
+    side.signal(signum)
+    assert side.wait() == 1
+    assert side.modes == side.first_modes
+
+
+@pytest.mark.parametrize(
+    "argv",
+    [
+        "host --listen 127.0.0.1:0 --relay 127.0.0.1:0",
+        "host --listen 127.0.0.1:0 --max-scope root",
+        "host --listen 127.0.0.1:0 --rekey 0",
+        "connect",
+        "connect 127.0.0.1:1 code --host-key 12",
+        "connect 127.0.0.1:1 code --get a --put b",
+        "connect 127.0.0.1:1 code --get a --scope view",
+        "audit",
+    ],
+)
+def test_misuse_exits_2(desk, argv):
+    xenia(*argv.split(), "--state-dir", desk.root, expect=2)
+
+
+def test_a_host_needs_a_keyboard(desk):
+    argv = ("host", "--listen", "127.0.0.1:0", "--state-dir", desk.root)
+    assert "needs a terminal" in xenia(*argv, input="y\n", expect=1).stderr
