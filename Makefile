@@ -12,7 +12,7 @@ MAKEFLAGS += --no-print-directory
 build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
 	cmake --build $(1) --parallel $(JOBS)
 
-.PHONY: all demo test sanitize interop lint bench bench-scale install deb router clean
+.PHONY: all demo test sanitize interop interop-ofp interop-xenia lint bench bench-scale bench-xenia install deb router clean
 
 all:
 	@$(NEED) build
@@ -33,8 +33,10 @@ sanitize:
 	@$(call build,build/sanitize,-DCMAKE_C_COMPILER=clang -DSEALWIRE_TESTS=ON -DSEALWIRE_SANITIZE=ON)
 	ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS)
 
+interop: interop-ofp interop-xenia
+
 # OFP against the released LibreFang daemon, which runs in a namespace that has only loopback.
-interop: all build/librefang-$(LIBREFANG_VERSION)/bin/librefang
+interop-ofp: all build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	@$(NEED) interop
 	LIBREFANG=$(lastword $^) /usr/bin/python3 -m pytest tests/interop/test_librefang.py
 
@@ -42,6 +44,13 @@ build/librefang-%/bin/librefang: | all
 	@$(NEED) interop
 	/usr/bin/python3 -m venv build/librefang-$*
 	build/librefang-$*/bin/pip install --quiet --only-binary :all: librefang==$*
+
+# Xenia against the xenia-wire crate, in each role. It needs a newer cargo than Debian 12's.
+interop-xenia: all
+	@$(NEED) interop
+	@tests/interop/xenia/build.sh peer build/cargo
+	XENIA_PEER=build/cargo/release/peer SEALWIRE_LIBRARY=build/libsealwire.so \
+		/usr/bin/python3 -m pytest tests/interop/xenia
 
 lint:
 	@$(NEED) build test lint
@@ -55,6 +64,12 @@ bench: all
 bench-scale: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
+
+bench-xenia: all
+	@$(NEED) bench-xenia
+	@$(CC) -O2 -Iinclude -o build/xenia_timer bench/xenia_timer.c -Lbuild -lsealwire -Wl,-rpath,'$$ORIGIN'
+	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/xenia/build.sh timer build/cargo-native
+	/usr/bin/python3 bench/xenia.py $(BENCH_ARGS)
 
 # Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
 install:
