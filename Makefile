@@ -12,7 +12,7 @@ MAKEFLAGS += --no-print-directory
 build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
 	cmake --build $(1) --parallel $(JOBS)
 
-.PHONY: all demo test sanitize interop lint bench bench-scale install deb router clean
+.PHONY: all demo test sanitize interop lint bench bench-scale bench-ofp install deb router clean
 
 all:
 	@$(NEED) build
@@ -57,6 +57,11 @@ bench-scale: all
 	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
 
 # Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
+bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
+	@$(NEED) build test bench
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target bench_programs
+	LIBREFANG=$< /usr/bin/python3 bench/ofp.py $(BENCH_ARGS)
+
 install:
 	@$(NEED) build
 	@$(call build,$(INSTALL_FROM),-DCMAKE_INSTALL_PREFIX="$(PREFIX)")

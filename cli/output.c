@@ -39,16 +39,11 @@ int cli_print_json(json_t *value)
     return cli_print(&out);
 }
 
-static bool reorders_text(uint32_t code)
-{
-    return (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-}
-
 void cli_add_escaped(sw_buffer *out, sw_text text, const char *keep)
 {
     while (text.len) {
         uint32_t code = sw_utf8_repair(sw_utf8_take(&text));
-        if (reorders_text(code) || (sw_is_control(code) && !(code && strchr(keep, (int)code))))
+        if (sw_steers_display(code) && !(code && code < ' ' && strchr(keep, (int)code)))
             sw_buffer_printf(out, code < 0x100 ? "\\x%02x" : "\\u%04x", code);
         else
             sw_utf8_add(out, code);

@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "core/text.h"
+#include "core/utf8.h"
 #include "os/clock.h"
 #include "os/file.h"
 
@@ -11,9 +13,13 @@ static void emit(const char *prefix, const char *format, va_list args)
     char line[1024];
     size_t len = (size_t)snprintf(line, sizeof line, "%s", prefix);
     vsnprintf(line + len, sizeof line - len, format, args);
-    for (; line[len]; len++)
-        if ((uint8_t)line[len] < ' ' || line[len] == 0x7f)
-            line[len] = '?';
+    for (sw_text rest = sw_text_of(line + len); rest.len;) {
+        uint32_t code = sw_utf8_take(&rest);
+        size_t end = (size_t)(rest.at - line);
+        if (code == SW_UTF8_INVALID || sw_steers_display(code))
+            memset(line + len, '?', end - len);
+        len = end;
+    }
     line[len++] = '\n';
     os_write_all(2, line, len);
 }

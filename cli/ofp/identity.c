@@ -38,6 +38,8 @@ static const char *parse(ofp_identity *identity, sw_buffer *text)
                                                           : NULL;
         if (value && sw_json_peek(&json) == SW_JSON_STRING)
             *value = sw_json_scalar(&json);
+        else if (value && sw_json_peek(&json) != SW_JSON_NULL)
+            return "public_key, private_key or node_id is not a string";
         else
             sw_json_skip(&json);
     }

@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "cli/state.h"
 #include "crypto/base64.h"
+#include "crypto/random.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -48,7 +49,7 @@ static json_t *parse(const char *path, const sw_buffer *text)
         os_say("%s is damaged: %s", path, fault);
     else
         os_say("%s:%d: the file is damaged: %s", path, error.line, fault);
-    os_hint("mend it or restore it from a backup; removing it forgets every pin");
+    os_hint("mend it or restore it from a backup; without it, the next start has no pins");
     json_decref(root);
     return NULL;
 }
@@ -66,6 +67,8 @@ bool ofp_pin_file_refresh(ofp_pin_file *file)
     if (file->root && now.st_ino == then->st_ino && now.st_size == then->st_size &&
         memcmp(&now.st_ctim, &then->st_ctim, sizeof now.st_ctim) == 0)
         return true;
+    if (file->root && now.st_ino == 0)
+        return true; /* an editor moves the file aside before it writes the new one */
     sw_buffer text = { 0 };
     int err = cli_read_text(file->path.text, &text);
     json_t *root = err == -ENOENT ? json_pack("{s{}}", "peers") : err ? NULL : parse(file->path.text, &text);
@@ -137,13 +140,15 @@ static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool w
         os_hint("'sealwire ofp pins remove' comes first");
         return false;
     }
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char fingerprint[SW_OFP_FINGERPRINT_SIZE], name[SW_UUID_SIZE];
     sw_label now = ofp_format_time(os_wall_clock(), "Z");
     sw_ofp_fingerprint(fingerprint, key);
     json_t *entry = json_pack("{ss sn ss ss ss ss ss sn}", "node_id", node_id, "node_name", "mode", "secure",
                               "public_key", key, "first_seen", now.text, "last_verified", now.text,
                               "fingerprint", fingerprint, "address");
-    if (json_object_set_new(entries(file), node_id, entry) == 0)
+    sw_random_uuid(name); /* for when another id's pin is filed under this one */
+    bool taken = string_of(json_object_get(entries(file), node_id), "public_key");
+    if (json_object_set_new(entries(file), taken ? name : node_id, entry) == 0)
         return writable && save(file);
     os_say("out of memory");
     return false;

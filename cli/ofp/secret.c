@@ -1,9 +1,9 @@
 #include <errno.h>
-#include <unistd.h>
 
 #include "cli/ofp/commands.h"
 #include "cli/ofp/credentials.h"
 #include "cli/output.h"
+#include "core/utf8.h"
 #include "crypto/random.h"
 #include "os/log.h"
 
@@ -17,16 +17,20 @@ static bool read_file(const char *path, sw_buffer *secret)
     int err = os_file_read(path, MAX_SECRET, &raw);
     if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, secret) != SW_OK)
         err = secret->err ? -ENOMEM : -EILSEQ;
+    if (!err && !sw_utf8_is_valid(sw_buffer_text(secret)))
+        err = -EILSEQ;
     sw_buffer_release(&raw);
     if (err) {
         os_say("cannot read the secret from %s: %s", path, strerror(-err));
-        os_hint("name a text file that holds the network's shared_secret");
+        os_hint("name a text file in UTF-8 that holds the network's shared_secret");
         return false;
     }
     /* One line ending and no more: the daemon takes its secret exactly as configured. */
     for (const char *ending = "\n\r"; *ending && secret->len && secret->data[secret->len - 1] == *ending;
          ending++)
         sw_buffer_truncate(secret, secret->len - 1);
+    if (sw_text_trim(sw_buffer_text(secret)).len != secret->len)
+        os_warn("the secret in %s starts or ends with white space, which counts as part of it", path);
     return true;
 }
 
@@ -62,15 +66,14 @@ static int run(const cli_call *call)
     sw_buffer_printf(&out, "%s\n", hex);
     sw_wipe(bytes, sizeof bytes);
     sw_wipe(hex, sizeof hex);
-    if (!path || access(path, F_OK) == 0) {
-        if (path)
-            os_warn("%s exists and is left alone; the new secret is on stdout", path);
+    if (!path)
         return cli_print(&out);
-    }
     int err = out.err ? -ENOMEM : os_file_create(path, out.data, out.len);
     sw_buffer_release(&out);
     if (err)
         os_say("cannot write %s: %s", path, strerror(-err));
+    if (err == -EEXIST)
+        os_hint("a secret is never overwritten: name a new file");
     return err ? CLI_FAILED : CLI_OK;
 }
 

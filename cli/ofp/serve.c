@@ -62,7 +62,8 @@ static bool parse_allowances(const cli_call *call, ofp_settings *s)
         if (!ofp_dialect_parse(call, sw_text_split(&from, '='), &allowance->dialect))
             return false;
         if (from.at && !sw_endpoint_parse_ip(from, &allowance->from))
-            return !cli_usage_error(call, "%s is not an IP address", sw_text_quote(from).text);
+            return !cli_usage_error(call, "%s is not an IP address; IPv6 goes in brackets",
+                                    sw_text_quote(from).text);
         if (!from.at && allowance->dialect & (SW_OFP_NO_KEX | SW_OFP_BARE))
             return !cli_usage_error(call, "that dialect is for one known peer: write --allow %s=IP", text);
     }

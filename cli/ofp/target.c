@@ -65,7 +65,8 @@ static const struct {
     [SW_OFP_REPLAYED_NONCE] = { "replayed a handshake", NULL },
     [SW_OFP_BAD_SIGNATURE] = { "sent an invalid signature", NULL },
     [SW_OFP_PIN_MISMATCH] = { "does not have the key that its id is pinned to",
-                              "this may be an impostor; if you know that its key changed, run 'sealwire ofp "
+                              "an impostor, or a dialect without identities; if you know that its key "
+                              "changed, run 'sealwire ofp "
                               "pins remove'" },
     [SW_OFP_NOT_PINNED] = { "is not pinned", "to admit it, run 'sealwire ofp pins add NODE_ID PUBLIC_KEY'" },
     [SW_OFP_OLD_DIALECT] = { "offers no identity or no key exchange",
@@ -73,7 +74,8 @@ static const struct {
     [SW_OFP_BAD_EPHEMERAL] = { "sent an invalid key for the exchange", NULL },
     [SW_OFP_BAD_LENGTH] = { "sent a frame of an impossible length",
                             "check that it speaks OFP there, and not HTTP" },
-    [SW_OFP_BAD_MAC] = { "sent a frame with a wrong MAC", "something on the path alters the stream" },
+    [SW_OFP_BAD_MAC] = { "sent a frame with a wrong MAC",
+                         "it speaks the dialect bare, or the path alters the stream" },
     [SW_OFP_BAD_JSON] = { "sent a frame that is no OFP message", NULL },
     [SW_OFP_REFLECTED] = { "sent back one of our own frames", "something on the path alters the stream" },
     [SW_OFP_TIMED_OUT] = { "timed out", "check that it is running and speaks OFP there" },

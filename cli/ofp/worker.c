@@ -71,7 +71,7 @@ void ofp_store_pin(ofp_worker *w, const sw_ofp_peer *peer)
     snprintf(note.node_id, sizeof note.node_id, "%s", peer->node_id);
     memcpy(note.key, peer->key, sizeof note.key);
     sw_ofp_fingerprint(fingerprint, peer->key);
-    if (ask_about_pins(w, NOTE_PIN, &note, &answer) && os_log_allowed(&w->pin_limit))
+    if (ask_about_pins(w, NOTE_PIN, &note, &answer)) /* never limited: each is a decision to trust */
         os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);
     os_message_release(&answer);
 }

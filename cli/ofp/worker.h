@@ -76,7 +76,7 @@ struct ofp_worker {
     size_t connection_count, max_connections;
     ofp_job jobs[OFP_MAX_JOBS];
     ofp_counters counters;
-    os_log_limit reason_limits[OFP_REASONS], job_limits[JOB_RESULTS], pin_limit, full_limit,
+    os_log_limit reason_limits[OFP_REASONS], job_limits[JOB_RESULTS], full_limit,
         link_limits[OFP_MAX_TARGETS];
 };
 

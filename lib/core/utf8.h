@@ -23,3 +23,10 @@ static inline bool sw_is_control(uint32_t code)
 {
     return code < ' ' || (code >= 0x7f && code <= 0x9f);
 }
+
+/* A control character, or one that breaks a line or turns the direction of text. */
+static inline bool sw_steers_display(uint32_t code)
+{
+    return sw_is_control(code) || code == 0x61c || code == 0x200e || code == 0x200f ||
+           (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+}

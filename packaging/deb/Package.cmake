@@ -2,7 +2,8 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The sealwire authors")
 set(CPACK_PACKAGE_DESCRIPTION
     "The sealwire program joins machines and LANs into one encrypted network with
-the Subnetra v1 protocol. This package also holds the C library, its headers
+the Subnetra v1 protocol, and speaks other secure wire protocols over the same
+core. This package also holds the C library, its headers
 and a systemd unit. It can be installed beside stock Subnetra.")
 set(CPACK_SET_DESTDIR ON) # so that the templates see the real prefix
 set(CPACK_STRIP_FILES ON)
