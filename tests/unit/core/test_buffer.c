@@ -61,3 +61,38 @@ TEST(an_error_sticks_until_the_buffer_is_released)
     assert_string_equal(buffer.data, "");
     sw_buffer_release(&buffer);
 }
+
+TEST(insertions_and_removals_follow_the_model)
+{
+    uint8_t model[4096], piece[40];
+    sw_buffer buffer = { 0 };
+    sw_buffer_remove(&buffer, 0, 0);
+    for (size_t step = 0, len = 0; step < 5000; step++) {
+        size_t at = random_below(len + 1), count = random_below(sizeof piece);
+        if (len + count <= sizeof model && random_one_in(2)) {
+            random_fill(piece, count);
+            memmove(model + at + count, model + at, len - at);
+            memcpy(model + at, piece, count);
+            len += count;
+            assert_true(sw_buffer_try_insert(&buffer, at, piece, count));
+        } else {
+            count = SW_MIN(count, len - at);
+            len -= count;
+            memmove(model + at, model + at + count, len - at);
+            sw_buffer_remove(&buffer, at, count);
+        }
+        sw_text text = sw_buffer_text(&buffer);
+        assert_true(text.len == len && memcmp(text.at, model, len) == 0 && text.at[len] == '\0');
+    }
+    sw_buffer_release(&buffer);
+}
+
+TEST(a_failed_insertion_changes_nothing_and_does_not_stick)
+{
+    sw_buffer buffer = { 0 };
+    assert_true(sw_buffer_try_add(&buffer, LITERAL("kept")));
+    assert_false(sw_buffer_try_insert(&buffer, 1, "", SIZE_MAX));
+    assert_true(sw_buffer_try_add(&buffer, LITERAL(" too")));
+    assert_string_equal(buffer.data, "kept too");
+    sw_buffer_release(&buffer);
+}

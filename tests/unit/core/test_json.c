@@ -148,3 +148,62 @@ TEST(nesting_stops_at_its_limit)
         free(text);
     }
 }
+
+TEST(only_a_finite_walker_refuses_a_number_too_large_for_a_double)
+{
+    static const struct {
+        const char *text;
+        bool finite;
+    } cases[] = {
+        { "1.7976931348623157e308", true },
+        { "1.8e308", false },
+        { "[-1e999]", false },
+        { "1e-999", true },
+        { "0e999", true },
+        { "18446744073709551616", true },
+    };
+    for (size_t i = 0; i < 2 * SW_COUNT(cases); i++) {
+        size_t len = strlen(cases[i / 2].text);
+        char *text = exact_copy(cases[i / 2].text, len);
+        sw_json json = sw_json_start(text, len);
+        json.finite = i % 2;
+        sw_json_skip(&json);
+        EXPECT((json.err == SW_OK) == (!json.finite || cases[i / 2].finite), "%s is misjudged",
+               cases[i / 2].text);
+        free(text);
+    }
+}
+
+TEST(a_string_is_written_with_the_fewest_escapes)
+{
+    static const struct {
+        sw_text text;
+        const char *want;
+    } cases[] = {
+        { { NULL, 0 }, "\"\"" },
+        { { LITERAL("\"\\\b\f\n\r\t") }, "\"\\\"\\\\\\b\\f\\n\\r\\t\"" },
+        { { LITERAL("\0\x0b\x1f") }, "\"\\u0000\\u000b\\u001f\"" },
+        { { LITERAL("/ ~\x7f\xc2\x80\xc4\xa2\xe2\x80\xa8😀") }, "\"/ ~\x7f\xc2\x80\xc4\xa2\xe2\x80\xa8😀\"" },
+        { { LITERAL("\xff \xe2\x82\"") }, "\"\xef\xbf\xbd \xef\xbf\xbd\\\"\"" },
+    };
+    for (size_t i = 0; i < SW_COUNT(cases); i++) {
+        sw_buffer out = { 0 };
+        sw_json_add_string(&out, cases[i].text);
+        assert_string_equal(out.data, cases[i].want);
+        sw_buffer_release(&out);
+    }
+}
+
+TEST(any_bytes_are_written_as_a_string_that_jansson_reads)
+{
+    for (size_t round = 0; round < 5000; round++) {
+        size_t len = random_below(12);
+        char *bytes = exact_zeros(len);
+        sw_buffer out = { 0 };
+        random_fill(bytes, len);
+        sw_json_add_string(&out, (sw_text){ bytes, len });
+        assert_true(expect_same_as_jansson(out.data, out.len));
+        sw_buffer_release(&out);
+        free(bytes);
+    }
+}

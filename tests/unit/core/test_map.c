@@ -54,3 +54,18 @@ TEST(puts_and_removals_follow_the_model)
         compare_with_model(capacities[i], true);
     }
 }
+
+TEST(reserving_grows_a_zeroed_map_and_keeps_its_entries)
+{
+    uint64_t keys[KEYS];
+    sw_map map = { 0 };
+    for (uint32_t count = 1; count <= KEYS; count++) {
+        assert_int_equal(sw_map_reserve(&map, count), SW_OK);
+        assert_in_range(sw_map_size(&map), 2 * count, 4 * count);
+        sw_map_put(&map, keys[count - 1] = random_u64(), count);
+        assert_int_equal(sw_map_reserve(&map, 1), SW_OK);
+        for (uint32_t i = 0; i < count; i++)
+            assert_int_equal(sw_map_get(&map, keys[i]), i + 1);
+    }
+    sw_map_release(&map);
+}
