@@ -1,5 +1,6 @@
 #include "tests/unit/support/vectors.h"
 
+#include <glob.h>
 #include <limits.h>
 #include <sodium.h>
 #include <unistd.h>
@@ -12,20 +13,48 @@ static const char *setting(const char *name)
     return value && *value ? value : NULL;
 }
 
-json_t *vectors_load(const char *name)
+static void locate(char path[PATH_MAX], const char *name)
 {
-    char path[PATH_MAX];
     const char *directory = setting("SEALWIRE_VECTORS");
-    snprintf(path, sizeof path, "%s/%s", directory ? directory : DEFAULT_VECTORS, name);
-    if (access(path, F_OK) != 0) {
-        EXPECT(!setting("CI"), "%s is missing, and CI is set, so no test may skip", path);
-        printf("skipped: %s is missing; point SEALWIRE_VECTORS at the test data\n", path);
-        exit(EXIT_SKIPPED);
-    }
+    snprintf(path, PATH_MAX, "%s/%s", directory ? directory : DEFAULT_VECTORS, name);
+}
+
+static _Noreturn void skip_without(const char *path)
+{
+    EXPECT(!setting("CI"), "%s is missing, and CI is set, so no test may skip", path);
+    printf("skipped: %s is missing; point SEALWIRE_VECTORS at the test data\n", path);
+    exit(EXIT_SKIPPED);
+}
+
+static json_t *load(const char *path)
+{
     json_error_t error;
     json_t *root = json_load_file(path, JSON_ALLOW_NUL, &error);
     EXPECT(root, "%s:%d: %s", path, error.line, error.text);
     return root;
+}
+
+json_t *vectors_load(const char *name)
+{
+    char path[PATH_MAX];
+    locate(path, name);
+    if (access(path, F_OK) != 0)
+        skip_without(path);
+    return load(path);
+}
+
+json_t *vectors_load_all(const char *pattern)
+{
+    char path[PATH_MAX];
+    glob_t found;
+    locate(path, pattern);
+    if (glob(path, 0, NULL, &found) != 0)
+        skip_without(path);
+    json_t *files = json_array();
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        json_array_append_new(files, load(found.gl_pathv[i]));
+    globfree(&found);
+    return files;
 }
 
 json_t *field(const json_t *object, const char *key)
