@@ -18,7 +18,7 @@ int os_resolve_all(const char *host, uint16_t port, sw_endpoint addresses[OS_MAX
     struct addrinfo *answers;
     int count = 0, err = getaddrinfo(host, NULL, &(struct addrinfo){ .ai_socktype = SOCK_DGRAM }, &answers);
     if (err)
-        return err;
+        return err < 0 ? err : EAI_FAIL; /* it must not read as a count */
     for (const struct addrinfo *answer = answers; answer && count < OS_MAX_ADDRESSES;
          answer = answer->ai_next)
         addresses[count++] = endpoint_of(answer, port);

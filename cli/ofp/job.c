@@ -103,8 +103,8 @@ void ofp_job_started(ofp_job *job, os_fds *pipes)
     }
     for (int stream = 0; ok && stream <= STDERR_FILENO; stream++)
         ok = os_event_init(&job->events[stream], job->worker->base, job->pipes.fd[stream],
-                           (stream == STDIN_FILENO ? EV_WRITE : EV_READ) | EV_PERSIST, handlers[stream],
-                           job) &&
+                           (short)((stream == STDIN_FILENO ? EV_WRITE : EV_READ) | EV_PERSIST),
+                           handlers[stream], job) &&
              os_event_enable(&job->events[stream], true);
     if (!ok) {
         job->output.err = SW_ERR_NO_MEMORY;

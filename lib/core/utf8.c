@@ -32,3 +32,12 @@ bool sw_utf8_is_valid(sw_text text)
             return false;
     return true;
 }
+
+sw_text sw_utf8_cut(sw_text text, size_t max)
+{
+    if (text.len <= max)
+        return text;
+    while (max > 0 && (text.at[max] & 0xc0) == 0x80)
+        max--;
+    return (sw_text){ text.at, max };
+}

@@ -11,6 +11,9 @@
 uint32_t sw_utf8_take(sw_text *text);
 bool sw_utf8_is_valid(sw_text text);
 
+/* The start of `text`: at most `max` bytes, ending between characters. */
+sw_text sw_utf8_cut(sw_text text, size_t max);
+
 void sw_utf8_add(sw_buffer *out, uint32_t code);
 void sw_utf8_add_lowercase(sw_buffer *out, sw_text text);
 

@@ -97,15 +97,17 @@ void sw_ofp_agents_release(sw_ofp_agents *agents)
 
 const sw_ofp_agent *sw_ofp_agents_find(const sw_ofp_agents *agents, sw_text id_or_name)
 {
-    const sw_ofp_agent *named = NULL;
+    const sw_ofp_agent *named = NULL, *other_case = NULL;
     for (size_t i = 0; i < sw_ofp_agents_count(agents); i++) {
         const sw_ofp_agent *agent = sw_ofp_agents_all(agents)[i];
-        if (agent->id.len == id_or_name.len && strncasecmp(agent->id.at, id_or_name.at, id_or_name.len) == 0)
+        if (sw_text_equal(agent->id, id_or_name))
             return agent;
+        if (agent->id.len == id_or_name.len && strncasecmp(agent->id.at, id_or_name.at, id_or_name.len) == 0)
+            other_case = agent;
         if (!named && sw_text_equal(agent->name, id_or_name))
             named = agent;
     }
-    return named;
+    return named ? named : other_case;
 }
 
 static bool holds(sw_text text, sw_text query)

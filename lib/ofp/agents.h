@@ -27,7 +27,7 @@ sw_status sw_ofp_agents_put(sw_ofp_agents *agents, const sw_ofp_agent *agent);
 bool sw_ofp_agents_remove(sw_ofp_agents *agents, sw_text id);
 void sw_ofp_agents_release(sw_ofp_agents *agents);
 
-/* By id, in any case, or else by exact name. */
+/* By id, or else by name, or else by id in another case. */
 const sw_ofp_agent *sw_ofp_agents_find(const sw_ofp_agents *agents, sw_text id_or_name);
 
 /* Whether its name, its description or a tag holds `query`, which is in lower case. */

@@ -164,7 +164,7 @@ static sw_ofp_reason check_identity(check *c)
     const sw_ofp_node *node = c->link->node;
     const sw_ofp_pin *pin = sw_ofp_node_find_pin(node, c->id);
     if (pin)
-        return sw_text_is(key, pin->key) ? SW_OFP_NO_REASON : SW_OFP_PIN_MISMATCH;
+        return key.at && sw_text_is(key, pin->key) ? SW_OFP_NO_REASON : SW_OFP_PIN_MISMATCH;
     c->new_pin = key.at;
     if (c->new_pin && sw_ofp_directory_count(&node->pins) >= SW_OFP_MAX_PINS)
         return SW_OFP_FULL;
@@ -300,10 +300,8 @@ const sw_ofp_event *sw_ofp_take_hello(sw_ofp_link *link, uint64_t now)
     if (reason)
         return sw_ofp_close(link, reason, hello->strings[OFP_NODE_ID]);
 
-    const sw_ofp_agents *agents = &link->node->agents;
     link->state = OFP_OPEN;
     link->bare = c.terms.joined && link->dialects & SW_OFP_BARE;
-    for (size_t i = link->agents_told; i < sw_ofp_agents_count(agents); i++)
-        sw_ofp_announce(link, sw_ofp_agents_all(agents)[i]);
+    sw_ofp_catch_up(link);
     return sw_ofp_emit(link, (sw_ofp_event){ SW_OFP_OPENED, .new_pin = c.new_pin });
 }

@@ -93,7 +93,7 @@ sw_status sw_ofp_link_dial(sw_ofp_node *node, uint64_t now_ns, const char *addre
 static void leave(sw_ofp_link *link)
 {
     if (link->entry)
-        sw_ofp_registry_leave(link->entry);
+        sw_ofp_registry_leave(link->entry, link->confirmed);
     link->entry = NULL;
     link->state = OFP_CLOSED;
 }
@@ -113,9 +113,16 @@ void sw_ofp_link_free(sw_ofp_link *link)
     sw_buffer_release(&link->wanted_id);
     sw_buffer_release(&link->in.bytes);
     sw_buffer_release(&link->out.bytes);
+    sw_ofp_agents_release(&link->withdrawn);
     sw_seen_release(&link->ids);
     sw_ofp_message_release(&link->message);
     sw_wipe_and_free(link, sizeof *link);
+}
+
+void sw_ofp_confirm(sw_ofp_link *link)
+{
+    link->entry->confirmed_links += !link->confirmed;
+    link->entry->visible.confirmed = link->confirmed = true;
 }
 
 const sw_ofp_peer *sw_ofp_link_peer(const sw_ofp_link *link)

@@ -31,12 +31,14 @@ struct sw_ofp_link {
     bool dialled;
     unsigned dialects;
     bool bare;
+    bool confirmed;
     bool silent; /* the peer may take any frame for the reply that it awaits */
     sw_buffer address, wanted_id;
     char id_prefix[SW_UUID_SIZE], nonce[SW_UUID_SIZE];
     uint8_t ephemeral[SW_CURVE_KEY_SIZE];
     char session_key[SW_OFP_MAC_SIZE + 1];
-    size_t agents_told; /* how many fitted into our handshake */
+    size_t agents_told;      /* how many fitted into our handshake */
+    sw_ofp_agents withdrawn; /* since we wrote it; their ids alone */
     sw_ofp_entry *entry;
     sw_queue in, out;
     uint64_t frame_deadline;
@@ -51,6 +53,9 @@ struct sw_ofp_link {
 const sw_ofp_event *sw_ofp_emit(sw_ofp_link *link, sw_ofp_event event);
 const sw_ofp_event *sw_ofp_drop(sw_ofp_link *link, sw_ofp_reason reason, sw_text text);
 const sw_ofp_event *sw_ofp_close(sw_ofp_link *link, sw_ofp_reason reason, sw_text text);
+
+/* Notes a frame that only the peer can have made. */
+void sw_ofp_confirm(sw_ofp_link *link);
 
 /* Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
 sw_status sw_ofp_write(sw_ofp_link *link, const sw_ofp_message *message);
@@ -68,7 +73,7 @@ const sw_ofp_event *sw_ofp_take_response(sw_ofp_link *link);
 sw_status sw_ofp_write_hello(sw_ofp_link *link);
 
 /* request.c */
-void sw_ofp_announce(sw_ofp_link *link, const sw_ofp_agent *agent);
+void sw_ofp_catch_up(sw_ofp_link *link); /* tells the peer what our handshake did not */
 const sw_ofp_event *sw_ofp_expire_request(sw_ofp_link *link, uint64_t now);
 uint64_t sw_ofp_request_deadline(const sw_ofp_link *link);
 

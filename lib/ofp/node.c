@@ -43,9 +43,10 @@ static void set_default(uint32_t *option, uint32_t value)
 static void adopt_options(sw_ofp_node *node, const sw_ofp_options *given)
 {
     sw_ofp_options *options = &node->options;
+    sw_text name = sw_utf8_cut(sw_text_of(given->node_name ? given->node_name : ""), SW_OFP_MAX_ID);
     sw_buffer_add(&node->secret, given->secret.at, given->secret.len);
     sw_buffer_printf(&node->id, "%s", given->node_id);
-    sw_buffer_printf(&node->name, "%.*s", SW_OFP_MAX_ID, given->node_name ? given->node_name : "");
+    sw_buffer_add(&node->name, name.at, name.len);
     *options = *given;
     options->secret = sw_buffer_text(&node->secret);
     options->node_id = node->id.data;

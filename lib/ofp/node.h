@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     sw_ofp_peer visible;
-    size_t links;
+    size_t links, confirmed_links;
     sw_buffer name, address;
     sw_ofp_agents agents;
     sw_ofp_window window;
@@ -44,7 +44,7 @@ sw_status sw_ofp_track_nonce(sw_ofp_node *node, uint64_t now, sw_text nonce);
 /* registry.c. Joining takes the agents out of `hello`, and returns NULL if there is no room. */
 sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *id, const char *address,
                                    bool dialled, sw_ofp_message *hello);
-void sw_ofp_registry_leave(sw_ofp_entry *entry);
+void sw_ofp_registry_leave(sw_ofp_entry *entry, bool confirmed);
 
 /* Applies a notification, or the full list of a peer's agents. False if there is no room for it. */
 bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message);

@@ -1,4 +1,5 @@
 /* What a node knows of each peer that has connected. */
+#include "core/utf8.h"
 #include "ofp/node.h"
 
 enum { MAX_BYTES = 64 << 20 }; /* of all peers' agents together */
@@ -42,13 +43,9 @@ static bool make_room(sw_ofp_node *node, size_t bytes, size_t entries)
 
 static void describe(sw_ofp_entry *entry, uint64_t now, const char *address, const sw_ofp_message *hello)
 {
-    sw_text name = hello->strings[OFP_NODE_NAME];
+    sw_text name = sw_utf8_cut(hello->strings[OFP_NODE_NAME], SW_OFP_MAX_ID);
     sw_buffer_release(&entry->name);
     sw_buffer_release(&entry->address);
-    for (size_t len = SW_MIN(name.len, (size_t)SW_OFP_MAX_ID); len < name.len;
-         len--) /* cut between characters */
-        if ((name.at[len] & 0xc0) != 0x80)
-            name.len = len;
     sw_buffer_add(&entry->name, name.at, name.len);
     sw_buffer_printf(&entry->address, "%s", address);
     entry->visible.node_name = sw_buffer_text(&entry->name);
@@ -81,10 +78,12 @@ sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *
     return entry;
 }
 
-void sw_ofp_registry_leave(sw_ofp_entry *entry)
+void sw_ofp_registry_leave(sw_ofp_entry *entry, bool confirmed)
 {
+    entry->confirmed_links -= confirmed;
+    entry->visible.confirmed = entry->confirmed_links > 0;
     if (--entry->links == 0)
-        entry->visible.connected = entry->visible.confirmed = false;
+        entry->visible.connected = false;
 }
 
 bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message)

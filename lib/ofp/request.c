@@ -114,7 +114,7 @@ const sw_ofp_event *sw_ofp_take_response(sw_ofp_link *link)
         sw_ofp_request request = take_request(link, i);
         sw_ofp_event event = event_for(message);
         event.request = request.number;
-        link->entry->visible.confirmed = true;
+        sw_ofp_confirm(link);
         if (request.lists_all && message->kind == OFP_DISCOVER_RESULT)
             sw_ofp_registry_update(link->node, link->entry, message);
         return sw_ofp_emit(link, event);
@@ -137,9 +137,27 @@ const sw_ofp_event *sw_ofp_expire_request(sw_ofp_link *link, uint64_t now)
 
 /* ---- Notifications ---- */
 
-void sw_ofp_announce(sw_ofp_link *link, const sw_ofp_agent *agent)
+static void announce(sw_ofp_link *link, const sw_ofp_agent *agent)
 {
     write_unasked(link, (sw_ofp_message){ OFP_AGENT_SPAWNED, .agents = &agent, .agent_count = 1 });
+}
+
+static void retract(sw_ofp_link *link, sw_text id)
+{
+    if (link->dialled && link->state == OFP_GREETING)
+        sw_ofp_agents_put(&link->withdrawn, &(sw_ofp_agent){ .id = id });
+    else
+        write_unasked(link, (sw_ofp_message){ .kind = OFP_AGENT_TERMINATED, .strings[OFP_AGENT_ID] = id });
+}
+
+void sw_ofp_catch_up(sw_ofp_link *link)
+{
+    const sw_ofp_agents *agents = &link->node->agents;
+    for (size_t i = 0; i < sw_ofp_agents_count(&link->withdrawn); i++)
+        retract(link, sw_ofp_agents_all(&link->withdrawn)[i]->id);
+    sw_ofp_agents_release(&link->withdrawn);
+    for (size_t i = link->agents_told; i < sw_ofp_agents_count(agents); i++)
+        announce(link, sw_ofp_agents_all(agents)[i]);
 }
 
 void sw_ofp_link_say_goodbye(sw_ofp_link *link)
@@ -155,7 +173,7 @@ sw_status sw_ofp_node_offer(sw_ofp_node *node, const sw_ofp_agent *agent)
     agent = sw_ofp_agents_all(&node->agents)[sw_ofp_agents_count(&node->agents) - 1];
     for (sw_ofp_link *link = LIST_FIRST(&node->links); link; link = LIST_NEXT(link, siblings)) {
         link->agents_told = 0; /* one that is still in its handshake will announce them all */
-        sw_ofp_announce(link, agent);
+        announce(link, agent);
     }
     return SW_OK;
 }
@@ -167,7 +185,7 @@ sw_status sw_ofp_node_withdraw(sw_ofp_node *node, sw_text id)
         return SW_ERR_NOT_FOUND;
     for (sw_ofp_link *link = LIST_FIRST(&node->links); link; link = LIST_NEXT(link, siblings)) {
         link->agents_told = 0;
-        write_unasked(link, (sw_ofp_message){ .kind = OFP_AGENT_TERMINATED, .strings[OFP_AGENT_ID] = id });
+        retract(link, id);
     }
     sw_ofp_agents_remove(&node->agents, id);
     return SW_OK;

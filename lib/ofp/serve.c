@@ -115,7 +115,7 @@ const sw_ofp_event *sw_ofp_take_unasked(sw_ofp_link *link, uint64_t now)
     sw_text id = message->strings[OFP_ID];
     if (sw_ofp_id_is_ours(link, id))
         return sw_ofp_close(link, SW_OFP_REFLECTED, (sw_text){ 0 });
-    link->entry->visible.confirmed = true;
+    sw_ofp_confirm(link);
     if (message->kind == OFP_UNKNOWN_TYPE || message->kind == OFP_UNKNOWN_EVENT)
         return sw_ofp_drop(link, SW_OFP_UNKNOWN_TAG, message->tag);
     sw_status status = sw_seen_add(&link->ids, id, now, MAX_IDS);
