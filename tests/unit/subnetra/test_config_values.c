@@ -163,7 +163,7 @@ TEST(an_endpoint_may_be_ipv6_or_a_name)
     static const char *const cases[][3] = {
         { "192.000.2.+1:0_80", "192.0.2.1:80", "" },
         { "[2001:db8::1]:65535", "[2001:db8::1]:65535", "" },
-        { "hub.example:1", "0.0.0.0:1", "hub.example" },
+        { "hub.example:1", "[::]:1", "hub.example" },
     };
     for (size_t i = 0; i < SW_COUNT(cases); i++) {
         parsed p = parse_with("'peers':[{'id':2,'endpoint':'%s','psk':'@'}]", cases[i][0]);
