@@ -56,12 +56,12 @@ bench-scale: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
 
-# Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
 bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	@$(NEED) build test bench
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target bench_programs
 	LIBREFANG=$< /usr/bin/python3 bench/ofp.py $(BENCH_ARGS)
 
+# Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
 install:
 	@$(NEED) build
 	@$(call build,$(INSTALL_FROM),-DCMAKE_INSTALL_PREFIX="$(PREFIX)")

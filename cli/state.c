@@ -5,8 +5,6 @@
 #include "os/file.h"
 #include "os/log.h"
 
-enum { MAX_SIZE = 64 << 20 };
-
 static int check_header(const char *path, cli_state_format format, sw_text header)
 {
     uint64_t version;
@@ -29,7 +27,7 @@ static int check_header(const char *path, cli_state_format format, sw_text heade
 int cli_read_text(const char *path, sw_buffer *contents)
 {
     sw_buffer raw = { 0 };
-    int err = os_file_read(path, MAX_SIZE, &raw);
+    int err = os_file_read(path, CLI_MAX_TEXT, &raw);
     if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, contents) != SW_OK)
         err = contents->err ? -ENOMEM : -EILSEQ;
     sw_buffer_release(&raw);

@@ -3,6 +3,8 @@
 
 #include "core/text.h"
 
+enum { CLI_MAX_TEXT = 64 << 20 }; /* of any file that is read whole */
+
 typedef struct {
     const char *name;
     unsigned version;

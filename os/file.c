@@ -151,12 +151,18 @@ int os_make_directory(const char *path)
     return errno == EEXIST ? 0 : -errno;
 }
 
-int os_lock_directory(const char *path)
+int os_lock_directory(const char *path, unsigned patience_ms)
 {
+    enum { PAUSE_MS = 2 };
     int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd >= 0 && TEMP_FAILURE_RETRY(flock(fd, LOCK_EX)) == 0)
-        return fd;
-    int err = -errno;
+    for (unsigned waited = 0; fd >= 0; waited += PAUSE_MS) {
+        if (flock(fd, LOCK_EX | LOCK_NB) == 0)
+            return fd;
+        if (errno != EWOULDBLOCK || waited >= patience_ms)
+            break;
+        usleep(PAUSE_MS * 1000);
+    }
+    int err = errno == EWOULDBLOCK ? -EBUSY : -errno;
     os_close(&fd);
     return err;
 }

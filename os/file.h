@@ -32,8 +32,10 @@ int os_file_replace(const char *path, const void *data, size_t len);
 /* Makes a directory and its missing parents. Only the last is private. */
 int os_make_directory(const char *path);
 
-/* Waits for an exclusive lock on a directory, and returns the descriptor that holds it. */
-int os_lock_directory(const char *path);
+/* Takes an exclusive lock on a directory, and returns the descriptor that holds it. -EBUSY if another program
+ * keeps it for too long. */
+enum { OS_LOCK_PATIENCE_MS = 30000 };
+int os_lock_directory(const char *path, unsigned patience_ms);
 
 /* The state directory: `chosen`, or with NULL the default for this user. */
 os_path os_state_directory(const char *chosen);

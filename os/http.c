@@ -138,8 +138,8 @@ bool os_http_answer(os_http *http)
         err = -EPROTO;
     if (!err) {
         int status = page->write(http->context, sw_buffer_text(&request.body), &body);
-        err =
-            os_channel_send(http->child.channel, (uint32_t)status, body.data, body.err ? 0 : body.len, NULL);
+        size_t len = body.err || body.len > MAX_PAGE ? 0 : body.len; /* an empty page is a 503 */
+        err = os_channel_send(http->child.channel, (uint32_t)status, body.data, len, NULL);
     }
     if (err)
         os_warn("the HTTP server has stopped, and stays off until a restart: %s", strerror(-err));

@@ -98,7 +98,7 @@ static bool load(ofp_identity *identity, const char *path)
 bool ofp_identity_load(ofp_identity *identity, const char *directory)
 {
     *identity = (ofp_identity){ 0 };
-    int lock = os_lock_directory(directory); /* if this fails, so does the read, with better words */
+    int lock = os_lock_directory(directory, OS_LOCK_PATIENCE_MS); /* the read explains a failure better */
     bool loaded = load(identity, os_path_format("%s/peer_keypair.json", directory).text);
     os_close(&lock);
     sw_ofp_fingerprint(identity->fingerprint, identity->public_key);

@@ -56,7 +56,8 @@ static void answer_about_pins(void *context)
     ofp_note note;
     sw_buffer list = { 0 };
     uint8_t raw[32];
-    bool valid = take_note(p->pin_channel, &type, &note);
+    bool valid =
+        take_note(p->pin_channel, &type, &note) && !(type == NOTE_PIN && p->settings->node.pinned_only);
     if (valid && type == NOTE_PIN && sw_base64_decode(raw, sizeof raw, sw_text_of(note.key)))
         ofp_pin_file_add(&p->pins, note.node_id, note.key);
     else if (valid)
@@ -93,6 +94,7 @@ static bool start_worker(ofp_parent *p, const cli_call *call, const char *direct
                   ofp_pin_file_open(&p->pins, directory);
     ofp_pin_file_list(&p->pins, &start.pins);
     p->pins_told = p->pins.reads;
+    p->pins.serving = true;
     int err = loaded ? os_child_start(&p->worker, "sealwire-ofp", ofp_worker_main, &start) : 0;
     if (err)
         os_say("cannot start a process: %s", strerror(-err));

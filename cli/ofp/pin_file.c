@@ -100,7 +100,9 @@ static bool save(ofp_pin_file *file)
     sw_buffer text = { 0 };
     cli_add_json(&text, json_incref(file->root), JSON_INDENT(2));
     sw_buffer_add(&text, "\n", 1);
-    int err = text.err ? -ENOMEM : os_file_replace(file->path.text, text.data, text.len);
+    int err = text.err ? -ENOMEM : text.len > CLI_MAX_TEXT ? -EFBIG : 0;
+    if (!err)
+        err = os_file_replace(file->path.text, text.data, text.len);
     sw_buffer_release(&text);
     if (err)
         os_say("cannot write %s: %s", file->path.text, strerror(-err));
@@ -154,10 +156,20 @@ static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool w
     return false;
 }
 
+enum { SERVING_PATIENCE_MS = 1000 }; /* every peer waits meanwhile */
+
+static int lock_pins(const ofp_pin_file *file, unsigned patience_ms)
+{
+    int lock = os_lock_directory(file->directory.text, patience_ms);
+    if (lock < 0)
+        os_say("cannot lock %s: %s", file->directory.text, strerror(-lock));
+    return lock;
+}
+
 bool ofp_pin_file_add(ofp_pin_file *file, const char *node_id, const char *key)
 {
-    int lock = os_lock_directory(file->directory.text);
-    bool added = add(file, node_id, key, ofp_pin_file_refresh(file));
+    int lock = lock_pins(file, file->serving ? SERVING_PATIENCE_MS : OS_LOCK_PATIENCE_MS);
+    bool added = add(file, node_id, key, ofp_pin_file_refresh(file) && lock >= 0);
     os_close(&lock);
     return added;
 }
@@ -176,8 +188,8 @@ static bool remove_all(ofp_pin_file *file, const char *node_id)
 
 bool ofp_pin_file_remove(ofp_pin_file *file, const char *node_id)
 {
-    int lock = os_lock_directory(file->directory.text);
-    bool removed = ofp_pin_file_refresh(file) && remove_all(file, node_id);
+    int lock = lock_pins(file, OS_LOCK_PATIENCE_MS);
+    bool removed = lock >= 0 && ofp_pin_file_refresh(file) && remove_all(file, node_id);
     os_close(&lock);
     return removed;
 }

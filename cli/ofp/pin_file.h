@@ -13,6 +13,7 @@ typedef struct {
     json_t *root;        /* all of it, so that what we do not know survives a change */
     struct stat version; /* of the file that `root` came from or went to */
     unsigned reads;      /* how often it was found changed by someone else */
+    bool serving;
 } ofp_pin_file;
 
 /* Each of these returns false after saying why not. A damaged file is never overwritten. */

@@ -34,7 +34,7 @@ typedef struct {
 int ofp_parent_run(const cli_call *call, ofp_settings *settings);
 
 /* The parent starts agents and dials peers, and the worker then gets their descriptors. So a message and its
- * reply never pass through the parent, and every note is small enough not to block. */
+ * reply never pass through the parent. */
 typedef enum {
     /* to the worker */
     NOTE_SETUP, /* the listener, the channel for pins, the watch on their directory, then any HTTP channels */

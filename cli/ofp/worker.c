@@ -1,6 +1,7 @@
 #include "cli/ofp/worker.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -31,32 +32,67 @@ void ofp_tell_parent(ofp_worker *w, ofp_note_type type, size_t index, int32_t va
         stop(w);
 }
 
+/* Sets aside the notes that have arrived, for hear_parent. */
+static bool collect_notes(ofp_worker *w)
+{
+    os_message message;
+    while (poll(&(struct pollfd){ .fd = w->channel, .events = POLLIN }, 1, 0) > 0) {
+        if (os_channel_recv(w->channel, sizeof(ofp_note), &message) < 0 ||
+            !sw_buffer_try_add(&w->backlog, &message, sizeof message)) {
+            os_message_release(&message);
+            return false;
+        }
+    }
+    return true;
+}
+
+static void obey(ofp_worker *w, os_message *message)
+{
+    const ofp_note *note = (const void *)message->body.data;
+    if (message->type == NOTE_STARTED)
+        ofp_job_started(&w->jobs[note->index], &message->fds);
+    else if (message->type == NOTE_ENDED)
+        ofp_job_ended(&w->jobs[note->index], note->value);
+    else if (message->fds.count == 1)
+        ofp_connection_open(w, message->fds.fd[--message->fds.count], &w->settings->targets[note->index],
+                            NULL);
+    else /* there was no descriptor to spare */
+        ofp_tell_parent(w, NOTE_REDIAL, note->index, false, "");
+}
+
 static void hear_parent(void *context)
 {
     ofp_worker *w = context;
-    os_message message;
-    int err = os_channel_recv(w->channel, sizeof(ofp_note), &message);
-    const ofp_note *note = (const void *)message.body.data;
-    if (err) {
+    if (!collect_notes(w))
         stop(w);
-    } else if (message.type == NOTE_STARTED) {
-        ofp_job_started(&w->jobs[note->index], &message.fds);
-    } else if (message.type == NOTE_ENDED) {
-        ofp_job_ended(&w->jobs[note->index], note->value);
-    } else if (message.fds.count == 1) {
-        ofp_connection_open(w, message.fds.fd[--message.fds.count], &w->settings->targets[note->index], NULL);
-    } else { /* there was no descriptor to spare */
-        ofp_tell_parent(w, NOTE_REDIAL, note->index, false, "");
+    while (w->backlog.len) {
+        os_message message;
+        memcpy(&message, w->backlog.data, sizeof message);
+        sw_buffer_remove(&w->backlog, 0, sizeof message);
+        obey(w, &message);
+        os_message_release(&message);
     }
-    os_message_release(&message);
 }
 
 /* ---- Pins ---- */
 
+/* The parent cannot answer while it is stuck on a note to us, so keep taking those. */
+static bool await_answer(ofp_worker *w)
+{
+    struct pollfd fds[] = { { .fd = w->pin_channel, .events = POLLIN },
+                            { .fd = w->channel, .events = POLLIN } };
+    while (!fds[0].revents)
+        if (TEMP_FAILURE_RETRY(poll(fds, SW_COUNT(fds), -1)) < 0 || (fds[1].revents && !collect_notes(w)))
+            return false;
+    if (w->backlog.len)
+        os_event_after(&w->catch_up, 0);
+    return true;
+}
+
 static bool ask_about_pins(ofp_worker *w, ofp_note_type type, const ofp_note *note, os_message *answer)
 {
     *answer = (os_message){ 0 };
-    bool answered = os_channel_send(w->pin_channel, type, note, sizeof *note, NULL) == 0 &&
+    bool answered = os_channel_send(w->pin_channel, type, note, sizeof *note, NULL) == 0 && await_answer(w) &&
                     os_channel_recv(w->pin_channel, MAX_PIN_LIST, answer) == 0;
     if (!answered)
         stop(w);
@@ -217,6 +253,7 @@ static bool set_up(ofp_worker *w)
     return (w->base = event_base_new()) && on_readable(w, &w->notes, w->channel, hear_parent, w) &&
            on_readable(w, &w->arrivals, w->listener, take_arrival, w) &&
            on_readable(w, &w->pin_changes, w->pin_watch, pins_changed, w) &&
+           os_event_init(&w->catch_up, w->base, -1, 0, hear_parent, w) &&
            os_event_init(&w->resume, w->base, -1, 0, resume_arrivals, w) &&
            (!s->has_http || serve_pages(w, &w->pages[0], ofp_status_pages, *fd++)) &&
            (!s->has_metrics || serve_pages(w, &w->pages[1], ofp_metrics_pages, *fd));
@@ -235,7 +272,7 @@ static void say_goodbye(ofp_worker *w)
 
 int ofp_worker_main(int channel, void *context)
 {
-    static const char *const calls[] = { "accept4", "setsockopt", NULL };
+    static const char *const calls[] = { "accept4", "setsockopt", "poll", "ppoll", NULL };
     static ofp_worker w;
     ofp_worker_start *start = context;
     w = (ofp_worker){ .settings = start->settings, .identity = start->identity, .channel = channel };

@@ -70,7 +70,8 @@ struct ofp_worker {
     sw_ofp_node *node;
     struct event_base *base;
     int channel, pin_channel, listener, pin_watch;
-    os_event notes, arrivals, resume, pin_changes;
+    os_event notes, catch_up, arrivals, resume, pin_changes;
+    sw_buffer backlog; /* of os_message: notes that have yet to be obeyed */
     ofp_page_server pages[2];
     TAILQ_HEAD(, ofp_connection) connections;
     size_t connection_count, max_connections;

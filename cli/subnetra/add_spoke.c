@@ -191,8 +191,9 @@ static int run(const cli_call *call)
         return CLI_USAGE;
 
     os_path target; /* a link is kept, and what it points to is replaced */
-    int lock =
-        realpath(h.file.path, target.text) ? os_lock_directory(os_path_parent(target.text).text) : -errno;
+    int lock = realpath(h.file.path, target.text)
+                   ? os_lock_directory(os_path_parent(target.text).text, OS_LOCK_PATIENCE_MS)
+                   : -errno;
     if (lock < 0) {
         os_say("cannot open %s: %s", h.file.path, strerror(-lock));
         os_hint("name the hub's config with --config");

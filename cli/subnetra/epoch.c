@@ -43,7 +43,7 @@ uint64_t subnetra_epoch_take(const char *directory, uint64_t last)
 {
     if (!directory)
         return subnetra_epoch_peek(NULL, last);
-    int lock = os_lock_directory(directory), err = SW_MIN(lock, 0);
+    int lock = os_lock_directory(directory, OS_LOCK_PATIENCE_MS), err = SW_MIN(lock, 0);
     uint64_t epoch = err ? 0 : subnetra_epoch_peek(directory, last);
     if (epoch) {
         sw_buffer body = { 0 };

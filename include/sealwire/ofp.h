@@ -92,8 +92,8 @@ typedef struct {
     char key[SW_OFP_KEY_SIZE];
 } sw_ofp_pin;
 
-/* Pins an id to a key in base64, or with NULL unpins it. Links that are already open stay open.
- * Errors: SW_ERR_ARGUMENT, SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
+/* Pins an id to a key in base64, or with NULL unpins it. Links that are already open stay open, until another
+ * key connects with their id. Errors: SW_ERR_ARGUMENT, SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_ofp_node_set_pin(sw_ofp_node *node, const char *node_id, const char *key);
 
 /* In the order of their ids, and NULL past the last. */
@@ -135,8 +135,8 @@ typedef enum {
 } sw_ofp_dialect;
 
 /* Starts a link on a connection that you made, and gives it output. `address` is any label, for the registry.
- * With a `peer_id` no other node can accept the handshake, and no other is accepted.
- * Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
+ * With a `peer_id` no other node can accept the handshake (but for the joined and bare dialects), and no
+ * other is accepted. Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_ofp_link_dial(sw_ofp_node *node, uint64_t now_ns, const char *address,
                                   const char *peer_id, sw_ofp_dialect dialect, sw_ofp_link **link);
 
@@ -218,8 +218,9 @@ typedef struct {
 /* Copies the bytes. If memory runs out, the next event closes the link. */
 SW_API void sw_ofp_link_feed(sw_ofp_link *link, const void *data, size_t len);
 
-/* The next event, or NULL. It lasts until the link is next fed, asked for an event, or freed. At the end of
- * the stream, take every event before you close. */
+/* The next event, or NULL. It lasts until the link is next fed, asked for an event, or freed; its agents and
+ * peers, only until the next call that changes the node or a link. At the end of the stream, take every event
+ * before you close. */
 SW_API const sw_ofp_event *sw_ofp_link_next(sw_ofp_link *link, uint64_t now_ns);
 
 /* When sw_ofp_link_next has work even if nothing arrives, or UINT64_MAX. */

@@ -225,10 +225,22 @@ static sw_ofp_reason check_nonce(check *c, uint64_t now)
     return status == SW_OK ? SW_OFP_NO_REASON : status == SW_ERR_REPLAY ? SW_OFP_REPLAYED_NONCE : SW_OFP_FULL;
 }
 
+/* A link that claimed this id with no key, or with one since unpinned, must not pass for its new owner. */
+static void supersede(check *c)
+{
+    const sw_ofp_entry *entry = sw_ofp_directory_find(&c->link->node->registry, c->id);
+    sw_text key = c->field[OFP_PUBLIC_KEY];
+    if (!entry || !entry->links || sw_text_is(key.at ? key : sw_text_of(""), entry->visible.key))
+        return;
+    for (sw_ofp_link *other = LIST_FIRST(&c->link->node->links); other; other = LIST_NEXT(other, siblings))
+        other->superseded |= other->entry == entry;
+}
+
 /* The pin comes last, so that a handshake which fails leaves none. */
 static sw_ofp_reason admit(check *c, uint64_t now)
 {
     sw_ofp_link *link = c->link;
+    supersede(c);
     link->entry =
         sw_ofp_registry_join(link->node, now, c->id, link->address.data, link->dialled, &link->message);
     if (!link->entry ||

@@ -92,8 +92,12 @@ sw_status sw_ofp_link_dial(sw_ofp_node *node, uint64_t now_ns, const char *addre
 
 static void leave(sw_ofp_link *link)
 {
-    if (link->entry)
-        sw_ofp_registry_leave(link->entry, link->confirmed);
+    if (link->entry) {
+        link->entry->links--;
+        link->entry->confirmed_links -= link->confirmed;
+        link->entry->parting_links -= link->parting;
+        sw_ofp_registry_recount(link->entry);
+    }
     link->entry = NULL;
     link->state = OFP_CLOSED;
 }
@@ -104,6 +108,7 @@ void sw_ofp_link_free(sw_ofp_link *link)
         return;
     leave(link);
     LIST_REMOVE(link, siblings);
+    link->node->queued_bytes -= link->queued_bytes;
     sw_ofp_debt *debts = (void *)link->debts.data;
     for (size_t i = 0; i < link->debts.len / sizeof *debts; i++)
         sw_buffer_release(&debts[i].id);
@@ -123,6 +128,13 @@ void sw_ofp_confirm(sw_ofp_link *link)
 {
     link->entry->confirmed_links += !link->confirmed;
     link->entry->visible.confirmed = link->confirmed = true;
+}
+
+void sw_ofp_part(sw_ofp_link *link)
+{
+    link->entry->parting_links += !link->parting;
+    link->parting = true;
+    sw_ofp_registry_recount(link->entry);
 }
 
 const sw_ofp_peer *sw_ofp_link_peer(const sw_ofp_link *link)
@@ -246,6 +258,16 @@ static const sw_ofp_event *wait_for_more(sw_ofp_link *link, uint64_t now)
     return sw_ofp_expire_request(link, now);
 }
 
+/* Once the node's links hold too much between them, those that hold more than a share must go. */
+static bool over_budget(sw_ofp_link *link)
+{
+    enum { BUDGET = 256 << 20, SHARE = 128 << 10 };
+    size_t held = sw_queue_len(&link->in) + sw_queue_len(&link->out);
+    link->node->queued_bytes += held - link->queued_bytes;
+    link->queued_bytes = held;
+    return held > SHARE && link->node->queued_bytes > BUDGET;
+}
+
 const sw_ofp_event *sw_ofp_link_next(sw_ofp_link *link, uint64_t now_ns)
 {
     char *frame;
@@ -253,7 +275,9 @@ const sw_ofp_event *sw_ofp_link_next(sw_ofp_link *link, uint64_t now_ns)
     sw_ofp_message_release(&link->message);
     if (link->state == OFP_CLOSED)
         return NULL;
-    if (link->in.bytes.err || link->out.bytes.err)
+    if (link->superseded)
+        return sw_ofp_close(link, SW_OFP_PIN_MISMATCH, sw_text_of(link->entry->visible.node_id));
+    if (link->in.bytes.err || link->out.bytes.err || over_budget(link))
         return sw_ofp_close(link, SW_OFP_FULL, (sw_text){ 0 });
     sw_status status =
         sw_queue_take_frame(&link->in, mac_size(link) + sizeof "{}" - 1, max_frame(link), &frame, &len);
@@ -269,7 +293,7 @@ uint64_t sw_ofp_link_deadline(const sw_ofp_link *link)
 {
     if (link->state == OFP_CLOSED)
         return UINT64_MAX;
-    return link->in.bytes.err || link->out.bytes.err
+    return link->superseded || link->in.bytes.err || link->out.bytes.err
                ? 0
                : SW_MIN(link->frame_deadline, sw_ofp_request_deadline(link));
 }

@@ -31,7 +31,9 @@ struct sw_ofp_link {
     bool dialled;
     unsigned dialects;
     bool bare;
-    bool confirmed;
+    bool confirmed, parting;
+    bool superseded; /* its id has since been taken by another key */
+    size_t queued_bytes;
     bool silent; /* the peer may take any frame for the reply that it awaits */
     sw_buffer address, wanted_id;
     char id_prefix[SW_UUID_SIZE], nonce[SW_UUID_SIZE];
@@ -56,6 +58,7 @@ const sw_ofp_event *sw_ofp_close(sw_ofp_link *link, sw_ofp_reason reason, sw_tex
 
 /* Notes a frame that only the peer can have made. */
 void sw_ofp_confirm(sw_ofp_link *link);
+void sw_ofp_part(sw_ofp_link *link); /* notes its goodbye */
 
 /* Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
 sw_status sw_ofp_write(sw_ofp_link *link, const sw_ofp_message *message);

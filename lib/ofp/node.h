@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     sw_ofp_peer visible;
-    size_t links, confirmed_links;
+    size_t links, confirmed_links, parting_links;
     sw_buffer name, address;
     sw_ofp_agents agents;
     sw_ofp_window window;
@@ -31,6 +31,7 @@ struct sw_ofp_node {
     sw_ofp_agents agents;
     sw_ofp_directory pins, registry; /* of sw_ofp_pin and of sw_ofp_entry */
     size_t registry_bytes;
+    size_t queued_bytes; /* of all links, both ways */
     sw_seen nonces;
     uint64_t next_sweep;
     sw_ofp_window window;
@@ -44,7 +45,7 @@ sw_status sw_ofp_track_nonce(sw_ofp_node *node, uint64_t now, sw_text nonce);
 /* registry.c. Joining takes the agents out of `hello`, and returns NULL if there is no room. */
 sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *id, const char *address,
                                    bool dialled, sw_ofp_message *hello);
-void sw_ofp_registry_leave(sw_ofp_entry *entry, bool confirmed);
+void sw_ofp_registry_recount(sw_ofp_entry *entry); /* after a change to its counts of links */
 
 /* Applies a notification, or the full list of a peer's agents. False if there is no room for it. */
 bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message);

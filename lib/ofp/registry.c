@@ -56,7 +56,9 @@ static void describe(sw_ofp_entry *entry, uint64_t now, const char *address, con
 sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *id, const char *address,
                                    bool dialled, sw_ofp_message *hello)
 {
-    if (!make_room(node, hello->owned.bytes, !sw_ofp_directory_find(&node->registry, id)))
+    if (!make_room(node, hello->owned.bytes, 0)) /* others' agents must not keep a peer out */
+        sw_ofp_agents_release(&hello->owned);
+    if (!make_room(node, 0, !sw_ofp_directory_find(&node->registry, id)))
         return NULL;
     sw_ofp_entry *entry = sw_ofp_directory_find(&node->registry, id);
     if (!entry && !(entry = sw_ofp_directory_add(&node->registry, id, sizeof *entry)))
@@ -70,6 +72,8 @@ sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *
         memcpy(entry->visible.key, key.at, SW_OFP_KEY_SIZE - 1);
     entry->visible.connected = true;
     entry->links++;
+    if (entry->visible.confirmed) /* what a live link has said outweighs what anyone could alter */
+        return entry;
 
     sw_ofp_agents old = entry->agents;
     entry->agents = hello->owned;
@@ -78,21 +82,17 @@ sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *
     return entry;
 }
 
-void sw_ofp_registry_leave(sw_ofp_entry *entry, bool confirmed)
+void sw_ofp_registry_recount(sw_ofp_entry *entry)
 {
-    entry->confirmed_links -= confirmed;
+    entry->visible.connected = entry->links > entry->parting_links;
     entry->visible.confirmed = entry->confirmed_links > 0;
-    if (--entry->links == 0)
-        entry->visible.connected = false;
 }
 
 bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message)
 {
     size_t before = entry->agents.bytes;
     bool fits = make_room(node, message->owned.bytes, 0);
-    if (message->kind == OFP_SHUTTING_DOWN) {
-        entry->visible.connected = false;
-    } else if (message->kind == OFP_AGENT_TERMINATED) {
+    if (message->kind == OFP_AGENT_TERMINATED) {
         sw_ofp_agents_remove(&entry->agents, message->strings[OFP_AGENT_ID]);
     } else if (fits && message->kind == OFP_AGENT_SPAWNED) {
         fits = sw_ofp_agents_put(&entry->agents, message->agents[0]) == SW_OK;

@@ -80,6 +80,8 @@ static const sw_ofp_event *take_message(sw_ofp_link *link, uint64_t now)
                  SW_OFP_MAX_MESSAGE);
         return refuse(link, SW_OFP_TOO_LARGE, 413, words, name);
     }
+    if (link->message.strings[OFP_ID].len > SW_OFP_MAX_ID) /* it would be kept until the reply */
+        return refuse(link, SW_OFP_TOO_LARGE, 413, "Request id too long", name);
     const sw_ofp_agent *agent = sw_ofp_agents_find(&node->agents, name);
     if (agent)
         return hand_to_agent(link, agent);
@@ -100,6 +102,9 @@ static const sw_ofp_event *act(sw_ofp_link *link, uint64_t now)
     case OFP_HANDSHAKE:
     case OFP_UNKNOWN_REQUEST:
         return refuse(link, SW_OFP_UNKNOWN_TAG, 400, "Unexpected request in connection loop", message->tag);
+    case OFP_SHUTTING_DOWN:
+        sw_ofp_part(link);
+        return sw_ofp_emit(link, (sw_ofp_event){ .type = SW_OFP_NOTIFIED });
     default:
         if (!sw_ofp_registry_update(link->node, link->entry, message))
             return sw_ofp_drop(link, SW_OFP_TOO_LARGE, message->tag);
