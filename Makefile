@@ -12,7 +12,8 @@ MAKEFLAGS += --no-print-directory
 build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
 	cmake --build $(1) --parallel $(JOBS)
 
-.PHONY: all demo test sanitize interop interop-ofp interop-xenia lint bench bench-scale bench-xenia install deb router clean
+.PHONY: all demo test sanitize interop interop-ofp interop-xenia lint bench bench-scale bench-ofp bench-xenia \
+	install deb router clean
 
 all:
 	@$(NEED) build
@@ -65,9 +66,14 @@ bench-scale: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
 
+bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
+	@$(NEED) build test bench
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target bench_programs
+	LIBREFANG=$< /usr/bin/python3 bench/ofp.py $(BENCH_ARGS)
+
 bench-xenia: all
 	@$(NEED) bench-xenia
-	@$(CC) -O2 -Iinclude -o build/xenia_timer bench/xenia_timer.c -Lbuild -lsealwire -Wl,-rpath,'$$ORIGIN'
+	@cmake --build build --target xenia_timer
 	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/xenia/build.sh timer build/cargo-native
 	/usr/bin/python3 bench/xenia.py $(BENCH_ARGS)
 

@@ -5,3 +5,7 @@ foreach(name aead ofp_load)
   set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name} EXCLUDE_FROM_ALL $<NOT:$<BOOL:${SEALWIRE_TESTS}>>)
 endforeach()
 add_custom_target(bench_programs DEPENDS bench_aead bench_ofp_load)
+
+add_executable(xenia_timer EXCLUDE_FROM_ALL xenia_timer.c)
+target_link_libraries(xenia_timer PRIVATE sealwire::sealwire)
+set_target_properties(xenia_timer PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

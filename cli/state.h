@@ -4,6 +4,8 @@
 #include "cli/command.h"
 #include "os/file.h"
 
+enum { CLI_MAX_TEXT = 64 << 20 }; /* of any file that is read whole */
+
 typedef struct {
     const char *name;
     unsigned version;

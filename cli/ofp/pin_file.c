@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "cli/state.h"
 #include "crypto/base64.h"
+#include "crypto/random.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -48,7 +49,7 @@ static json_t *parse(const char *path, const sw_buffer *text)
         os_say("%s is damaged: %s", path, fault);
     else
         os_say("%s:%d: the file is damaged: %s", path, error.line, fault);
-    os_hint("mend it or restore it from a backup; removing it forgets every pin");
+    os_hint("mend it or restore it from a backup; without it, the next start has no pins");
     json_decref(root);
     return NULL;
 }
@@ -66,6 +67,8 @@ bool ofp_pin_file_refresh(ofp_pin_file *file)
     if (file->root && now.st_ino == then->st_ino && now.st_size == then->st_size &&
         memcmp(&now.st_ctim, &then->st_ctim, sizeof now.st_ctim) == 0)
         return true;
+    if (file->root && now.st_ino == 0)
+        return true; /* an editor moves the file aside before it writes the new one */
     sw_buffer text = { 0 };
     int err = cli_read_text(file->path.text, &text);
     json_t *root = err == -ENOENT ? json_pack("{s{}}", "peers") : err ? NULL : parse(file->path.text, &text);
@@ -97,7 +100,9 @@ static bool save(ofp_pin_file *file)
     sw_buffer text = { 0 };
     cli_add_json(&text, json_incref(file->root), JSON_INDENT(2));
     sw_buffer_add(&text, "\n", 1);
-    int err = text.err ? -ENOMEM : os_file_replace(file->path.text, text.data, text.len);
+    int err = text.err ? -ENOMEM : text.len > CLI_MAX_TEXT ? -EFBIG : 0;
+    if (!err)
+        err = os_file_replace(file->path.text, text.data, text.len);
     sw_buffer_release(&text);
     if (err)
         os_say("cannot write %s: %s", file->path.text, strerror(-err));
@@ -137,22 +142,34 @@ static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool w
         os_hint("'sealwire ofp pins remove' comes first");
         return false;
     }
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char fingerprint[SW_OFP_FINGERPRINT_SIZE], name[SW_UUID_SIZE];
     sw_label now = ofp_format_time(os_wall_clock(), "Z");
     sw_ofp_fingerprint(fingerprint, key);
     json_t *entry = json_pack("{ss sn ss ss ss ss ss sn}", "node_id", node_id, "node_name", "mode", "secure",
                               "public_key", key, "first_seen", now.text, "last_verified", now.text,
                               "fingerprint", fingerprint, "address");
-    if (json_object_set_new(entries(file), node_id, entry) == 0)
+    sw_random_uuid(name); /* for when another id's pin is filed under this one */
+    bool taken = string_of(json_object_get(entries(file), node_id), "public_key");
+    if (json_object_set_new(entries(file), taken ? name : node_id, entry) == 0)
         return writable && save(file);
     os_say("out of memory");
     return false;
 }
 
+enum { SERVING_PATIENCE_MS = 1000 }; /* every peer waits meanwhile */
+
+static int lock_pins(const ofp_pin_file *file, unsigned patience_ms)
+{
+    int lock = os_lock_directory(file->directory.text, patience_ms);
+    if (lock < 0)
+        os_say("cannot lock %s: %s", file->directory.text, strerror(-lock));
+    return lock;
+}
+
 bool ofp_pin_file_add(ofp_pin_file *file, const char *node_id, const char *key)
 {
-    int lock = os_lock_directory(file->directory.text);
-    bool added = add(file, node_id, key, ofp_pin_file_refresh(file));
+    int lock = lock_pins(file, file->serving ? SERVING_PATIENCE_MS : OS_LOCK_PATIENCE_MS);
+    bool added = add(file, node_id, key, ofp_pin_file_refresh(file) && lock >= 0);
     os_close(&lock);
     return added;
 }
@@ -171,8 +188,8 @@ static bool remove_all(ofp_pin_file *file, const char *node_id)
 
 bool ofp_pin_file_remove(ofp_pin_file *file, const char *node_id)
 {
-    int lock = os_lock_directory(file->directory.text);
-    bool removed = ofp_pin_file_refresh(file) && remove_all(file, node_id);
+    int lock = lock_pins(file, OS_LOCK_PATIENCE_MS);
+    bool removed = lock >= 0 && ofp_pin_file_refresh(file) && remove_all(file, node_id);
     os_close(&lock);
     return removed;
 }

@@ -32,7 +32,7 @@ bool xenia_identity_load(xenia_identity *identity, const cli_call *call)
         return false;
     identity->directory = os_path_format("%s/xenia", root.text);
     os_make_directory(identity->directory.text); /* if this or the lock fails, so does what follows */
-    int lock = os_lock_directory(identity->directory.text);
+    int lock = os_lock_directory(identity->directory.text, OS_LOCK_PATIENCE_MS);
     os_path path = os_path_format("%s/identity", identity->directory.text);
     sw_buffer contents = { 0 };
     sw_text body;

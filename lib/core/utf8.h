@@ -11,6 +11,9 @@
 uint32_t sw_utf8_take(sw_text *text);
 bool sw_utf8_is_valid(sw_text text);
 
+/* The start of `text`: at most `max` bytes, ending between characters. */
+sw_text sw_utf8_cut(sw_text text, size_t max);
+
 void sw_utf8_add(sw_buffer *out, uint32_t code);
 void sw_utf8_add_lowercase(sw_buffer *out, sw_text text);
 
@@ -22,4 +25,11 @@ static inline uint32_t sw_utf8_repair(uint32_t code)
 static inline bool sw_is_control(uint32_t code)
 {
     return code < ' ' || (code >= 0x7f && code <= 0x9f);
+}
+
+/* A control character, or one that breaks a line or turns the direction of text. */
+static inline bool sw_steers_display(uint32_t code)
+{
+    return sw_is_control(code) || code == 0x61c || code == 0x200e || code == 0x200f ||
+           (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 }

@@ -80,6 +80,8 @@ static const sw_ofp_event *take_message(sw_ofp_link *link, uint64_t now)
                  SW_OFP_MAX_MESSAGE);
         return refuse(link, SW_OFP_TOO_LARGE, 413, words, name);
     }
+    if (link->message.strings[OFP_ID].len > SW_OFP_MAX_ID) /* it would be kept until the reply */
+        return refuse(link, SW_OFP_TOO_LARGE, 413, "Request id too long", name);
     const sw_ofp_agent *agent = sw_ofp_agents_find(&node->agents, name);
     if (agent)
         return hand_to_agent(link, agent);
@@ -100,6 +102,9 @@ static const sw_ofp_event *act(sw_ofp_link *link, uint64_t now)
     case OFP_HANDSHAKE:
     case OFP_UNKNOWN_REQUEST:
         return refuse(link, SW_OFP_UNKNOWN_TAG, 400, "Unexpected request in connection loop", message->tag);
+    case OFP_SHUTTING_DOWN:
+        sw_ofp_part(link);
+        return sw_ofp_emit(link, (sw_ofp_event){ .type = SW_OFP_NOTIFIED });
     default:
         if (!sw_ofp_registry_update(link->node, link->entry, message))
             return sw_ofp_drop(link, SW_OFP_TOO_LARGE, message->tag);
@@ -115,7 +120,7 @@ const sw_ofp_event *sw_ofp_take_unasked(sw_ofp_link *link, uint64_t now)
     sw_text id = message->strings[OFP_ID];
     if (sw_ofp_id_is_ours(link, id))
         return sw_ofp_close(link, SW_OFP_REFLECTED, (sw_text){ 0 });
-    link->entry->visible.confirmed = true;
+    sw_ofp_confirm(link);
     if (message->kind == OFP_UNKNOWN_TYPE || message->kind == OFP_UNKNOWN_EVENT)
         return sw_ofp_drop(link, SW_OFP_UNKNOWN_TAG, message->tag);
     sw_status status = sw_seen_add(&link->ids, id, now, MAX_IDS);
