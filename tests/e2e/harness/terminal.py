@@ -8,7 +8,7 @@ import termios
 import threading
 from contextlib import suppress
 
-from .process import SANITIZER_REPORT, environment
+from .process import SANITIZER_REPORT, environment, proc_status
 from .wait import TIMEOUT, wait_until
 
 
@@ -92,8 +92,10 @@ class Terminal:
     def close(self):
         """Stops the program unless it has ended, and checks that it did not crash."""
         try:
+            # A needless SIGCONT could cancel the stop that LeakSanitizer waits for at exit.
+            if proc_status(self.pid).get("State", "").startswith("T"):
+                self.signal(signal.SIGCONT)
             self.signal(signal.SIGTERM)
-            self.signal(signal.SIGCONT)
             status = self.wait()
             assert status >= 0 or -status in (signal.SIGTERM, signal.SIGKILL), f"signal {-status}"
             assert not SANITIZER_REPORT.search(self.text), f"sanitizer report from {self.name}"

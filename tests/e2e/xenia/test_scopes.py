@@ -39,7 +39,10 @@ def try_everything(host, peer, scope):
         peer.expect(wire.SHELL_EXIT)
     peer.ask("view", seconds=10**6)  # denied unasked, after all the above has been dealt with
     assert not peer.verdict()
-    assert ("7x5" in host.expect("(?s).*allows at most")[0]) == (scope in ANSWERS)
+    shown = host.expect("(?s).*allows at most")[0]
+    assert ("7x5" in shown) == (wire.WINDOW in allowed)
+    assert ('"secret"' in shown) == ('"put"' in shown) == (wire.FILE_END in allowed)
+    assert ("a shell of their own\r" in shown) == (wire.SHELL_EXIT in allowed)
     return {kind for kind, _ in peer.received[start:]} - {wire.KEEPALIVE, wire.RESPONSE}
 
 
