@@ -118,10 +118,11 @@ typedef struct {
     sw_text record;    /* of a consent message: its plaintext, which is what to keep for an audit */
 } sw_xenia_message;
 
-/* Writes an envelope. A consent message is signed and applied too. A refused message changes nothing.
- * Errors: SW_ERR_NO_CONSENT, SW_ERR_REVOKED, SW_ERR_FORBIDDEN (by the role or the scope), SW_ERR_VIOLATION
- * (of the ceremony's order), SW_ERR_TOO_OLD (an expired request), SW_ERR_MALFORMED (the reason or scope),
- * SW_ERR_NO_SPACE, SW_ERR_LIMIT, SW_ERR_EXHAUSTED (2^32 envelopes under this key: rekey), SW_ERR_NO_MEMORY.
+/* Writes an envelope, which must not overlap the message's data. A consent message is signed and applied too.
+ * A refused message changes nothing. Errors: SW_ERR_NO_CONSENT, SW_ERR_REVOKED, SW_ERR_FORBIDDEN (by the role
+ * or the scope), SW_ERR_VIOLATION (of the ceremony's order), SW_ERR_TOO_OLD (an expired request),
+ * SW_ERR_MALFORMED (the reason or scope), SW_ERR_NO_SPACE, SW_ERR_LIMIT, SW_ERR_EXHAUSTED (2^32 envelopes
+ * under this key: rekey), SW_ERR_NO_MEMORY.
  */
 SW_API sw_status sw_xenia_seal(sw_xenia_session *session, sw_xenia_time time, sw_xenia_message *message,
                                uint8_t *envelope, size_t capacity, size_t *len);

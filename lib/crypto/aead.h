@@ -13,6 +13,7 @@ typedef struct {
     size_t ad_len;
     uint8_t *data; /* `len` bytes, then the tag */
     size_t len;
+    const uint8_t *source; /* for sealing only: the plaintext, if it is not at `data` but clear of it */
     uint8_t nonce[SW_AEAD_NONCE_SIZE];
     bool authentic; /* set by opening; if false, `data` holds nothing of use */
 } sw_aead_job;

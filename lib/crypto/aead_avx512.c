@@ -41,6 +41,9 @@ static void compute_tags(scratch *s, const sw_aead_job *jobs, size_t count)
 
 static void seal_group(scratch *s, sw_aead_job *jobs, size_t count)
 {
+    for (size_t i = 0; i < count; i++)
+        if (jobs[i].source)
+            memcpy(jobs[i].data, jobs[i].source, jobs[i].len);
     sw_chacha20_xor_avx512(&s->lanes, jobs, count);
     compute_tags(s, jobs, count);
     for (size_t i = 0; i < count; i++)

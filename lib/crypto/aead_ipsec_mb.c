@@ -37,7 +37,8 @@ static void run(IMB_MGR *manager, IMB_CIPHER_DIRECTION direction, const sw_aead_
     job->iv_len_in_bytes = SW_AEAD_NONCE_SIZE;
     job->u.CHACHA20_POLY1305.aad = from->ad;
     job->u.CHACHA20_POLY1305.aad_len_in_bytes = from->ad_len;
-    job->src = job->dst = from->data;
+    job->src = from->source && direction == IMB_DIR_ENCRYPT ? from->source : from->data;
+    job->dst = from->data;
     job->cipher_start_src_offset_in_bytes = job->hash_start_src_offset_in_bytes = 0;
     job->msg_len_to_cipher_in_bytes = job->msg_len_to_hash_in_bytes = from->len;
     job->auth_tag_output = tag;

@@ -7,9 +7,9 @@ static void seal_batch(void *state, sw_aead_job *jobs, size_t count)
 {
     (void)state;
     for (sw_aead_job *job = jobs; job < jobs + count; job++)
-        crypto_aead_chacha20poly1305_ietf_encrypt_detached(job->data, job->data + job->len, NULL, job->data,
-                                                           job->len, job->ad, job->ad_len, NULL, job->nonce,
-                                                           job->key);
+        crypto_aead_chacha20poly1305_ietf_encrypt_detached(job->data, job->data + job->len, NULL,
+                                                           job->source ? job->source : job->data, job->len,
+                                                           job->ad, job->ad_len, NULL, job->nonce, job->key);
 }
 
 static void open_batch(void *state, sw_aead_job *jobs, size_t count)

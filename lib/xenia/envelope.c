@@ -72,7 +72,8 @@ static sw_aead_job job_for(const sw_xenia_key_slot *slot, uint8_t *envelope, siz
     return job;
 }
 
-sw_status sw_xenia_wire_seal(sw_xenia_wire *wire, uint8_t type, uint8_t *envelope, size_t len)
+sw_status sw_xenia_wire_seal_from(sw_xenia_wire *wire, uint8_t type, const uint8_t *source, uint8_t *envelope,
+                                  size_t len)
 {
     if (wire->sealed > UINT32_MAX)
         return SW_ERR_EXHAUSTED;
@@ -81,6 +82,7 @@ sw_status sw_xenia_wire_seal(sw_xenia_wire *wire, uint8_t type, uint8_t *envelop
     envelope[EPOCH_AT] = wire->local.epoch;
     sw_store_le(envelope + SEQUENCE_AT, wire->sealed++, 4);
     sw_aead_job job = job_for(&wire->current, envelope, len);
+    job.source = source;
     sw_aead_seal(&wire->aead, &job, 1);
     return SW_OK;
 }

@@ -175,13 +175,15 @@ static sw_status write_consent(sw_xenia_session *s, sw_writer *w, sw_xenia_messa
     return status;
 }
 
-static sw_status write_plaintext(sw_xenia_session *s, sw_writer *w, sw_xenia_message *message)
+static sw_status write_plaintext(sw_xenia_session *s, sw_writer *w, sw_xenia_message *message,
+                                 const uint8_t **source)
 {
     if (sw_xenia_is_consent(message->type))
         return write_consent(s, w, message);
     if (sw_xenia_is_frame(message->type))
         return sw_xenia_write_frame(w, message, &s->scratch, s->max_inflated);
-    sw_write(w, message->data, message->len);
+    sw_reserve(w, message->len); /* it is encrypted from where it lies */
+    *source = message->data;
     return message->type < SW_XENIA_FIRST_OWN_TYPE ? SW_ERR_FORBIDDEN : w->err; /* the draft reserves those */
 }
 
@@ -190,6 +192,7 @@ sw_status sw_xenia_seal(sw_xenia_session *s, sw_xenia_time time, sw_xenia_messag
 {
     sw_writer w = { .pos = envelope, .left = capacity };
     sw_xenia_consent next;
+    const uint8_t *source = NULL;
     *len = 0;
     if (message->size < sizeof *message)
         return SW_ERR_ARGUMENT;
@@ -201,10 +204,10 @@ sw_status sw_xenia_seal(sw_xenia_session *s, sw_xenia_time time, sw_xenia_messag
     if (status == SW_OK && is_consent)
         status = foresee(s, time, message, &next);
     if (status == SW_OK)
-        status = write_plaintext(s, &w, message);
+        status = write_plaintext(s, &w, message, &source);
     if (status == SW_OK)
         status = sw_reserve(&w, SW_AEAD_TAG_SIZE)
-                     ? sw_xenia_wire_seal(&s->wire, message->type, envelope, capacity - w.left)
+                     ? sw_xenia_wire_seal_from(&s->wire, message->type, source, envelope, capacity - w.left)
                      : SW_ERR_NO_SPACE;
     message->applied &= status == SW_OK;
     if (status != SW_OK)

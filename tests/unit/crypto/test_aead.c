@@ -45,6 +45,10 @@ static message prepare(sw_aead_job *job, const batch *b, size_t len)
                                               job->nonce, job->key);
     m.block = exact_copy(m.plain, m.size);
     job->data = m.block + m.start;
+    if (random_one_in(4)) {
+        job->source = text;
+        memset(job->data, 0, len);
+    }
     return m;
 }
 
