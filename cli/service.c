@@ -48,6 +48,11 @@ void cli_service_fail(cli_service *service)
     stop(service);
 }
 
+bool cli_service_stop_on(cli_service *service, int signal_number)
+{
+    return add(service, signal_number, EV_SIGNAL | EV_PERSIST, stop, service);
+}
+
 bool cli_service_open(cli_service *service, os_handler *reload)
 {
     signal(SIGPIPE, SIG_IGN);
@@ -56,8 +61,7 @@ bool cli_service_open(cli_service *service, os_handler *reload)
         os_say("cannot start the event loop");
         return false;
     }
-    return add(service, SIGTERM, EV_SIGNAL | EV_PERSIST, stop, service) &&
-           add(service, SIGINT, EV_SIGNAL | EV_PERSIST, stop, service) &&
+    return cli_service_stop_on(service, SIGTERM) && cli_service_stop_on(service, SIGINT) &&
            add(service, SIGHUP, EV_SIGNAL | EV_PERSIST, reload, service->context);
 }
 

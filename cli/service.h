@@ -19,6 +19,9 @@ typedef struct {
 /* SIGTERM and SIGINT stop the service, and SIGHUP calls `reload`. False after saying why not. */
 bool cli_service_open(cli_service *service, os_handler *reload);
 
+/* For one that has a terminal to restore, or jobs to end, before it dies. */
+bool cli_service_stop_on(cli_service *service, int signal_number);
+
 void cli_explain_listen(const sw_endpoint *address, int err);
 
 /* Starts a server for pages that another process will write. False after saying why not. */

@@ -148,7 +148,8 @@ static int run(const cli_call *call)
     if (v.put && access(v.put, R_OK) < 0) /* before the code is spent */
         os_say("cannot read %s", v.put);
     else if (read_code(call, &v.side.code) && xenia_identity_load(&v.identity, call) &&
-             xenia_receipt_probe(&v.identity) && cli_service_open(&v.service, hang_up))
+             xenia_receipt_probe(&v.identity) && cli_service_open(&v.service, hang_up) &&
+             cli_service_stop_on(&v.service, SIGQUIT))
         visit(&v);
     os_event_release(&v.keyboard);
     os_event_release(&v.resized);

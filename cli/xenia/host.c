@@ -201,7 +201,8 @@ static int run(const cli_call *call)
     if (!parse(call, &h))
         return CLI_USAGE;
     prctl(PR_SET_DUMPABLE, 0, 0, 0, 0); /* what is typed in the shared shell runs as this user too */
-    if (prepare(call, &h) && cli_service_open(&h.service, hang_up))
+    if (prepare(call, &h) && cli_service_open(&h.service, hang_up) &&
+        cli_service_stop_on(&h.service, SIGQUIT))
         serve(&h);
     os_event *events[] = { &h.invitation_timer, &h.redial_timer, &h.expiry_timer,
                            &h.keyboard,         &h.resized,      &h.child_ended };
