@@ -46,7 +46,7 @@ build/librefang-%/bin/librefang: | all
 	/usr/bin/python3 -m venv build/librefang-$*
 	build/librefang-$*/bin/pip install --quiet --only-binary :all: librefang==$*
 
-# Xenia against the xenia-wire crate, in each role. It needs a newer cargo than Debian 12's.
+# Xenia against the xenia-wire crate, in each role.
 interop-xenia: all
 	@$(NEED) interop
 	@tests/interop/xenia/build.sh peer build/cargo
@@ -72,8 +72,8 @@ bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	LIBREFANG=$< /usr/bin/python3 bench/ofp.py $(BENCH_ARGS)
 
 bench-xenia: all
-	@$(NEED) bench-xenia
-	@cmake --build build --target xenia_timer
+	@$(NEED) build test
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target xenia_timer
 	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/xenia/build.sh timer build/cargo-native
 	/usr/bin/python3 bench/xenia.py $(BENCH_ARGS)
 

@@ -11,7 +11,7 @@ packages_for() {
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
     bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates ;;
-    bench-xenia) echo python3 ca-certificates ;;
+    cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
     test)
         echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \

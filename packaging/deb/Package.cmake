@@ -16,7 +16,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libsodium-dev, libjansson-dev") # to link the static library
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libsodium-dev, libjansson-dev, liblz4-dev") # to link the static library
 if(-lIPSec_MB IN_LIST SEALWIRE_PRIVATE_LIBS)
   string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", libipsec-mb-dev")
 endif()

@@ -4,6 +4,7 @@
 
 #include <sealwire/ofp.h>
 #include <sealwire/subnetra.h>
+#include <sealwire/xenia.h>
 
 int main(void)
 {
@@ -12,5 +13,7 @@ int main(void)
     sw_subnetra_node_free(NULL); /* so that a static link needs every library that sealwire does */
     sw_subnetra_config_free(NULL);
     sw_ofp_node_free(NULL);
+    sw_xenia_session_free(NULL);
+    sw_xenia_handshake_free(NULL);
     return puts(sw_version()) < 0;
 }
