@@ -17,3 +17,12 @@ add_example(ofp_pair
 alice meets bob, whose agents number 1
 alice gets the reply: HELLO
 ")
+
+add_example(xenia_pair
+"a frame is held back: no consent yet
+the request arrives: let me look at the printer
+the approval arrives: go ahead
+a frame arrives: out of paper
+the revocation arrives: thank you
+a frame is held back: revoked
+")
