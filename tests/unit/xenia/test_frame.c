@@ -83,8 +83,8 @@ TEST(a_frame_is_exactly_as_long_as_it_says)
     letter frame = { 0 };
     sw_store_le(frame.bytes + 16, 5, 8);
     for (; frame.len < HEAD + 10; frame.len++)
-        for (uint8_t type = SW_XENIA_FRAME; type <= SW_XENIA_INPUT; type++)
-            assert_int_equal(try_open(p.technician, seal_bare(p.host, type, frame), NULL),
+        for (int type = SW_XENIA_FRAME; type <= SW_XENIA_INPUT; type++)
+            assert_int_equal(try_open(p.technician, seal_bare(p.host, (uint8_t)type, frame), NULL),
                              frame.len == HEAD + 5 ? SW_OK : SW_ERR_MALFORMED);
     peers_stop(p);
 }
