@@ -63,9 +63,11 @@ static void take_keys(void *host)
     char typed[4096];
     ssize_t n = os_terminal_read(typed, sizeof typed);
     sw_text keys = { typed, (size_t)SW_MAX(n, 0) };
-    if (n < 0)
+    if (n < 0) {
         xenia_host_stop(h, CLI_FAILED); /* with no keyboard, nobody could revoke */
-    else if (holds_escape(keys))
+        return;
+    }
+    if (holds_escape(keys))
         press_escape(h);
     else if (h->prompting)
         for (size_t i = 0; i < keys.len && h->prompting; i++)
@@ -153,7 +155,7 @@ static bool prepare(const cli_call *call, xenia_hosting *h)
 
 static bool listen_to(xenia_hosting *h, os_event *event, int fd, short what, os_handler *handler)
 {
-    return os_event_init(event, h->side.base, fd, what | EV_PERSIST, handler, h) &&
+    return os_event_init(event, h->side.base, fd, (short)(what | EV_PERSIST), handler, h) &&
            os_event_enable(event, true);
 }
 

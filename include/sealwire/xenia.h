@@ -74,8 +74,9 @@ typedef struct {
      * bit flipped. A peer on the xenia-wire crate always seals as the binding, so against one set both. */
     const sw_xenia_source *local, *remote;
     bool any_source; /* open from up to 1,024 pairs of source and type, but never our own */
-    bool ordered; /* on a stream: refuse any gap or change of order, so that nothing can be deleted unnoticed
-                   */
+    /* On a stream: refuse any gap or change of order. Numbers start again with each key, so to notice that an
+     * old key's last envelopes were deleted, tell the peer under the new key how many there were. */
+    bool ordered;
     bool bypass_consent; /* the draft's LegacyBypass: no gate at all */
     const sw_xenia_rule *rules;
     size_t rule_count;
@@ -92,6 +93,7 @@ SW_API sw_status sw_xenia_session_new(const sw_xenia_options *options, sw_xenia_
 SW_API void sw_xenia_session_free(sw_xenia_session *session);
 
 /* Moves to a fresh key. Consent stays as it is, and so does everything if this is the current key.
+ * A key from further back is not recognised, and would repeat nonces.
  * Errors: SW_ERR_ARGUMENT (it is the previous key). */
 SW_API sw_status sw_xenia_rekey(sw_xenia_session *session, uint64_t now_ns,
                                 const uint8_t key[SW_XENIA_KEY_SIZE]);

@@ -26,6 +26,15 @@ static _Noreturn void skip_without(const char *path)
     exit(EXIT_SKIPPED);
 }
 
+const char *vectors_path(const char *name)
+{
+    static char path[PATH_MAX];
+    locate(path, name);
+    if (access(path, F_OK) != 0)
+        skip_without(path);
+    return path;
+}
+
 static json_t *load(const char *path)
 {
     json_error_t error;

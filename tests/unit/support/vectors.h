@@ -12,6 +12,9 @@ json_t *vectors_load(const char *name);
 /* The same for every file that matches a shell pattern, as an array that is never empty. */
 json_t *vectors_load_all(const char *pattern);
 
+/* Where a file that is not JSON lies, until the next call. It skips in the same way. */
+const char *vectors_path(const char *name);
+
 json_t *field(const json_t *object, const char *key);
 const char *field_text(const json_t *object, const char *key);
 uint64_t field_number(const json_t *object, const char *key); /* an integer, or a string of decimal digits */

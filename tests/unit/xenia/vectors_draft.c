@@ -1,23 +1,9 @@
 /* The twelve vectors that come with draft-03. */
-#include <limits.h>
 #include <sodium.h>
 
 #include "tests/unit/support/vectors.h"
 #include "tests/unit/xenia/names.h"
 #include "tests/unit/xenia/peers.h"
-
-static const char *vectors_path(const char *name)
-{
-    static char path[PATH_MAX];
-    const char *directory = getenv("SEALWIRE_VECTORS");
-    if (!directory || !*directory) {
-        EXPECT(!getenv("CI"), "CI is set, so no test may skip");
-        puts("skipped: point SEALWIRE_VECTORS at the test data");
-        exit(77);
-    }
-    snprintf(path, sizeof path, "%s/%s", directory, name);
-    return path;
-}
 
 /* It lasts until the next is read. */
 static char *read_text(const char *stem, const char *ending)
