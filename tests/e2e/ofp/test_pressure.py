@@ -39,7 +39,9 @@ def test_a_lock_that_is_never_released_stops_nobody(node, peer):
 def test_a_page_that_is_too_large_costs_only_that_page(node, peer):
     link = peer.dial(node.serve())
     for name in "ab":
-        news = wire.notification("agent_spawned", agent=wire.agent(name) | {"name": "é" * 6_000_000})
+        news = wire.notification(
+            "agent_spawned", agent=wire.agent(name) | {"name": "é" * 6_000_000}
+        )
         link.write(wire.frame(json.dumps(news, ensure_ascii=False).encode(), link.key))
     link.ping()
     assert fetch(node.host, node.http, "/api/peers").status == 503
