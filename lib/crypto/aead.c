@@ -26,9 +26,9 @@ const sw_aead_backend *sw_aead_best(void)
 const sw_aead_backend *sw_aead_best_after(const sw_aead_backend *backend)
 {
     const sw_aead_backend *const *place = sw_aead_backends;
-    while (*place != backend)
+    while (*place && *place != backend)
         place++;
-    return first_usable(place + 1);
+    return *place ? first_usable(place + 1) : NULL;
 }
 
 sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend)

@@ -154,6 +154,7 @@ static void load_peers(sw_subnetra_loader *l)
     const sw_subnetra_value *list = sw_subnetra_setting(l, KEY_PEERS);
     sw_subnetra_config *config = l->config;
     list_fits(l, list, SW_SUBNETRA_MAX_PEERS, "TooManyPeers");
+    config->peer_count = 0;
     config->peers = allocate(l, list->count, sizeof(sw_subnetra_peer_config *));
     for (size_t i = 0; i < list->count && l->err == SW_OK; i++) {
         sw_subnetra_peer_config *peer = allocate(l, 0, sizeof *peer);
