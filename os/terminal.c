@@ -56,7 +56,11 @@ void os_terminal_discard_input(void)
 static void become(char *const *argv, const char *term)
 {
     char *shell = getenv("SHELL"), *fallback[] = { shell && *shell ? shell : "/bin/sh", NULL };
-    signal(SIGPIPE, SIG_DFL);
+    sigset_t none;
+    for (int number = 1; number < NSIG; number++)
+        signal(number, SIG_DFL);
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
     closefrom(STDERR_FILENO + 1);
     if (term)
         setenv("TERM", term, 1);
@@ -70,12 +74,16 @@ static void become(char *const *argv, const char *term)
 int os_pty_start(os_pty *pty, char *const *argv, const char *term, os_window size)
 {
     prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); /* so that jobs which outlive their shell are ours to reap */
+    sigset_t all, before; /* or the child would run our handlers, and they would report its signals to us */
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &before);
     pid_t pid =
         forkpty(&pty->fd, NULL, is_raw ? &cooked : NULL, &(struct winsize){ size.rows, size.columns, 0, 0 });
-    if (pid < 0)
-        return -errno;
     if (pid == 0)
         become(argv, term);
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    if (pid < 0)
+        return -errno;
     pty->pid = pid;
     fcntl(pty->fd, F_SETFL, O_NONBLOCK);
     return 0;
@@ -85,6 +93,14 @@ void os_pty_resize(const os_pty *pty, os_window size)
 {
     if (pty->pid)
         ioctl(pty->fd, TIOCSWINSZ, &(struct winsize){ size.rows, size.columns, 0, 0 });
+}
+
+void os_pty_discard_input(const os_pty *pty)
+{
+    int inside = pty->pid ? ioctl(pty->fd, TIOCGPTPEER, O_RDWR | O_NOCTTY | O_CLOEXEC) : -1;
+    if (inside >= 0)
+        tcflush(inside, TCIFLUSH);
+    os_close(&inside);
 }
 
 void os_pty_redraw(const os_pty *pty)

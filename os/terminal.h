@@ -30,6 +30,9 @@ typedef struct {
 int os_pty_start(os_pty *pty, char *const *argv, const char *term, os_window size);
 void os_pty_resize(const os_pty *pty, os_window size);
 
+/* Throws away what was typed and has not yet been read. */
+void os_pty_discard_input(const os_pty *pty);
+
 /* Asks whatever is in the foreground to draw its screen again. */
 void os_pty_redraw(const os_pty *pty);
 

@@ -22,6 +22,15 @@ typedef struct {
     json_t *requests, *notes;
 } receipt;
 
+static bool take_note(receipt *r, sw_text note)
+{
+    sw_buffer escaped = { 0 };
+    cli_add_escaped(&escaped, note, "");
+    bool taken = json_array_append_new(r->notes, json_string(sw_buffer_text(&escaped).at)) == 0;
+    sw_buffer_release(&escaped);
+    return taken;
+}
+
 /* A record is decoded over its own hex. */
 static bool take_line(receipt *r, sw_text line, unsigned number)
 {
@@ -33,7 +42,7 @@ static bool take_line(receipt *r, sw_text line, unsigned number)
     if (word.len == 0)
         return true;
     if (sw_text_is(word, "note"))
-        return json_array_append_new(r->notes, json_string(xenia_show(value).text)) == 0;
+        return take_note(r, value);
     if (role) {
         bool first = !(r->keys_seen & role);
         r->keys_seen |= role;

@@ -12,6 +12,7 @@
 
 enum {
     MAX_OPENING_FRAME = 16384,
+    TURN_MS = 10,
     MAX_FRAME = XENIA_MAX_PAYLOAD + SW_XENIA_FRAME_OVERHEAD,
     MAX_BACKLOG =
         1 << 20, /* we seal in bulk only when the queue is empty, so more is a peer that provokes answers */
@@ -89,9 +90,12 @@ void xenia_channel_end(xenia_channel *c, xenia_ending ending, const char *why)
     side->handlers->ended(side->context, c, ending, why);
 }
 
+/* Stops early if they are slow to act on, so that the keyboard is never kept waiting. */
 static void take_frames(xenia_channel *c)
 {
-    while (c->phase != XENIA_CLOSED && !c->paused) {
+    uint64_t until = os_now() + TURN_MS * SW_MILLISECOND;
+    c->behind = false;
+    while (c->phase != XENIA_CLOSED && !c->paused && !(c->behind = os_now() > until)) {
         char *frame;
         size_t len;
         sw_status status = sw_queue_take_frame(
@@ -136,13 +140,13 @@ static void serve(void *channel)
     if (c->phase == XENIA_CLOSED)
         return;
     const char *fault = check_health(c, os_now());
-    if (!fault && (!os_event_enable(&c->readable, !c->paused) ||
+    if (!fault && (!os_event_enable(&c->readable, !c->paused && !c->behind) ||
                    !os_event_enable(&c->writable, writable && (more || sw_queue_len(&c->out)))))
         fault = "out of memory";
     if (fault)
         xenia_channel_end(c, XENIA_BROKEN, fault);
     else
-        os_event_after(&c->timer, TICK_MS);
+        os_event_after(&c->timer, c->behind ? 0 : TICK_MS);
 }
 
 static void take_input(void *channel)
@@ -152,7 +156,7 @@ static void take_input(void *channel)
     ssize_t n = read(c->fd, input, sizeof input);
     if (n == 0 || (n < 0 && errno != EAGAIN)) {
         take_frames(c);
-        if (c->phase != XENIA_CLOSED && !c->paused)
+        if (c->phase != XENIA_CLOSED && !c->paused && !c->behind)
             xenia_channel_end(c, XENIA_BROKEN, "the connection was cut");
         return;
     }

@@ -64,6 +64,7 @@ struct xenia_channel {
     sw_queue in, out;
     os_event readable, writable, timer;
     bool paused; /* set this while no more messages can be taken, and wake the channel when it is cleared */
+    bool behind; /* there are frames left from the last read */
     uint64_t deadline, heard_at, spoke_at, progress_at, rekey_at;
     sw_xenia_handshake *handshake;
     sw_xenia_session *session;

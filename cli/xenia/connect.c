@@ -12,7 +12,9 @@ enum { DIAL_MS = 10000, REDIAL_MS = 300, MAX_DIALS = 3, WEEK = 7 * 86400 };
 
 void xenia_visit_stop(xenia_visit *v, int status)
 {
-    v->status = status;
+    if (!v->stopped)
+        v->status = status;
+    v->stopped = true;
     v->channel.paused = true;
     event_base_loopbreak(v->side.base);
 }

@@ -142,7 +142,7 @@ void xenia_consent_take(xenia_hosting *h, const sw_xenia_message *message, sw_st
         xenia_guest_dismiss(h, status == SW_ERR_TOO_OLD ? "the request has already expired: check both clocks"
                                                         : "that message does not fit the ceremony");
     } else if (message->applied && !xenia_receipt_add(&h->receipt, message)) {
-        xenia_guest_dismiss(h, "the host cannot save its receipt");
+        xenia_guest_dismiss(h, "the host cannot put that in its receipt");
     } else if (message->applied && message->type == SW_XENIA_REQUEST) {
         take_request(h, message);
     } else if (message->applied) {

@@ -4,7 +4,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "cli/xenia/words.h"
 #include "crypto/random.h"
+#include "crypto/sha256.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -56,10 +58,47 @@ static bool has_room(size_t *count, size_t max)
     return (*count)++ < max;
 }
 
+typedef struct {
+    uint64_t id;
+    char digest[sizeof XENIA_DIGEST_PREFIX + 2 * (size_t)SW_SHA256_SIZE];
+    bool answered;
+} request;
+
+static bool remember(xenia_receipt *receipt, const sw_xenia_message *message)
+{
+    request new = { message->id, XENIA_DIGEST_PREFIX, false };
+    uint8_t digest[SW_SHA256_SIZE];
+    sw_sha256(digest, message->record.at, message->record.len);
+    sw_hex_encode(new.digest + strlen(new.digest), digest, sizeof digest);
+    return sw_buffer_try_add(&receipt->requests, &new, sizeof new);
+}
+
+/* One record that an audit refuses would spoil the whole receipt, which its signer might well want. */
+static bool fits(const xenia_receipt *receipt, const sw_xenia_message *message)
+{
+    request *all = (void *)receipt->requests.data;
+    for (size_t i = 0; i < receipt->requests.len / sizeof *all; i++) {
+        if (all[i].id != message->id)
+            continue;
+        size_t len = strlen(all[i].digest);
+        bool repeated = message->type == SW_XENIA_RESPONSE && all[i].answered;
+        all[i].answered |= message->type == SW_XENIA_RESPONSE;
+        if (message->bind) /* it is ours, and the library wrote the digest */
+            return true;
+        return !repeated && message->len >= len && memcmp(message->data, all[i].digest, len) == 0 &&
+               !memchr(message->data, '\0', message->len);
+    }
+    return false;
+}
+
 bool xenia_receipt_add(xenia_receipt *receipt, const sw_xenia_message *message)
 {
     if (!has_room(&receipt->records, SW_XENIA_MAX_RECORDS))
         return false;
+    if (message->type == SW_XENIA_REQUEST ? !remember(receipt, message) : !fits(receipt, message)) {
+        os_say("a consent message is refused: the receipt could not tie it to its request");
+        return false;
+    }
     sw_buffer_printf(&receipt->body, "%02x ", message->type);
     char *hex = sw_buffer_extend(&receipt->body, 2 * message->record.len);
     if (hex)
@@ -87,5 +126,6 @@ void xenia_receipt_end(xenia_receipt *receipt)
     if (receipt->records && access(receipt->path.text, F_OK) == 0)
         os_say("the receipt is %s", receipt->path.text);
     sw_buffer_release(&receipt->body);
+    sw_buffer_release(&receipt->requests);
     receipt->records = 0;
 }

@@ -6,7 +6,7 @@
 /* Start from { 0 }. */
 typedef struct {
     os_path path;
-    sw_buffer body;
+    sw_buffer body, requests;
     size_t records, notes;
 } xenia_receipt;
 

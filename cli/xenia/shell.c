@@ -55,6 +55,7 @@ static void give_keys(void *shell)
         empty(&s->their_keys);
     sw_queue *keys = sw_queue_len(&s->own_keys) ? &s->own_keys : &s->their_keys;
     ssize_t n = write(s->pty.fd, sw_queue_head(keys), sw_queue_len(keys));
+    s->they_typed |= n > 0 && keys == &s->their_keys;
     keys->taken += n >= 0 ? (size_t)n : errno == EAGAIN ? 0 : sw_queue_len(keys);
     sw_queue_tidy(keys);
     resume_viewer(s);
@@ -74,8 +75,19 @@ int xenia_shell_start(xenia_shell *s, char *const *argv, const char *term, os_wi
     return err;
 }
 
+static void drain(xenia_shell *s)
+{
+    for (int i = 0; s->pty.pid && i < LAST_PIECES && read_piece(s); i++)
+        continue;
+}
+
 void xenia_shell_set_viewer(xenia_shell *s, xenia_channel *viewer)
 {
+    if (s->they_typed)
+        os_pty_discard_input(&s->pty);
+    s->they_typed = false;
+    if (viewer)
+        drain(s); /* what it wrote before now is not theirs to see */
     empty(&s->their_keys);
     empty(&s->output);
     resume_viewer(s);
@@ -115,8 +127,7 @@ bool xenia_shell_pump(xenia_shell *s)
 
 int xenia_shell_close(xenia_shell *s, bool everything)
 {
-    for (int i = 0; s->pty.pid && i < LAST_PIECES && read_piece(s); i++)
-        continue;
+    drain(s);
     while (xenia_shell_pump(s))
         continue;
     xenia_shell_set_viewer(s, NULL);

@@ -12,18 +12,18 @@ typedef struct {
     os_event readable, writable;
     xenia_channel *viewer; /* NULL: nobody else sees it */
     bool held;             /* its output waits, so that it cannot draw over a prompt */
-    bool hung_up;
+    bool hung_up, they_typed;
     sw_queue own_keys, their_keys;
     sw_queue output; /* not yet sealed */
 } xenia_shell;
 
 int xenia_shell_start(xenia_shell *shell, char *const *argv, const char *term, os_window size);
 
-/* Changing the viewer discards what was queued from or for the last one. */
+/* Changing the viewer discards what was queued from or for the last one, also inside the terminal. */
 void xenia_shell_set_viewer(xenia_shell *shell, xenia_channel *viewer);
 void xenia_shell_hold(xenia_shell *shell, bool held);
 
-/* Our own keys go first, so that the technician's can never delay a Ctrl-C. */
+/* Our own keys go first, ahead of any of the technician's that the terminal has not yet taken. */
 void xenia_shell_type(xenia_shell *shell, sw_text keys, bool ours);
 
 /* Seals the next piece of output, and returns whether there was one. */

@@ -23,7 +23,8 @@ typedef struct {
     xenia_filter filter;
     os_event keyboard, resized, redial_timer;
     unsigned dials;
-    int status;
+    int status; /* of the first stop */
+    bool stopped;
     uint64_t request_id;
     bool was_approved, in_own_shell, in_menu, keyboard_open, warned_of_size;
     os_window host_size;

@@ -94,10 +94,26 @@ void xenia_transfer_abort(xenia_transfer *t, const char *why)
         fail(t, why, true);
 }
 
+/* Without its "./", which could push the name out of sight. */
+static xenia_shown show_path(sw_text path)
+{
+    sw_buffer kept = { 0 };
+    while (path.at) {
+        sw_text name = sw_text_split(&path, '/');
+        if (path.at && sw_text_is(name, "."))
+            continue;
+        sw_buffer_add(&kept, name.at, name.len);
+        sw_buffer_add(&kept, "/", path.at != NULL);
+    }
+    xenia_shown shown = xenia_show(sw_buffer_text(&kept));
+    sw_buffer_release(&kept);
+    return shown;
+}
+
 static void begin(xenia_transfer *t, sw_text name)
 {
     *t = (xenia_transfer){ t->channel, t->receipt,      t->show_progress,
-                           .fd = -1,   .directory = -1, .name = xenia_show(name) };
+                           .fd = -1,   .directory = -1, .name = show_path(name) };
     sw_sha256_start(&t->hash);
 }
 

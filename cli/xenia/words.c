@@ -66,7 +66,7 @@ void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xeni
 
 xenia_shown xenia_read_answer(const sw_xenia_message *answer)
 {
-    static const char prefix[] = "req-sha256:";
+    static const char prefix[] = XENIA_DIGEST_PREFIX;
     sw_text reason = xenia_text_of(answer);
     if (reason.len >= strlen(prefix) && memcmp(reason.at, prefix, strlen(prefix)) == 0)
         sw_text_split(&reason, ' ');

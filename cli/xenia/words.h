@@ -27,6 +27,8 @@ static inline sw_text xenia_text_of(const sw_xenia_message *message)
 /* A request's reason is the technician's name, a newline, and why. */
 void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why);
 
+#define XENIA_DIGEST_PREFIX "req-sha256:"
+
 /* The reason of a response or revocation, without the digest of its request. */
 xenia_shown xenia_read_answer(const sw_xenia_message *answer);
 

@@ -70,9 +70,8 @@ static const char *take(audit *a, const sw_xenia_record *record, sw_xenia_messag
     /* With NULs in its reason, a message of one type can be passed off as another. */
     if (m->type != SW_XENIA_REQUEST && memchr(m->data, '\0', m->len))
         return "its reason holds a NUL";
-    bool by_host = sw_xenia_signed_by(m, a->options->host_key);
-    if (by_host ? m->type == SW_XENIA_REQUEST
-                : !sw_xenia_signed_by(m, a->options->technician_key) || m->type == SW_XENIA_RESPONSE)
+    bool by_host = m->type != SW_XENIA_REQUEST && sw_xenia_signed_by(m, a->options->host_key);
+    if (!by_host && (m->type == SW_XENIA_RESPONSE || !sw_xenia_signed_by(m, a->options->technician_key)))
         return "it is signed by the wrong key";
     sw_xenia_ceremony *ceremony = find(a, m->id);
     if (m->type != SW_XENIA_REQUEST)
