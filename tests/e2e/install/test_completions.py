@@ -91,7 +91,8 @@ def terminal(request, prefix, tmp_path_factory):
         ("ofp serve --agent hu", ""),
         ("ofp serve --allow hu", ""),
         ("ofp send 9090 hu", ""),
-        ("nonsense hu", ""),
+        ("xenia host --allow hu", "b.json"),
+        ("nonsense hub.j", ""),  # fish would find a shorter prefix among the descriptions
     ],
 )
 def test_tab(terminal, typed, added):
