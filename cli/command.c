@@ -233,7 +233,7 @@ bool cli_remote_parse(sw_text text, uint16_t default_port, cli_remote *remote)
         (!sw_is_host_name(host) && !sw_endpoint_parse_ip(host, &(sw_endpoint){ 0 })))
         return false;
     *remote = (cli_remote){ .port = (uint16_t)port };
-    memcpy(remote->host, host.at, host.len);
+    snprintf(remote->host, sizeof remote->host, "%.*s", (int)host.len, host.at);
     snprintf(remote->text, sizeof remote->text, "%.*s:%u", (int)host.len, host.at, remote->port);
     return true;
 }
