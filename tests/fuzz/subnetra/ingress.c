@@ -9,14 +9,13 @@ static parcel forge(sw_reader input, uint64_t mode)
 {
     sw_reader bytes = take_up_to(&input, PARCEL_SIZE);
     parcel forged = parcel_of(bytes.pos, bytes.left);
-    if (mode & FROM_GENUINE) {
-        parcel inner = ip_parcel(28, ADDRESS(2), ADDRESS(HUB));
-        parcel genuine = arriving(to_hub(2, mode & MASKED, 1), &inner);
-        for (size_t i = 0; i < genuine.len; i++)
-            forged.bytes[i] ^= genuine.bytes[i];
-        if (same_bytes(&forged, &genuine))
-            forged.len--;
-    }
+    parcel inner = ip_parcel(28, ADDRESS(2), ADDRESS(HUB));
+    parcel genuine = arriving(to_hub(2, mode & MASKED, 1), &inner);
+    for (size_t i = 0; mode & FROM_GENUINE && i < genuine.len; i++)
+        forged.bytes[i] ^= genuine.bytes[i];
+    if (same_bytes(&forged,
+                   &genuine)) /* in any mode: libFuzzer learns the genuine one from this comparison */
+        forged.len--;
     forged.remote = mode & FROM_HOME ? home_of(2) : elsewhere((uint16_t)mode);
     return forged;
 }
