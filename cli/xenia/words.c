@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "core/utf8.h"
 #include "os/file.h"
 
 static const struct {
@@ -48,11 +49,9 @@ xenia_shown xenia_show(sw_text text)
     xenia_shown shown = { "" };
     sw_buffer escaped = { 0 };
     cli_add_escaped(&escaped, (sw_text){ text.at, SW_MIN(text.len, sizeof shown.text) }, "");
-    size_t len = SW_MIN(escaped.len, sizeof shown.text - 8);
-    while (len < escaped.len && (escaped.data[len] & 0xc0) == 0x80)
-        len--;
-    snprintf(shown.text, sizeof shown.text, "%.*s%s", (int)len, sw_buffer_text(&escaped).at,
-             len < escaped.len ? "..." : "");
+    sw_text kept = sw_utf8_cut(sw_buffer_text(&escaped), sizeof shown.text - 8);
+    snprintf(shown.text, sizeof shown.text, "%.*s%s", (int)kept.len, kept.at,
+             kept.len < escaped.len ? "..." : "");
     sw_buffer_release(&escaped);
     return shown;
 }

@@ -72,8 +72,8 @@ static sw_aead_job job_for(const sw_xenia_key_slot *slot, uint8_t *envelope, siz
     return job;
 }
 
-sw_status sw_xenia_wire_seal_from(sw_xenia_wire *wire, uint8_t type, const uint8_t *source, uint8_t *envelope,
-                                  size_t len)
+sw_status sw_xenia_wire_seal(sw_xenia_wire *wire, uint8_t type, const uint8_t *source, uint8_t *envelope,
+                             size_t len)
 {
     if (wire->sealed > UINT32_MAX)
         return SW_ERR_EXHAUSTED;

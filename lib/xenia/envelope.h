@@ -39,12 +39,7 @@ void sw_xenia_wire_expire(sw_xenia_wire *wire, uint64_t now);
 
 /* The plaintext is at envelope + SW_AEAD_NONCE_SIZE, or for sealing at any other `source`. `len` is that of
  * the whole envelope. */
-sw_status sw_xenia_wire_seal_from(sw_xenia_wire *wire, uint8_t type, const uint8_t *source, uint8_t *envelope,
-                                  size_t len);
-static inline sw_status sw_xenia_wire_seal(sw_xenia_wire *wire, uint8_t type, uint8_t *envelope, size_t len)
-{
-    return sw_xenia_wire_seal_from(wire, type, NULL, envelope, len);
-}
-
+sw_status sw_xenia_wire_seal(sw_xenia_wire *wire, uint8_t type, const uint8_t *source, uint8_t *envelope,
+                             size_t len);
 sw_status sw_xenia_wire_open(sw_xenia_wire *wire, uint64_t now, uint8_t *envelope, size_t len, uint8_t *type,
                              bool *previous_key);

@@ -207,7 +207,7 @@ sw_status sw_xenia_seal(sw_xenia_session *s, sw_xenia_time time, sw_xenia_messag
         status = write_plaintext(s, &w, message, &source);
     if (status == SW_OK)
         status = sw_reserve(&w, SW_AEAD_TAG_SIZE)
-                     ? sw_xenia_wire_seal_from(&s->wire, message->type, source, envelope, capacity - w.left)
+                     ? sw_xenia_wire_seal(&s->wire, message->type, source, envelope, capacity - w.left)
                      : SW_ERR_NO_SPACE;
     message->applied &= status == SW_OK;
     if (status != SW_OK)

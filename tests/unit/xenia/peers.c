@@ -108,7 +108,7 @@ letter seal_bare(sw_xenia_session *from, uint8_t type, letter plaintext)
     letter envelope = { .len = plaintext.len + SW_XENIA_OVERHEAD };
     EXPECT(envelope.len <= LETTER_SIZE, "the plaintext is too long");
     memcpy(envelope.bytes + SW_AEAD_NONCE_SIZE, plaintext.bytes, plaintext.len);
-    assert_int_equal(sw_xenia_wire_seal(&from->wire, type, envelope.bytes, envelope.len), SW_OK);
+    assert_int_equal(sw_xenia_wire_seal(&from->wire, type, NULL, envelope.bytes, envelope.len), SW_OK);
     return envelope;
 }
 
