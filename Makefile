@@ -12,8 +12,8 @@ MAKEFLAGS += --no-print-directory
 build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
 	cmake --build $(1) --parallel $(JOBS)
 
-.PHONY: all demo test sanitize interop interop-ofp interop-xenia lint bench bench-scale bench-ofp bench-xenia \
-	install deb router clean
+.PHONY: all demo test sanitize interop interop-ofp interop-xenia interop-tickets lint \
+	bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets install deb router clean
 
 all:
 	@$(NEED) build
@@ -34,7 +34,7 @@ sanitize:
 	@$(call build,build/sanitize,-DCMAKE_C_COMPILER=clang -DSEALWIRE_TESTS=ON -DSEALWIRE_SANITIZE=ON)
 	ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS)
 
-interop: interop-ofp interop-xenia
+interop: interop-ofp interop-xenia interop-tickets
 
 # OFP against the released LibreFang daemon, which runs in a namespace that has only loopback.
 interop-ofp: all build/librefang-$(LIBREFANG_VERSION)/bin/librefang
@@ -52,6 +52,13 @@ interop-xenia: all
 	@tests/interop/xenia/build.sh peer build/cargo
 	XENIA_PEER=build/cargo/release/peer SEALWIRE_LIBRARY=build/libsealwire.so \
 		/usr/bin/python3 -m pytest tests/interop/xenia
+
+# Lewes tickets against the nym-compact-ecash crate: each side issues to the other, and verifies its spends.
+interop-tickets:
+	@$(NEED) build test interop
+	@$(call build,build,-DSEALWIRE_TESTS=ON)
+	@tests/interop/cargo.sh tickets peer build/cargo
+	/usr/bin/python3 -m pytest tests/interop/tickets
 
 lint:
 	@$(NEED) build test lint
@@ -76,6 +83,17 @@ bench-xenia: all
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target xenia_timer
 	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/xenia/build.sh timer build/cargo-native
 	/usr/bin/python3 bench/xenia.py $(BENCH_ARGS)
+
+bench-lwf bench-lewes: bench-%: all
+	@$(NEED) build test bench
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target $*_timer
+	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
+
+bench-tickets: all
+	@$(NEED) build test
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target tickets_timer
+	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/cargo.sh tickets timer build/cargo-native
+	/usr/bin/python3 bench/tickets.py $(BENCH_ARGS)
 
 # Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
 install:

@@ -2,6 +2,8 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/lewes/commands.h"
+#include "cli/lwf/commands.h"
 #include "cli/ofp/commands.h"
 #include "cli/subnetra/commands.h"
 #include "cli/xenia/commands.h"
@@ -10,6 +12,8 @@
 static const cli_command *const protocols[] = {
     &subnetra_command,
 #ifndef SW_ROUTER
+    &lewes_command,
+    &lwf_command,
     &ofp_command,
     &xenia_command,
 #endif

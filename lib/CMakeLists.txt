@@ -4,9 +4,9 @@ set(dependencies PkgConfig::sodium PkgConfig::jansson)
 # The same as linker flags, for the installed packages: a user of the shared library needs no more than ours.
 set(private_libs ${sodium_STATIC_LDFLAGS} ${jansson_STATIC_LDFLAGS})
 
-file(GLOB sources CONFIGURE_DEPENDS */*.c crypto/mlkem/*.c)
+file(GLOB sources CONFIGURE_DEPENDS */*.c */*/*.c)
 if(SEALWIRE_ROUTER)
-  list(FILTER sources EXCLUDE REGEX "/lib/(ofp|xenia|crypto/mlkem)/[^/]+$")
+  list(FILTER sources EXCLUDE REGEX "/lib/(lewes|lwf|ofp|xenia|crypto/(bls12_381|mlkem))/([^/]+/)?[^/]+$")
 else()
   pkg_check_modules(lz4 REQUIRED IMPORTED_TARGET GLOBAL liblz4)
   list(APPEND dependencies PkgConfig::lz4)

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <stdint.h>
+#include <sealwire/sealwire.h>
+
 #include <time.h>
 
 #include "core/util.h"
@@ -22,6 +23,11 @@ static inline uint64_t os_now(void)
 static inline uint64_t os_wall_clock(void)
 {
     return os_clock(CLOCK_REALTIME);
+}
+
+static inline sw_time os_time(void)
+{
+    return (sw_time){ os_now(), os_wall_clock() };
 }
 
 static inline struct timespec os_timespec(uint64_t ns)

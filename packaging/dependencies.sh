@@ -6,16 +6,18 @@ set -eu
 packages_for() {
     case $1 in
     build)
-        echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev
+        echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev \
+            libinih-dev libsqlite3-dev libpq-dev
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
-    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates ;;
+    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age ;;
     cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
     test)
         echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
-            nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish
+            nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish \
+            wireguard-go wireguard-tools postgresql
         ;;
     interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
     sanitize) echo clang libclang-rt-dev llvm ;;

@@ -19,23 +19,28 @@ extern "C" {
 /* Later releases add values at the end. */
 typedef enum {
     SW_OK,
-    SW_ERR_ARGUMENT,   /* the call breaks the function's contract */
-    SW_ERR_NO_MEMORY,  /* an allocation failed */
-    SW_ERR_SYSTEM,     /* the system gives no random numbers */
-    SW_ERR_LIMIT,      /* the input is past a stated limit */
-    SW_ERR_NO_SPACE,   /* the output does not fit your buffer */
-    SW_ERR_TRUNCATED,  /* the input ends too early */
-    SW_ERR_MALFORMED,  /* the input breaks the rules of its format */
-    SW_ERR_NOT_FOUND,  /* no such peer or entry */
-    SW_ERR_AUTH,       /* a tag or signature does not verify */
-    SW_ERR_REPLAY,     /* this message was accepted before */
-    SW_ERR_TOO_OLD,    /* this message is behind the replay window */
-    SW_ERR_STATE,      /* the handle is not ready for this call, or is closed */
-    SW_ERR_EXHAUSTED,  /* this key has no nonce left */
-    SW_ERR_NO_CONSENT, /* consent was not given, or has run out */
-    SW_ERR_REVOKED,    /* consent was taken back */
-    SW_ERR_FORBIDDEN,  /* this side may not send that, or not under this consent */
-    SW_ERR_VIOLATION,  /* the message does not fit the protocol's state */
+    SW_ERR_ARGUMENT,    /* the call breaks the function's contract */
+    SW_ERR_NO_MEMORY,   /* an allocation failed */
+    SW_ERR_SYSTEM,      /* the system gives no random numbers */
+    SW_ERR_LIMIT,       /* the input is past a stated limit */
+    SW_ERR_NO_SPACE,    /* the output does not fit your buffer */
+    SW_ERR_TRUNCATED,   /* the input ends too early */
+    SW_ERR_MALFORMED,   /* the input breaks the rules of its format */
+    SW_ERR_NOT_FOUND,   /* no such peer or entry */
+    SW_ERR_AUTH,        /* a tag or signature does not verify */
+    SW_ERR_REPLAY,      /* this message was accepted before */
+    SW_ERR_TOO_OLD,     /* this message is behind the replay window */
+    SW_ERR_STATE,       /* the handle is not ready for this call, or is closed */
+    SW_ERR_EXHAUSTED,   /* this key has no nonce left */
+    SW_ERR_NO_CONSENT,  /* consent was not given, or has run out */
+    SW_ERR_REVOKED,     /* consent was taken back */
+    SW_ERR_FORBIDDEN,   /* this side may not send that, or not under this consent */
+    SW_ERR_VIOLATION,   /* the message does not fit the protocol's state */
+    SW_ERR_CLOCK,       /* a timestamp or date is too far from our clock */
+    SW_ERR_UNSUPPORTED, /* a version or an algorithm is not on offer */
+    SW_ERR_BUSY,        /* there is no room for this now; it may pass later */
+    SW_ERR_TIMEOUT,     /* the other side did not answer in time */
+    SW_ERR_REFUSED,     /* the other side said no */
 } sw_status;
 
 /* Borrowed text. It may hold NUL bytes, and need not end in one. */
@@ -43,6 +48,12 @@ typedef struct {
     const char *at;
     size_t len;
 } sw_text;
+
+/* The two clocks, for a protocol that needs both. */
+typedef struct {
+    uint64_t now_ns;  /* on any clock that never steps back */
+    uint64_t unix_ns; /* since 1970, by a clock that may step either way */
+} sw_time;
 
 /* An IP address and a port. IPv4 is held as ::ffff:a.b.c.d, and all zero means none. */
 typedef struct {

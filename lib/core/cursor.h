@@ -30,6 +30,15 @@ static inline const uint8_t *sw_read(sw_reader *r, size_t len)
     return r->pos - len;
 }
 
+static inline void sw_read_into(sw_reader *r, void *out, size_t len)
+{
+    const uint8_t *bytes = sw_read(r, len);
+    if (bytes)
+        memcpy(out, bytes, len);
+    else
+        memset(out, 0, len);
+}
+
 static inline uint64_t sw_read_le(sw_reader *r, size_t width)
 {
     const uint8_t *bytes = sw_read(r, width);

@@ -44,6 +44,16 @@ const char *sw_strerror(sw_status status)
         return "not permitted";
     case SW_ERR_VIOLATION:
         return "protocol violation";
+    case SW_ERR_CLOCK:
+        return "the time is out of range";
+    case SW_ERR_UNSUPPORTED:
+        return "not supported";
+    case SW_ERR_BUSY:
+        return "too busy";
+    case SW_ERR_TIMEOUT:
+        return "no answer in time";
+    case SW_ERR_REFUSED:
+        return "refused by the other side";
     }
     return "unknown status";
 }

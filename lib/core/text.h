@@ -15,6 +15,11 @@ static inline sw_text sw_text_of(const char *string)
     return (sw_text){ string, strlen(string) };
 }
 
+static inline sw_text sw_bytes(const void *bytes, size_t len)
+{
+    return (sw_text){ bytes, len };
+}
+
 static inline bool sw_text_equal(sw_text a, sw_text b)
 {
     return a.len == b.len && (a.len == 0 || memcmp(a.at, b.at, a.len) == 0);

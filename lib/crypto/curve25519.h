@@ -7,6 +7,10 @@
 
 enum { SW_CURVE_KEY_SIZE = 32, SW_SIGNATURE_SIZE = 64 };
 
+typedef struct {
+    uint8_t secret[SW_CURVE_KEY_SIZE], public_key[SW_CURVE_KEY_SIZE];
+} sw_x25519_pair;
+
 void sw_x25519_public(uint8_t public_key[SW_CURVE_KEY_SIZE], const uint8_t secret[SW_CURVE_KEY_SIZE]);
 
 /* False if the result is all zero. */
