@@ -49,7 +49,7 @@ build/librefang-%/bin/librefang: | all
 # Xenia against the xenia-wire crate, in each role.
 interop-xenia: all
 	@$(NEED) interop
-	@tests/interop/xenia/build.sh peer build/cargo
+	@tests/interop/cargo.sh xenia peer build/cargo
 	XENIA_PEER=build/cargo/release/peer SEALWIRE_LIBRARY=build/libsealwire.so \
 		/usr/bin/python3 -m pytest tests/interop/xenia
 
@@ -57,7 +57,7 @@ interop-xenia: all
 interop-tickets:
 	@$(NEED) build test interop
 	@$(call build,build,-DSEALWIRE_TESTS=ON)
-	@tests/interop/cargo.sh tickets peer build/cargo
+	@tests/interop/cargo.sh tickets tickets-peer build/cargo
 	/usr/bin/python3 -m pytest tests/interop/tickets
 
 lint:
@@ -81,7 +81,7 @@ bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 bench-xenia: all
 	@$(NEED) build test
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target xenia_timer
-	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/xenia/build.sh timer build/cargo-native
+	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/cargo.sh xenia timer build/cargo-native
 	/usr/bin/python3 bench/xenia.py $(BENCH_ARGS)
 
 bench-lwf bench-lewes: bench-%: all
@@ -92,7 +92,7 @@ bench-lwf bench-lewes: bench-%: all
 bench-tickets: all
 	@$(NEED) build test
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target tickets_timer
-	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/cargo.sh tickets timer build/cargo-native
+	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/cargo.sh tickets tickets-timer build/cargo-native
 	/usr/bin/python3 bench/tickets.py $(BENCH_ARGS)
 
 # Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
