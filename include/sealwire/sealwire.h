@@ -41,6 +41,12 @@ typedef enum {
     SW_ERR_BUSY,        /* there is no room for this now; it may pass later */
     SW_ERR_TIMEOUT,     /* the other side did not answer in time */
     SW_ERR_REFUSED,     /* the other side said no */
+    SW_ERR_FUTURE,      /* a timestamp is too far ahead, where that is told apart from SW_ERR_CLOCK */
+    SW_ERR_COLLISION,   /* that number or name is in use */
+    SW_ERR_EXPIRED,     /* the ticket is not good on this day */
+    SW_ERR_SPENT,       /* the ticket was spent before */
+    SW_ERR_NO_BALANCE,  /* the payment does not cover this */
+    SW_ERR_NO_TUNNEL,   /* the gateway could not set up a tunnel */
 } sw_status;
 
 /* Borrowed text. It may hold NUL bytes, and need not end in one. */

@@ -54,6 +54,18 @@ const char *sw_strerror(sw_status status)
         return "no answer in time";
     case SW_ERR_REFUSED:
         return "refused by the other side";
+    case SW_ERR_FUTURE:
+        return "the time is in the future";
+    case SW_ERR_COLLISION:
+        return "already in use";
+    case SW_ERR_EXPIRED:
+        return "not valid on this day";
+    case SW_ERR_SPENT:
+        return "already spent";
+    case SW_ERR_NO_BALANCE:
+        return "not covered by the payment";
+    case SW_ERR_NO_TUNNEL:
+        return "no tunnel could be set up";
     }
     return "unknown status";
 }
