@@ -259,7 +259,7 @@ static sw_status read_payload(sw_noise *noise, sw_reader *in, sw_writer *payload
 
 bool sw_noise_is_done(const sw_noise *noise)
 {
-    return noise->protocol->messages[noise->message][0] == END;
+    return noise->protocol && noise->protocol->messages[noise->message][0] == END;
 }
 
 static sw_status check_turn(const sw_noise *noise, bool writing)
