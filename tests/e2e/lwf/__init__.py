@@ -1,0 +1,1 @@
+"""LWF end to end."""
