@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
-from . import mlkem
+from harness import mlkem
 
 FRAME, INPUT, FRAME_LZ4 = 0x10, 0x11, 0x12
 REQUEST, RESPONSE, REVOCATION = 0x20, 0x21, 0x22

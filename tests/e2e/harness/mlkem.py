@@ -1,5 +1,5 @@
-"""The decapsulating half of ML-KEM-768, from FIPS 203. For tests: it is slow, it leaks its
-timing, and it omits implicit rejection."""
+"""ML-KEM-768, from FIPS 203. For tests: it is slow, it leaks its timing, and it omits implicit
+rejection."""
 
 import os
 from hashlib import sha3_256, sha3_512, shake_128, shake_256
@@ -48,6 +48,10 @@ def unpack(data, bits):
     return [number >> at & (1 << bits) - 1 for at in range(0, 8 * len(data), bits)]
 
 
+def compress(values, bits):
+    return pack([((value << bits) + Q // 2) // Q % (1 << bits) for value in values], bits)
+
+
 def decompress(data, bits):
     return [(value * Q + (1 << bits - 1)) >> bits for value in unpack(data, bits)]
 
@@ -61,9 +65,26 @@ def noise(seed):
     return [(n & 3).bit_count() - (n >> 2).bit_count() for n in nibbles]
 
 
+def add(*terms):
+    return [sum(values) % Q for values in zip(*terms, strict=True)]
+
+
+def encapsulate(public, message):
+    """The ciphertext, and the secret. `message` is 32 random bytes."""
+    seeds = sha3_512(message + sha3_256(public).digest()).digest()
+    small = [noise(seeds[32:] + bytes([n])) for n in range(2 * K + 1)]
+    y, rho = [ntt(f) for f in small[:K]], public[384 * K :]
+    rows = [[uniform(rho + bytes([i, j])) for j in range(K)] for i in range(K)]
+    rows.append([unpack(public[384 * i : 384 * (i + 1)], 12) for i in range(K)])
+    masks = [inverse_ntt(add_products([0] * 256, row, y)) for row in rows]
+    *u, v = map(add, masks, small[K:])
+    v = add(v, decompress(message, 1))
+    return b"".join(compress(f, 10) for f in u) + compress(v, 4), seeds[:32]
+
+
 class KeyPair:
-    def __init__(self):
-        seeds = sha3_512(os.urandom(32) + bytes([K])).digest()
+    def __init__(self, seed=None):
+        seeds = sha3_512((seed or os.urandom(32)) + bytes([K])).digest()
         rho, sigma = seeds[:32], seeds[32:]
         small = [ntt(noise(sigma + bytes([n]))) for n in range(2 * K)]
         self._secret, errors = small[:K], small[K:]
