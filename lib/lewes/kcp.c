@@ -1,0 +1,173 @@
+/* KCP's handle and its segments. */
+#include "lewes/kcp.h"
+
+#include "core/text.h"
+
+enum { NYM_PAYLOAD = 1376, NYM_SEND_WINDOW = 32, NYM_WINDOW = 128, NYM_INTERVAL = 100, NYM_MIN_RTO = 3000 };
+
+static void default_to(uint16_t *option, size_t value)
+{
+    if (*option == 0)
+        *option = (uint16_t)value;
+}
+
+static sw_status set_up(sw_lewes_kcp *kcp)
+{
+    sw_lewes_kcp_options *o = &kcp->options;
+    /* Nym keeps a segment's first timestamp, so each loss is measured as delay and the timeout feeds on
+     * itself. That would defeat a low minimum. The other end only echoes the stamp, and cannot mind. */
+    kcp->restamp = o->min_rto_ms != 0;
+    default_to(&o->mtu, sw_kcp_header_size(kcp) + NYM_PAYLOAD);
+    default_to(&o->send_window, NYM_SEND_WINDOW);
+    default_to(&o->receive_window, NYM_WINDOW);
+    default_to(&o->interval_ms, NYM_INTERVAL);
+    default_to(&o->min_rto_ms, NYM_MIN_RTO);
+    if (o->mtu <= sw_kcp_header_size(kcp) || o->min_rto_ms > SW_KCP_MAX_RTO)
+        return SW_ERR_ARGUMENT;
+
+    uint32_t slots = 1; /* a power of two, so that a ring wraps where the numbers do */
+    while (slots < sw_kcp_max_held(kcp))
+        slots *= 2;
+    kcp->mask = slots - 1;
+    kcp->tx = (sw_kcp_sender){ .ring = calloc(slots, sizeof(sw_kcp_fragment *)),
+                               .ends_message = calloc(slots, sizeof(bool)),
+                               .peer_window = o->receive_window,
+                               .flush_at = o->interval_ms,
+                               .rto = o->min_rto_ms };
+    kcp->rx.ring = calloc(slots, sizeof(sw_kcp_fragment *));
+    kcp->rx.acks = calloc(slots, sizeof(sw_kcp_ack));
+    return kcp->tx.ring && kcp->tx.ends_message && kcp->rx.ring && kcp->rx.acks ? SW_OK : SW_ERR_NO_MEMORY;
+}
+
+sw_status sw_lewes_kcp_new(const sw_lewes_kcp_options *options, uint64_t now_ns, sw_lewes_kcp **kcp)
+{
+    *kcp = NULL;
+    if (options->size < sizeof *options)
+        return SW_ERR_ARGUMENT;
+    sw_lewes_kcp *made = malloc(sizeof *made);
+    if (!made)
+        return SW_ERR_NO_MEMORY;
+    *made = (sw_lewes_kcp){ .options = *options, .start_ns = now_ns };
+    sw_status status = set_up(made);
+    if (status == SW_OK)
+        *kcp = made;
+    else
+        sw_lewes_kcp_free(made);
+    return status;
+}
+
+static void free_ring(sw_kcp_fragment **ring, uint32_t mask)
+{
+    for (uint32_t i = 0; ring && i <= mask; i++)
+        sw_kcp_fragment_drop(&ring[i]);
+    free(ring);
+}
+
+void sw_lewes_kcp_free(sw_lewes_kcp *kcp)
+{
+    if (!kcp)
+        return;
+    free_ring(kcp->tx.ring, kcp->mask);
+    free_ring(kcp->rx.ring, kcp->mask);
+    free(kcp->tx.ends_message);
+    free(kcp->rx.acks);
+    free(kcp);
+}
+
+sw_kcp_fragment *sw_kcp_fragment_new(uint16_t frg, sw_text data)
+{
+    sw_kcp_fragment *fragment = malloc(sizeof *fragment + data.len);
+    if (fragment) {
+        *fragment = (sw_kcp_fragment){ .frg = frg, .len = (uint16_t)data.len };
+        memcpy(fragment->data, data.at, data.len);
+    }
+    return fragment;
+}
+
+void sw_kcp_fragment_drop(sw_kcp_fragment **slot)
+{
+    if (*slot)
+        sw_wipe_and_free(*slot, sizeof **slot + (*slot)->len);
+    *slot = NULL;
+}
+
+bool sw_kcp_write(const sw_lewes_kcp *kcp, const sw_kcp_segment *segment, sw_writer *out)
+{
+    if (sw_kcp_header_size(kcp) + segment->data.len > out->left)
+        return false;
+    sw_write_le(out, kcp->options.conv, 4);
+    sw_write_le(out, segment->cmd, 1);
+    sw_write_le(out, segment->frg, kcp->options.short_header ? 1 : 2);
+    sw_write_le(out, kcp->options.receive_window, 2);
+    sw_write_le(out, segment->ts, 4);
+    sw_write_le(out, segment->sn, 4);
+    sw_write_le(out, segment->una, 4);
+    sw_write_le(out, segment->data.len, 4);
+    sw_write(out, segment->data.at, segment->data.len);
+    return true;
+}
+
+static sw_status read_segment(const sw_lewes_kcp *kcp, sw_reader *in, sw_kcp_segment *segment)
+{
+    uint64_t conv = sw_read_le(in, 4);
+    segment->cmd = (uint8_t)sw_read_le(in, 1);
+    segment->frg = (uint16_t)sw_read_le(in, kcp->options.short_header ? 1 : 2);
+    segment->wnd = (uint16_t)sw_read_le(in, 2);
+    segment->ts = (uint32_t)sw_read_le(in, 4);
+    segment->sn = (uint32_t)sw_read_le(in, 4);
+    segment->una = (uint32_t)sw_read_le(in, 4);
+    size_t len = (size_t)sw_read_le(in, 4);
+    segment->data = sw_bytes(sw_read(in, len), len);
+    if (in->err != SW_OK)
+        return in->err;
+    if (conv != kcp->options.conv)
+        return SW_ERR_NOT_FOUND;
+    if (segment->cmd < SW_KCP_PUSH || segment->cmd > SW_KCP_WINDOW_TELL)
+        return SW_ERR_MALFORMED;
+    if (len > sw_kcp_max_payload(kcp) || segment->frg >= kcp->options.receive_window)
+        return SW_ERR_LIMIT;
+    bool acks_unsent = segment->cmd == SW_KCP_ACK && !sw_kcp_before(segment->sn, kcp->tx.next);
+    return acks_unsent || sw_kcp_before(kcp->tx.next, segment->una) ? SW_ERR_VIOLATION : SW_OK;
+}
+
+static uint64_t clock_ms(const sw_lewes_kcp *kcp, uint64_t now_ns)
+{
+    return (SW_MAX(now_ns, kcp->start_ns) - kcp->start_ns) / SW_MILLISECOND;
+}
+
+sw_status sw_lewes_kcp_input(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram)
+{
+    sw_reader check = { .pos = (const uint8_t *)datagram.at, .left = datagram.len }, in = check;
+    sw_kcp_segment segment;
+    do {
+        sw_status status = read_segment(kcp, &check, &segment);
+        if (status != SW_OK)
+            return status;
+    } while (check.left);
+
+    while (read_segment(kcp, &in, &segment) == SW_OK) {
+        sw_kcp_sender_input(kcp, clock_ms(kcp, now_ns), &segment);
+        if (segment.cmd == SW_KCP_PUSH)
+            sw_kcp_receiver_input(kcp, &segment);
+    }
+    return SW_OK;
+}
+
+sw_status sw_lewes_kcp_poll(sw_lewes_kcp *kcp, uint64_t now_ns, uint8_t *datagram, size_t capacity,
+                            size_t *len)
+{
+    *len = 0;
+    if (capacity < kcp->options.mtu)
+        return SW_ERR_NO_SPACE;
+    sw_writer out = { .pos = datagram, .left = kcp->options.mtu };
+    sw_kcp_receiver_poll(kcp, &out);
+    sw_kcp_sender_poll(kcp, clock_ms(kcp, now_ns), &out);
+    *len = kcp->options.mtu - out.left;
+    return SW_OK;
+}
+
+uint64_t sw_lewes_kcp_deadline(const sw_lewes_kcp *kcp)
+{
+    uint64_t ms = kcp->rx.acks_sent != kcp->rx.acks_made ? 0 : sw_kcp_sender_deadline(kcp);
+    return ms == UINT64_MAX ? UINT64_MAX : kcp->start_ns + ms * SW_MILLISECOND;
+}
