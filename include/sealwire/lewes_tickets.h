@@ -58,7 +58,7 @@ typedef struct {
     size_t size; /* set it to sizeof(sw_lewes_ticket_info) */
     sw_lewes_ticket_type type;
     uint32_t day;
-    uint64_t count; /* of tickets in the payment: always 1 after SW_OK */
+    uint64_t count; /* of tickets in the payment: 1, unless the call gave SW_ERR_UNSUPPORTED */
     uint64_t epoch; /* chooses the authority's key. Nothing signs it */
     uint8_t nullifier[SW_LEWES_NULLIFIER_SIZE];
     uint8_t pay_info[SW_LEWES_PAY_INFO_SIZE];

@@ -1,6 +1,6 @@
 #include "lewes/credential.h"
 
-#include "core/util.h"
+#include "core/text.h"
 
 enum { SCALAR = 32, G1 = 48, G2 = 96, MAX_YEAR = 9999 };
 
@@ -40,6 +40,7 @@ static void read_field(sw_reader *r, sw_payment_layout *payment, sw_payment_fiel
 {
     size_t count = shapes[field].is_list ? (size_t)sw_bincode_read(r, r->left) : 1;
     payment->fields[field].count = count;
+    payment->fields[field].parts = *r;
     for (size_t i = 0; i < count * shapes[field].parts && r->err == SW_OK; i++) {
         const uint8_t *part = read_sized(r, shapes[field].size);
         if (i < SW_COUNT(payment->fields[field].at))
@@ -84,4 +85,20 @@ void sw_credential_read(sw_reader *r, sw_credential *credential)
     credential->pay_info = read_sized(r, SW_PAY_INFO_SIZE);
     credential->day = read_date(r);
     credential->epoch = sw_bincode_read(r, UINT64_MAX);
+}
+
+bool sw_credential_has_date(int64_t day)
+{
+    return day >= days_before(-MAX_YEAR) && day < days_before(MAX_YEAR + 1);
+}
+
+void sw_credential_write_tail(sw_writer *w, const sw_credential *credential)
+{
+    int64_t year = 1970 + credential->day * 400 / 146097 + 1; /* never too early */
+    while (days_before(year) > credential->day)
+        year--;
+    sw_bincode_write_bytes(w, sw_bytes(credential->pay_info, SW_PAY_INFO_SIZE));
+    sw_bincode_write_signed(w, year);
+    sw_bincode_write(w, (uint64_t)(credential->day - days_before(year) + 1));
+    sw_bincode_write(w, credential->epoch);
 }

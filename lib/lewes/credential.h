@@ -34,6 +34,7 @@ typedef struct {
     struct {
         size_t count;         /* of a list's entries, or 1 */
         const uint8_t *at[3]; /* its first points or scalars; a signature is two points */
+        sw_reader parts;      /* from which to read them all */
     } fields[SW_PAY_FIELDS];
     uint64_t tickets;
     uint8_t type;
@@ -51,3 +52,9 @@ void sw_payment_read(sw_reader *r, sw_payment_layout *payment);
 
 /* The form that a request holds. */
 void sw_credential_read(sw_reader *r, sw_credential *credential);
+
+/* What follows the payment in that form. Only the pay info, the day and the epoch are used. */
+void sw_credential_write_tail(sw_writer *w, const sw_credential *credential);
+
+/* Whether a day falls in a year that the form can hold. */
+bool sw_credential_has_date(int64_t day);

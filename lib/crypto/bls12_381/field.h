@@ -1,5 +1,6 @@
 /* The field Fp and its tower: Fp2 = Fp[u] / (u^2 + 1), Fp6 = Fp2[v] / (v^3 - xi) with xi = 1 + u, and
- * Fp12 = Fp6[w] / (w^2 - v). An element of Fp is held times 2^384, and so is every constant in this folder. */
+ * Fp12 = Fp6[w] / (w^2 - v). An element of Fp is held times 2^384, and so is every constant in this folder.
+ */
 #pragma once
 
 #include "crypto/bls12_381/bls12_381.h"
@@ -10,7 +11,13 @@ enum { SW_FP_LIMBS = 6, SW_FP_SIZE = 48 };
 /* The curve's parameter z is the negative of this. */
 #define SW_MINUS_Z UINT64_C(0xd201000000010000)
 
-#define SW_FP_ONE { { 0x760900000002fffd, 0xebf4000bc40c0002, 0x5f48985753c758ba, 0x77ce585370525745, 0x5c071a97a256ec6d, 0x15f65ec3fa80e493 } }
+#define SW_FP_ONE                                                                                            \
+    {                                                                                                        \
+        {                                                                                                    \
+            0x760900000002fffd, 0xebf4000bc40c0002, 0x5f48985753c758ba, 0x77ce585370525745,                  \
+                0x5c071a97a256ec6d, 0x15f65ec3fa80e493                                                       \
+        }                                                                                                    \
+    }
 
 /* Whether the x86-64 kernel is in use. It is set as the library loads, and only tests change it. */
 extern bool sw_fp_uses_adx;

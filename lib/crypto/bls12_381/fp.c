@@ -1,13 +1,20 @@
 #include "core/bytes.h"
 #include "crypto/bls12_381/field.h"
 
-static const modulus prime = { SW_FP_LIMBS, { 0xb9feffffffffaaab, 0x1eabfffeb153ffff, 0x6730d2a0f6b0f624, 0x64774b84f38512bf, 0x4b1ba7b6434bacd7, 0x1a0111ea397fe69a }, 0x89f3fffcfffcfffd };
+static const modulus prime = { SW_FP_LIMBS,
+                               { 0xb9feffffffffaaab, 0x1eabfffeb153ffff, 0x6730d2a0f6b0f624,
+                                 0x64774b84f38512bf, 0x4b1ba7b6434bacd7, 0x1a0111ea397fe69a },
+                               0x89f3fffcfffcfffd };
 
 /* As plain numbers: (p - 1) / 2, (p - 3) / 4, and 2^768 and 2^1152 modulo p. */
-static const uint64_t half_prime[] = { 0xdcff7fffffffd555, 0x0f55ffff58a9ffff, 0xb39869507b587b12, 0xb23ba5c279c2895f, 0x258dd3db21a5d66b, 0x0d0088f51cbff34d };
-static const uint64_t root_exponent[] = { 0xee7fbfffffffeaaa, 0x07aaffffac54ffff, 0xd9cc34a83dac3d89, 0xd91dd2e13ce144af, 0x92c6e9ed90d2eb35, 0x0680447a8e5ff9a6 };
-static const sw_fp radix_squared = { { 0xf4df1f341c341746, 0x0a76e6a609d104f1, 0x8de5476c4c95b6d5, 0x67eb88a9939d83c0, 0x9a793e85b519952d, 0x11988fe592cae3aa } };
-static const sw_fp radix_cubed = { { 0xed48ac6bd94ca1e0, 0x315f831e03a7adf8, 0x9a53352a615e29dd, 0x34c04e5e921e1761, 0x2512d43565724728, 0x0aa6346091755d4d } };
+static const uint64_t half_prime[] = { 0xdcff7fffffffd555, 0x0f55ffff58a9ffff, 0xb39869507b587b12,
+                                       0xb23ba5c279c2895f, 0x258dd3db21a5d66b, 0x0d0088f51cbff34d };
+static const uint64_t root_exponent[] = { 0xee7fbfffffffeaaa, 0x07aaffffac54ffff, 0xd9cc34a83dac3d89,
+                                          0xd91dd2e13ce144af, 0x92c6e9ed90d2eb35, 0x0680447a8e5ff9a6 };
+static const sw_fp radix_squared = { { 0xf4df1f341c341746, 0x0a76e6a609d104f1, 0x8de5476c4c95b6d5,
+                                       0x67eb88a9939d83c0, 0x9a793e85b519952d, 0x11988fe592cae3aa } };
+static const sw_fp radix_cubed = { { 0xed48ac6bd94ca1e0, 0x315f831e03a7adf8, 0x9a53352a615e29dd,
+                                     0x34c04e5e921e1761, 0x2512d43565724728, 0x0aa6346091755d4d } };
 
 bool sw_fp_uses_adx;
 

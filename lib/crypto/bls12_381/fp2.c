@@ -1,6 +1,7 @@
 #include "crypto/bls12_381/field.h"
 
-static const sw_fp zero, half = { { 0x1804000000015554, 0x855000053ab00001, 0x633cb57c253c276f, 0x6e22d1ec31ebb502, 0xd3916126f2d14ca2, 0x17fbb8571a006596 } };
+static const sw_fp zero, half = { { 0x1804000000015554, 0x855000053ab00001, 0x633cb57c253c276f,
+                                    0x6e22d1ec31ebb502, 0xd3916126f2d14ca2, 0x17fbb8571a006596 } };
 
 void sw_fp2_add(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b)
 {

@@ -226,8 +226,8 @@ void G(encode)(uint8_t bytes[POINT_SIZE], const point *a)
                           (HIGH_Y & mask_of(F(is_high)(&affine.y))));
 }
 
-/* On the rest of the curve the endomorphism is not that multiple: Scott, "A note on group membership tests for
- * G1, G2 and GT on BLS pairing-friendly curves". */
+/* On the rest of the curve the endomorphism is not that multiple: Scott, "A note on group membership tests
+ * for G1, G2 and GT on BLS pairing-friendly curves". */
 static bool is_in_group(const point *a)
 {
     point image, multiple = *a;
@@ -256,7 +256,8 @@ bool G(decode)(point *out, const uint8_t bytes[POINT_SIZE])
     x[0] ^= flags;
     out->z = one;
     bool reduced = F(decode)(&out->x, x), on_curve = solve_for_y(out, flags / HIGH_Y & 1);
-    bool is_point = both(word_is_zero((flags | HIGH_Y) ^ (COMPRESSED | HIGH_Y)), both(on_curve, is_in_group(out)));
+    bool is_point =
+        both(word_is_zero((flags | HIGH_Y) ^ (COMPRESSED | HIGH_Y)), both(on_curve, is_in_group(out)));
     bool is_identity = both(word_is_zero(flags ^ (COMPRESSED | IDENTITY)), F(equal)(&out->x, &zero));
     point nothing = identity();
     copy_if(out, &nothing, is_identity);

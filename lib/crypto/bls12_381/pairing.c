@@ -1,5 +1,6 @@
 /* The optimal ate pairing, cubed. A line with slope m through (x, y) has at P the value
- * (m * x - y) - m * P.x * v + P.y * v * w, and may be scaled by anything in Fp2: the final power removes it. */
+ * (m * x - y) - m * P.x * v + P.y * v * w, and may be scaled by anything in Fp2: the final power removes it.
+ */
 #include <assert.h>
 
 #include "crypto/bls12_381/field.h"

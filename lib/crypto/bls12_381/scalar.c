@@ -5,11 +5,16 @@
 
 enum { LIMBS = 4 };
 
-static const modulus order = { LIMBS, { 0xffffffff00000001, 0x53bda402fffe5bfe, 0x3339d80809a1d805, 0x73eda753299d7d48 }, 0xfffffffeffffffff };
+static const modulus order = { LIMBS,
+                               { 0xffffffff00000001, 0x53bda402fffe5bfe, 0x3339d80809a1d805,
+                                 0x73eda753299d7d48 },
+                               0xfffffffeffffffff };
 
 /* 2^512 and 2^768, modulo the order. */
-static const sw_scalar radix_squared = { { 0xc999e990f3f29c6d, 0x2b6cedcb87925c23, 0x05d314967254398f, 0x0748d9d99f59ff11 } };
-static const sw_scalar radix_cubed = { { 0xc62c1807439b73af, 0x1b3e0d188cf06990, 0x73d13c71c7b5f418, 0x6e2a5bb9c8db33e9 } };
+static const sw_scalar radix_squared = { { 0xc999e990f3f29c6d, 0x2b6cedcb87925c23, 0x05d314967254398f,
+                                           0x0748d9d99f59ff11 } };
+static const sw_scalar radix_cubed = { { 0xc62c1807439b73af, 0x1b3e0d188cf06990, 0x73d13c71c7b5f418,
+                                         0x6e2a5bb9c8db33e9 } };
 
 sw_scalar sw_scalar_add(sw_scalar a, sw_scalar b)
 {
