@@ -1,0 +1,117 @@
+#include <ctype.h>
+
+#include "cli/lewes/ticket_text.h"
+#include "cli/lewes/wallet.h"
+#include "cli/output.h"
+#include "os/log.h"
+
+enum { MAX_TICKET = 1 << 16 };
+
+/* Turns an input of hex digits into its bytes. A ticket as bytes starts with a zero, and so is left alone. */
+static void unhex(lewes_input *input)
+{
+    char *text = input->text.data;
+    size_t digits = 0;
+    for (size_t i = 0; i < input->text.len; i++) {
+        if (isxdigit((uint8_t)text[i]))
+            text[digits++] = text[i];
+        else if (!isspace((uint8_t)text[i]) && text[i] != '"' && (uint8_t)text[i] < 0x80)
+            return;
+    }
+    if (digits && sw_hex_decode((uint8_t *)input->bytes.data, digits / 2, sw_bytes(text, digits)))
+        sw_buffer_truncate(&input->bytes, digits / 2);
+}
+
+static const char *reason_for(sw_status status, const sw_lewes_ticket_info *info)
+{
+    switch (status) {
+    case SW_ERR_UNSUPPORTED:
+        return info->count == 1 ? "its type is unknown" : "the payment does not hold exactly one ticket";
+    case SW_ERR_FORBIDDEN:
+        return "it does not prove that it is among the 50 of its book (no z_bk); --compatible accepts that";
+    case SW_ERR_EXPIRED:
+        return "its book is not good on its spend date";
+    case SW_ERR_AUTH:
+        return "its proof or a signature does not hold under this authority's key";
+    default:
+        return "it is malformed: not a ticket in the stored form, as bytes or hex";
+    }
+}
+
+static sw_status check(const sw_lewes_verifier *key, sw_text stored, bool compatible,
+                       sw_lewes_ticket_info *info)
+{
+    static uint8_t ticket[MAX_TICKET];
+    size_t len = sizeof ticket;
+    sw_status status = sw_lewes_ticket_import((const uint8_t *)stored.at, stored.len, ticket, &len);
+    if (status == SW_OK)
+        status = sw_lewes_ticket_read(ticket, len, info);
+    return status == SW_OK ? sw_lewes_ticket_verify(key, ticket, len, compatible) : status;
+}
+
+static int print_valid(const sw_lewes_ticket_info *info, bool as_json)
+{
+    char nullifier[2 * SW_LEWES_NULLIFIER_SIZE + 1];
+    const char *type = lewes_ticket_type_name(info->type);
+    sw_label day = lewes_format_day(info->day);
+    sw_hex_encode(nullifier, info->nullifier, sizeof info->nullifier);
+    if (as_json)
+        return cli_print_json(json_pack("{sb ss sI ss ss}", "valid", true, "type", type, "bytes",
+                                        (json_int_t)sw_lewes_ticket_value(info->type), "day", day.text,
+                                        "nullifier", nullifier));
+    sw_buffer out = { 0 };
+    sw_buffer_printf(&out, "valid: a %s ticket for %s, with the nullifier %s\n", type, day.text, nullifier);
+    return cli_print(&out);
+}
+
+static int judge(const cli_call *call, const sw_lewes_verifier *key, lewes_input *input)
+{
+    sw_lewes_ticket_info info = { .size = sizeof info };
+    unhex(input);
+    sw_status status = check(key, sw_buffer_text(&input->bytes), cli_value(call, "compatible"), &info);
+    if (status == SW_OK)
+        return print_valid(&info, cli_value(call, "json"));
+    os_say("the ticket in %s is invalid: %s", input->name, reason_for(status, &info));
+    if (cli_value(call, "json"))
+        cli_print_json(json_pack("{sb ss}", "valid", false, "reason", reason_for(status, &info)));
+    return CLI_FAILED;
+}
+
+static int verify(const cli_call *call)
+{
+    os_path own =
+        os_path_format("%s/lewes/authority.pem", os_state_directory(cli_value(call, "state-dir")).text);
+    const char *named = cli_value(call, "authority");
+    sw_lewes_verifier *key = lewes_public_key_load(named ? named : own.text);
+    if (!key && !named)
+        os_hint("name the authority's public key with --authority");
+    lewes_input input = { 0 };
+    int status = key && lewes_input_read(&input, call->arguments[0]) ? judge(call, key, &input) : CLI_FAILED;
+    lewes_input_release(&input);
+    sw_lewes_verifier_free(key);
+    return status;
+}
+
+static const cli_command verify_command = {
+    .name = "verify",
+    .arguments = "FILE",
+    .summary = "Check a ticket's proof and signatures, offline",
+    .details =
+        "FILE holds a ticket in Nym's stored form, as bytes or hex; - is the standard input. Exits 0 if it\n"
+        "is valid, and else 1 with the reason. Only a gateway can tell whether it is fresh and unspent.",
+    .example = "sealwire lewes ticket verify --authority authority.pem ticket.bin",
+    .options = (const cli_option[]){ { "authority", "PEM",
+                                       "The authority's public key (default: our own authority's)" },
+                                     { "compatible", NULL, "Also accept tickets of Nym's 2026.2 wallet" },
+                                     LEWES_TICKET_STATE_OPTION,
+                                     { "json", NULL, "Print JSON" },
+                                     { 0 } },
+    .run = verify,
+};
+
+const cli_command lewes_ticket = {
+    .name = "ticket",
+    .summary = "Look at a single ticket",
+    .example = "sealwire lewes ticket verify --authority authority.pem ticket.bin",
+    .commands = (const cli_command *const[]){ &verify_command, NULL },
+};

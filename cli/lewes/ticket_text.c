@@ -1,0 +1,168 @@
+#include "cli/lewes/ticket_text.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+#include "crypto/pem.h"
+#include "crypto/sha256.h"
+#include "os/clock.h"
+#include "os/log.h"
+
+enum { LETTER_VERSION = 1, MAX_LETTER = 1 + SW_LEWES_ANSWER_SIZE };
+
+static const char *const type_names[LEWES_TICKET_TYPES] = { "mixnet-entry", "mixnet-exit", "wireguard-entry",
+                                                            "wireguard-exit" };
+
+const lewes_letter lewes_request_letter = { "LEWES TICKET REQUEST", "request", "wallet request",
+                                            SW_LEWES_ORDER_SIZE };
+const lewes_letter lewes_answer_letter = { "LEWES TICKET ANSWER", "answer", "authority issue",
+                                           SW_LEWES_ANSWER_SIZE };
+
+const char *lewes_ticket_type_name(uint64_t type)
+{
+    return type < LEWES_TICKET_TYPES ? type_names[type] : "unknown";
+}
+
+bool lewes_ticket_type_option(const cli_call *call, sw_lewes_ticket_type *type)
+{
+    const char *name = cli_value(call, "type");
+    if (!name)
+        return true;
+    if (strncmp(name, "v1-", 3) == 0) /* as Nym spells them */
+        name += 3;
+    for (sw_lewes_ticket_type known = 0; known < SW_COUNT(type_names); known++) {
+        if (strcmp(name, type_names[known]) == 0) {
+            *type = known;
+            return true;
+        }
+    }
+    return !cli_usage_error(call,
+                            "--type takes wireguard-entry, wireguard-exit, mixnet-entry or mixnet-exit");
+}
+
+uint32_t lewes_today(void)
+{
+    return (uint32_t)(os_wall_clock() / SW_SECOND / SW_LEWES_DAY * SW_LEWES_DAY);
+}
+
+uint32_t lewes_first_day(uint64_t expiry)
+{
+    return (uint32_t)expiry - (SW_LEWES_BOOK_DAYS - 1) * SW_LEWES_DAY;
+}
+
+sw_label lewes_format_day(uint64_t day)
+{
+    sw_label label = { "" };
+    struct tm parts;
+    if (gmtime_r(&(time_t){ (time_t)day }, &parts))
+        strftime(label.text, sizeof label.text, "%Y-%m-%d", &parts);
+    return label;
+}
+
+sw_label lewes_format_book(uint64_t type, uint64_t expiry)
+{
+    sw_label label;
+    snprintf(label.text, sizeof label.text, "%d %s tickets, good from %.10s to %.10s (UTC)",
+             SW_LEWES_BOOK_TICKETS, lewes_ticket_type_name(type),
+             lewes_format_day(lewes_first_day(expiry)).text, lewes_format_day(expiry).text);
+    return label;
+}
+
+bool lewes_input_read(lewes_input *input, const char *path)
+{
+    bool is_stdin = !path || strcmp(path, "-") == 0;
+    *input = (lewes_input){ .name = is_stdin ? "the standard input" : path };
+    if (is_stdin && isatty(STDIN_FILENO))
+        os_say("paste the text, then press Enter and Ctrl-D");
+    int err = is_stdin ? os_read_all(STDIN_FILENO, CLI_MAX_TEXT, &input->bytes)
+                       : os_file_read(path, CLI_MAX_TEXT, &input->bytes);
+    if (err)
+        os_say("cannot read %s: %s", input->name, strerror(-err));
+    else if (sw_text_decode((const uint8_t *)input->bytes.data, input->bytes.len, &input->text) != SW_OK)
+        sw_buffer_release(&input->text);
+    return !err;
+}
+
+void lewes_input_release(lewes_input *input)
+{
+    sw_buffer_release(&input->bytes);
+    sw_buffer_release(&input->text);
+}
+
+void lewes_letter_write(sw_buffer *out, const lewes_letter *letter, const uint8_t *bytes)
+{
+    uint8_t body[MAX_LETTER] = { LETTER_VERSION };
+    char text[SW_PEM_SIZE(MAX_LETTER)];
+    memcpy(body + 1, bytes, letter->size);
+    sw_pem_encode(text, letter->label, body, 1 + letter->size);
+    sw_buffer_printf(out, "%s", text);
+}
+
+static sw_status next_letter(sw_text *rest, const lewes_letter *letter, uint8_t *bytes)
+{
+    uint8_t body[MAX_LETTER] = { 0 };
+    sw_writer w = { .pos = body, .left = 1 + letter->size };
+    sw_status status = sw_pem_decode(rest, letter->label, &w);
+    if (body[0] > LETTER_VERSION)
+        return SW_ERR_UNSUPPORTED;
+    memcpy(bytes, body + 1, letter->size);
+    return status == SW_OK && (w.left || body[0] != LETTER_VERSION) ? SW_ERR_MALFORMED : status;
+}
+
+bool lewes_letter_read(const lewes_input *input, const lewes_letter *letter, uint8_t *bytes)
+{
+    uint8_t other[MAX_LETTER];
+    sw_text rest = sw_buffer_text(&input->text);
+    sw_status status = next_letter(&rest, letter, bytes);
+    while (status == SW_OK && next_letter(&rest, letter, other) == SW_OK)
+        if (memcmp(other, bytes, letter->size) != 0)
+            status = SW_ERR_LIMIT;
+    if (status == SW_ERR_LIMIT) {
+        os_say("%s holds more than one %s", input->name, letter->noun);
+        os_hint("pass them one at a time");
+    } else if (status == SW_ERR_UNSUPPORTED) {
+        os_say("the %s in %s has a newer format than this sealwire reads", letter->noun, input->name);
+        os_hint("run a newer sealwire");
+    } else if (status != SW_OK) {
+        os_say("%s holds %s %s", input->name, status == SW_ERR_NOT_FOUND ? "no" : "a damaged", letter->noun);
+        os_hint("pass all that 'sealwire lewes %s' printed, with its BEGIN and END lines", letter->maker);
+    }
+    return status == SW_OK;
+}
+
+sw_lewes_verifier *lewes_public_key_read(const lewes_input *input)
+{
+    sw_lewes_verifier *key;
+    sw_status status = sw_lewes_verifier_new(&key, sw_buffer_text(&input->text));
+    if (status == SW_ERR_NOT_FOUND)
+        os_say("%s holds no ECASH VERIFICATION KEY", input->name);
+    else if (status != SW_OK)
+        os_say("cannot use the authority's key in %s: %s", input->name, sw_strerror(status));
+    if (status != SW_OK)
+        os_hint("the key is what 'sealwire lewes authority init' prints, with its BEGIN and END lines");
+    return key;
+}
+
+sw_lewes_verifier *lewes_public_key_load(const char *path)
+{
+    lewes_input input;
+    sw_lewes_verifier *key = lewes_input_read(&input, path) ? lewes_public_key_read(&input) : NULL;
+    lewes_input_release(&input);
+    return key;
+}
+
+void lewes_public_key_write(sw_buffer *out, const sw_lewes_verifier *key)
+{
+    char pem[SW_LEWES_PEM_SIZE];
+    sw_lewes_verifier_pem(key, pem);
+    sw_buffer_printf(out, "%s", pem);
+}
+
+sw_label lewes_fingerprint(sw_text pem)
+{
+    uint8_t digest[SW_SHA256_SIZE];
+    sw_label label;
+    sw_sha256(digest, pem.at, pem.len);
+    sw_hex_encode(label.text, digest, 16);
+    return label;
+}

@@ -1,0 +1,57 @@
+/* Keys, requests and answers as text, and the words for types and days. Each call explains its own failure.
+ */
+#pragma once
+
+#include <sealwire/lewes_tickets.h>
+
+#include "cli/state.h"
+#include "core/text.h"
+
+#define LEWES_TICKET_STATE_OPTION                                                                            \
+    {                                                                                                        \
+        "state-dir", "DIR", "Where the wallet or the authority's keys are kept"                              \
+    }
+
+enum { LEWES_TICKET_TYPES = 4 };
+
+const char *lewes_ticket_type_name(uint64_t type);
+
+/* Leaves `type` alone if --type is not given. False after a usage error. */
+bool lewes_ticket_type_option(const cli_call *call, sw_lewes_ticket_type *type);
+
+uint32_t lewes_today(void);
+uint32_t lewes_first_day(uint64_t expiry);
+sw_label lewes_format_day(uint64_t day); /* "2026-01-14" */
+
+/* "50 wireguard-entry tickets, good from 2026-01-14 to 2026-01-20 (UTC)" */
+sw_label lewes_format_book(uint64_t type, uint64_t expiry);
+
+/* A file, or with NULL or "-" the standard input. */
+typedef struct {
+    const char *name;
+    sw_buffer bytes, text; /* the text is in UTF-8, and empty if the bytes are broken UTF-16 */
+} lewes_input;
+
+bool lewes_input_read(lewes_input *input, const char *path);
+void lewes_input_release(lewes_input *input);
+
+/* What passes between a wallet and an authority: a version byte and `size` more, as PEM. */
+typedef struct {
+    const char *label, *noun, *maker;
+    size_t size;
+} lewes_letter;
+
+extern const lewes_letter lewes_request_letter, lewes_answer_letter;
+
+void lewes_letter_write(sw_buffer *out, const lewes_letter *letter, const uint8_t *bytes);
+
+/* The input may quote its letter several times, but must not hold two different ones. */
+bool lewes_letter_read(const lewes_input *input, const lewes_letter *letter, uint8_t *bytes);
+
+/* An authority's public key, or NULL. */
+sw_lewes_verifier *lewes_public_key_read(const lewes_input *input);
+sw_lewes_verifier *lewes_public_key_load(const char *path);
+void lewes_public_key_write(sw_buffer *out, const sw_lewes_verifier *key);
+
+/* Short enough to compare by eye: the start of the SHA-256 of the PEM as we write it. */
+sw_label lewes_fingerprint(sw_text pem);
