@@ -269,29 +269,37 @@ static void check_withdrawal(json_t *c)
     sw_lewes_verifier_free(key);
 }
 
+/* An order has one size, so a request of another lacks its end, or runs into what follows it. */
+static void expect_refusal(const json_t *c, sw_status want)
+{
+    uint8_t answer[SW_LEWES_ANSWER_SIZE];
+    blob order = blob_of(field(c, "request"));
+    sw_writer w = { .pos = order.bytes + order.len, .left = MAX_BYTES - order.len };
+    sw_write(&w, blob_of(field(c, "user_public_key")).bytes, SW_G1_SIZE);
+    sw_write_be(&w, field_number(c, "expiry"), 4);
+    sw_write_be(&w, field_number(c, "type"), 1);
+    sw_lewes_authority *signer = signer_of(authority_of(c));
+    EXPECT(sw_lewes_authority_issue(signer, NULL, order.bytes, answer) == want, "%s", field_text(c, "name"));
+    sw_lewes_authority_free(signer);
+}
+
 TEST(withdrawals_come_out_byte_for_byte)
 {
     json_t *c;
     for (size_t i = 0; (c = field_at(file("withdrawals"), "valid", i)); i++)
-        check_withdrawal(c);
+        if (field_number(c, "type") <= SW_LEWES_WIREGUARD_EXIT)
+            check_withdrawal(c);
+        else
+            expect_refusal(c, SW_ERR_MALFORMED); /* no gateway would take its tickets */
 }
 
-/* An order has one size, so a request of another lacks its end, or runs into what follows it. */
 TEST(bad_requests_are_refused)
 {
     json_t *c;
     for (size_t i = 0; (c = field_at(file("withdrawals"), "invalid", i)); i++) {
-        uint8_t answer[SW_LEWES_ANSWER_SIZE];
-        blob order = blob_of(field(c, "request"));
-        sw_writer w = { .pos = order.bytes + order.len, .left = MAX_BYTES - order.len };
-        sw_write(&w, blob_of(field(c, "user_public_key")).bytes, SW_G1_SIZE);
-        sw_write_be(&w, field_number(c, "expiry"), 4);
-        sw_write_be(&w, field_number(c, "type"), 1);
-        sw_lewes_authority *signer = signer_of(authority_of(c));
-        sw_status status = sw_lewes_authority_issue(signer, NULL, order.bytes, answer);
-        bool malformed = order.len != REQUEST_SIZE || field_is(c, "name", "h-identity");
-        EXPECT(status == (malformed ? SW_ERR_MALFORMED : SW_ERR_AUTH), "%s", field_text(c, "name"));
-        sw_lewes_authority_free(signer);
+        bool malformed =
+            blob_of(field(c, "request")).len != REQUEST_SIZE || field_is(c, "name", "h-identity");
+        expect_refusal(c, malformed ? SW_ERR_MALFORMED : SW_ERR_AUTH);
     }
 }
 
