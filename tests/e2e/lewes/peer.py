@@ -82,24 +82,24 @@ class Client:
         self.link = (
             Through(via, gateway) if via else Connection.dial(host, gateway.endpoint, source)
         )
-        self.session = self._reply = self._udp = None
+        self.session = self.reply = self._udp = None
         self._steps = list(self.initiator.steps)
 
     def next_packet(self):
         """The handshake's next, unsent."""
-        return self._steps.pop(0)(self._reply)
+        return self._steps.pop(0)(self.reply)
 
     def advance(self, steps):
         """Returns the last reply, which is None if the gateway closed instead."""
         for _ in range(steps):
-            self._reply = self.link.exchange(self.next_packet())
-            if not self._reply:
+            self.reply = self.link.exchange(self.next_packet())
+            if not self.reply:
                 break
-        return self._reply
+        return self.reply
 
     def open(self):
         assert self.advance(len(self._steps)), "the gateway closed the connection"
-        self.session = self.initiator.finish(self._reply)
+        self.session = self.initiator.finish(self.reply)
         return self
 
     def reconnect(self):
@@ -131,6 +131,11 @@ class Client:
         self.link.send(ready)
         return parent
 
+    def is_served(self):
+        """Whether the session still carries a request and its answer. This one buys nothing."""
+        answer = self.register(time=0)
+        return answer is not None and answer.error == "Invalid timestamp"
+
     def send_datagrams(self, *datagrams):
         endpoint = self.gateway.data_endpoint
         self._udp = self._udp or new_socket(self.host, endpoint[0], socket.SOCK_DGRAM)
@@ -141,9 +146,9 @@ class Client:
 class Gateway:
     """Serves each connection on a thread. Tests replace `answer` or `tamper` to misbehave."""
 
-    def __init__(self, host, address="127.0.0.1", kems=KEMS, reference=False):
-        self.host, self.kems, self.reference = host, kems, reference
-        self.identity = Identity()
+    def __init__(self, host, address="127.0.0.1", kems=KEMS, reference=False, identity=None):
+        self.kems, self.reference = kems, reference
+        self.identity = identity or Identity()
         self.key, self.text = self.identity.key, self.identity.text
         self.tunnel = Tunnel(os.urandom(32), ("0.0.0.0", 51822), "10.1.0.2", "fc01::2")
         self.responders, self.requests, self.forwards, self.faults = [], [], [], []
@@ -155,10 +160,13 @@ class Gateway:
         self.endpoint = self._listener.getsockname()[:2]
         self.address = wire.join_address(self.endpoint)
         self.connections = []
-        threading.Thread(target=self._accept, daemon=True).start()
+        # Started from inside the host, the threads and their sockets are in its namespace.
+        host.call(lambda: threading.Thread(target=self._accept, daemon=True).start())
 
-    def answer(self, _request):
+    def answer(self, request):
         """A response or its bytes, or None to hang up."""
+        if request.mixnet_keys:
+            return Response(mixnet_keys=self.key + self.identity.x_key, balance=200_000_000)
         return Response(tunnel=self.tunnel, balance=500_000_000)
 
     def tamper(self, _responder, _step, reply):
@@ -210,7 +218,9 @@ class Gateway:
                 self.requests.append(request := Request.decode(data))
             except ValueError:
                 self.forwards.append(forward := Forward.decode(data))
-                onward = onward or Connection.dial(self.host, wire.split_address(forward.address))
+                onward = onward or Connection(
+                    socket.create_connection(wire.split_address(forward.address))
+                )
                 answer = onward.exchange(forward.packet)
             else:
                 answer = self.answer(request)

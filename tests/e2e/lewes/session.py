@@ -27,7 +27,12 @@ def new_index():
 
 
 def salt(skew=0):
-    return struct.pack("<Q", int(time.time()) + skew) + os.urandom(24)
+    """From a clock that is `skew` seconds fast."""
+    return struct.pack("<Q", int(time.time() + skew)) + os.urandom(24)
+
+
+def now_ms(skew=0):
+    return int(1000 * (time.time() + skew))
 
 
 def expect(data, kind, index, counter=0, key=None):
@@ -61,7 +66,7 @@ class Choices:
     kkt_id: bytes = field(default_factory=lambda: os.urandom(16))
     kem_random: bytes = field(default_factory=lambda: os.urandom(64))
     ephemeral: bytes | None = None
-    psq_time_ms: int = field(default_factory=lambda: time.time_ns() // 10**6)
+    psq_time_ms: int = field(default_factory=now_ms)
 
 
 class Side:

@@ -1,0 +1,136 @@
+"""Whatever fails at whichever step of a registration, the client has its allowance or its ticket,
+and the interface comes to match the store."""
+
+import errno
+import itertools
+import os
+import signal
+
+import pytest
+
+from harness.faults import CRASH_STATUS
+
+from . import wireguard
+from .node import target
+from .stores import Relay, Sqlite
+from .tickets import BOOK, WIREGUARD_VALUE, wallet
+
+
+class Trial:
+    """One wallet and one gateway, through many registrations that go wrong."""
+
+    def __init__(self, gateway, user, store):
+        self.gateway, self.user, self.store = gateway, user, store
+        self.paid, self.outcomes = 0, set()
+
+    def forget_key(self):
+        """So that the next registration adds a peer, and is no top-up."""
+        for key in self.user.state.glob("lewes/keys/*"):
+            key.unlink()
+
+    def attempt(self):
+        """Whether the client got its answer."""
+        self.forget_key()
+        argv = "register", *target(self.gateway), "--kem", "x25519", "--retries", 0
+        return self.user.cli(*argv, expect=None).returncode == 0
+
+    def recover(self):
+        gateway = self.gateway
+        assert wallet(self.user) == (BOOK - self.paid - 1, 1)
+        gateway.wait_for_interface_to_match_the_store()
+        taken = int(self.store.sql("SELECT count(*) FROM lewes_spent"))
+        assert gateway.balances() == taken * [WIREGUARD_VALUE]
+        self.outcomes.add("taken" if taken > self.paid else "not taken")
+        report = self.user.register(gateway, "--kem", "x25519")
+        self.paid += 1
+        assert report["public_key"] in gateway.interface.peers()
+        assert gateway.balances() == self.paid * [WIREGUARD_VALUE]
+        assert wallet(self.user) == (BOOK - self.paid, 0)
+
+
+@pytest.fixture
+def begin(gateway, user, authority):
+    def begin(store, **settings):
+        gateway.with_wireguard().serve(
+            **authority.settings(store) | settings, metering_interval="1h"
+        )
+        return Trial(gateway, authority.sell(user), store)
+
+    return begin
+
+
+def test_a_kill_at_each_write_of_sqlite(gateway, begin, faults):
+    gateway.env |= faults.env
+    trial = begin(Sqlite(gateway))
+    for step in itertools.count(1):
+        faults.disk.fail_from(step, None)
+        answered = trial.attempt()
+        faults.disk.mend()
+        if answered:
+            break
+        assert gateway.wait_for_end() == CRASH_STATUS
+        gateway.serve()
+        trial.recover()
+    assert trial.outcomes == {"taken", "not taken"}
+
+
+def test_a_full_disk_takes_no_ticket(gateway, begin, faults):
+    gateway.env |= faults.env
+    trial = begin(Sqlite(gateway))
+    faults.disk.fail_from(2, errno.ENOSPC)
+    assert not trial.attempt()
+    faults.disk.mend()
+    trial.recover()
+    assert trial.outcomes == {"not taken"}
+
+
+@pytest.mark.parametrize("fault", ["kill", "cut"])
+def test_a_kill_or_a_cut_at_each_message_to_postgresql(lab, gateway, begin, postgres, fault):
+    store = postgres.new_database()
+    relay = lab.enter_context(Relay(store))
+    trial = begin(store, database_url=relay.url)
+
+    def act():
+        if fault == "kill":
+            os.kill(gateway.daemon.pid, signal.SIGKILL)
+
+    for step in itertools.count(1):
+        relay.break_at(step, act)
+        answered, has_broken = trial.attempt(), relay.has_broken
+        relay.mend()
+        if not has_broken:
+            break
+        if fault == "kill":
+            gateway.wait_for_end()
+            gateway.serve()
+        if answered:
+            trial.paid += 1
+        else:
+            trial.recover()
+    assert answered
+    assert trial.outcomes == {"taken", "not taken"}
+
+
+def test_a_kill_around_wg_or_while_the_ticket_is_checked(gateway, begin, store):
+    wg = wireguard.Wrapper(gateway)
+    trial = begin(store)
+    for script in "", '"$WG" "$@";':
+        wg.on("addconf", f"{script} kill -KILL $PPID; exit")
+        assert not trial.attempt()
+        assert gateway.wait_for_end() == -signal.SIGKILL
+        assert len(gateway.interface.peers()) == trial.paid + bool(script)
+        wg.mend()
+        gateway.serve()
+        trial.recover()
+
+    checker = gateway.child("ticket")
+    os.kill(checker, signal.SIGSTOP)
+    trial.forget_key()
+    attempt = trial.user.begin("register", *target(gateway), "--retries", 0, expect=1)
+    gateway.wait_for(registrations_queued=1)
+    os.kill(checker, signal.SIGKILL)
+    gateway.wait_for_end()
+    attempt.result()
+    gateway.serve()
+    trial.recover()
+    assert trial.outcomes == {"not taken"}
