@@ -57,7 +57,7 @@ typedef struct {
     uint32_t demoted_secs;   /* 60, for which the keys from before a rekey still open */
     uint32_t max_handshakes; /* 4,096 under way */
     uint32_t max_handshakes_per_address; /* 64, for an IPv4 address or an IPv6 /64 */
-    uint32_t max_sessions; /* 65,536. Then the idlest that has no link gives way, unless it was admitted. */
+    uint32_t max_sessions; /* 65,536. Then the idlest with no link gives way; an admitted one goes last. */
 } sw_lewes_options;
 
 /* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */

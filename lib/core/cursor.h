@@ -18,6 +18,11 @@ typedef struct {
     sw_status err; /* SW_ERR_NO_SPACE */
 } sw_writer;
 
+static inline sw_reader sw_reader_of(sw_text bytes)
+{
+    return (sw_reader){ .pos = (const uint8_t *)bytes.at, .left = bytes.len };
+}
+
 /* Borrows the next `len` bytes, or returns NULL. */
 static inline const uint8_t *sw_read(sw_reader *r, size_t len)
 {

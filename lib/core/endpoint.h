@@ -26,6 +26,12 @@ static inline bool sw_endpoint_equal(const sw_endpoint *a, const sw_endpoint *b)
     return a->port == b->port && memcmp(a->ip, b->ip, sizeof a->ip) == 0;
 }
 
+/* What one party can be taken to own, for limits: an IPv4 address, or an IPv6 /64. */
+static inline uint64_t sw_endpoint_network(const sw_endpoint *endpoint)
+{
+    return sw_load_be(endpoint->ip + (sw_endpoint_is_ipv4(endpoint) ? 8 : 0), 8);
+}
+
 /* Keys for a hash table. IPv4 never collides; IPv6 can, so compare after a look-up. */
 static inline uint64_t sw_endpoint_hash_ip(const sw_endpoint *endpoint)
 {

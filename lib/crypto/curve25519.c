@@ -31,3 +31,14 @@ bool sw_verify(const uint8_t signature[SW_SIGNATURE_SIZE], const uint8_t public_
 {
     return crypto_sign_ed25519_verify_detached(signature, message, len, public_key) == 0;
 }
+
+void sw_x25519_from_signing_key(sw_x25519_pair *pair, const sw_signing_key *key)
+{
+    crypto_sign_ed25519_sk_to_curve25519(pair->secret, (const uint8_t *)key);
+    sw_x25519_public(pair->public_key, pair->secret);
+}
+
+bool sw_x25519_from_ed25519(uint8_t x25519[SW_CURVE_KEY_SIZE], const uint8_t ed25519[SW_CURVE_KEY_SIZE])
+{
+    return crypto_sign_ed25519_pk_to_curve25519(x25519, ed25519) == 0;
+}

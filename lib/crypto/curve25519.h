@@ -28,3 +28,7 @@ void sw_sign(uint8_t signature[SW_SIGNATURE_SIZE], const sw_signing_key *key, co
 /* Refuses keys and signatures of small order, and encodings that are not canonical. */
 bool sw_verify(const uint8_t signature[SW_SIGNATURE_SIZE], const uint8_t public_key[SW_CURVE_KEY_SIZE],
                const void *message, size_t len);
+
+/* The X25519 keys that go with Ed25519 ones. False for what is no key, or is outside the prime subgroup. */
+void sw_x25519_from_signing_key(sw_x25519_pair *pair, const sw_signing_key *key);
+bool sw_x25519_from_ed25519(uint8_t x25519[SW_CURVE_KEY_SIZE], const uint8_t ed25519[SW_CURVE_KEY_SIZE]);

@@ -35,16 +35,27 @@ void sw_hmac_sha256(uint8_t mac[SW_SHA256_SIZE], const void *key, size_t key_len
     crypto_auth_hmacsha256_final(&state, mac);
 }
 
+void sw_hkdf_sha256_expand(void *out, size_t len, const uint8_t key[SW_SHA256_SIZE], sw_text info)
+{
+    uint8_t block[SW_SHA256_SIZE] = { 0 }, number = 1;
+    for (size_t done = 0; done < len; done += sizeof block, number++) {
+        crypto_auth_hmacsha256_state state;
+        crypto_auth_hmacsha256_init(&state, key, SW_SHA256_SIZE);
+        crypto_auth_hmacsha256_update(&state, block, done ? sizeof block : 0);
+        crypto_auth_hmacsha256_update(&state, (const uint8_t *)info.at, info.len);
+        crypto_auth_hmacsha256_update(&state, &number, 1);
+        crypto_auth_hmacsha256_final(&state, block);
+        memcpy((uint8_t *)out + done, block, SW_MIN(sizeof block, len - done));
+    }
+    sw_wipe(block, sizeof block);
+}
+
 void sw_hkdf_sha256(uint8_t key[SW_SHA256_SIZE], const void *salt, size_t salt_len, const void *secret,
                     size_t secret_len, sw_text info)
 {
     uint8_t extracted[SW_SHA256_SIZE];
-    crypto_auth_hmacsha256_state state;
     sw_hmac_sha256(extracted, salt, salt_len, secret, secret_len);
-    crypto_auth_hmacsha256_init(&state, extracted, sizeof extracted);
-    crypto_auth_hmacsha256_update(&state, (const uint8_t *)info.at, info.len);
-    crypto_auth_hmacsha256_update(&state, &(uint8_t){ 1 }, 1);
-    crypto_auth_hmacsha256_final(&state, key);
+    sw_hkdf_sha256_expand(key, SW_SHA256_SIZE, extracted, info);
     sw_wipe(extracted, sizeof extracted);
 }
 

@@ -25,5 +25,8 @@ void sw_hmac_sha256(uint8_t mac[SW_SHA256_SIZE], const void *key, size_t key_len
 void sw_hkdf_sha256(uint8_t key[SW_SHA256_SIZE], const void *salt, size_t salt_len, const void *secret,
                     size_t secret_len, sw_text info);
 
+/* HKDF's second half alone, for up to 8,160 bytes. */
+void sw_hkdf_sha256_expand(void *out, size_t len, const uint8_t key[SW_SHA256_SIZE], sw_text info);
+
 /* In constant time. */
 bool sw_secrets_equal(const void *a, const void *b, size_t len);

@@ -1,0 +1,103 @@
+#include "lewes/node.h"
+
+#include "core/util.h"
+#include "crypto/blake3/blake3.h"
+
+enum { ALL_KEMS = SW_LEWES_X25519 | SW_LEWES_MLKEM768 | SW_LEWES_XWING };
+
+static void default_to(uint32_t *value, uint32_t fallback)
+{
+    if (!*value)
+        *value = fallback;
+}
+
+static void take_options(sw_lewes_node *node, const sw_lewes_options *given)
+{
+    sw_lewes_options *options = &node->options;
+    *options = *given;
+    sw_wipe(options->seed, sizeof options->seed);
+    options->kem_seed = NULL;
+    options->kems = given->kems ? given->kems : ALL_KEMS;
+    default_to(&options->tolerance_secs, 30);
+    default_to(&options->handshake_secs, 90);
+    default_to(&options->session_secs, 86400);
+    default_to(&options->demoted_secs, 60);
+    default_to(&options->max_handshakes, 4096);
+    default_to(&options->max_handshakes_per_address, 64);
+    default_to(&options->max_sessions, 65536);
+}
+
+static sw_status make_static_kems(sw_lewes_node *node, const uint8_t *seed)
+{
+    node->static_kems = calloc(SW_KEMS, sizeof *node->static_kems);
+    sw_status status = node->static_kems ? SW_OK : SW_ERR_NO_MEMORY;
+    for (size_t i = 0; i < SW_KEMS && status == SW_OK; i++) {
+        sw_kem_pair *pair = &node->static_kems[i];
+        sw_blake3_state hash;
+        sw_blake3_start_derive(&hash, "sealwire lewes static kem key");
+        sw_blake3_add(&hash, seed, SW_LEWES_KEY_SIZE);
+        sw_blake3_add(&hash, &sw_kems[i].suite, 1);
+        sw_blake3_finish(&hash, pair->seed, sw_kems[i].seed_size);
+        status = sw_kems[i].make_public(pair->public_key, pair->seed);
+    }
+    return status;
+}
+
+sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **node)
+{
+    *node = NULL;
+    if (options->size < sizeof *options || options->kems & ~(unsigned)ALL_KEMS)
+        return SW_ERR_ARGUMENT;
+    sw_lewes_node *made = calloc(1, sizeof *made);
+    if (!made)
+        return SW_ERR_NO_MEMORY;
+    take_options(made, options);
+    sw_signing_key_init(&made->identity, options->seed);
+    sw_x25519_from_signing_key(&made->static_key, &made->identity);
+    TAILQ_INIT(&made->idle[false]);
+    TAILQ_INIT(&made->idle[true]);
+    sw_status status = sw_aead_init(&made->aead, sw_aead_best());
+    if (status == SW_OK && options->kem_seed)
+        status = make_static_kems(made, options->kem_seed);
+    if (status == SW_OK)
+        *node = made;
+    else
+        sw_lewes_node_free(made);
+    return status;
+}
+
+void sw_lewes_node_free(sw_lewes_node *node)
+{
+    if (!node)
+        return;
+    while (node->peer_count)
+        sw_lp_peer_end(node->peers[node->peer_count - 1]);
+    free(node->peers);
+    sw_map_release(&node->by_index);
+    sw_map_release(&node->by_origin);
+    sw_aead_release(&node->aead);
+    sw_wipe_and_free(node->static_kems, SW_KEMS * sizeof *node->static_kems);
+    sw_wipe_and_free(node, sizeof *node);
+}
+
+sw_status sw_lewes_node_pin(const sw_lewes_node *node, sw_lewes_kem kem, uint8_t pin[SW_LEWES_KEY_SIZE])
+{
+    const sw_kem *found = sw_kem_by_id(kem);
+    if (!found || !(node->options.kems & kem))
+        return SW_ERR_UNSUPPORTED;
+    if (!node->static_kems)
+        return SW_ERR_STATE;
+    sw_blake3(pin, node->static_kems[found - sw_kems].public_key, found->public_size);
+    return SW_OK;
+}
+
+void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns)
+{
+    for (size_t i = node->peer_count; i--;) /* backwards, since the last one fills a gap */
+        sw_lp_peer_age(node->peers[i], now_ns);
+}
+
+const sw_lewes_counts *sw_lewes_node_counts(const sw_lewes_node *node)
+{
+    return &node->counts;
+}
