@@ -32,12 +32,23 @@ static bool is_option(const char *word)
     return word[0] == '-' && word[1];
 }
 
+char cli_option_letter(const cli_command *command, const cli_option *option)
+{
+    const cli_option *first = command->options;
+    while (first->name[0] != option->name[0])
+        first++;
+    if (first != option || !command->letters || !strchr(command->letters, option->name[0]))
+        return '\0';
+    return option->name[0];
+}
+
 /* Looks in a command, or in all that a group holds. */
 static const cli_option *find_option(const cli_command *command, sw_text word)
 {
     for (const cli_option *option = command->options; option && option->name; option++)
-        if (word.len > 2 && word.at[1] == '-' &&
-            sw_text_is((sw_text){ word.at + 2, word.len - 2 }, option->name))
+        if (word.len == 2 ? word.at[1] == cli_option_letter(command, option)
+                          : word.len > 2 && word.at[1] == '-' &&
+                                sw_text_is((sw_text){ word.at + 2, word.len - 2 }, option->name))
             return option;
     const cli_option *found = NULL;
     for (const cli_command *const *c = command->commands; c && *c && !found; c++)

@@ -20,6 +20,7 @@ typedef struct cli_command {
     const char *details; /* may be NULL */
     const char *example;
     const cli_option *options;                 /* NULL, or ends with { NULL } */
+    const char *letters;                       /* "m": -m stands for the first option that starts so */
     const struct cli_command *const *commands; /* of a group; ends with NULL */
     int (*run)(const cli_call *call);          /* of any other; returns the exit status */
 } cli_command;
@@ -64,5 +65,8 @@ typedef struct {
 
 /* Reads "HOST:PORT"; "PORT", which means loopback; or with a `default_port`, "HOST". Says nothing. */
 bool cli_remote_parse(sw_text text, uint16_t default_port, cli_remote *remote);
+
+/* The short form of one of the command's options, or NUL. */
+char cli_option_letter(const cli_command *command, const cli_option *option);
 
 void cli_print_help(const cli_call *call, int fd);
