@@ -36,7 +36,7 @@ def positive(text: str) -> int:
 
 def require_tools(*tools: str) -> None:
     """With none named, all of them."""
-    missing = sorted({TOOL_PACKAGES[t] for t in tools or TOOL_PACKAGES if not shutil.which(t)})
+    missing = sorted({TOOL_PACKAGES.get(t, t) for t in tools or TOOL_PACKAGES if not shutil.which(t)})
     if missing:
         raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")
 

@@ -11,7 +11,7 @@ packages_for() {
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
-    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age ;;
+    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age time ;;
     cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
     test)

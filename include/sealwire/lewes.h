@@ -7,6 +7,7 @@
 #ifndef SEALWIRE_LEWES_H
 #define SEALWIRE_LEWES_H
 
+#include <sealwire/lewes_tickets.h>
 #include <sealwire/sealwire.h>
 
 #include <stdbool.h>
@@ -180,13 +181,6 @@ SW_API sw_status sw_lewes_link_admit(sw_lewes_link *link);
 /* ---- What a session carries ----
  * Readers borrow from their input, and fail with SW_ERR_MALFORMED. Writers fail with SW_ERR_NO_SPACE, or with
  * SW_ERR_ARGUMENT for a value that the wire cannot hold. */
-
-typedef enum {
-    SW_LEWES_MIXNET_ENTRY,
-    SW_LEWES_MIXNET_EXIT,
-    SW_LEWES_WIREGUARD_ENTRY,
-    SW_LEWES_WIREGUARD_EXIT,
-} sw_lewes_ticket_type;
 
 typedef enum { SW_LEWES_DVPN, SW_LEWES_MIXNET, SW_LEWES_FORWARD } sw_lewes_mode;
 

@@ -28,10 +28,11 @@ def transfer(sender, receiver, address, size=4 << 20, midway=lambda: None):
     Calls `midway` when half has been written.
     """
     data = random.Random(size).randbytes(size)
-    listener = receiver.socket(kind=socket.SOCK_STREAM)
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    listener = receiver.socket(family, socket.SOCK_STREAM)
     listener.bind((address, 0))
     listener.listen()
-    with ThreadPoolExecutor(1) as pool, sender.socket(kind=socket.SOCK_STREAM) as stream:
+    with ThreadPoolExecutor(1) as pool, sender.socket(family, socket.SOCK_STREAM) as stream:
         digest = pool.submit(_hash_one_stream, listener)
         stream.connect(listener.getsockname())
         stream.sendall(data[: size // 2])
