@@ -2,11 +2,15 @@
 
 #include <inttypes.h>
 
+void os_metric_family_of(sw_buffer *out, const char *type, const char *name, const char *help)
+{
+    sw_buffer_printf(out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
+}
+
 void os_metric_family(sw_buffer *out, const char *name, const char *help)
 {
     const char *suffix = strrchr(name, '_');
-    sw_buffer_printf(out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name,
-                     suffix && strcmp(suffix, "_total") == 0 ? "counter" : "gauge");
+    os_metric_family_of(out, suffix && strcmp(suffix, "_total") == 0 ? "counter" : "gauge", name, help);
 }
 
 static void add_escaped(sw_buffer *out, const char *value)
@@ -27,4 +31,28 @@ void os_metric_sample(sw_buffer *out, const char *name, const os_metric_label *l
         sw_buffer_printf(out, label[1].name ? "\"" : "\"}");
     }
     sw_buffer_printf(out, " %" PRIu64 "\n", value);
+}
+
+void os_histogram_add(os_histogram *histogram, uint64_t ns)
+{
+    size_t i = 0;
+    while (i < OS_MAX_BUCKETS && histogram->bounds_ms[i] && ns > histogram->bounds_ms[i] * SW_MILLISECOND)
+        i++;
+    histogram->buckets[i]++;
+    histogram->seconds += (double)ns / SW_SECOND;
+}
+
+void os_metric_histogram(sw_buffer *out, const char *name, const char *help, const os_histogram *histogram)
+{
+    uint64_t count = 0;
+    size_t i = 0;
+    os_metric_family_of(out, "histogram", name, help);
+    for (; i < OS_MAX_BUCKETS && histogram->bounds_ms[i]; i++) {
+        count += histogram->buckets[i];
+        sw_buffer_printf(out, "%s_bucket{le=\"%g\"} %" PRIu64 "\n", name, histogram->bounds_ms[i] / 1e3,
+                         count);
+    }
+    count += histogram->buckets[i];
+    sw_buffer_printf(out, "%s_bucket{le=\"+Inf\"} %" PRIu64 "\n%s_sum %.6f\n%s_count %" PRIu64 "\n", name,
+                     count, name, histogram->seconds, name, count);
 }

@@ -2,9 +2,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
+#include <sys/wait.h>
 #include <unistd.h>
+
+#include "os/clock.h"
+#include "os/file.h"
+
+enum { MAX_OUTPUT = 256 << 20 };
 
 static int make_pipes(os_fds *ours, os_fds *theirs)
 {
@@ -38,7 +45,8 @@ static void list_environment(sw_buffer *list, char *const *variables)
     sw_buffer_add(list, &(char *){ NULL }, sizeof(char *));
 }
 
-static int spawn(pid_t *pid, const char *command, char *const *environment, const os_fds *streams)
+static int spawn(pid_t *pid, const char *program, char *const *argv, char *const *environment,
+                 const os_fds *streams)
 {
     posix_spawn_file_actions_t actions;
     posix_spawnattr_t attributes;
@@ -53,14 +61,13 @@ static int spawn(pid_t *pid, const char *command, char *const *environment, cons
     if (!err)
         err = posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
     if (!err)
-        err = posix_spawn(pid, "/bin/sh", &actions, &attributes,
-                          (char *[]){ "sh", "-c", (char *)command, NULL }, environment);
+        err = posix_spawnp(pid, program, &actions, &attributes, argv, environment);
     posix_spawn_file_actions_destroy(&actions);
     posix_spawnattr_destroy(&attributes);
     return err;
 }
 
-pid_t os_shell_start(const char *command, char *const *variables, os_fds *pipes)
+static pid_t start(const char *program, char *const *argv, char *const *variables, os_fds *pipes)
 {
     os_fds theirs = { 0 };
     sw_buffer environment = { 0 };
@@ -69,10 +76,65 @@ pid_t os_shell_start(const char *command, char *const *variables, os_fds *pipes)
     list_environment(&environment, variables);
     int err = environment.err ? ENOMEM : make_pipes(pipes, &theirs);
     if (!err)
-        err = spawn(&pid, command, (char *const *)(void *)environment.data, &theirs);
+        err = spawn(&pid, program, argv, (char *const *)(void *)environment.data, &theirs);
     if (err)
         os_fds_close(pipes);
     os_fds_close(&theirs);
     sw_buffer_release(&environment);
     return err ? -err : pid;
+}
+
+pid_t os_shell_start(const char *command, char *const *variables, os_fds *pipes)
+{
+    return start("/bin/sh", (char *[]){ "sh", "-c", (char *)command, NULL }, variables, pipes);
+}
+
+static void feed(int *fd, sw_text *input)
+{
+    ssize_t n = input->len ? write(*fd, input->at, input->len) : 0;
+    if (n > 0)
+        *input = (sw_text){ input->at + n, input->len - (size_t)n };
+    if (input->len == 0 || (n < 0 && errno != EAGAIN && errno != EINTR))
+        os_close(fd);
+}
+
+static int drain(int *fd, sw_buffer *out)
+{
+    int err = *fd < 0 ? 0 : os_read_all(*fd, MAX_OUTPUT, out);
+    if (err == -EAGAIN)
+        return 0;
+    os_close(fd);
+    return err;
+}
+
+static int converse(int *fd, sw_text input, uint64_t deadline, sw_buffer *output, sw_buffer *errors)
+{
+    while (fd[STDOUT_FILENO] >= 0 || fd[STDERR_FILENO] >= 0) {
+        struct pollfd ready[] = { { fd[0], POLLOUT, 0 }, { fd[1], POLLIN, 0 }, { fd[2], POLLIN, 0 } };
+        if (poll(ready, SW_COUNT(ready), os_milliseconds_until(deadline)) == 0)
+            return -ETIMEDOUT;
+        if (ready[STDIN_FILENO].revents)
+            feed(&fd[STDIN_FILENO], &input);
+        int err = drain(&fd[STDOUT_FILENO], output);
+        if (err || (err = drain(&fd[STDERR_FILENO], errors)))
+            return err;
+    }
+    return 0;
+}
+
+int os_program_run(char *const *argv, sw_text input, unsigned timeout_ms, sw_buffer *output,
+                   sw_buffer *errors)
+{
+    os_fds pipes;
+    pid_t pid = start(argv[0], argv, (char *[]){ NULL }, &pipes);
+    if (pid < 0)
+        return pid;
+    int status = 0, err = converse(pipes.fd, input, os_now() + timeout_ms * SW_MILLISECOND, output, errors);
+    for (size_t i = 0; i < pipes.count; i++)
+        os_close(&pipes.fd[i]);
+    if (err)
+        kill(-pid, SIGKILL);
+    if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0)
+        return -errno;
+    return err ? err : WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 }

@@ -4,6 +4,7 @@
 #include <netdb.h>
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "os/clock.h"
@@ -49,19 +50,25 @@ int os_tcp_accept(int listener, sw_endpoint *remote)
     return fd < 0 ? -errno : fd;
 }
 
-static int connect_to(const sw_endpoint *address, int timeout_ms)
+int os_tcp_dial(const sw_endpoint *address)
 {
     os_sockaddr name;
     socklen_t len = os_sockaddr_from(&name, address, AF_INET);
     int fd = open_socket(name.any.sa_family);
+    if (fd < 0 || connect(fd, &name.any, len) == 0 || errno == EINPROGRESS)
+        return fd;
+    int err = -errno;
+    close(fd);
+    return err;
+}
+
+static int connect_to(const sw_endpoint *address, int timeout_ms)
+{
+    int fd = os_tcp_dial(address), err = ETIMEDOUT;
     if (fd < 0)
         return fd;
-    int err = connect(fd, &name.any, len) < 0 ? errno : 0;
-    if (err == EINPROGRESS) {
-        err = ETIMEDOUT;
-        if (TEMP_FAILURE_RETRY(poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, timeout_ms)) == 1)
-            getsockopt(fd, SOL_SOCKET, SO_ERROR, &err, &(socklen_t){ sizeof err });
-    }
+    if (TEMP_FAILURE_RETRY(poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, timeout_ms)) == 1)
+        getsockopt(fd, SOL_SOCKET, SO_ERROR, &err, &(socklen_t){ sizeof err });
     if (err)
         close(fd);
     return err ? -err : fd;
@@ -80,6 +87,15 @@ int os_tcp_connect(const char *host, uint16_t port, unsigned timeout_ms, const c
         *cause = strerror(-fd);
     }
     return -1;
+}
+
+size_t os_tcp_make_room(size_t wanted, size_t spare)
+{
+    struct rlimit limit = { 0 };
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = SW_MIN(limit.rlim_max, (rlim_t)wanted + spare);
+    setrlimit(RLIMIT_NOFILE, &limit);
+    return (size_t)(limit.rlim_cur > spare ? limit.rlim_cur - spare : limit.rlim_cur / 2);
 }
 
 ssize_t os_tcp_write(int fd, const void *data, size_t len)

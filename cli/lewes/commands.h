@@ -3,4 +3,9 @@
 
 #include "cli/command.h"
 
-extern const cli_command lewes_command;
+/* clang-format off */
+#define LEWES_STATE_OPTION { "state-dir", "DIR", "Where the keys, the wallet and the gateway's store are kept" }
+#define LEWES_JSON_OPTION { "json", NULL, "Print JSON" }
+/* clang-format on */
+
+extern const cli_command lewes_command, lewes_gateway, lewes_id, lewes_register, lewes_probe, lewes_peers;

@@ -1,0 +1,153 @@
+#include "cli/lewes/stream.h"
+
+#include <errno.h>
+#include <sealwire/lewes.h>
+#include <unistd.h>
+
+#include "os/tcp.h"
+
+enum {
+    READ_SIZE = 16384,
+    /* Past the budget only a stream with little in its buffers lives on. A registration is that little. */
+    BUFFER_BUDGET = 32 << 20,
+    SMALL_BUFFER = 4096,
+};
+
+static bool wants_input(const lewes_stream *s)
+{
+    return !s->held && !s->failure && sw_queue_len(&s->out) == 0;
+}
+
+static void flush(lewes_stream *s)
+{
+    if (s->failure || sw_queue_len(&s->out) == 0)
+        return;
+    ssize_t n = os_tcp_write(s->fd, sw_queue_head(&s->out), sw_queue_len(&s->out));
+    if (n < 0) {
+        s->failure = SW_ERR_TRUNCATED;
+        return;
+    }
+    s->kind->bytes_sent += (size_t)n;
+    s->out.taken += (size_t)n;
+    sw_queue_tidy(&s->out);
+}
+
+static void account(lewes_stream *s)
+{
+    s->kind->buffered -= s->buffered;
+    s->buffered = s->in.bytes.capacity + s->out.bytes.capacity;
+    s->kind->buffered += s->buffered;
+}
+
+/* Waits for whatever comes next. */
+static void settle(lewes_stream *s)
+{
+    sw_queue_tidy(&s->in);
+    account(s);
+    if (s->in.bytes.err || (s->kind->buffered > BUFFER_BUDGET && s->buffered > SMALL_BUFFER) ||
+        !os_event_enable(&s->readable, wants_input(s)) ||
+        !os_event_enable(&s->writable, sw_queue_len(&s->out) > 0))
+        s->failure = SW_ERR_NO_MEMORY;
+    if (s->failure)
+        event_active(s->writable.event, EV_WRITE, 0);
+}
+
+static void advance(void *context)
+{
+    lewes_stream *s = context;
+    lewes_streams *kind = s->kind;
+    char *packet;
+    size_t len;
+    flush(s);
+    while (wants_input(s)) {
+        sw_status status = sw_queue_take_frame(&s->in, 1, SW_LEWES_MAX_PACKET, &packet, &len);
+        if (status == SW_ERR_LIMIT)
+            s->failure = status;
+        if (status != SW_OK)
+            break;
+        kind->delivering = s;
+        kind->on_packet(s->context, (uint8_t *)packet, len);
+        if (!kind->delivering)
+            return;
+        kind->delivering = NULL;
+    }
+    if (s->failure)
+        kind->on_end(s->context, s->failure);
+    else
+        settle(s);
+}
+
+static void take_input(void *context)
+{
+    lewes_stream *s = context;
+    char bytes[READ_SIZE];
+    ssize_t n = read(s->fd, bytes, sizeof bytes);
+    if (n > 0) {
+        s->kind->bytes_received += (size_t)n;
+        sw_buffer_add(&s->in.bytes, bytes, (size_t)n);
+        advance(s);
+    } else if (n == 0 || (errno != EAGAIN && errno != EINTR)) {
+        s->kind->on_end(s->context, n == 0 && sw_queue_len(&s->in) == 0 ? SW_OK : SW_ERR_TRUNCATED);
+    }
+}
+
+static void expire(void *context)
+{
+    lewes_stream *s = context;
+    s->kind->on_end(s->context, SW_ERR_TIMEOUT);
+}
+
+bool lewes_stream_open(lewes_stream *s, lewes_streams *kind, int fd, void *context)
+{
+    *s = (lewes_stream){ .kind = kind, .context = context, .fd = fd };
+    bool opened = os_event_init(&s->readable, kind->base, fd, EV_READ | EV_PERSIST, take_input, s) &&
+                  os_event_init(&s->writable, kind->base, fd, EV_WRITE | EV_PERSIST, advance, s) &&
+                  os_event_init(&s->deadline, kind->base, -1, 0, expire, s) &&
+                  os_event_enable(&s->readable, true);
+    if (!opened)
+        lewes_stream_close(s);
+    return opened;
+}
+
+void lewes_stream_close(lewes_stream *s)
+{
+    if (s->kind->delivering == s)
+        s->kind->delivering = NULL;
+    os_event_release(&s->readable);
+    os_event_release(&s->writable);
+    os_event_release(&s->deadline);
+    sw_buffer_release(&s->in.bytes);
+    sw_buffer_release(&s->out.bytes);
+    account(s);
+    close(s->fd);
+}
+
+/* Leaves the rest to `advance`, which is either running or about to. */
+static void wake(lewes_stream *s)
+{
+    if (s->kind->delivering != s)
+        event_active(s->writable.event, EV_WRITE, 0);
+}
+
+void lewes_stream_send(lewes_stream *s, const void *packet, size_t len)
+{
+    size_t start = sw_frame_begin(&s->out.bytes);
+    sw_buffer_add(&s->out.bytes, packet, len);
+    sw_frame_end(&s->out.bytes, start);
+    if (s->out.bytes.err)
+        s->failure = SW_ERR_NO_MEMORY;
+    s->held = false;
+    flush(s);
+    wake(s);
+}
+
+void lewes_stream_hold(lewes_stream *s)
+{
+    s->held = true;
+    wake(s);
+}
+
+void lewes_stream_expire_at(lewes_stream *s, uint64_t deadline)
+{
+    os_event_at(&s->deadline, deadline);
+}

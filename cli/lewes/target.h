@@ -1,0 +1,20 @@
+/* What `register` and `probe` share: a gateway on the command line, and the words for a key exchange. */
+#pragma once
+
+#include "cli/lewes/client.h"
+#include "cli/lewes/kem.h"
+
+/* clang-format off */
+#define LEWES_DIAL_OPTIONS \
+    { "kem", "KEM", "The key exchange: x-wing (default), ml-kem-768, or x25519 for Nym's gateways" }, \
+    { "pin", "HASH", "Require the gateway's static KEM key to have this hash" }, \
+    { "timeout", "SECONDS", "For each step (default: 10 to connect, 15 to shake hands, 30 for an answer)" }
+/* clang-format on */
+
+/* Also reads --kem, and the pin in `pin_option`. These two return false after a usage error. */
+bool lewes_target_parse(const cli_call *call, const char *address, const char *key, const char *pin_option,
+                        lewes_target *target);
+bool lewes_timeout_parse(const cli_call *call, unsigned *timeout_ms);
+
+/* The line that says whether it was post-quantum. */
+void lewes_add_exchange(sw_buffer *out, sw_lewes_kem kem);
