@@ -6,7 +6,7 @@
 #include "crypto/bls12_381/bls12_381.h"
 #include "crypto/bls12_381/limbs.h"
 
-enum { SW_FP_LIMBS = 6, SW_FP_SIZE = 48 };
+enum { SW_FP_LIMBS = 6, SW_FP_SIZE = 48, SW_FP_MAX_PRODUCTS = 6 };
 
 /* The curve's parameter z is the negative of this. */
 #define SW_MINUS_Z UINT64_C(0xd201000000010000)
@@ -36,6 +36,23 @@ bool sw_fp_decode(sw_fp *out, const uint8_t bytes[SW_FP_SIZE]); /* big-endian; f
 void sw_fp_encode(uint8_t bytes[SW_FP_SIZE], const sw_fp *a);
 void sw_fp_reduce(sw_fp *out, const uint8_t bytes[64]);
 
+/* A sum of products with a single reduction, which costs less than Karatsuba's additions would: Longa,
+ * "Efficient algorithms for large prime characteristic fields and their application to bilinear pairings".
+ * SW_DOT(sw_fp, &out, { &a, &b }, { &c, &d }) sets `out` to a * b + c * d. */
+typedef struct {
+    const sw_fp *a, *b;
+} sw_fp_product;
+
+typedef struct {
+    const sw_fp2 *a, *b;
+} sw_fp2_product;
+
+void sw_fp_dot(sw_fp *out, const sw_fp_product *products, size_t count);
+void sw_fp2_dot(sw_fp2 *out, const sw_fp2_product *products, size_t count); /* of half as many */
+
+#define SW_DOT(field, out, ...)                                                                              \
+    field##_dot(out, (field##_product[]){ __VA_ARGS__ }, SW_COUNT(((field##_product[]){ __VA_ARGS__ })))
+
 /* a^((p - 3) / 4): one over a square root of `a`, or of -a if `a` has none. */
 void sw_fp_inverse_root(sw_fp *out, const sw_fp *a);
 
@@ -53,6 +70,8 @@ void sw_fp2_conjugate(sw_fp2 *out, const sw_fp2 *a);
 void sw_fp2_scale(sw_fp2 *out, const sw_fp2 *a, const sw_fp *factor);
 void sw_fp2_times_xi(sw_fp2 *out, const sw_fp2 *a);
 void sw_fp2_times_3b(sw_fp2 *out, const sw_fp2 *a); /* b = 4 * xi, as in the second group's equation */
+void sw_fp2_determinant(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b, const sw_fp2 *c,
+                        const sw_fp2 *d); /* ab - cd */
 void sw_fp2_invert(sw_fp2 *out, const sw_fp2 *a);
 bool sw_fp2_sqrt(sw_fp2 *out, const sw_fp2 *a);
 bool sw_fp2_equal(const sw_fp2 *a, const sw_fp2 *b);
@@ -91,10 +110,6 @@ void sw_fp12_cyclotomic_square(sw_fp12 *f);
 
 void sw_g1_double(sw_g1 *out, const sw_g1 *a);
 void sw_g2_double(sw_g2 *out, const sw_g2 *a);
-
-/* Makes z one. The identity becomes (0, 0, 0), which is no point. */
-void sw_g1_normalize(sw_g1 *out, const sw_g1 *a);
-void sw_g2_normalize(sw_g2 *out, const sw_g2 *a);
 
 /* The four digits of a scalar in base -z, least first. */
 void sw_scalar_digits(uint64_t digits[4], const sw_scalar *a);

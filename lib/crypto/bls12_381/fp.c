@@ -42,6 +42,25 @@ PORTABLE void portable_mul(sw_fp *out, const sw_fp *a, const sw_fp *b)
     mod_mul(out->limb, a->limb, b->limb, &prime);
 }
 
+/* p is under a ninth of 2^384, which leaves room for the sum in each round, and the result below 2p. */
+PORTABLE void portable_dot(sw_fp *out, const sw_fp_product *products, size_t count)
+{
+    uint64_t t[2 * SW_FP_LIMBS] = { 0 };
+#pragma GCC unroll 6
+    for (size_t i = 0; i < SW_FP_LIMBS; i++) {
+        for (const sw_fp_product *p = products; p < products + count; p++)
+            limbs_add_row(t + i, p->a->limb, p->b->limb[i], SW_FP_LIMBS);
+        limbs_add_row(t + i, prime.limb, t[i] * prime.minus_inverse, SW_FP_LIMBS);
+    }
+    mod_reduce(out->limb, t + SW_FP_LIMBS, &prime);
+}
+
+void sw_fp_dot(sw_fp *out, const sw_fp_product *products, size_t count)
+{
+    assert(count <= SW_FP_MAX_PRODUCTS);
+    KERNEL(dot, out, products, count);
+}
+
 void sw_fp_add(sw_fp *out, const sw_fp *a, const sw_fp *b)
 {
     KERNEL(add, out, a, b);

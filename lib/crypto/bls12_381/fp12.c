@@ -38,13 +38,6 @@ static void fp6_sub(sw_fp6 *out, const sw_fp6 *a, const sw_fp6 *b)
     sw_fp2_sub(&out->c2, &a->c2, &b->c2);
 }
 
-static void fp6_scale(sw_fp6 *out, const sw_fp6 *a, const sw_fp2 *factor)
-{
-    sw_fp2_mul(&out->c0, &a->c0, factor);
-    sw_fp2_mul(&out->c1, &a->c1, factor);
-    sw_fp2_mul(&out->c2, &a->c2, factor);
-}
-
 static void fp6_times_v(sw_fp6 *out, const sw_fp6 *a)
 {
     sw_fp2 top = a->c2;
@@ -53,55 +46,16 @@ static void fp6_times_v(sw_fp6 *out, const sw_fp6 *a)
     sw_fp2_times_xi(&out->c0, &top);
 }
 
-/* Karatsuba's a0 * b1 + a1 * b0, given a0 * b0 and a1 * b1. */
-static void cross(sw_fp2 *out, const sw_fp2 *a0, const sw_fp2 *a1, const sw_fp2 *b0, const sw_fp2 *b1,
-                  const sw_fp2 *a0b0, const sw_fp2 *a1b1)
-{
-    sw_fp2 a, b;
-    sw_fp2_add(&a, a0, a1);
-    sw_fp2_add(&b, b0, b1);
-    sw_fp2_mul(out, &a, &b);
-    sw_fp2_sub(out, out, a0b0);
-    sw_fp2_sub(out, out, a1b1);
-}
-
 static void fp6_mul(sw_fp6 *out, const sw_fp6 *a, const sw_fp6 *b)
 {
-    sw_fp2 p0, p1, p2, x01, x02, x12;
-    sw_fp2_mul(&p0, &a->c0, &b->c0);
-    sw_fp2_mul(&p1, &a->c1, &b->c1);
-    sw_fp2_mul(&p2, &a->c2, &b->c2);
-    cross(&x01, &a->c0, &a->c1, &b->c0, &b->c1, &p0, &p1);
-    cross(&x02, &a->c0, &a->c2, &b->c0, &b->c2, &p0, &p2);
-    cross(&x12, &a->c1, &a->c2, &b->c1, &b->c2, &p1, &p2);
-    sw_fp2_times_xi(&x12, &x12);
-    sw_fp2_times_xi(&p2, &p2);
-    sw_fp2_add(&out->c0, &p0, &x12);
-    sw_fp2_add(&out->c1, &x01, &p2);
-    sw_fp2_add(&out->c2, &x02, &p1);
-}
-
-/* By b0 + b1 * v. */
-static void fp6_mul_short(sw_fp6 *out, const sw_fp6 *a, const sw_fp2 *b0, const sw_fp2 *b1)
-{
-    sw_fp2 p0, p1, a2b0, a2b1;
-    sw_fp2_mul(&p0, &a->c0, b0);
-    sw_fp2_mul(&p1, &a->c1, b1);
-    sw_fp2_mul(&a2b0, &a->c2, b0);
-    sw_fp2_mul(&a2b1, &a->c2, b1);
-    cross(&out->c1, &a->c0, &a->c1, b0, b1, &p0, &p1);
-    sw_fp2_times_xi(&a2b1, &a2b1);
-    sw_fp2_add(&out->c0, &p0, &a2b1);
-    sw_fp2_add(&out->c2, &p1, &a2b0);
-}
-
-/* a * b - c * d */
-static void determinant(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b, const sw_fp2 *c, const sw_fp2 *d)
-{
-    sw_fp2 second;
-    sw_fp2_mul(&second, c, d);
-    sw_fp2_mul(out, a, b);
-    sw_fp2_sub(out, out, &second);
+    sw_fp2 xi_b1, xi_b2;
+    sw_fp6 c;
+    sw_fp2_times_xi(&xi_b1, &b->c1);
+    sw_fp2_times_xi(&xi_b2, &b->c2);
+    SW_DOT(sw_fp2, &c.c0, { &a->c0, &b->c0 }, { &a->c1, &xi_b2 }, { &a->c2, &xi_b1 });
+    SW_DOT(sw_fp2, &c.c1, { &a->c0, &b->c1 }, { &a->c1, &b->c0 }, { &a->c2, &xi_b2 });
+    SW_DOT(sw_fp2, &c.c2, { &a->c0, &b->c2 }, { &a->c1, &b->c1 }, { &a->c2, &b->c0 });
+    *out = c;
 }
 
 /* The adjugate times `a` lies in Fp2. */
@@ -110,23 +64,15 @@ static void fp6_invert(sw_fp6 *out, const sw_fp6 *a)
     sw_fp6 adjugate, norm;
     sw_fp2 xi_c2;
     sw_fp2_times_xi(&xi_c2, &a->c2);
-    determinant(&adjugate.c0, &a->c0, &a->c0, &a->c1, &xi_c2);
-    determinant(&adjugate.c1, &a->c2, &xi_c2, &a->c0, &a->c1);
-    determinant(&adjugate.c2, &a->c1, &a->c1, &a->c0, &a->c2);
+    sw_fp2_determinant(&adjugate.c0, &a->c0, &a->c0, &a->c1, &xi_c2);
+    sw_fp2_determinant(&adjugate.c1, &a->c2, &xi_c2, &a->c0, &a->c1);
+    sw_fp2_determinant(&adjugate.c2, &a->c1, &a->c1, &a->c0, &a->c2);
     fp6_mul(&norm, a, &adjugate);
     sw_fp2_invert(&norm.c0, &norm.c0);
-    fp6_scale(out, &adjugate, &norm.c0);
+    fp6_mul(out, &adjugate, &norm);
 }
 
-/* The end of a Karatsuba product, from a0 * b0, a1 * b1 and (a0 + a1) * (b0 + b1). */
-static void combine(sw_fp12 *out, const sw_fp6 *low, sw_fp6 *high, const sw_fp6 *sums)
-{
-    fp6_sub(&out->c1, sums, low);
-    fp6_sub(&out->c1, &out->c1, high);
-    fp6_times_v(high, high);
-    fp6_add(&out->c0, low, high);
-}
-
+/* Karatsuba: three products in place of four. */
 void sw_fp12_mul(sw_fp12 *out, const sw_fp12 *a, const sw_fp12 *b)
 {
     sw_fp6 low, high, sums;
@@ -135,20 +81,24 @@ void sw_fp12_mul(sw_fp12 *out, const sw_fp12 *a, const sw_fp12 *b)
     fp6_mul(&sums, &low, &high);
     fp6_mul(&low, &a->c0, &b->c0);
     fp6_mul(&high, &a->c1, &b->c1);
-    combine(out, &low, &high, &sums);
+    fp6_sub(&out->c1, &sums, &low);
+    fp6_sub(&out->c1, &out->c1, &high);
+    fp6_times_v(&high, &high);
+    fp6_add(&out->c0, &low, &high);
 }
 
 void sw_fp12_mul_line(sw_fp12 *f, const sw_fp2 line[3])
 {
-    sw_fp6 low, high, sums;
-    sw_fp2 middle;
-    sw_fp2_add(&middle, &line[1], &line[2]);
-    fp6_add(&sums, &f->c0, &f->c1);
-    fp6_mul_short(&sums, &sums, &line[0], &middle);
-    fp6_mul_short(&low, &f->c0, &line[0], &line[1]);
-    fp6_scale(&high, &f->c1, &line[2]);
-    fp6_times_v(&high, &high);
-    combine(f, &low, &high, &sums);
+    const sw_fp6 a = f->c0, b = f->c1;
+    sw_fp2 xi_1, xi_2;
+    sw_fp2_times_xi(&xi_1, &line[1]);
+    sw_fp2_times_xi(&xi_2, &line[2]);
+    SW_DOT(sw_fp2, &f->c0.c0, { &a.c0, &line[0] }, { &a.c2, &xi_1 }, { &b.c1, &xi_2 });
+    SW_DOT(sw_fp2, &f->c0.c1, { &a.c1, &line[0] }, { &a.c0, &line[1] }, { &b.c2, &xi_2 });
+    SW_DOT(sw_fp2, &f->c0.c2, { &a.c2, &line[0] }, { &a.c1, &line[1] }, { &b.c0, &line[2] });
+    SW_DOT(sw_fp2, &f->c1.c0, { &b.c0, &line[0] }, { &b.c2, &xi_1 }, { &a.c2, &xi_2 });
+    SW_DOT(sw_fp2, &f->c1.c1, { &b.c1, &line[0] }, { &b.c0, &line[1] }, { &a.c0, &line[2] });
+    SW_DOT(sw_fp2, &f->c1.c2, { &b.c2, &line[0] }, { &b.c1, &line[1] }, { &a.c1, &line[2] });
 }
 
 /* c0^2 + v * c1^2 = (c0 + c1) * (c0 + v * c1) - (1 + v) * c0 * c1 */
@@ -204,18 +154,21 @@ bool sw_fp12_is_one(const sw_fp12 *a)
     return is_one;
 }
 
-/* (a + b * s)^2, where s^2 = xi. */
+/* (a + b * s)^2 = (a^2 + xi * b^2) + 2ab * s, where s^2 = xi. */
 static void fp4_square(sw_fp2 out[2], const sw_fp2 *a, const sw_fp2 *b)
 {
-    sw_fp2 aa, bb;
-    sw_fp2_square(&aa, a);
-    sw_fp2_square(&bb, b);
-    sw_fp2_add(&out[1], a, b);
-    sw_fp2_square(&out[1], &out[1]);
-    sw_fp2_sub(&out[1], &out[1], &aa);
-    sw_fp2_sub(&out[1], &out[1], &bb);
-    sw_fp2_times_xi(&bb, &bb);
-    sw_fp2_add(&out[0], &aa, &bb);
+    sw_fp2 xi_b;
+    sw_fp sum, difference, twice, minus;
+    sw_fp2_times_xi(&xi_b, b);
+    sw_fp_add(&sum, &a->c0, &a->c1);
+    sw_fp_sub(&difference, &a->c0, &a->c1);
+    sw_fp_negate(&minus, &b->c1);
+    sw_fp_add(&twice, &a->c0, &a->c0);
+    SW_DOT(sw_fp, &out[0].c0, { &sum, &difference }, { &xi_b.c0, &b->c0 }, { &xi_b.c1, &minus });
+    SW_DOT(sw_fp, &out[0].c1, { &twice, &a->c1 }, { &xi_b.c0, &b->c1 }, { &xi_b.c1, &b->c0 });
+    sw_fp_add(&sum, &a->c1, &a->c1);
+    SW_DOT(sw_fp, &out[1].c0, { &twice, &b->c0 }, { &sum, &minus });
+    SW_DOT(sw_fp, &out[1].c1, { &twice, &b->c1 }, { &sum, &b->c0 });
 }
 
 /* Makes `c` 3 * square + 2 * c, or with sw_fp2_sub, 3 * square - 2 * c. */

@@ -1,3 +1,5 @@
+#include <assert.h>
+
 #include "crypto/bls12_381/field.h"
 
 static const sw_fp zero, half = { { 0x1804000000015554, 0x855000053ab00001, 0x633cb57c253c276f,
@@ -15,18 +17,35 @@ void sw_fp2_sub(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b)
     sw_fp_sub(&out->c1, &a->c1, &b->c1);
 }
 
-/* Karatsuba: three products in place of four. */
+void sw_fp2_dot(sw_fp2 *out, const sw_fp2_product *products, size_t count)
+{
+    assert(count >= 1 && count <= SW_FP_MAX_PRODUCTS / 2);
+    sw_fp_product real[SW_FP_MAX_PRODUCTS], imaginary[SW_FP_MAX_PRODUCTS];
+    sw_fp negated[SW_FP_MAX_PRODUCTS / 2], c0;
+    size_t i = 0;
+    do {
+        const sw_fp2 *a = products[i].a, *b = products[i].b;
+        sw_fp_negate(&negated[i], &b->c1);
+        real[2 * i] = (sw_fp_product){ &a->c0, &b->c0 };
+        real[2 * i + 1] = (sw_fp_product){ &a->c1, &negated[i] };
+        imaginary[2 * i] = (sw_fp_product){ &a->c0, &b->c1 };
+        imaginary[2 * i + 1] = (sw_fp_product){ &a->c1, &b->c0 };
+    } while (++i < count);
+    sw_fp_dot(&c0, real, 2 * count);
+    sw_fp_dot(&out->c1, imaginary, 2 * count);
+    out->c0 = c0;
+}
+
 void sw_fp2_mul(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b)
 {
-    sw_fp low, high, cross, sum;
-    sw_fp_add(&cross, &a->c0, &a->c1);
-    sw_fp_add(&sum, &b->c0, &b->c1);
-    sw_fp_mul(&low, &a->c0, &b->c0);
-    sw_fp_mul(&high, &a->c1, &b->c1);
-    sw_fp_mul(&cross, &cross, &sum);
-    sw_fp_add(&sum, &low, &high);
-    sw_fp_sub(&out->c0, &low, &high);
-    sw_fp_sub(&out->c1, &cross, &sum);
+    SW_DOT(sw_fp2, out, { a, b });
+}
+
+void sw_fp2_determinant(sw_fp2 *out, const sw_fp2 *a, const sw_fp2 *b, const sw_fp2 *c, const sw_fp2 *d)
+{
+    sw_fp2 minus_d;
+    sw_fp2_negate(&minus_d, d);
+    SW_DOT(sw_fp2, out, { a, b }, { c, &minus_d });
 }
 
 void sw_fp2_square(sw_fp2 *out, const sw_fp2 *a)
@@ -77,10 +96,7 @@ void sw_fp2_times_3b(sw_fp2 *out, const sw_fp2 *a)
 
 static void norm_of(sw_fp *out, const sw_fp2 *a)
 {
-    sw_fp square;
-    sw_fp_square(&square, &a->c1);
-    sw_fp_square(out, &a->c0);
-    sw_fp_add(out, out, &square);
+    SW_DOT(sw_fp, out, { &a->c0, &a->c0 }, { &a->c1, &a->c1 });
 }
 
 void sw_fp2_invert(sw_fp2 *out, const sw_fp2 *a)

@@ -1,4 +1,4 @@
-/* The three operations of Fp for x86-64 with BMI2 and ADX. A product runs two chains of carries at once, in
+/* The operations of Fp for x86-64 with BMI2 and ADX. A product runs two chains of carries at once, in
  * the carry and overflow flags, which no compiler does. For fp.c alone, which first defines `prime`. */
 #pragma once
 
@@ -72,13 +72,25 @@ LIMBS_INLINE void adx_sub(sw_fp *out, const sw_fp *a, const sw_fp *b)
 }
 /* clang-format on */
 
-/* Each round clears the lowest limb with a multiple of p, and moves on by one. */
+/* These two go as mod_mul and portable_dot do. */
 LIMBS_INLINE void adx_mul(sw_fp *out, const sw_fp *a, const sw_fp *b)
 {
     uint64_t t[2 * SW_FP_LIMBS] = { 0 };
 #pragma GCC unroll 6
     for (size_t i = 0; i < SW_FP_LIMBS; i++) {
         adx_row(t + i, a->limb, b->limb[i]);
+        adx_row(t + i, prime.limb, t[i] * prime.minus_inverse);
+    }
+    adx_reduce(out, t + SW_FP_LIMBS);
+}
+
+LIMBS_INLINE void adx_dot(sw_fp *out, const sw_fp_product *products, size_t count)
+{
+    uint64_t t[2 * SW_FP_LIMBS] = { 0 };
+#pragma GCC unroll 6
+    for (size_t i = 0; i < SW_FP_LIMBS; i++) {
+        for (const sw_fp_product *p = products; p < products + count; p++)
+            adx_row(t + i, p->a->limb, p->b->limb[i]);
         adx_row(t + i, prime.limb, t[i] * prime.minus_inverse);
     }
     adx_reduce(out, t + SW_FP_LIMBS);

@@ -35,7 +35,7 @@ void G(negate)(point *out, const point *a)
     F(negate)(&out->y, &a->y);
 }
 
-/* Karatsuba's a0 * b1 + a1 * b0, given a0 * b0 and a1 * b1. */
+/* a0 * b1 + a1 * b0 by Karatsuba, given a0 * b0 and a1 * b1. */
 static void cross(field *out, const field *a0, const field *a1, const field *b0, const field *b1,
                   const field *a0b0, const field *a1b1)
 {
@@ -45,6 +45,11 @@ static void cross(field *out, const field *a0, const field *a1, const field *b0,
     F(mul)(out, &a, &b);
     F(sub)(out, out, a0b0);
     F(sub)(out, out, a1b1);
+}
+
+static void two_products(field *out, const field *a, const field *b, const field *c, const field *d)
+{
+    F(dot)(out, (F(product)[]){ { a, b }, { c, d } }, 2);
 }
 
 void G(add)(point *out, const point *a, const point *b)
@@ -63,15 +68,10 @@ void G(add)(point *out, const point *a, const point *b)
     F(add)(&sum, &yy, &zz);
     F(sub)(&difference, &yy, &zz);
 
-    F(mul)(&out->x, &xy, &difference);
-    F(mul)(&t, &yz, &xz);
-    F(sub)(&out->x, &out->x, &t);
-    F(mul)(&out->y, &sum, &difference);
-    F(mul)(&t, &xx, &xz);
-    F(add)(&out->y, &out->y, &t);
-    F(mul)(&out->z, &yz, &sum);
-    F(mul)(&t, &xx, &xy);
-    F(add)(&out->z, &out->z, &t);
+    F(negate)(&t, &yz);
+    two_products(&out->x, &xy, &difference, &t, &xz);
+    two_products(&out->y, &sum, &difference, &xx, &xz);
+    two_products(&out->z, &yz, &sum, &xx, &xy);
 }
 
 void G(double)(point *out, const point *a)
@@ -92,9 +92,7 @@ void G(double)(point *out, const point *a)
 
     F(mul)(&out->x, &difference, &xy);
     F(add)(&out->x, &out->x, &out->x);
-    F(mul)(&sum, &sum, &difference);
-    F(mul)(&out->y, &eight_yy, &zz);
-    F(add)(&out->y, &out->y, &sum);
+    two_products(&out->y, &sum, &difference, &eight_yy, &zz);
     F(mul)(&out->z, &eight_yy, &yz);
 }
 
@@ -208,22 +206,16 @@ void G(sum)(point *out, const term *terms, size_t count)
     sw_wipe(tables, count * sizeof tables[0]);
 }
 
-void G(normalize)(point *out, const point *a)
-{
-    field inverse;
-    F(invert)(&inverse, &a->z);
-    F(mul)(&out->x, &a->x, &inverse);
-    F(mul)(&out->y, &a->y, &inverse);
-    F(mul)(&out->z, &a->z, &inverse);
-}
-
+/* The identity's z has the inverse zero, so its x and y come out as that. */
 void G(encode)(uint8_t bytes[POINT_SIZE], const point *a)
 {
-    point affine;
-    G(normalize)(&affine, a);
-    F(encode)(bytes, &affine.x);
-    bytes[0] |= (uint8_t)(COMPRESSED | (IDENTITY & mask_of(G(is_identity)(a))) |
-                          (HIGH_Y & mask_of(F(is_high)(&affine.y))));
+    field inverse, x, y;
+    F(invert)(&inverse, &a->z);
+    F(mul)(&x, &a->x, &inverse);
+    F(mul)(&y, &a->y, &inverse);
+    F(encode)(bytes, &x);
+    bytes[0] |=
+        (uint8_t)(COMPRESSED | (IDENTITY & mask_of(G(is_identity)(a))) | (HIGH_Y & mask_of(F(is_high)(&y))));
 }
 
 /* On the rest of the curve the endomorphism is not that multiple: Scott, "A note on group membership tests

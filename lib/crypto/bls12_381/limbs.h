@@ -121,18 +121,25 @@ LIMBS_INLINE void mod_sub(uint64_t *out, const uint64_t *a, const uint64_t *b, c
         out[i] = add_carry(out[i], m->limb[i] & mask, &carry);
 }
 
-/* Montgomery's product, a * b / 2^(64 * count). Only `a` need be reduced. */
+/* Adds a * factor to the `count` + 1 limbs at `t`. */
+LIMBS_INLINE void limbs_add_row(uint64_t *t, const uint64_t *a, uint64_t factor, size_t count)
+{
+    uint64_t carry = 0;
+#pragma GCC unroll 6
+    for (size_t i = 0; i < count; i++)
+        t[i] = mul_add(a[i], factor, t[i], &carry);
+    t[count] += carry;
+}
+
+/* Montgomery's product, a * b / 2^(64 * count). Each round clears the lowest limb with a multiple of the
+ * modulus, and moves on by one. Only `a` need be reduced. */
 LIMBS_INLINE void mod_mul(uint64_t *out, const uint64_t *a, const uint64_t *b, const modulus *m)
 {
-    uint64_t t[MAX_LIMBS] = { 0 };
-    for (size_t i = 0; i < m->count; i++) {
-        uint64_t product_carry = 0, modulus_carry = 0;
-        uint64_t low = mul_add(a[0], b[i], t[0], &product_carry), factor = low * m->minus_inverse;
-        mul_add(factor, m->limb[0], low, &modulus_carry);
+    uint64_t t[2 * MAX_LIMBS] = { 0 };
 #pragma GCC unroll 6
-        for (size_t j = 1; j < m->count; j++)
-            t[j - 1] = mul_add(factor, m->limb[j], mul_add(a[j], b[i], t[j], &product_carry), &modulus_carry);
-        t[m->count - 1] = product_carry + modulus_carry;
+    for (size_t i = 0; i < m->count; i++) {
+        limbs_add_row(t + i, a, b[i], m->count);
+        limbs_add_row(t + i, m->limb, t[i] * m->minus_inverse, m->count);
     }
-    mod_reduce(out, t, m);
+    mod_reduce(out, t + m->count, m);
 }

@@ -23,39 +23,31 @@ static void tangent(sw_fp2 line[3], const sw_g2 *t)
     sw_fp2_add(&line[2], &line[2], &line[2]);
 }
 
-/* Through `t` and the affine `q`, scaled by the slope's denominator. */
+/* Through `t` and `q`, scaled by the slope's denominator. */
 static void chord(sw_fp2 line[3], const sw_g2 *t, const sw_g2 *q)
 {
-    sw_fp2 rise, run, product;
-    sw_fp2_mul(&rise, &q->y, &t->z);
-    sw_fp2_sub(&rise, &t->y, &rise);
-    sw_fp2_mul(&run, &q->x, &t->z);
-    sw_fp2_sub(&run, &t->x, &run);
-    sw_fp2_mul(&line[0], &rise, &q->x);
-    sw_fp2_mul(&product, &run, &q->y);
-    sw_fp2_sub(&line[0], &line[0], &product);
-    sw_fp2_negate(&line[1], &rise);
-    line[2] = run;
+    sw_fp2_determinant(&line[0], &t->y, &q->x, &t->x, &q->y);
+    sw_fp2_determinant(&line[1], &t->z, &q->y, &t->y, &q->z);
+    sw_fp2_determinant(&line[2], &t->x, &q->z, &t->z, &q->x);
 }
 
 void sw_g2_prepare(sw_g2_prepared *out, const sw_g2 *q)
 {
-    sw_g2 affine;
-    sw_g2_normalize(&affine, q);
-    sw_g2 t = affine;
+    sw_g2 t = *q;
     size_t count = 0;
     for (int bit = TOP_BIT - 1; bit >= 0; bit--) {
         tangent(out->lines[count++], &t);
         sw_g2_double(&t, &t);
         if (SW_MINUS_Z >> bit & 1) {
-            chord(out->lines[count++], &t, &affine);
-            sw_g2_add(&t, &t, &affine);
+            chord(out->lines[count++], &t, q);
+            sw_g2_add(&t, &t, q);
         }
     }
     out->is_identity = sw_g2_is_identity(q);
 }
 
-/* With the identity on either side each line is 1. A `p` of (0, 0) sees to all but its first part. */
+/* With the identity on either side each line is 1. Zeros for the x and y of `p` see to all but its first
+ * part. */
 typedef struct {
     sw_g1 p;
     const sw_g2_prepared *q;
@@ -68,7 +60,7 @@ static void multiply_by_lines(sw_fp12 *f, const pair *pairs, size_t count, size_
     for (size_t i = 0; i < count; i++) {
         const sw_fp2 *prepared = pairs[i].q->lines[step];
         sw_fp2 line[3];
-        line[0] = prepared[0];
+        sw_fp2_scale(&line[0], &prepared[0], &pairs[i].p.z);
         sw_fp2_copy_if(&line[0], &one, pairs[i].trivial);
         sw_fp2_scale(&line[1], &prepared[1], &pairs[i].p.x);
         sw_fp2_scale(&line[2], &prepared[2], &pairs[i].p.y);
@@ -150,8 +142,8 @@ void sw_pairing_product(sw_fp12 *out, const sw_g1 *p, const sw_g2_prepared *cons
     pair pairs[MAX_PAIRS];
     for (size_t i = 0; i < count; i++) {
         pairs[i] = (pair){ p[i], q[i], either(sw_g1_is_identity(&p[i]), q[i]->is_identity) };
-        sw_fp_copy_if(&pairs[i].p.z, &(sw_fp){ { 0 } }, pairs[i].trivial);
-        sw_g1_normalize(&pairs[i].p, &pairs[i].p);
+        sw_fp_copy_if(&pairs[i].p.x, &(sw_fp){ { 0 } }, pairs[i].trivial);
+        sw_fp_copy_if(&pairs[i].p.y, &(sw_fp){ { 0 } }, pairs[i].trivial);
     }
     miller_loop(out, pairs, count);
     easy_power(out);

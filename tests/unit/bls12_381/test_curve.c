@@ -58,6 +58,30 @@ TEST(both_kernels_agree_and_obey_the_field_laws)
     }
 }
 
+TEST(a_dot_product_is_the_sum_of_its_products_in_both_kernels)
+{
+    bool has_adx = sw_fp_uses_adx;
+    for (int round = 0; round < 20000; round++) {
+        sw_fp factors[2 * SW_FP_MAX_PRODUCTS], want = fp_zero, got;
+        sw_fp_product products[SW_FP_MAX_PRODUCTS];
+        size_t count = 1 + random_below(SW_FP_MAX_PRODUCTS);
+        for (size_t i = 0; i < SW_COUNT(factors); i++) {
+            factors[i] = any_fp();
+            if (round < 100) /* the largest that there is */
+                sw_fp_negate(&factors[i], &(sw_fp){ { 1 } });
+        }
+        for (size_t i = 0; i < count; i++) {
+            products[i] = (sw_fp_product){ &factors[2 * i], &factors[2 * i + 1] };
+            sw_fp_mul(&got, products[i].a, products[i].b);
+            sw_fp_add(&want, &want, &got);
+        }
+        sw_fp_uses_adx = has_adx && round % 2;
+        sw_fp_dot(&got, products, count);
+        assert_true(sw_fp_equal(&got, &want));
+    }
+    sw_fp_uses_adx = has_adx;
+}
+
 TEST(inverses_and_roots_undo_products)
 {
     for (int i = 0; i < 200; i++) {

@@ -77,7 +77,9 @@ TEST(messages_hash_to_the_points_of_the_rfc)
     for (size_t i = 0; (c = field_at(file, "vectors", i)); i++) {
         sw_g1 p;
         sw_g1_hash(&p, sw_text_of(field_text(c, "msg")), field_text(file, "dst"));
-        sw_g1_normalize(&p, &p);
+        uint8_t bytes[SW_G1_SIZE];
+        sw_g1_encode(bytes, &p);
+        assert_true(sw_g1_decode(&p, bytes)); /* which makes z one */
         expect_fp(&p.x, field_text(field(c, "P"), "x"));
         expect_fp(&p.y, field_text(field(c, "P"), "y"));
     }
