@@ -1,0 +1,131 @@
+/* Taking and settling tickets, on a wallet whose one book is good today. */
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/lewes/wallet_file.h"
+#include "tests/unit/tickets/shop.h"
+
+static char directory[64];
+static const cli_option options[] = { LEWES_TICKET_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
+static const cli_command command = { .options = options };
+static cli_given given[] = { { &options[0], directory }, { &options[1], "" } };
+static const cli_call plain = { .command = &command, .given = given, .given_count = 1 };
+static const cli_call reusing = { .command = &command, .given = given, .given_count = 2 };
+
+static void add_book(uint64_t used, uint32_t expiry)
+{
+    shop s = *the_shop();
+    wallet_file wallet;
+    assert_true(wallet_open(&wallet, &plain, true));
+    wallet_entry *book = wallet_append(&wallet, WALLET_BOOK);
+    assert_int_equal(sw_lewes_order_make(SW_LEWES_WIREGUARD_ENTRY, expiry, s.order, s.secret), SW_OK);
+    assert_int_equal(sw_lewes_authority_issue(s.authority, NULL, s.order, s.answer), SW_OK);
+    assert_int_equal(
+        sw_lewes_book_open(book->book, s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1), SW_OK);
+    book->type = SW_LEWES_WIREGUARD_ENTRY;
+    book->expiry = expiry;
+    book->index = used;
+    memcpy(book->id, s.answer, sizeof book->id);
+    sw_lewes_verifier_pem(s.key, book->authority.pem);
+    book->authority.len = strlen(book->authority.pem);
+    assert_true(wallet_save(&wallet));
+    wallet_close(&wallet);
+}
+
+static void make_directory(void)
+{
+    snprintf(directory, sizeof directory, "/tmp/sealwire-wallet-XXXXXX");
+    assert_non_null(mkdtemp(directory));
+}
+
+static void remove_directory(void)
+{
+    static const char *const paths[] = { "lewes/wallet/tickets", "lewes/wallet", "lewes", "" };
+    for (size_t i = 0; i < SW_COUNT(paths); i++)
+        assert_int_equal(remove(os_path_format("%s/%s", directory, paths[i]).text), 0);
+}
+
+static lewes_spend take(const cli_call *call, uint8_t gateway, lewes_wallet_result want)
+{
+    lewes_spend spend = { .gateway_key = { gateway }, .type = SW_LEWES_WIREGUARD_ENTRY };
+    random_fill(spend.wireguard_secret, sizeof spend.wireguard_secret);
+    assert_int_equal(lewes_wallet_take(call, &spend), want);
+    return spend;
+}
+
+static sw_status compare(const lewes_spend *a, const lewes_spend *b)
+{
+    uint8_t key[SW_LEWES_USER_KEY_SIZE];
+    return sw_lewes_ticket_identify(a->ticket, a->ticket_len, b->ticket, b->ticket_len, key);
+}
+
+static unsigned left_in_book(size_t number)
+{
+    wallet_file wallet;
+    assert_true(wallet_open(&wallet, &plain, false));
+    const wallet_entry *book = wallet_next(&wallet, WALLET_BOOK, NULL);
+    while (number--)
+        book = wallet_next(&wallet, WALLET_BOOK, book);
+    unsigned left = wallet_tickets_left(book);
+    wallet_close(&wallet);
+    return left;
+}
+
+TEST(a_spend_is_repeated_until_it_is_settled)
+{
+    make_directory();
+    take(&plain, 1, LEWES_WALLET_NONE);
+    add_book(0, lewes_today() + 3 * SW_LEWES_DAY);
+    lewes_spend first = take(&plain, 1, LEWES_WALLET_FRESH), elsewhere = take(&plain, 2, LEWES_WALLET_FRESH);
+    lewes_spend again = take(&plain, 1, LEWES_WALLET_PENDING);
+    assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, first.ticket, first.ticket_len, false), SW_OK);
+    assert_memory_equal(again.ticket, first.ticket, first.ticket_len);
+    assert_memory_equal(again.wireguard_secret, first.wireguard_secret, sizeof first.wireguard_secret);
+    assert_int_equal(compare(&first, &elsewhere), SW_ERR_NOT_FOUND);
+
+    assert_true(lewes_wallet_settle(&plain, &first, LEWES_SPEND_GONE));
+    lewes_spend next = take(&plain, 1, LEWES_WALLET_FRESH);
+    assert_int_equal(compare(&first, &next), SW_ERR_NOT_FOUND);
+    assert_true(
+        lewes_wallet_settle(&plain, &again, LEWES_SPEND_REFUSED)); /* a slower run's, and no longer true */
+    take(&plain, 1, LEWES_WALLET_PENDING);
+    assert_int_equal(left_in_book(0), 47);
+    remove_directory();
+}
+
+TEST(a_shown_ticket_is_spent_last_and_only_on_request)
+{
+    make_directory();
+    add_book(48, lewes_today() + 3 * SW_LEWES_DAY);
+    lewes_spend shown = take(&plain, 1, LEWES_WALLET_FRESH);
+    assert_true(lewes_wallet_settle(&plain, &shown, LEWES_SPEND_REFUSED));
+    assert_int_equal(left_in_book(0), 2);
+    lewes_spend last = take(&reusing, 1, LEWES_WALLET_FRESH);
+    assert_int_equal(compare(&shown, &last), SW_ERR_NOT_FOUND);
+    take(&plain, 2, LEWES_WALLET_FAILED);
+    lewes_spend reused = take(&reusing, 2, LEWES_WALLET_FRESH);
+    assert_int_equal(compare(&shown, &reused), SW_OK);
+    assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, reused.ticket, reused.ticket_len, false), SW_OK);
+    take(&reusing, 3, LEWES_WALLET_FAILED);
+    remove_directory();
+}
+
+TEST(runs_side_by_side_each_take_a_ticket_of_the_good_book_that_ends_first)
+{
+    static const int days[] = { 5, -1, 2 };
+    make_directory();
+    for (size_t i = 0; i < SW_COUNT(days); i++)
+        add_book(0, lewes_today() + (uint32_t)(days[i] * SW_LEWES_DAY));
+    for (uint8_t gateway = 0; gateway < 6; gateway++) {
+        lewes_spend spend = { .gateway_key = { gateway }, .type = SW_LEWES_WIREGUARD_ENTRY };
+        if (fork() == 0)
+            _exit(lewes_wallet_take(&plain, &spend) != LEWES_WALLET_FRESH);
+    }
+    for (int status; wait(&status) > 0;)
+        assert_int_equal(status, 0);
+    assert_true(left_in_book(0) == 50 && left_in_book(1) == 50 && left_in_book(2) == 44);
+    assert_int_equal(
+        lewes_wallet_take(&plain, &(lewes_spend){ .gateway_key = { 9 }, .type = SW_LEWES_MIXNET_EXIT }),
+        LEWES_WALLET_FAILED);
+    remove_directory();
+}
