@@ -3,7 +3,6 @@
 import os
 import select
 import signal
-import socket
 import struct
 from contextlib import contextmanager
 
