@@ -1,0 +1,110 @@
+#include "cli/lewes/checker.h"
+
+#include "cli/lewes/ticket_text.h"
+#include "os/clock.h"
+
+bool lewes_authorities_load(lewes_authorities *a, const lewes_config *config)
+{
+    *a = (lewes_authorities){ .config = config };
+    for (size_t i = 0; i < config->authority_count; i++)
+        if (!(a->verifiers[i] = lewes_public_key_load(config->authorities[i].path)))
+            return false;
+    return true;
+}
+
+void lewes_authorities_release(lewes_authorities *a)
+{
+    for (size_t i = 0; i < LEWES_MAX_AUTHORITIES; i++)
+        sw_lewes_verifier_free(a->verifiers[i]);
+}
+
+static const sw_lewes_verifier *verifier_for(const lewes_authorities *a, uint64_t epoch)
+{
+    const sw_lewes_verifier *fallback = NULL;
+    for (size_t i = 0; i < a->config->authority_count; i++) {
+        if (a->config->authorities[i].any_epoch)
+            fallback = a->verifiers[i];
+        else if (a->config->authorities[i].epoch == epoch)
+            return a->verifiers[i];
+    }
+    return fallback;
+}
+
+static lewes_fault check_terms(const sw_lewes_ticket_info *info, const uint8_t *gateway_key, bool known_epoch)
+{
+    sw_status status = sw_lewes_ticket_check_terms(info, gateway_key, os_wall_clock());
+    return status == SW_ERR_EXPIRED     ? LEWES_WRONG_DAY
+           : !known_epoch               ? LEWES_UNKNOWN_EPOCH
+           : status == SW_ERR_FORBIDDEN ? LEWES_OTHER_GATEWAY
+           : status != SW_OK            ? LEWES_STALE_TICKET
+                                        : LEWES_ACCEPTED;
+}
+
+static lewes_fault verify(const sw_lewes_verifier *verifier, const uint8_t *ticket, size_t len,
+                          bool compatible)
+{
+    sw_status status = sw_lewes_ticket_verify(verifier, ticket, len, compatible);
+    return status == SW_OK              ? LEWES_ACCEPTED
+           : status == SW_ERR_MALFORMED ? LEWES_MALFORMED_TICKET
+           : status == SW_ERR_FORBIDDEN ? LEWES_LAX_TICKET
+           : status == SW_ERR_EXPIRED   ? LEWES_BOOK_EXPIRED
+                                        : LEWES_FORGED_TICKET;
+}
+
+static lewes_fault check(const lewes_authorities *a, const os_message *question, lewes_receipt *receipt)
+{
+    const uint8_t *gateway_key = (const uint8_t *)question->body.data,
+                  *ticket = gateway_key + SW_LEWES_KEY_SIZE;
+    size_t len = question->body.len - SW_LEWES_KEY_SIZE;
+    sw_lewes_ticket_info info = { .size = sizeof info };
+    sw_status status = sw_lewes_ticket_read(ticket, len, &info);
+    if (status != SW_OK)
+        return status == SW_ERR_UNSUPPORTED ? LEWES_NOT_ONE_TICKET : LEWES_MALFORMED_TICKET;
+    *receipt = (lewes_receipt){ .type = info.type, .day = info.day };
+    memcpy(receipt->nullifier, info.nullifier, sizeof info.nullifier);
+    memcpy(receipt->pay_info, info.pay_info, sizeof info.pay_info);
+    if (a->config->mock)
+        return verify(NULL, ticket, len, true);
+    const sw_lewes_verifier *verifier = verifier_for(a, info.epoch);
+    lewes_fault fault = check_terms(&info, gateway_key, verifier);
+    return fault || question->type == LEWES_NOTE_READ ? fault
+                                                      : verify(verifier, ticket, len, a->config->compatible);
+}
+
+static int checker_main(int channel, void *authorities)
+{
+    os_message question;
+    if (!lewes_child_confine((const char *[]){ NULL }) ||
+        os_channel_send(channel, LEWES_NOTE_READY, NULL, 0, NULL) < 0)
+        return 1;
+    while (os_channel_recv(channel, SW_LEWES_KEY_SIZE + LEWES_MAX_TICKET_NOTE, &question) == 0) {
+        lewes_receipt receipt = { 0 };
+        lewes_fault fault = check(authorities, &question, &receipt);
+        receipt.fault = fault;
+        os_channel_send(channel, question.type, &receipt, sizeof receipt, NULL);
+        os_message_release(&question);
+    }
+    return 0;
+}
+
+int lewes_checker_start(os_child *checker, lewes_authorities *authorities)
+{
+    os_message ready = { 0 };
+    int err = os_child_start(checker, "sealwire-ticket", checker_main, authorities);
+    if (!err)
+        err = os_channel_recv(checker->channel, 0, &ready);
+    os_message_release(&ready);
+    return err;
+}
+
+bool lewes_checker_ask(const os_child *checker, lewes_note question,
+                       const uint8_t gateway_key[SW_LEWES_KEY_SIZE], sw_text ticket, lewes_receipt *receipt)
+{
+    os_message answer = { 0 };
+    bool answered =
+        lewes_note_send(checker->channel, question, sw_bytes(gateway_key, SW_LEWES_KEY_SIZE), ticket) == 0 &&
+        os_channel_recv(checker->channel, sizeof *receipt, &answer) == 0 &&
+        lewes_receipt_read(&answer, receipt);
+    os_message_release(&answer);
+    return answered;
+}

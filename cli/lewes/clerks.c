@@ -1,0 +1,166 @@
+#include "cli/lewes/clerks.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <unistd.h>
+
+enum { STOP_PATIENCE_MS = 1000, USAGE_PATIENCE_MS = 2000 };
+
+static bool buys(const lewes_job *job, const lewes_receipt *receipt)
+{
+    bool for_tunnel = receipt->type == SW_LEWES_WIREGUARD_ENTRY || receipt->type == SW_LEWES_WIREGUARD_EXIT;
+    return job->type == receipt->type && for_tunnel == (job->mode == SW_LEWES_DVPN);
+}
+
+/* The checks that need no pairing, in Nym's order: the form and the day come before the nullifier. */
+static lewes_fault screen(lewes_office *o, const lewes_job *job, const lewes_receipt *receipt)
+{
+    if (receipt->fault && receipt->fault <= LEWES_WRONG_DAY)
+        return receipt->fault;
+    lewes_fault fault = lewes_ledger_screen(&o->ledger, receipt);
+    return fault                ? fault
+           : receipt->fault     ? receipt->fault
+           : buys(job, receipt) ? LEWES_ACCEPTED
+                                : LEWES_WRONG_TYPE;
+}
+
+/* False if the checker has failed. */
+static bool check(lewes_clerk *c, const lewes_job *job, sw_text ticket, lewes_receipt *receipt,
+                  lewes_fault *fault)
+{
+    lewes_office *o = c->office;
+    if (!o->ledger.config->mock) {
+        if (!lewes_checker_ask(&c->checker, LEWES_NOTE_READ, o->key, ticket, receipt))
+            return false;
+        if ((*fault = screen(o, job, receipt)))
+            return true;
+    }
+    if (!lewes_checker_ask(&c->checker, LEWES_NOTE_VERIFY, o->key, ticket, receipt))
+        return false;
+    *fault = receipt->fault;
+    return true;
+}
+
+static bool decide(lewes_clerk *c, const lewes_job *job, sw_text ticket, lewes_outcome *outcome)
+{
+    lewes_ledger *ledger = &c->office->ledger;
+    lewes_receipt receipt;
+    if (lewes_ledger_recall(ledger, job, outcome))
+        return true;
+    if (job->mode == SW_LEWES_DVPN && !ledger->wg.name) {
+        outcome->fault = LEWES_NO_INTERFACE;
+        return true;
+    }
+    if (!check(c, job, ticket, &receipt, &outcome->fault))
+        return false;
+    outcome->checked = outcome->fault != LEWES_STORE_DOWN;
+    outcome->valid = !outcome->fault;
+    if (outcome->valid)
+        lewes_ledger_credit(ledger, job, &receipt, outcome);
+    return true;
+}
+
+static bool serve(lewes_clerk *c)
+{
+    os_message message;
+    lewes_job job;
+    lewes_outcome outcome;
+    sw_text ticket;
+    memset(&outcome, 0, sizeof outcome); /* its padding travels too */
+    bool served = os_channel_recv(c->channel, sizeof job + LEWES_MAX_TICKET_NOTE, &message) == 0 &&
+                  lewes_job_read(&message, &job, &ticket) && decide(c, &job, ticket, &outcome) &&
+                  os_channel_send(c->channel, LEWES_NOTE_JOB, &outcome, sizeof outcome, NULL) == 0;
+    os_message_release(&message);
+    return served;
+}
+
+static void *clerk_main(void *clerk)
+{
+    lewes_clerk *c = clerk;
+    enum { STOP, CHECKER, WORKER };
+    struct pollfd ready[] = { [STOP] = { c->office->stop[0], POLLIN, 0 },
+                              [CHECKER] = { c->checker.channel, POLLIN, 0 },
+                              [WORKER] = { c->channel, POLLIN, 0 } };
+    while (TEMP_FAILURE_RETRY(poll(ready, SW_COUNT(ready), -1)) > 0 && !ready[STOP].revents &&
+           !ready[CHECKER].revents && serve(c))
+        continue;
+    if (!ready[STOP].revents)
+        shutdown(c->channel, SHUT_RDWR);
+    return NULL;
+}
+
+/* A report that could not be billed is kept, and the worker goes on counting until it has been. */
+static void meter_once(lewes_clerk *m, os_message *report)
+{
+    lewes_gauges gauges;
+    const lewes_usage *usage = NULL;
+    size_t count = 0;
+    bool heard =
+        report->body.len || (os_channel_send(m->channel, LEWES_NOTE_USAGE, NULL, 0, NULL) == 0 &&
+                             os_channel_recv(m->channel, LEWES_MAX_MIX_CLIENTS * sizeof *usage, report) == 0);
+    if (!heard || !lewes_usage_read(report, &usage, &count))
+        count = 0;
+    if (lewes_ledger_meter(&m->office->ledger, usage, count, &gauges) || count == 0)
+        os_message_release(report);
+    os_channel_send(m->channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
+}
+
+static void *meter_main(void *meter)
+{
+    lewes_clerk *m = meter;
+    struct pollfd stop = { m->office->stop[0], POLLIN, 0 };
+    os_message report = { 0 };
+    while (!stop.revents) {
+        poll(&stop, 1, (int)m->office->ledger.config->metering_ms);
+        meter_once(m, &report);
+    }
+    os_message_release(&report);
+    return NULL;
+}
+
+static int start_thread(lewes_office *o, lewes_clerk *c, void *(*run)(void *))
+{
+    c->office = o;
+    int err = pthread_create(&c->thread, NULL, run, c);
+    c->running = !err;
+    return err;
+}
+
+bool lewes_office_start(lewes_office *o)
+{
+    lewes_gauges gauges = { o->ledger.active_peers, !o->ledger.store_down };
+    sigset_t all, before;
+    int err = pipe2(o->stop, O_CLOEXEC) < 0 ? errno : 0;
+    os_socket_timeout(o->meter.channel, USAGE_PATIENCE_MS);
+    os_channel_send(o->meter.channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before); /* signals are the main thread's */
+    for (size_t i = 0; i < o->clerk_count && !err; i++)
+        err = start_thread(o, &o->clerks[i], clerk_main);
+    if (!err)
+        err = start_thread(o, &o->meter, meter_main);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (err)
+        os_say("cannot start a thread: %s", strerror(err));
+    return !err;
+}
+
+static void join(lewes_clerk *c)
+{
+    if (c->running)
+        pthread_join(c->thread, NULL);
+    int status = os_child_stop(&c->checker, STOP_PATIENCE_MS);
+    if (WIFSIGNALED(status))
+        os_say("a process that checks tickets was ended by a signal: %s", strsignal(WTERMSIG(status)));
+}
+
+void lewes_office_stop(lewes_office *o)
+{
+    if (o->stop[1])
+        close(o->stop[1]);
+    for (size_t i = 0; i < o->clerk_count; i++)
+        join(&o->clerks[i]);
+    join(&o->meter);
+}

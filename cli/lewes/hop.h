@@ -1,0 +1,40 @@
+/* A client's registration with one gateway, and what comes of it. */
+#pragma once
+
+#include "cli/lewes/client.h"
+#include "cli/lewes/wallet.h"
+#include "os/file.h"
+
+typedef struct lewes_hop {
+    lewes_target target;
+    sw_lewes_ticket_type type;
+    os_path file;                  /* for the wg-quick config, or a mixnet client's identity */
+    const struct lewes_hop *entry; /* of an exit */
+    const struct lewes_hop *exit;  /* of an entry */
+    /* WireGuard's, or a mixnet client's Ed25519 seed. The wallet keeps it with a spend that is pending. */
+    uint8_t secret[SW_LEWES_KEY_SIZE];
+
+    lewes_spend spend;
+    bool has_spend, mock;
+    bool may_be_stale; /* the spend was made for an earlier try */
+
+    bool done;
+    sw_lewes_kem kem;
+    sw_lewes_response grant; /* without its `cause` */
+} lewes_hop;
+
+static inline bool lewes_is_mixnet(sw_lewes_ticket_type type)
+{
+    return type == SW_LEWES_MIXNET_ENTRY || type == SW_LEWES_MIXNET_EXIT;
+}
+
+/* What to settle before a ticket is spent. The first returns false after a usage error, and the second after
+ * saying why the config could not go there. */
+bool lewes_tunnel_options_check(const cli_call *call);
+bool lewes_tunnel_file_check(const char *path);
+
+/* Writes the file of a hop that has its grant. False after saying why not. */
+bool lewes_hop_save(const cli_call *call, const lewes_hop *hop);
+
+/* Prints the result, with that of the hop's entry. Returns the exit status. */
+int lewes_hop_print(const cli_call *call, const lewes_hop *hop);

@@ -1,0 +1,90 @@
+#include "cli/lewes/worker.h"
+
+#define PREFIX "nym_gateway_"
+#define ADD_COUNTER(name, help) add(out, "counter", PREFIX "lp_" #name, help, w->metrics.name);
+
+void lewes_metrics_init(lewes_metrics *m)
+{
+    static const uint32_t connection[] = { 1000,     5000,     10000,    30000,    60000,
+                                           300000,   600000,   1800000,  3600000,  7200000,
+                                           14400000, 28800000, 43200000, 86400000, 0 };
+    static const uint32_t handshake[] = { 1, 5, 10, 50, 100, 250, 500, 1000, 2500, 5000, 10000, 0 };
+    static const uint32_t registration[] = { 100, 250, 500, 1000, 2500, 5000, 10000, 30000, 0 };
+    static const uint32_t forward[] = { 10, 50, 100, 250, 500, 1000, 2500, 5000, 10000, 0 };
+    static const uint32_t wireguard[] = { 1, 5, 10, 50, 100, 250, 500, 1000, 2000, 0 };
+    *m = (lewes_metrics){ .connection_time.bounds_ms = connection,
+                          .handshake_time.bounds_ms = handshake,
+                          .registration_time.bounds_ms = registration,
+                          .forward_time.bounds_ms = forward,
+                          .wireguard_time.bounds_ms = wireguard };
+}
+
+static void add(sw_buffer *out, const char *type, const char *name, const char *help, uint64_t value)
+{
+    os_metric_family_of(out, type, name, help);
+    os_metric_sample(out, name, NULL, value);
+}
+
+static void add_readings(sw_buffer *out, const lewes_worker *w)
+{
+    const lewes_listener *l = &w->listener;
+    const sw_lewes_counts *n = sw_lewes_node_counts(l->node);
+    const struct {
+        const char *type, *name, *help;
+        uint64_t value;
+    } readings[] = {
+        { "gauge", PREFIX "active_lp_connections", "connections open", l->count },
+        { "gauge", PREFIX "lp_sessions", "sessions open, with or without a connection", n->sessions },
+        { "gauge", PREFIX "lp_handshakes_pending", "handshakes under way", n->handshakes },
+        { "gauge", PREFIX "lp_forwards_open", "connections to exits", w->forward_count },
+        { "gauge", PREFIX "lp_registrations_queued", "registrations not yet answered", w->claim_count },
+        { "gauge", PREFIX "lp_peers_active", "clients with a balance", w->gauges.active_peers },
+        { "gauge", PREFIX "lp_store_up", "1 if the last metering reached the database", w->gauges.store_up },
+        { "counter", PREFIX "lp_connections_total", "connections accepted", l->accepted },
+        { "counter", PREFIX "lp_connections_refused", "connections closed at once, for a limit", l->refused },
+        { "counter", PREFIX "lp_connection_bytes_received_total", "from clients", l->streams.bytes_received },
+        { "counter", PREFIX "lp_connection_bytes_sent_total", "to clients", l->streams.bytes_sent },
+        { "counter", PREFIX "lp_states_cleanup_handshake_removed", "handshakes wiped",
+          n->handshakes_removed },
+        { "counter", PREFIX "lp_states_cleanup_session_removed", "sessions wiped", n->sessions_removed },
+        { "counter", PREFIX "lp_states_cleanup_demoted_removed", "old keys wiped", n->demoted_removed },
+    };
+    for (size_t i = 0; i < SW_COUNT(readings); i++)
+        add(out, readings[i].type, readings[i].name, readings[i].help, readings[i].value);
+}
+
+static int write_metrics(void *worker, sw_text target, sw_buffer *out)
+{
+    const lewes_worker *w = worker;
+    const lewes_metrics *m = &w->metrics;
+    (void)target;
+    add_readings(out, w);
+    LEWES_COUNTERS(ADD_COUNTER)
+    os_metric_histogram(out, PREFIX "lp_connection_duration_seconds", "from accept to close",
+                        &m->connection_time);
+    os_metric_histogram(out, PREFIX "lp_handshake_duration_seconds", "from ClientHello to Ack",
+                        &m->handshake_time);
+    os_metric_histogram(out, PREFIX "lp_registration_duration_seconds", "from request to answer",
+                        &m->registration_time);
+    os_metric_histogram(out, PREFIX "lp_forward_duration_seconds", "until the exit answers",
+                        &m->forward_time);
+    os_metric_histogram(out, PREFIX "wg_peer_controller_channel_latency_seconds", "to add a peer",
+                        &m->wireguard_time);
+    return 200;
+}
+
+static int write_ports(void *worker, sw_text target, sw_buffer *out)
+{
+    const lewes_config *c = ((const lewes_worker *)worker)->config;
+    (void)target;
+    sw_buffer_printf(out, "{\"enabled\":true,\"control_port\":%u,\"data_port\":%u}\n",
+                     c->announce_control_port ? c->announce_control_port : c->control.port,
+                     c->announce_data_port ? c->announce_data_port : c->data.port);
+    return 200;
+}
+
+const os_http_page lewes_pages[] = {
+    { "/metrics", OS_METRICS_CONTENT_TYPE, write_metrics },
+    { "/api/v1/lewes-protocol", "application/json", write_ports },
+    { 0 },
+};
