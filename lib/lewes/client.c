@@ -53,8 +53,6 @@ static sw_status take_hello_answer(sw_lp_peer *peer, sw_time time, sw_lp_packet 
     sw_status status = sw_lp_open(NULL, NULL, packet);
     if (status != SW_OK)
         return status;
-    if (packet->type == SW_LP_BUSY)
-        return SW_ERR_BUSY;
     if (packet->type == SW_LP_COLLISION) {
         if (handshake->collisions++ == MAX_COLLISIONS)
             return SW_ERR_COLLISION;
@@ -63,7 +61,7 @@ static sw_status take_hello_answer(sw_lp_peer *peer, sw_time time, sw_lp_packet 
         return SW_OK;
     }
     if (packet->type != SW_LP_ACK)
-        return SW_ERR_VIOLATION;
+        return sw_lp_unexpected(peer, packet);
 
     sw_lp_use_kem(peer, sw_kem_by_id(peer->info.kem));
     handshake->request.suite = handshake->psq.kem->suite;

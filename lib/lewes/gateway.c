@@ -4,7 +4,7 @@
 #include "crypto/random.h"
 #include "lewes/handshake.h"
 
-enum { PSQ_LIFETIME_MS = 3600000 };
+enum { PSQ_LIFETIME_MS = 3600000, MAX_ANSWERED = 1 << 18 };
 
 typedef struct {
     uint32_t index;
@@ -116,6 +116,17 @@ static sw_status check_offer(sw_lp_peer *peer, sw_time time, sw_text offer)
                             peer->node->options.tolerance_secs * UINT64_C(1000));
 }
 
+/* With a static KEM key, a recorded handshake gives the same outer key again, and our answer would repeat a
+ * nonce under it. That spoils only a packet that Noise also covers, so a full set turns nobody away. */
+static sw_status check_novelty(sw_lp_peer *peer, uint64_t now_ns)
+{
+    if (!peer->node->static_kems)
+        return SW_OK;
+    sw_text key = sw_bytes(peer->keys.current.outer_key, SW_AEAD_KEY_SIZE);
+    sw_status status = sw_seen_add(&peer->node->answered, key, now_ns, MAX_ANSWERED);
+    return status == SW_ERR_LIMIT ? SW_OK : status;
+}
+
 static sw_status send_answer(sw_lp_peer *peer, sw_lewes_event *event)
 {
     sw_writer w = sw_lp_reply_writer(event);
@@ -140,6 +151,8 @@ static sw_status take_offer(sw_lp_peer *peer, sw_time time, sw_lp_packet *packet
         status = sw_lp_start_noise(peer);
     if (status == SW_OK)
         status = sw_lp_read_noise(&peer->handshake->noise, message);
+    if (status == SW_OK)
+        status = check_novelty(peer, time.now_ns);
     if (status == SW_OK)
         status = send_answer(peer, event);
     if (status != SW_OK)

@@ -17,6 +17,11 @@ void sw_lp_use_kem(sw_lp_peer *peer, const sw_kem *kem)
     peer->handshake->psq = (sw_psq){ .aead = &peer->node->aead, .kem = kem, .index = peer->info.index };
 }
 
+sw_status sw_lp_unexpected(const sw_lp_peer *peer, const sw_lp_packet *packet)
+{
+    return packet->type == SW_LP_BUSY && peer->role == SW_LP_CLIENT ? SW_ERR_BUSY : SW_ERR_VIOLATION;
+}
+
 sw_status sw_lp_expect(sw_lp_peer *peer, sw_lp_packet *packet, sw_lp_cover cover, sw_lp_type type)
 {
     sw_lp_channel *channel = &peer->keys.current;
@@ -25,7 +30,7 @@ sw_status sw_lp_expect(sw_lp_peer *peer, sw_lp_packet *packet, sw_lp_cover cover
     if (status != SW_OK)
         return status;
     if (packet->type != type)
-        return packet->type == SW_LP_BUSY && peer->role == SW_LP_CLIENT ? SW_ERR_BUSY : SW_ERR_VIOLATION;
+        return sw_lp_unexpected(peer, packet);
     /* Any later failure ends the handshake, so there is nothing to take back. */
     if (cover == SW_LP_SEALED)
         sw_lp_channel_accept(channel, packet);

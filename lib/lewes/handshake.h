@@ -47,6 +47,9 @@ bool sw_lp_meet(sw_lp_peer *peer, const uint8_t key[SW_LEWES_KEY_SIZE]);
 
 void sw_lp_use_kem(sw_lp_peer *peer, const sw_kem *kem);
 
+/* The error for a packet whose type does not fit the state. */
+sw_status sw_lp_unexpected(const sw_lp_peer *peer, const sw_lp_packet *packet);
+
 /* Opens a packet that must have this cover and type. */
 sw_status sw_lp_expect(sw_lp_peer *peer, sw_lp_packet *packet, sw_lp_cover cover, sw_lp_type type);
 

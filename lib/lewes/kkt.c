@@ -41,7 +41,9 @@ static sw_status read_frame(sw_text bytes, const uint8_t *signer, kkt_frame *f)
         .sequence = context[0],
         .role = context[1] % (1 << STATUS_SHIFT),
         .status = context[1] >> STATUS_SHIFT,
-        .request = { context[2], context[3], context[4] == DEFAULT_HASH_LEN ? 0 : context[4] },
+        .request = { .suite = context[2],
+                     .hash = context[3],
+                     .hash_len = context[4] == DEFAULT_HASH_LEN ? 0 : context[4] },
         .body.len = r.left - SW_KKT_ID_SIZE - SW_SIGNATURE_SIZE,
     };
     f->body.at = (const char *)sw_read(&r, f->body.len);

@@ -91,10 +91,16 @@ static sw_status take_sealed(sw_lp_peer *peer, uint64_t now_ns, carrier via, sw_
     return status;
 }
 
+/* A gateway may turn a connection away before it has read the index. */
+static bool is_early_busy(sw_lp_packet *packet)
+{
+    return !packet->index && sw_lp_open(NULL, NULL, packet) == SW_OK && packet->type == SW_LP_BUSY;
+}
+
 static sw_status take_handshake(sw_lp_peer *peer, sw_time time, sw_lp_packet *packet, sw_lewes_event *event)
 {
     if (packet->index != peer->info.index)
-        return SW_ERR_FORBIDDEN;
+        return is_early_busy(packet) ? SW_ERR_BUSY : SW_ERR_FORBIDDEN;
     sw_status status =
         (peer->role == SW_LP_CLIENT ? sw_lp_client_step : sw_lp_gateway_step)(peer, time, packet, event);
     if (sw_lp_is_open(peer))
@@ -107,8 +113,15 @@ static sw_status take_hello(sw_lewes_link *link, sw_time time, sw_lp_packet *pac
     sw_status status = sw_lp_open(NULL, NULL, packet);
     if (status != SW_OK || packet->type != SW_LP_HELLO)
         return status != SW_OK ? status : SW_ERR_VIOLATION;
-    unbind(link);
-    return sw_lp_greet(link->node, time, link->origin, packet, &link->peer, event);
+    if (!sw_lp_is_open(link->peer)) /* an open session stays bound if the hello is refused */
+        unbind(link);
+    sw_lp_peer *greeted = NULL;
+    status = sw_lp_greet(link->node, time, link->origin, packet, &greeted, event);
+    if (greeted) {
+        unbind(link);
+        link->peer = greeted;
+    }
+    return status;
 }
 
 /* A handshake belongs to the link that began it, and is hidden from all else. */

@@ -75,6 +75,7 @@ void sw_lewes_node_free(sw_lewes_node *node)
     free(node->peers);
     sw_map_release(&node->by_index);
     sw_map_release(&node->by_origin);
+    sw_seen_release(&node->answered);
     sw_aead_release(&node->aead);
     sw_wipe_and_free(node->static_kems, SW_KEMS * sizeof *node->static_kems);
     sw_wipe_and_free(node, sizeof *node);
@@ -95,6 +96,9 @@ void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns)
 {
     for (size_t i = node->peer_count; i--;) /* backwards, since the last one fills a gap */
         sw_lp_peer_age(node->peers[i], now_ns);
+    /* A hello is good from one end of the tolerance to the other, and its offer may come last of all. */
+    uint64_t replayable_secs = 2 * (uint64_t)node->options.tolerance_secs + node->options.handshake_secs + 2;
+    sw_seen_sweep(&node->answered, now_ns, (uint32_t)SW_MIN(replayable_secs, UINT32_MAX));
 }
 
 const sw_lewes_counts *sw_lewes_node_counts(const sw_lewes_node *node)

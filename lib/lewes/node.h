@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "core/map.h"
+#include "crypto/seen.h"
 #include "lewes/channel.h"
 #include "lewes/kem.h"
 
@@ -40,6 +41,7 @@ struct sw_lewes_node {
     sw_signing_key identity;
     sw_x25519_pair static_key;
     sw_kem_pair *static_kems; /* NULL, or one for each of sw_kems */
+    sw_seen answered;         /* the outer keys of recent handshakes, if the KEM keys are static */
     sw_aead aead;
     bool plain_counters; /* for tests alone: count as Nym's software does, which repeats nonces */
 

@@ -114,7 +114,7 @@ static sw_status take_kk2(sw_lp_peer *peer, const sw_lp_packet *packet, uint32_t
         return status;
     do
         *index = sw_lp_free_index(peer->node);
-    while (*index == peer->info.index);
+    while (*index == peer->info.index || *index == peer->keys.demoted.index);
     sw_writer w = sw_lp_reply_writer(event);
     sw_bincode_write(&w, *index);
     sw_lp_reply(&peer->keys.current, SW_LP_SEALED, SW_LP_READY, &w, event);
@@ -149,7 +149,7 @@ static sw_status advance(sw_lp_peer *peer, const sw_lp_packet *packet, uint32_t 
             forget(peer);
         return SW_OK;
     default:
-        return SW_ERR_VIOLATION;
+        return sw_lp_unexpected(peer, packet);
     }
 }
 

@@ -95,7 +95,7 @@ sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *ou
         sw_write(&w, response->key, SW_LEWES_KEY_SIZE);
         sw_write(&w, response->sphinx_key, SW_LEWES_KEY_SIZE);
     }
-    sw_bincode_write_signed(&w, response->balance);
+    sw_bincode_write_signed(&w, success ? response->balance : 0);
     *len = capacity - w.left;
     return w.err;
 }
