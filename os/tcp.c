@@ -50,11 +50,13 @@ int os_tcp_accept(int listener, sw_endpoint *remote)
     return fd < 0 ? -errno : fd;
 }
 
-int os_tcp_dial(const sw_endpoint *address)
+static int dial(const sw_endpoint *address, int mark)
 {
     os_sockaddr name;
     socklen_t len = os_sockaddr_from(&name, address, AF_INET);
     int fd = open_socket(name.any.sa_family);
+    if (fd >= 0 && mark)
+        os_socket_set(fd, SOL_SOCKET, SO_MARK, mark);
     if (fd < 0 || connect(fd, &name.any, len) == 0 || errno == EINPROGRESS)
         return fd;
     int err = -errno;
@@ -62,9 +64,14 @@ int os_tcp_dial(const sw_endpoint *address)
     return err;
 }
 
-static int connect_to(const sw_endpoint *address, int timeout_ms)
+int os_tcp_dial(const sw_endpoint *address)
 {
-    int fd = os_tcp_dial(address), err = ETIMEDOUT;
+    return dial(address, 0);
+}
+
+static int connect_to(const sw_endpoint *address, int mark, int timeout_ms)
+{
+    int fd = dial(address, mark), err = ETIMEDOUT;
     if (fd < 0)
         return fd;
     if (TEMP_FAILURE_RETRY(poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, timeout_ms)) == 1)
@@ -74,19 +81,24 @@ static int connect_to(const sw_endpoint *address, int timeout_ms)
     return err ? -err : fd;
 }
 
-int os_tcp_connect(const char *host, uint16_t port, unsigned timeout_ms, const char **cause)
+int os_tcp_connect_marked(const char *host, uint16_t port, int mark, unsigned timeout_ms, const char **cause)
 {
     sw_endpoint addresses[OS_MAX_ADDRESSES] = { { .port = port } };
     int count = sw_endpoint_parse_ip(sw_text_of(host), addresses) ? 1 : os_resolve_all(host, port, addresses);
     uint64_t deadline = os_now() + timeout_ms * SW_MILLISECOND;
     *cause = gai_strerror(count);
     for (int i = 0; i < count; i++) {
-        int fd = connect_to(&addresses[i], os_milliseconds_until(deadline) / (count - i));
+        int fd = connect_to(&addresses[i], mark, os_milliseconds_until(deadline) / (count - i));
         if (fd >= 0)
             return fd;
         *cause = strerror(-fd);
     }
     return -1;
+}
+
+int os_tcp_connect(const char *host, uint16_t port, unsigned timeout_ms, const char **cause)
+{
+    return os_tcp_connect_marked(host, port, 0, timeout_ms, cause);
 }
 
 size_t os_tcp_make_room(size_t wanted, size_t spare)

@@ -16,6 +16,9 @@ int os_tcp_dial(const sw_endpoint *address);
  * failure it returns -1 and points `cause` at the reason. */
 int os_tcp_connect(const char *host, uint16_t port, unsigned timeout_ms, const char **cause);
 
+/* The same with a firewall mark, if we have the privilege to set one. */
+int os_tcp_connect_marked(const char *host, uint16_t port, int mark, unsigned timeout_ms, const char **cause);
+
 /* Raises the limit on descriptors for `wanted` connections and `spare` others. Returns how many of those
  * connections there is room for. */
 size_t os_tcp_make_room(size_t wanted, size_t spare);

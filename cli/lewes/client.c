@@ -124,7 +124,9 @@ static sw_status reach(lewes_client *c)
 {
     const cli_remote *remote = &c->target->remote;
     os_sockaddr name = { .v6 = { 0 } };
-    c->fd = os_tcp_connect(remote->host, remote->port, c->timeout_ms ? c->timeout_ms : CONNECT_MS, &c->cause);
+    unsigned timeout_ms = c->timeout_ms ? c->timeout_ms : CONNECT_MS;
+    if (!c->connected)
+        c->fd = os_tcp_connect_marked(remote->host, remote->port, c->mark, timeout_ms, &c->cause);
     c->connected = c->fd >= 0;
     if (!c->connected)
         return SW_ERR_SYSTEM;
@@ -209,6 +211,9 @@ bool lewes_is_transient(sw_status status)
 static const char *hint_for(const lewes_client *c, sw_status status)
 {
     bool kkt = c->step == LEWES_STEP_KKT;
+    if (status == SW_ERR_SYSTEM && c->mark)
+        return "check the address and the firewall; and if a tunnel that has run out is up, take it down "
+               "first";
     if (status == SW_ERR_SYSTEM || status == SW_ERR_TIMEOUT)
         return "check the address, that the gateway is running, and that a firewall lets TCP reach it";
     if (c->step == LEWES_STEP_HELLO && status == SW_ERR_TRUNCATED)
@@ -216,7 +221,7 @@ static const char *hint_for(const lewes_client *c, sw_status status)
                         "reach it"
                       : "check that this clock is within 30 s of the gateway's; or the gateway may be full";
     if (kkt && status == SW_ERR_UNSUPPORTED)
-        return "choose one that it offers with --kem: " LEWES_KEM_NAMES;
+        return "try --kem x-wing or --kem ml-kem-768; or --kem x25519, which is not post-quantum";
     if (kkt && status == SW_ERR_AUTH)
         return c->target->pinned
                    ? "check the key and the pin against 'sealwire lewes id' and 'id --pins' there"

@@ -29,14 +29,15 @@ typedef struct lewes_client {
     const uint8_t *seed;      /* NULL for a fresh identity, which is what keeps sessions apart */
     struct lewes_client *via; /* NULL, or an open client whose gateway forwards for us */
     unsigned timeout_ms;      /* for each of connecting, the handshake and an exchange; 0: 10, 15 and 30 s */
+    int mark;                 /* for the firewall, or 0 */
+    bool connected;           /* if you have connected `fd` yourself, with os_tcp_connect */
+    int fd;
 
     sw_endpoint address; /* the gateway's */
     sw_lewes_session session;
     lewes_step step;
     uint64_t step_ns[LEWES_STEP_OPEN];
     const char *cause; /* of SW_ERR_SYSTEM */
-    bool connected;
-    int fd;
     sw_lewes_node *node;
     sw_lewes_link *link;
     sw_queue in;

@@ -138,6 +138,15 @@ static const config_key *find_key(const char *name, lewes_config_fault *fault)
     return NULL;
 }
 
+static bool check_table(lewes_toml *t, lewes_config_fault *fault)
+{
+    const char *name = t->table.text;
+    if (!*name || strcmp(name, "lp") == 0 || strcmp(name, "lp.crypto") == 0)
+        return true;
+    t->line = t->table_line;
+    return refuse(fault, "unknown table [%s]; there are [lp] and [lp.crypto]", name);
+}
+
 static void store(lewes_config *config, const config_key *k, uint64_t value)
 {
     void *field = (char *)config + k->offset;
@@ -198,7 +207,7 @@ bool lewes_config_parse(lewes_config *config, sw_text text, const char *director
     bool valid = true;
     set_defaults(config);
     while (valid && lewes_toml_next(&toml)) {
-        const config_key *k = find_key(toml.name.text, fault);
+        const config_key *k = check_table(&toml, fault) ? find_key(toml.name.text, fault) : NULL;
         if (k && lines[k - keys])
             valid = refuse(fault, "%s is already set on line %u", leaf(k->name), lines[k - keys]);
         else

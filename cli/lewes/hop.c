@@ -19,7 +19,6 @@ enum {
     KEEPALIVE_SECS = 25,
     OUTER_MTU = 1420,
     INNER_MTU = OUTER_MTU - 80, /* less IPv6, UDP and WireGuard once more */
-    SHARED_MARK = 51820,
 };
 
 /* wg-quick runs what a config tells it to, so only addresses may get into one. */
@@ -67,8 +66,8 @@ bool lewes_tunnel_file_check(const char *path)
     return !err && replaceable;
 }
 
-/* Both tunnels of two hops bear one mark, which wg-quick's default route lets pass. The exit's packets then
- * find the route to its endpoint through the entry, and the entry's leave as they would have anyway. */
+/* With one mark for both of two hops, the exit's packets find the route to its endpoint through the entry,
+ * and the entry's leave as they would have anyway. */
 static void add_interface(sw_buffer *out, const cli_call *call, const lewes_hop *hop)
 {
     const char *dns = cli_value(call, "dns");
@@ -79,7 +78,8 @@ static void add_interface(sw_buffer *out, const cli_call *call, const lewes_hop 
     if (dns && !hop->exit)
         sw_buffer_printf(out, "DNS = %s\n", dns);
     if (hop->entry || hop->exit)
-        sw_buffer_printf(out, "MTU = %d\nFwMark = %d\n", hop->entry ? INNER_MTU : OUTER_MTU, SHARED_MARK);
+        sw_buffer_printf(out, "MTU = %d\n", hop->entry ? INNER_MTU : OUTER_MTU);
+    sw_buffer_printf(out, "FwMark = %d\n", LEWES_TUNNEL_MARK);
 }
 
 static void add_peer(sw_buffer *out, const cli_call *call, const lewes_hop *hop)

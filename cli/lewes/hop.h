@@ -5,6 +5,10 @@
 #include "cli/lewes/wallet.h"
 #include "os/file.h"
 
+/* The firewall mark of our tunnels' own packets, which wg-quick's default route lets pass. `register` bears
+ * it too, so that it can top up a tunnel that has run out. */
+enum { LEWES_TUNNEL_MARK = SW_LEWES_CONTROL_PORT };
+
 typedef struct lewes_hop {
     lewes_target target;
     sw_lewes_ticket_type type;

@@ -19,9 +19,11 @@ typedef struct {
 static lewes_payment open_session(const order *o, const lewes_hop *hop, lewes_client *via,
                                   lewes_client *client)
 {
-    *client = (lewes_client){
-        .target = &hop->target, .seed = lewes_pay_identity(hop), .via = via, .timeout_ms = o->timeout_ms
-    };
+    *client = (lewes_client){ .target = &hop->target,
+                              .seed = lewes_pay_identity(hop),
+                              .via = via,
+                              .mark = LEWES_TUNNEL_MARK,
+                              .timeout_ms = o->timeout_ms };
     sw_status status = lewes_client_open(client);
     return status == SW_OK ? LEWES_PAID : lewes_pay_failure(&o->payer, client, status);
 }

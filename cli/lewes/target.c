@@ -1,12 +1,23 @@
 #include "cli/lewes/target.h"
 
+#include "cli/lewes/pool.h"
+
+/* With no port, IPv6 needs no brackets. */
+static bool parse_remote(const char *address, cli_remote *remote)
+{
+    sw_endpoint ip = { .port = SW_LEWES_CONTROL_PORT };
+    bool is_bare = lewes_ip_parse(sw_text_of(address), &ip);
+    sw_label whole = sw_endpoint_format(&ip);
+    return cli_remote_parse(sw_text_of(is_bare ? whole.text : address), SW_LEWES_CONTROL_PORT, remote);
+}
+
 bool lewes_target_parse(const cli_call *call, const char *address, const char *key, const char *pin_option,
                         lewes_target *target)
 {
     const char *kem = cli_value(call, "kem"), *pin = cli_value(call, pin_option);
     uint8_t converted[SW_LEWES_KEY_SIZE];
     *target = (lewes_target){ .kem = SW_LEWES_XWING, .pinned = pin };
-    if (!cli_remote_parse(sw_text_of(address), SW_LEWES_CONTROL_PORT, &target->remote))
+    if (!parse_remote(address, &target->remote))
         return !cli_usage_error(call, "%s is no address: write HOST or HOST:PORT, with IPv6 in brackets",
                                 sw_text_quote(sw_text_of(address)).text);
     if (sw_lewes_key_parse(target->key, sw_text_trim(sw_text_of(key))) != SW_OK ||

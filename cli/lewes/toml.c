@@ -132,11 +132,14 @@ static bool take_value(lewes_toml *t)
         return take_array(t);
     if (peek(t) == '"' || peek(t) == '\'')
         return take_string(t);
-    sw_text word = take_word(t);
+    sw_text word = { t->rest.at, 0 };
+    for (; peek(t) > ' ' && peek(t) != '#'; word.len++)
+        take(t);
     t->number = sw_text_is(word, "true");
-    t->type = t->number || sw_text_is(word, "false") ? LEWES_TOML_BOOL : LEWES_TOML_NUMBER;
-    return t->type == LEWES_TOML_BOOL || read_number(word, &t->number) ||
-           fail(t, "a value is a \"quoted string\", a whole number from 0, true, false or an [array]");
+    t->type = t->number || sw_text_is(word, "false") ? LEWES_TOML_BOOL
+              : read_number(word, &t->number)        ? LEWES_TOML_NUMBER
+                                                     : LEWES_TOML_OTHER;
+    return true;
 }
 
 static bool end_line(lewes_toml *t)
@@ -147,6 +150,7 @@ static bool end_line(lewes_toml *t)
 
 static bool take_table(lewes_toml *t)
 {
+    t->table_line = t->lines_read + 1;
     return take_name(t, "", &t->table) && (accept(t, ']') || fail(t, "a table's name ends with ]")) &&
            end_line(t);
 }

@@ -4,7 +4,13 @@
 
 #include "core/text.h"
 
-typedef enum { LEWES_TOML_STRING, LEWES_TOML_NUMBER, LEWES_TOML_BOOL, LEWES_TOML_ARRAY } lewes_toml_type;
+typedef enum {
+    LEWES_TOML_STRING,
+    LEWES_TOML_NUMBER,
+    LEWES_TOML_BOOL,
+    LEWES_TOML_ARRAY,
+    LEWES_TOML_OTHER
+} lewes_toml_type;
 
 /* Set `rest` and zero the others. */
 typedef struct {
@@ -12,6 +18,7 @@ typedef struct {
     unsigned lines_read;
     const char *fault; /* why reading stopped early. It never quotes the text, which may hold a password. */
     sw_label table;
+    unsigned table_line;
     /* The last entry. */
     unsigned line;
     sw_label name; /* with its table: "lp.crypto.kem_algorithm" */
