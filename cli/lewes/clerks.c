@@ -6,7 +6,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-enum { STOP_PATIENCE_MS = 1000, USAGE_PATIENCE_MS = 2000 };
+enum { STOP_PATIENCE_MS = 1000, USAGE_PATIENCE_MS = 2000, REPAIR_MS = 500 };
 
 static bool buys(const lewes_job *job, const lewes_receipt *receipt)
 {
@@ -112,9 +112,15 @@ static void *meter_main(void *meter)
     lewes_clerk *m = meter;
     struct pollfd stop = { m->office->stop[0], POLLIN, 0 };
     os_message report = { 0 };
-    while (!stop.revents) {
-        poll(&stop, 1, (int)m->office->ledger.config->metering_ms);
+    unsigned interval_ms = m->office->ledger.config->metering_ms;
+    for (unsigned left_ms = interval_ms; !stop.revents;) {
+        unsigned pause_ms = SW_MIN(left_ms, REPAIR_MS);
+        poll(&stop, 1, (int)pause_ms);
+        left_ms -= pause_ms;
+        if (left_ms && !stop.revents && !lewes_ledger_is_astray(&m->office->ledger))
+            continue;
         meter_once(m, &report);
+        left_ms = interval_ms;
     }
     os_message_release(&report);
     return NULL;

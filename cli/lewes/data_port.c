@@ -108,10 +108,11 @@ static uint64_t *counter_for(lewes_metrics *m, sw_status status)
     case SW_ERR_VIOLATION:
         return &m->data_unexpected_actions;
     case SW_ERR_AUTH:
+        return &m->data_decrypt_errors;
     case SW_ERR_MALFORMED:
     case SW_ERR_TRUNCATED:
     case SW_ERR_LIMIT:
-        return &m->data_decrypt_errors;
+        return &m->data_parse_errors;
     default:
         return &m->data_state_machine_errors;
     }

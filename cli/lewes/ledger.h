@@ -41,6 +41,9 @@ void lewes_ledger_credit(lewes_ledger *ledger, const lewes_job *job, const lewes
  * billed. */
 bool lewes_ledger_meter(lewes_ledger *ledger, const lewes_usage *usage, size_t count, lewes_gauges *gauges);
 
+/* Whether something has failed since the last round that went well, so that the next should not wait. */
+bool lewes_ledger_is_astray(lewes_ledger *ledger);
+
 /* ---- For the ledger's own files, with the lock held. The first two log a failure and a recovery. ---- */
 
 bool lewes_ledger_finish(lewes_ledger *ledger, bool commit);

@@ -152,3 +152,11 @@ bool lewes_ledger_meter(lewes_ledger *l, const lewes_usage *usage, size_t count,
     pthread_mutex_unlock(&l->lock);
     return billed;
 }
+
+bool lewes_ledger_is_astray(lewes_ledger *l)
+{
+    pthread_mutex_lock(&l->lock);
+    bool astray = !l->in_line || l->store_down;
+    pthread_mutex_unlock(&l->lock);
+    return astray;
+}

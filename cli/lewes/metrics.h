@@ -53,7 +53,8 @@
     X(data_recv_errors, "failures to read the data port") \
     X(data_unknown_session, "datagrams for no session") \
     X(data_not_admitted, "datagrams from a session with no balance") \
-    X(data_decrypt_errors, "datagrams that did not parse or open") \
+    X(data_parse_errors, "datagrams that were too short, too long or malformed") \
+    X(data_decrypt_errors, "datagrams that did not open") \
     X(data_state_machine_errors, "datagrams that were replayed, too old or for a session not open") \
     X(data_sphinx_parse_errors, "datagrams that held no mix packet") \
     X(data_forward_errors, "mix packets that the mix node was not there to take") \
