@@ -12,3 +12,7 @@ void sw_base64_encode(char *text, const uint8_t *bytes, size_t len);
 
 /* Takes only the one spelling of exactly `len` bytes. */
 bool sw_base64_decode(uint8_t *bytes, size_t len, sw_text text);
+
+/* The same in the alphabet for URLs. */
+void sw_base64url_encode(char *text, const uint8_t *bytes, size_t len);
+bool sw_base64url_decode(uint8_t *bytes, size_t len, sw_text text);

@@ -1,0 +1,245 @@
+#include "lwf/node.h"
+
+#include "crypto/locked.h"
+#include "crypto/sha256.h"
+
+enum { DEFAULT_MTU = 1350, DEFAULT_SESSIONS = 8, MAX_SESSIONS = 4096, MAX_IN_MEMORY = 16 << 20 };
+
+static bool settle_options(sw_lwf_node_options *o)
+{
+    const sw_lwf_store *store = o->store;
+    sw_wipe(o->seed, sizeof o->seed);
+    o->mtu = o->mtu ? o->mtu : DEFAULT_MTU;
+    o->sessions = o->sessions ? o->sessions : DEFAULT_SESSIONS;
+    o->max_message = o->max_message ? o->max_message : 1 << 30;
+    o->max_message = SW_MIN(o->max_message, store ? UINT64_MAX / 2 : MAX_IN_MEMORY);
+    return o->transmit && o->mtu >= SW_LWF_MIN_MTU && o->mtu <= SW_LWF_MAX_MTU &&
+           o->sessions <= MAX_SESSIONS &&
+           (!store || (store->begin && store->write && store->commit && store->release));
+}
+
+sw_status sw_lwf_node_new(const sw_lwf_node_options *options, sw_lwf_node **out)
+{
+    *out = NULL;
+    if (!options || options->size < sizeof *options)
+        return SW_ERR_ARGUMENT;
+    sw_lwf_node_options settled = *options;
+    if (!settle_options(&settled))
+        return SW_ERR_ARGUMENT;
+    sw_lwf_node *node = sw_locked_new(sizeof *node);
+    if (!node)
+        return SW_ERR_NO_MEMORY;
+    node->options = settled;
+    node->sessions = sw_locked_new(settled.sessions * sizeof *node->sessions);
+    if (!node->sessions || sw_lwf_self_init(&node->self, options->seed) != SW_OK ||
+        (!settled.store && sw_lwf_ledger_new((sw_text){ 0 }, 0, &node->ledger) != SW_OK)) {
+        sw_lwf_node_free(node);
+        return SW_ERR_NO_MEMORY;
+    }
+    *out = node;
+    return SW_OK;
+}
+
+void sw_lwf_node_free(sw_lwf_node *node)
+{
+    if (!node)
+        return;
+    sw_lwf_assemblies_release(node);
+    sw_lwf_transfers_release(node);
+    while (node->dials)
+        sw_lwf_dial_forget(node, node->dials);
+    sw_lwf_ledger_free(node->ledger);
+    sw_lwf_self_release(&node->self);
+    sw_locked_free(node->sessions);
+    sw_locked_free(node);
+}
+
+sw_lwf_event sw_lwf_event_about(sw_lwf_event_kind kind, const sw_lwf_peer *peer, uint64_t session)
+{
+    return (sw_lwf_event){
+        .kind = kind,
+        .peer = &peer->contact.id,
+        .verified = peer->verified,
+        .session = session,
+        .link = peer->contact.link,
+    };
+}
+
+void sw_lwf_notify(sw_lwf_node *node, const sw_lwf_event *event)
+{
+    if (node->options.notify)
+        node->options.notify(node->options.context, event);
+}
+
+void sw_lwf_emit(sw_lwf_node *node, const sw_lwf_contact *to, const sw_lwf_header *header, const uint8_t *key,
+                 size_t len)
+{
+    len = sw_lwf_frame_seal(&node->self, header, key, node->frame, len);
+    node->options.transmit(node->options.context, &to->link, node->frame, len);
+}
+
+const sw_lwf_key_pair *sw_lwf_node_stored_keys(sw_lwf_node *node, const sw_lwf_contact *contact)
+{
+    if (!node->stored.set || !sw_lwf_same_cell(node->stored.cell, contact->id.cell) ||
+        !sw_secrets_equal(node->stored.psk, contact->psk, SW_LWF_KEY_SIZE)) {
+        node->stored.set = sw_lwf_stored_keys(&node->stored.keys, &node->self, contact);
+        memcpy(node->stored.cell, contact->id.cell, SW_LWF_CELL_SIZE);
+        memcpy(node->stored.psk, contact->psk, SW_LWF_KEY_SIZE);
+    }
+    return node->stored.set ? &node->stored.keys : NULL;
+}
+
+/* The stranger with this CellID, or else the one to forget first. */
+static sw_lwf_stranger *stranger_slot(sw_lwf_node *node, const uint8_t *cell)
+{
+    sw_lwf_stranger *oldest = node->strangers;
+    for (sw_lwf_stranger *s = node->strangers; s < node->strangers + SW_LWF_STRANGERS; s++) {
+        if (s->last_use && sw_lwf_same_cell(s->id.cell, cell))
+            return s;
+        if (s->last_use < oldest->last_use)
+            oldest = s;
+    }
+    return oldest;
+}
+
+static bool find_contact(sw_lwf_node *node, const uint8_t *cell, sw_lwf_peer *peer)
+{
+    const sw_lwf_contact *contact =
+        node->options.find ? node->options.find(node->options.context, cell) : NULL;
+    if (!sw_lwf_contact_is_valid(contact))
+        return false;
+    *peer = (sw_lwf_peer){ *contact, true };
+    return true;
+}
+
+static bool find_peer(sw_lwf_node *node, const sw_lwf_header *header, sw_lwf_peer *peer)
+{
+    if (find_contact(node, header->source, peer))
+        return true;
+    const sw_lwf_handshake *dial = sw_lwf_dial_to(node, header->source);
+    const sw_lwf_session *session = sw_lwf_session_by_header(node, header);
+    if (!session && dial && sw_lwf_session_matches(&dial->session, header))
+        session = &dial->session;
+    if (session && session->initiator) {
+        *peer = session->peer;
+        return true;
+    }
+    /* A contact that was removed is a stranger from then on, in the sessions that it has too. */
+    const sw_lwf_stranger *stranger = stranger_slot(node, header->source);
+    bool cached = stranger->last_use && sw_lwf_same_cell(stranger->id.cell, header->source);
+    if (!node->options.accept_any || (!session && !cached))
+        return false;
+    *peer = (sw_lwf_peer){ { sizeof peer->contact, .id = session ? session->peer.contact.id : stranger->id },
+                           false };
+    return true;
+}
+
+static void remember_stranger(sw_lwf_node *node, const sw_lwf_id *id)
+{
+    *stranger_slot(node, id->cell) = (sw_lwf_stranger){ *id, ++node->uses };
+}
+
+static sw_lwf_drop receive_card(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
+{
+    sw_lwf_drop drop = sw_lwf_frame_card(a->frame, len, &a->peer.contact.id);
+    if (drop || find_contact(node, a->header.source, &a->peer))
+        return drop;
+    if (node->options.accept_any) {
+        remember_stranger(node, &a->peer.contact.id);
+        return SW_LWF_KEPT;
+    }
+    a->peer.contact.link = *a->from;
+    sw_lwf_event event = sw_lwf_event_about(SW_LWF_STRANGER, &a->peer, 0);
+    sw_lwf_notify(node, &event);
+    return SW_LWF_DROP_UNKNOWN_SENDER;
+}
+
+static sw_lwf_drop decrypt(sw_lwf_node *node, sw_lwf_arrival *a)
+{
+    if (a->header.mode == SW_LWF_MODE_A)
+        return sw_lwf_session_open(node, a);
+    if (a->header.mode == SW_LWF_MODE_CLEAR && !node->options.cleartext)
+        return SW_LWF_DROP_CLEARTEXT;
+    const sw_lwf_key_pair *keys = NULL;
+    if (a->header.mode == SW_LWF_MODE_B && !(keys = sw_lwf_node_stored_keys(node, &a->peer.contact)))
+        return SW_LWF_DROP_DECRYPT;
+    bool opened =
+        sw_lwf_frame_open(&node->self, &a->header, keys ? keys->receive : NULL, a->frame, &a->plaintext);
+    return opened ? SW_LWF_KEPT : SW_LWF_DROP_DECRYPT;
+}
+
+static sw_lwf_drop dispatch(sw_lwf_node *node, const sw_lwf_arrival *a)
+{
+    if (sw_lwf_is_message(a->header.type))
+        return sw_lwf_assembly_receive(node, a);
+    if (a->header.type == SW_LWF_ACK)
+        return sw_lwf_transfer_receive_ack(node, a);
+    if (sw_lwf_is_datagram(a->header.type)) {
+        sw_lwf_event event =
+            sw_lwf_event_about(SW_LWF_DATAGRAM, &a->peer, a->session ? a->session->number : 0);
+        event.mode = a->header.mode;
+        event.message.type = a->header.type;
+        event.data = a->plaintext;
+        sw_lwf_notify(node, &event);
+    } else if (a->plaintext.len) {
+        return SW_LWF_DROP_MALFORMED;
+    } else if (a->header.type == SW_LWF_CLOSE) {
+        sw_lwf_session_end(node, a->session);
+    }
+    return SW_LWF_KEPT;
+}
+
+static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
+{
+    sw_lwf_drop drop = sw_lwf_frame_parse(a->frame, len, &a->header);
+    if (drop)
+        return drop;
+    if (!sw_lwf_same_cell(a->header.destination, node->self.id.cell))
+        return SW_LWF_DROP_NOT_OURS;
+    if (a->header.type == SW_LWF_CARD)
+        return receive_card(node, a, len);
+    if (!find_peer(node, &a->header, &a->peer))
+        return SW_LWF_DROP_UNKNOWN_SENDER;
+    drop = sw_lwf_frame_verify(a->frame, len, &a->peer.contact.id);
+    if (drop)
+        return drop;
+    a->peer.contact.link = *a->from;
+    if (a->header.type >= SW_LWF_HS1 && a->header.type <= SW_LWF_HS3)
+        return sw_lwf_handshake_receive(node, a);
+    drop = decrypt(node, a);
+    if (!drop && !a->peer.verified && !a->session)
+        remember_stranger(node, &a->peer.contact.id);
+    return drop ? drop : dispatch(node, a);
+}
+
+sw_lwf_drop sw_lwf_node_receive(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
+                                size_t len)
+{
+    sw_lwf_arrival arrival = { .frame = frame, .from = from };
+    node->time = time;
+    sw_lwf_drop drop = receive(node, &arrival, len);
+    node->drops[drop] += drop != SW_LWF_KEPT;
+    sw_wipe(arrival.peer.contact.psk, SW_LWF_KEY_SIZE);
+    return drop;
+}
+
+uint64_t sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
+{
+    node->time = time;
+    node->wake_at = UINT64_MAX;
+    sw_lwf_sessions_poll(node);
+    sw_lwf_handshakes_poll(node);
+    sw_lwf_assemblies_poll(node);
+    sw_lwf_transfers_poll(node);
+    return node->wake_at;
+}
+
+uint64_t sw_lwf_node_count(const sw_lwf_node *node, sw_lwf_count count)
+{
+    return (size_t)count < SW_COUNT(node->counts) ? node->counts[count] : 0;
+}
+
+uint64_t sw_lwf_node_drops(const sw_lwf_node *node, sw_lwf_drop drop)
+{
+    return (size_t)drop < SW_COUNT(node->drops) ? node->drops[drop] : 0;
+}
