@@ -169,7 +169,8 @@ class Node:
             counters = self.counters()
             return {name: counters[name] for name in expected}
 
-        assert settle(seen, expected.__eq__) == expected
+        wrong = {k: v for k, v in settle(seen, expected.__eq__).items() if v != expected[k]}
+        assert not wrong, f"counted {wrong}, which differs from {expected}"
 
     @contextmanager
     def counting(self, **rises):
@@ -185,4 +186,5 @@ class Node:
             return stored, self.interface.peers()
 
         stored, present = settle(both, lambda pair: pair[0] == pair[1])
-        assert stored == present
+        assert stored == present, f"the store has {stored}, the interface {present}"
+        return present

@@ -112,7 +112,7 @@ class Database:
 
 
 class Relay(ExitStack):
-    """Stands between gateways and a database. A step is a message to it, or its answer."""
+    """Stands between gateways and a database. A step is an answer of the database's."""
 
     def __init__(self, database):
         super().__init__()
@@ -131,7 +131,7 @@ class Relay(ExitStack):
         self._left, self._action, self.has_broken = step, action, False
 
     def mend(self):
-        self.break_at(0)
+        self.break_at(-1)
 
     def _accept(self):
         with suppress(OSError):
@@ -143,8 +143,8 @@ class Relay(ExitStack):
         with near, socket.socket(socket.AF_UNIX) as far, suppress(OSError):
             far.connect(self._target)
             while data := (source := select.select([near, far], [], [])[0][0]).recv(1 << 16):
-                self._left -= 1
-                if self._left == 0:
+                self._left -= source is far
+                if self._left == 0 and source is far:
                     self.has_broken = True
                     self._action()
                     return

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import socket
 import time
 from pathlib import Path
@@ -62,7 +63,7 @@ def test_an_unspecified_endpoint_means_the_one_dialled(
 def test_nyms_gateway_works_with_x25519_and_there_is_no_falling_back(new_stand_in, user):
     nym = new_stand_in(reference=True)
     for options in (), ("--kem", "ml-kem-768"):
-        assert "--kem x25519" in user.fails("register", *target(nym), *options)
+        assert re.search("--kem.* x25519", user.fails("register", *target(nym), *options))
     assert [responder.suite for responder in nym.responders] == [0, 1]
     assert not nym.requests
     assert user.register(nym, *QUICK)["post_quantum"] is False

@@ -5,13 +5,15 @@ import errno
 import itertools
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
+from harness.clock import HOUR
 from harness.faults import CRASH_STATUS
 
 from . import wireguard
-from .node import target
+from .node import as_exit, target
 from .stores import Relay, Sqlite
 from .tickets import BOOK, WIREGUARD_VALUE, wallet
 
@@ -35,16 +37,17 @@ class Trial:
         return self.user.cli(*argv, expect=None).returncode == 0
 
     def recover(self):
+        """Starts the gateway if it died, and registers again."""
         gateway = self.gateway
-        assert wallet(self.user) == (BOOK - self.paid - 1, 1)
-        gateway.wait_for_interface_to_match_the_store()
         taken = int(self.store.sql("SELECT count(*) FROM lewes_spent"))
-        assert gateway.balances() == taken * [WIREGUARD_VALUE]
+        if gateway.daemon.reaped:
+            assert len(gateway.serve().wait_for_interface_to_match_the_store()) == taken
         self.outcomes.add("taken" if taken > self.paid else "not taken")
         report = self.user.register(gateway, "--kem", "x25519")
         self.paid += 1
-        assert report["public_key"] in gateway.interface.peers()
-        assert gateway.balances() == self.paid * [WIREGUARD_VALUE]
+        peers = gateway.wait_for_interface_to_match_the_store()
+        assert (report["balance"], len(peers)) == (WIREGUARD_VALUE, self.paid)
+        assert report["public_key"] in peers
         assert wallet(self.user) == (BOOK - self.paid, 0)
 
 
@@ -69,7 +72,6 @@ def test_a_kill_at_each_write_of_sqlite(gateway, begin, faults):
         if answered:
             break
         assert gateway.wait_for_end() == CRASH_STATUS
-        gateway.serve()
         trial.recover()
     assert trial.outcomes == {"taken", "not taken"}
 
@@ -102,11 +104,8 @@ def test_a_kill_or_a_cut_at_each_message_to_postgresql(lab, gateway, begin, post
             break
         if fault == "kill":
             gateway.wait_for_end()
-            gateway.serve()
-        if answered:
-            trial.paid += 1
-        else:
-            trial.recover()
+        assert not answered
+        trial.recover()
     assert answered
     assert trial.outcomes == {"taken", "not taken"}
 
@@ -120,7 +119,6 @@ def test_a_kill_around_wg_or_while_the_ticket_is_checked(gateway, begin, store):
         assert gateway.wait_for_end() == -signal.SIGKILL
         assert len(gateway.interface.peers()) == trial.paid + bool(script)
         wg.mend()
-        gateway.serve()
         trial.recover()
 
     checker = gateway.child("ticket")
@@ -131,6 +129,49 @@ def test_a_kill_around_wg_or_while_the_ticket_is_checked(gateway, begin, store):
     os.kill(checker, signal.SIGKILL)
     gateway.wait_for_end()
     attempt.result()
-    gateway.serve()
     trial.recover()
     assert trial.outcomes == {"not taken"}
+
+
+def test_the_client_may_die_at_each_write(gateway, user, begin, faults):
+    """Its ticket is then spent once, or not at all."""
+    trial = begin(Sqlite(gateway))
+    user.env |= faults.env
+    for step in itertools.count(1):
+        faults.disk.fail_from(step, None)
+        answered = trial.attempt()
+        faults.disk.mend()
+        if answered:
+            break
+        report = user.register(gateway, "--kem", "x25519")
+        assert wireguard.read_config(Path(report["config"]))["Address"].startswith(report["ipv4"])
+        bought = sum(gateway.balances()) // WIREGUARD_VALUE
+        assert wallet(user) == (BOOK - bought, 0)
+    assert step > 3
+
+
+def test_a_ticket_that_went_stale_unanswered_returns_to_the_wallet(gateway, user, begin, clock):
+    for node in gateway, user:
+        node.env |= clock.env
+    trial = begin(Sqlite(gateway), database_timeout="100ms")
+    with trial.store.outage():
+        assert not trial.attempt()
+    clock.sleep(HOUR)
+    assert user.register(gateway)["balance"] == WIREGUARD_VALUE
+    assert wallet(user) == (BOOK - 1, 0)
+
+
+def test_the_exits_allowance_is_kept_when_the_entry_refuses(gateway, user, new_node, authority):
+    exit_ = new_node().with_wireguard("wg2", 2).serve(**authority.settings())
+    wg = wireguard.Wrapper(gateway)
+    gateway.with_wireguard().serve(**authority.settings(), forward_exits=[as_exit(exit_)])
+    command = "register", *target(exit_), "--via", *target(gateway)
+    authority.sell(user, "wireguard-exit")
+    assert "wireguard-entry" in user.fails(*command)
+    authority.sell(user)
+    wg.on("addconf", "exit 1")
+    user.cli(*command, expect=1)
+    wg.mend()
+    report = user.json(*command)
+    assert (report["balance"], report["entry"]["balance"]) == (WIREGUARD_VALUE, WIREGUARD_VALUE)
+    assert wallet(user) == (2 * BOOK - 2, 0)

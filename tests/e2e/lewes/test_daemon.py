@@ -137,7 +137,9 @@ def test_every_metric_of_nyms_is_there_and_prometheus_can_read_them(gateway):
 
 
 def test_metrics_count_registrations(gateway):
-    client = gateway.with_wireguard().serve(ipv4_pool="10.1.0.0/30").connect()
+    client = (
+        gateway.with_wireguard().serve(ipv4_pool="10.1.0.0/30", metering_interval="50ms").connect()
+    )
     request = client.request()
     for _ in range(2):
         client.register(request)

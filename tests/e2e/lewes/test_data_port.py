@@ -82,11 +82,10 @@ def test_bad_datagrams_are_counted_and_get_no_reply(gateway, mix):
     client = admitted(gateway.serve())
     good = client.session.seal(mix_packet())
     forged, stranger = good[:-1] + bytes([good[-1] ^ 1]), b"\xff" * 4 + good[4:]
-    abort = client.session.packet(Type.ABORT)
     hello = gateway.dial().next_packet()
     assert mix.passes(client, b"", good[:35], forged, stranger, hello, good) == [mix_packet()]
-    client.send_datagrams(abort)
-    gateway.wait_for(data_packet_errors=6, data_decrypt_errors=1, data_unknown_session=2)
+    client.send_datagrams(client.session.packet(Type.ABORT))
+    gateway.wait_for(data_packet_errors=6, data_decrypt_errors=3, data_unknown_session=2)
     assert gateway.host.snmp("Udp", "OutDatagrams") == gateway.host.snmp("Udp", "InDatagrams") == 8
 
 
@@ -109,6 +108,16 @@ def test_packets_are_metered_and_stop_with_the_balance(gateway, mix):
     assert mix.passes(other, client.session.seal(mix_packet())) == []
     assert client.register(mixnet=True).balance == 3 * size
     assert mix.passes(client) == []
+
+
+def test_the_last_packets_are_charged_at_a_stop_and_a_retry_gives_nothing_back(gateway, mix):
+    client = gateway.serve(metering_interval="1h").connect()
+    request = client.request(mixnet=True)
+    for sent in range(2):
+        assert client.register(request).balance == MOCK_ALLOWANCE - sent * len(mix_packet())
+        mix.passes(client)
+        gateway.stop()
+        client = gateway.serve().connect(identity=client.identity)
 
 
 def test_a_rekey_keeps_the_admission_and_for_a_while_the_old_keys(gateway, mix, clock):

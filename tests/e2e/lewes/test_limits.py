@@ -36,13 +36,24 @@ def stopped(pid):
 def test_one_address_cannot_take_all_and_room_comes_back(gateway, what, gauge):
     gateway.serve(**{f"max_{what}": 3, f"max_{what}_per_address": 2})
     clients = []
-    for source, admitted in (A, True), (A, True), (A, False), (B, True), (C, False):
+    for source, admitted in (A, True), (A, True), (A, False), (B, True), (B, False):
         clients.append(gateway.dial(source=source))
         assert is_greeted(clients[-1]) == admitted, source
     clients[0].link.close()
     gateway.wait_for(**{gauge: 2})
     assert gateway.connect(source=A).is_served()
     assert clients[1].open().is_served()
+
+
+def test_at_the_limit_a_newcomer_displaces_only_the_greedy(gateway):
+    gateway.serve(max_connections=3)
+    proved, idle, other = gateway.connect(source=A), gateway.dial(source=A), gateway.dial(source=B)
+    assert gateway.connect(source=C).is_served()
+    assert idle.link.receive() is None
+    assert not is_greeted(gateway.dial(source="127.0.0.5"))
+    assert proved.is_served()
+    assert other.open().is_served()
+    gateway.wait_for(connections_refused=1)
 
 
 def test_an_ipv6_network_counts_as_one_address(gateway, host):
@@ -104,7 +115,7 @@ def test_a_session_ends_a_day_after_its_last_packet(gateway, clock):
     gateway.wait_for(errors_unknown_session=1)
 
 
-def test_a_full_table_gives_up_an_idle_session_but_none_that_paid(gateway):
+def test_a_full_table_gives_up_an_idle_session_and_one_that_paid_last(gateway):
     paid, idle = gateway.serve(max_sessions=2).connect(), gateway.connect()
     paid.register(mixnet=True)
     assert idle.is_served()
@@ -112,8 +123,8 @@ def test_a_full_table_gives_up_an_idle_session_but_none_that_paid(gateway):
         client.link.close()
     gateway.wait_for(active_lp_connections=0)
     assert gateway.connect().is_served()
-    assert gateway.dial().advance(4) is None
     assert (paid.reconnect().is_served(), idle.reconnect().is_served()) == (True, False)
+    assert gateway.dial().advance(4) is None, "each session has a connection"
 
 
 def test_a_frame_is_at_most_65536_bytes(gateway):
@@ -149,7 +160,7 @@ def test_tickets_wait_in_a_bounded_queue_off_the_connection_loop(gateway):
                 waiting.append(client)
                 gateway.wait_for(registrations_queued=len(waiting))
             else:
-                assert "busy" in client.register(mixnet=True).error.lower()
+                assert "try again" in client.register(mixnet=True).error
     for client in waiting:
         assert Response.decode(client.session.open(client.link.receive())).error is None
     gateway.wait_for(registration_busy=2, registrations_queued=0)

@@ -1,8 +1,10 @@
 """Real tickets at the gateway, on both stores."""
 
+import enum
 import hashlib
 import os
 import shutil
+import threading
 import time
 from collections import Counter
 from datetime import UTC, datetime, timedelta
@@ -14,14 +16,28 @@ from harness.clock import HOUR, SECOND
 from harness.wait import wait_until
 
 from . import wire, wireguard
-from .node import target
+from .node import target, toml
 from .session import Choices, now_ms, salt
+from .stores import Relay
 from .tickets import BOOK, MIXNET_VALUE, WIREGUARD_VALUE, Authority, draw_ticket, wallet
 from .wire import Response
 
 PAYMENT = 1190
 PAY_INFO = slice(PAYMENT + 1, PAYMENT + 73)
-INVALID, EXPIRED, SPENT, WRONG_TYPE, BUSY = "invalid", "expired", "spent", "insufficient", "busy"
+
+
+class Refusal(enum.StrEnum):
+    NOT_ONE = "not one ticket of a known type"
+    WRONG_DAY = "another day"
+    SPENT = "spent"
+    EPOCH = "epoch"
+    ELSEWHERE = "another gateway"
+    STALE = "more than 30 s"
+    SEEN = "same pay info"
+    INVALID = "does not verify"
+    EXPIRED = "not good on this day"
+    WRONG_TYPE = "another type"
+    BUSY = "try again"
 
 
 @pytest.fixture
@@ -39,13 +55,12 @@ def spent(store):
 
 
 def verdict(answer):
+    """Which of the refusals it is, or None for success."""
     if answer.error is None:
         return None
     assert answer == Response(answer.error)
-    return next(
-        (v for v in (EXPIRED, SPENT, WRONG_TYPE, BUSY, INVALID) if v in answer.error.lower()),
-        answer.error,
-    )
+    assert answer.error.startswith("Credential verification failed: ")
+    return next((words for words in Refusal if words in answer.error), answer.error)
 
 
 def patch(ticket, at, data):
@@ -88,23 +103,26 @@ def test_a_ticket_that_fails_any_check_takes_nothing(gateway, buyer, authority, 
     clock.set_wrong_by(-45 * SECOND)
     stale = draw_ticket(buyer, gateway.identity)
     cases = {
-        "1: type 4": (patch(good, 787, b"\4"), INVALID),
-        "1: two tickets": (patch(good, 737, b"\2"), INVALID),
-        "2: an earlier day": (redated(good, -2), EXPIRED),
-        "2: a later day of the book": (redated(good, 2), EXPIRED),
-        "4: an unknown epoch": (redated(good, epoch=7), INVALID),
-        "5: for another gateway": (elsewhere, INVALID),
-        "5: stale": (stale, EXPIRED),
-        "6: a response": (patch(good, 822, bytes(32)), INVALID),
-        "6: the serial number": (patch(good, 589, wire.G1), INVALID),
-        "6: the pay info": (patch(good, PAY_INFO.start, bytes(32)), INVALID),
-        "6: no proof of the index": (good[:887] + b"\0" + good[921:], INVALID),
-        "7: the book's signature": (patch(good, 244, wire.G1), INVALID),
-        "7: another type": (patch(good, 787, b"\3"), INVALID),
-        "8: the date's signature": (patch(good, 342, wire.G1), EXPIRED),
-        "9: the index's signature": (patch(good, 539, wire.G1), INVALID),
-        "9: the identity": (patch(good, 489, 2 * wire.vector(b"\xc0" + bytes(47))), INVALID),
-        "mock": (wire.mock_ticket(gateway.key, wire.WIREGUARD_ENTRY), INVALID),
+        "1: type 4": (patch(good, 787, b"\4"), Refusal.NOT_ONE),
+        "1: two tickets": (patch(good, 737, b"\2"), Refusal.NOT_ONE),
+        "2: an earlier day": (redated(good, -2), Refusal.WRONG_DAY),
+        "2: a later day of the book": (redated(good, 2), Refusal.WRONG_DAY),
+        "4: an unknown epoch": (redated(good, epoch=7), Refusal.EPOCH),
+        "5: for another gateway": (elsewhere, Refusal.ELSEWHERE),
+        "5: stale": (stale, Refusal.STALE),
+        "6: a response": (patch(good, 822, bytes(32)), Refusal.INVALID),
+        "6: the serial number": (patch(good, 589, wire.G1), Refusal.INVALID),
+        "6: the pay info": (patch(good, PAY_INFO.start, bytes(32)), Refusal.INVALID),
+        "6: no proof of the index": (good[:887] + b"\0" + good[921:], Refusal.INVALID),
+        "7: the book's signature": (patch(good, 244, wire.G1), Refusal.INVALID),
+        "7: another type": (patch(good, 787, b"\3"), Refusal.INVALID),
+        "8: the date's signature": (patch(good, 342, wire.G1), Refusal.EXPIRED),
+        "9: the index's signature": (patch(good, 539, wire.G1), Refusal.INVALID),
+        "9: the identity": (
+            patch(good, 489, 2 * wire.vector(b"\xc0" + bytes(47))),
+            Refusal.INVALID,
+        ),
+        "mock": (wire.mock_ticket(gateway.key, wire.WIREGUARD_ENTRY), Refusal.INVALID),
     }
     verdicts = {}
     for name, (ticket, _) in cases.items():
@@ -119,11 +137,14 @@ def test_check_3_knows_a_ticket_by_its_serial_number(serving, buyer, new_node):
     twin, client = twin_of(buyer, new_node), serving.connect()
     request = client.request(draw_ticket(buyer, serving.identity))
     assert client.register(request).error is None
-    assert verdict(client.register(ticket=request.ticket)) == SPENT
+    assert verdict(client.register(ticket=request.ticket)) == Refusal.SPENT
     respelled = request.ticket[:-1] + b"\xfb\0\0"
-    assert verdict(client.register(ticket=respelled, wireguard_key=request.wireguard_key)) == SPENT
+    assert (
+        verdict(client.register(ticket=respelled, wireguard_key=request.wireguard_key))
+        == Refusal.SPENT
+    )
     serving.stop()
-    assert SPENT in twin.fails("register", *target(serving.serve())).lower()
+    assert Refusal.SPENT in twin.fails("register", *target(serving.serve())).lower()
     assert wallet(twin) == (BOOK - 1, 0)
     assert serving.balances() == [WIREGUARD_VALUE]
 
@@ -132,7 +153,7 @@ def test_check_5_refuses_pay_info_that_was_seen(serving, buyer, store):
     ticket = draw_ticket(buyer, serving.identity)
     row = map(store.blob, [os.urandom(48), hashlib.sha256(ticket[PAY_INFO]).digest()])
     store.sql(f"INSERT INTO lewes_spent VALUES ({', '.join(row)}, {int(time.time()) + 3600})")
-    assert verdict(serving.connect().register(ticket=ticket)) == INVALID
+    assert verdict(serving.connect().register(ticket=ticket)) == Refusal.SEEN
     assert (spent(store), serving.interface.peers()) == (1, {})
 
 
@@ -146,7 +167,7 @@ def test_a_ticket_buys_only_its_own_kind(serving, buyer, authority, store):
         client.request(tunnel, mixnet=True),
         client.request(tunnel, mixnet=True, ticket_type=wire.WIREGUARD_ENTRY),
     ):
-        assert verdict(client.register(request)) == WRONG_TYPE
+        assert verdict(client.register(request)) == Refusal.WRONG_TYPE
     assert spent(store) == 0
 
 
@@ -154,7 +175,7 @@ def test_each_epoch_has_its_authority(gateway, buyer, authority, tmp_path):
     keys = [Authority(tmp_path).pem, f"7:{authority.pem}"]
     client = gateway.with_wireguard().serve(use_mock_ecash=None, authority_keys=keys).connect()
     ticket = draw_ticket(buyer, gateway.identity)
-    assert verdict(client.register(ticket=ticket)) == INVALID
+    assert verdict(client.register(ticket=ticket)) == Refusal.INVALID
     assert verdict(client.register(ticket=ticket[:-1] + b"\7")) is None
 
 
@@ -185,7 +206,7 @@ def test_a_serial_number_is_kept_while_its_book_may_be_good(
     last_hour = datetime.fromisoformat(f"{book['last_day']}T23:00Z").timestamp()
     clock.set_wrong_by(int(last_hour - time.time()) * SECOND)
     gateway.stop()
-    assert SPENT in twin.fails("register", *target(gateway.serve())).lower()
+    assert Refusal.SPENT in twin.fails("register", *target(gateway.serve())).lower()
     clock.sleep(48 * HOUR)
     wait_until(lambda: spent(store) == 0 and not gateway.peers(), "the store to forget")
 
@@ -210,7 +231,9 @@ def test_no_tunnel_means_that_the_ticket_is_not_taken(gateway, buyer, authority,
 def test_with_the_database_down_it_refuses_takes_nothing_and_recovers(
     gateway, buyer, authority, store
 ):
-    gateway.with_wireguard().serve(**authority.settings(store), database_timeout="300ms")
+    gateway.with_wireguard().serve(
+        **authority.settings(store), database_timeout="500ms", metering_interval="100ms"
+    )
     buyer.register(gateway)
     with store.outage():
         said = buyer.fails("register", *target(gateway), "--retries", 0)
@@ -235,6 +258,17 @@ def test_it_starts_without_postgresql_and_keeps_its_peers(gateway, buyer, author
         assert "hunter2" not in said + gateway.fails("peers") + gateway.daemon.log
         assert len(gateway.interface.peers()) == 1
     assert buyer.register(gateway)["balance"] == 2 * WIREGUARD_VALUE
+
+
+def test_a_database_that_hangs_meets_a_deadline(lab, gateway, buyer, authority, postgres):
+    relay, released = lab.enter_context(Relay(postgres.new_database())), threading.Event()
+    lab.callback(released.set)
+    gateway.with_wireguard().serve(**authority.settings(relay), database_timeout="1s")
+    client = gateway.connect()
+    request = client.request(draw_ticket(buyer, gateway.identity))
+    relay.break_at(1, released.wait)
+    assert verdict(client.register(request)) == Refusal.BUSY
+    assert client.register(request).balance == WIREGUARD_VALUE
 
 
 def test_a_newer_store_is_refused(serving, store):
@@ -271,9 +305,16 @@ def test_one_ticket_100_times_at_once_at_two_gateways(two_gateways, buyer):
     clients = [gateway.connect() for gateway in 50 * [first.serve(), second.serve()]]
     ticket = draw_ticket(buyer, first.identity)
     answers = all_at_once((client, client.request(ticket)) for client in clients)
-    assert Counter(map(verdict, answers)) == {None: 1, SPENT: 99}
+    assert Counter(map(verdict, answers)) == {None: 1, Refusal.SPENT: 99}
     assert first.balances() + second.balances() == [WIREGUARD_VALUE]
     assert len(first.interface.peers() | second.interface.peers()) == 1
+
+
+def test_two_gateways_cannot_have_one_name(two_gateways):
+    first, second = two_gateways
+    first.serve()
+    second.config_file.write_text(toml(lp=second.settings | {"gateway_name": "wg1"}))
+    assert "gateway_name" in second.fails("gateway", second.config_file)
 
 
 def test_a_copied_wallet_pays_once_at_two_gateways(two_gateways, buyer, new_node):
@@ -282,7 +323,7 @@ def test_a_copied_wallet_pays_once_at_two_gateways(two_gateways, buyer, new_node
     for _ in range(5):
         tickets = map(draw_ticket, users, (gateway.identity for gateway in two_gateways))
         answers = all_at_once([(c, c.request(t)) for c, t in zip(clients, tickets, strict=True)])
-        assert Counter(map(verdict, answers)) == {None: 1, SPENT: 1}
+        assert Counter(map(verdict, answers)) == {None: 1, Refusal.SPENT: 1}
     for gateway in two_gateways:
         gateway.wait_for_interface_to_match_the_store()
 
@@ -293,4 +334,4 @@ def test_one_request_many_times_at_once_pays_once_and_answers_all(serving, buyer
     answers = all_at_once((client, request) for client in clients)
     answer = clients[0].register(request)
     assert answer.balance == WIREGUARD_VALUE
-    assert all(other == answer or verdict(other) == BUSY for other in answers)
+    assert all(other == answer or verdict(other) == Refusal.BUSY for other in answers)

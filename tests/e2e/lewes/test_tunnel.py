@@ -154,7 +154,8 @@ def test_a_start_brings_the_interface_in_line_with_the_store(gateway, user):
     gateway.stop(signal.SIGKILL)
     interface.set("peer", lost, "remove")
     interface.set("peer", altered, "allowed-ips", "10.1.255.255/32")
-    interface.set("peer", wireguard.text(os.urandom(32)), "allowed-ips", "10.1.0.0/32")
+    free = {f"10.1.0.{n}/32" for n in (2, 3, 4)}.difference(*before.values()).pop()
+    interface.set("peer", wireguard.text(os.urandom(32)), "allowed-ips", free)
     gateway.serve()
     assert settle(interface.peers, before.__eq__) == before
 
