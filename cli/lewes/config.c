@@ -218,6 +218,7 @@ bool lewes_config_parse(lewes_config *config, sw_text text, const char *director
         if (k)
             lines[k - keys] = toml.line;
     }
+    valid = valid && (toml.fault || check_table(&toml, fault));
     sw_buffer_release(&toml.strings);
     fault->line = toml.line;
     config->kems = config->kems ? config->kems : LEWES_ALL_KEMS;

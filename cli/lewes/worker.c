@@ -32,7 +32,7 @@ static void count_error(lewes_metrics *m, const lewes_connection *c, sw_status s
     m->errors_timestamp_too_old += status == SW_ERR_CLOCK;
     m->errors_timestamp_too_far_future += status == SW_ERR_FUTURE;
     m->errors_parse_packet +=
-        status == SW_ERR_MALFORMED || status == SW_ERR_TRUNCATED || status == SW_ERR_AUTH;
+        status == SW_ERR_MALFORMED || status == SW_ERR_TRUNCATED || (status == SW_ERR_AUTH && !v->hello_ns);
     m->errors_receiver_idx_mismatch += status == SW_ERR_FORBIDDEN;
     m->errors_unknown_session += status == SW_ERR_NOT_FOUND;
     m->subsession_receiver_index_collision += status == SW_ERR_COLLISION && c->proved;
