@@ -161,17 +161,27 @@ def test_a_ticket_that_went_stale_unanswered_returns_to_the_wallet(gateway, user
     assert wallet(user) == (BOOK - 1, 0)
 
 
-def test_the_exits_allowance_is_kept_when_the_entry_refuses(gateway, user, new_node, authority):
+@pytest.fixture
+def two_hops(gateway, new_node, authority):
+    """The command that registers with a new exit by way of `gateway`, and the gateway's `wg`."""
     exit_ = new_node().with_wireguard("wg2", 2).serve(**authority.settings())
     wg = wireguard.Wrapper(gateway)
     gateway.with_wireguard().serve(**authority.settings(), forward_exits=[as_exit(exit_)])
-    command = "register", *target(exit_), "--via", *target(gateway)
-    authority.sell(user, "wireguard-exit")
-    assert "wireguard-entry" in user.fails(*command)
-    authority.sell(user)
+    return ("register", *target(exit_), "--via", *target(gateway)), wg
+
+
+def test_two_hops_spend_nothing_unless_both_can_be_paid(two_hops, user, authority):
+    command, _ = two_hops
+    assert "wireguard-entry" in authority.sell(user, "wireguard-exit").fails(*command)
+    assert wallet(user) == (BOOK, 0)
+
+
+def test_the_exits_allowance_is_kept_when_the_entry_refuses(two_hops, user, authority):
+    command, wg = two_hops
+    authority.sell(authority.sell(user), "wireguard-exit")
     wg.on("addconf", "exit 1")
-    user.cli(*command, expect=1)
+    assert "is paid" in user.fails(*command)
     wg.mend()
     report = user.json(*command)
-    assert (report["balance"], report["entry"]["balance"]) == (WIREGUARD_VALUE, WIREGUARD_VALUE)
-    assert wallet(user) == (2 * BOOK - 2, 0)
+    assert (report["balance"], report["entry"]["balance"]) == (2 * WIREGUARD_VALUE, WIREGUARD_VALUE)
+    assert wallet(user) == (2 * BOOK - 3, 0)
