@@ -42,7 +42,7 @@ bool sw_base58_decode(uint8_t bytes[SW_BASE58_BYTES], sw_text text)
     if (text.len >= sizeof canonical)
         return false;
     for (size_t i = 0; i < text.len; i++) {
-        const char *digit = memchr(alphabet, text.at[i], 58);
+        const char *digit = text.at[i] ? strchr(alphabet, text.at[i]) : NULL;
         if (!digit || multiply_add(bytes, SW_BASE58_BYTES, 256, 58, (unsigned)(digit - alphabet)))
             return false;
     }

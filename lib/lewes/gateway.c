@@ -8,16 +8,16 @@ enum { PSQ_LIFETIME_MS = 3600000, MAX_ANSWERED = 1 << 18 };
 
 typedef struct {
     uint32_t index;
-    const uint8_t *static_key, *identity, *salt;
+    uint8_t static_key[SW_CURVE_KEY_SIZE], identity[SW_CURVE_KEY_SIZE], salt[SW_LP_SALT_SIZE];
 } client_hello;
 
 static client_hello read_hello(const sw_lp_packet *packet)
 {
     sw_reader r = sw_lp_reader(packet);
     client_hello hello = { .index = (uint32_t)sw_read_le(&r, 4) };
-    hello.static_key = sw_read(&r, SW_CURVE_KEY_SIZE);
-    hello.identity = sw_read(&r, SW_CURVE_KEY_SIZE);
-    hello.salt = sw_read(&r, SW_LP_SALT_SIZE);
+    sw_read_into(&r, hello.static_key, sizeof hello.static_key);
+    sw_read_into(&r, hello.identity, sizeof hello.identity);
+    sw_read_into(&r, hello.salt, sizeof hello.salt);
     return hello;
 }
 

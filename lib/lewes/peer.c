@@ -157,13 +157,18 @@ void sw_lp_peer_open(sw_lp_peer *peer)
     drop_handshake(peer);
 }
 
-void sw_lp_peer_end(sw_lp_peer *peer)
+static void retire(sw_lp_peer *peer)
 {
     if (peer->slot)
         leave(peer);
     drop_handshake(peer);
     sw_wipe(&peer->keys, sizeof peer->keys);
     peer->ended = true;
+}
+
+void sw_lp_peer_end(sw_lp_peer *peer)
+{
+    retire(peer);
     if (!peer->links)
         free(peer);
 }
@@ -177,7 +182,7 @@ void sw_lp_peer_hold(sw_lp_peer *peer)
 void sw_lp_peer_release(sw_lp_peer *peer)
 {
     if (!peer->slot || peer->handshake)
-        sw_lp_peer_end(peer);
+        retire(peer);
     if (--peer->links)
         return;
     if (peer->ended)
