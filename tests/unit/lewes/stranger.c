@@ -175,8 +175,9 @@ static lp_bytes add_noise(lp_stranger *s, lp_bytes b)
 
 static void read_noise(lp_stranger *s, const lp_bytes *packet, size_t len)
 {
-    assert_true(sw_noise_read(&s->noise, packet->bytes + packet->len - 16 - len, len, NULL) == SW_OK ||
-                s->bent);
+    bool sound = packet->len >= 36 + len &&
+                 sw_noise_read(&s->noise, packet->bytes + packet->len - 16 - len, len, NULL) == SW_OK;
+    assert_true(sound || s->bent);
 }
 
 static void split(lp_stranger *s)

@@ -43,6 +43,19 @@ static const sw_lewes_response tunnel = { .balance = 500000000,
                                           .ipv4 = { 10, 1, 0, 2 },
                                           .ipv6 = { 0xfc, 1, [15] = 2 } };
 
+TEST(a_key_has_its_spelling_and_its_sphinx_key)
+{
+    char text[SW_LEWES_KEY_TEXT];
+    lp_key key, sphinx;
+    sw_lewes_key_format(text, lp_public(LP_GATEWAY).bytes);
+    assert_string_equal(text, "9hSR6S7WPtxmTojgo6GG3k4yDPecgJY292j7xrsUGWBu");
+    LP_STATUS(sw_lewes_key_parse(key.bytes, sw_bytes(text, 40)), SW_ERR_MALFORMED);
+    LP_OK(sw_lewes_key_parse(key.bytes, sw_text_of(text)));
+    LP_OK(sw_lewes_sphinx_key(sphinx.bytes, key.bytes));
+    assert_memory_equal(sphinx.bytes, "\x60\x34\x6e\x7c\x91\x1a\x5f\x6b", 8);
+    LP_STATUS(sw_lewes_sphinx_key(sphinx.bytes, filler), SW_ERR_MALFORMED);
+}
+
 TEST(a_registration_has_its_layout)
 {
     for (sw_lewes_mode mode = SW_LEWES_DVPN; mode <= SW_LEWES_MIXNET; mode++) {

@@ -181,6 +181,18 @@ TEST(the_sender_stays_within_a_window_of_its_unfinished_message)
     sw_lewes_kcp_free(kcp);
 }
 
+TEST(a_flush_goes_on_past_what_was_acknowledged_meanwhile)
+{
+    sw_lewes_kcp *kcp = kcp_start(nym);
+    queue(kcp, 4, 1376);
+    drain(kcp, 100);
+    assert_int_equal(poll_at(kcp, 3100).len, 1401);
+    give(kcp, 3100, segment(kcp, (sw_kcp_segment){ .cmd = SW_KCP_ACK, .una = 3 }));
+    assert_true(sw_lewes_kcp_deadline(kcp) <= 3100 * MS);
+    assert_int_equal(drain(kcp, 3100), 1401);
+    sw_lewes_kcp_free(kcp);
+}
+
 TEST(a_closed_window_is_probed)
 {
     sw_lewes_kcp *kcp = kcp_start(nym);
