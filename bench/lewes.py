@@ -84,8 +84,8 @@ class Gateway:
         self.host = host = Host("lewes", 1, directory, cleanup)
         cleanup.enter_context(host.entered())
         host.sysctl("net/ipv4/tcp_max_tw_buckets", 0)  # Or the flood runs short of ports.
-        wireguard = host.spawn(find_program("wireguard-go"), "-f", "wg0", log="wireguard.log")
-        wireguard.wait_until(lambda: succeeds("wg", "show", "wg0"), "wireguard-go to start")
+        verbose = "env", "LOG_LEVEL=verbose", find_program("wireguard-go")
+        host.spawn(*verbose, "-f", "wg0", log="wireguard.log").wait_for_line("listener started")
         keyed = "listen-port", 51820, "private-key", "/dev/stdin"
         run("wg", "set", "wg0", *keyed, stdin=run("wg", "genkey"))
         host.file("toml").write_text(CONFIG)
@@ -156,7 +156,7 @@ def method(rounds: int) -> list[str]:
         "the longer messages counts against the handshake. For X25519 as a KEM, an encapsulation "
         "is a key pair and an exchange.",
         "Gateway: default settings, mock tickets, X-Wing and wireguard-go, on loopback in a "
-        "namespace, with its store in memory. It shares the cores with the load, unpinned.",
+        "namespace, with its files in memory. It shares the cores with the load, unpinned.",
         "Memory: the peak resident size, summed over the gateway's processes, so pages that they "
         "share count more than once. The kernel's sockets and wireguard-go are left out.",
         "Flood: 128 connections at once from 127.0.0.2. Each sends a hello, asks for a KEM key, "

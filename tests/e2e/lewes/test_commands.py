@@ -66,7 +66,6 @@ def test_help_has_an_example_and_the_state_directory(command):
         (["probe", "127.0.0.1"], "KEY"),
         (["probe", "127.0.0.1", KEY[:-4]], "base58"),
         (["probe", "127.0.0.1", "0" + KEY[1:]], "base58"),
-        (["probe", "::1", KEY], "brackets"),
         (["probe", "127.0.0.1:65536", KEY], "65536"),
         (["probe", "127.0.0.1", KEY, "--kem", "mceliece"], "ml-kem-768"),
         (["probe", "127.0.0.1", KEY, "--pin", "abc"], "--pin"),
@@ -100,7 +99,7 @@ def test_probe_times_each_step_and_registers_nothing(gateway, user, kem):
 def test_addresses_as_people_write_them(gateway, user):
     gateway.serve(bind_address=None, control_port=None, data_port=None)
     assert (gateway.endpoint, gateway.data_endpoint) == (("::", 41264), ("::", 51264))
-    for address in "127.0.0.1", "127.0.0.1:41264", "localhost", "[::1]", "[::1]:41264":
+    for address in "127.0.0.1", "127.0.0.1:41264", "localhost", "::1", "[::1]", "[::1]:41264":
         assert user.json("probe", address, gateway.text)["kem"] == "x-wing"
 
 

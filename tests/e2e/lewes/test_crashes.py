@@ -178,7 +178,7 @@ def test_two_hops_spend_nothing_unless_both_can_be_paid(two_hops, user, authorit
 
 def test_the_exits_allowance_is_kept_when_the_entry_refuses(two_hops, user, authority):
     command, wg = two_hops
-    authority.sell(authority.sell(user), "wireguard-exit")
+    authority.sell(user, "wireguard-entry", "wireguard-exit")
     wg.on("addconf", "exit 1")
     assert "is paid" in user.fails(*command)
     wg.mend()

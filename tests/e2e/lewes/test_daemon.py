@@ -94,8 +94,14 @@ def test_a_signal_stops_it_and_its_peers_stay(gateway, signum):
     assert len(gateway.interface.peers()) == 1
 
 
-@pytest.mark.parametrize("name", CHILDREN)
-def test_it_ends_with_any_of_its_children(gateway, name):
+def test_it_serves_on_without_its_metrics(gateway):
+    os.kill(gateway.serve().child("http"), signal.SIGKILL)
+    gateway.daemon.wait_for_log("the HTTP server has stopped")
+    assert gateway.connect().is_served()
+
+
+@pytest.mark.parametrize("name", ["lewes", "ticket"])
+def test_it_ends_with_a_child_that_it_needs(gateway, name):
     os.kill(gateway.serve().child(name), signal.SIGKILL)
     assert gateway.wait_for_end() == 1
 

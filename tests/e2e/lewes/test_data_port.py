@@ -85,7 +85,9 @@ def test_bad_datagrams_are_counted_and_get_no_reply(gateway, mix):
     hello = gateway.dial().next_packet()
     assert mix.passes(client, b"", good[:35], forged, stranger, hello, good) == [mix_packet()]
     client.send_datagrams(client.session.packet(Type.ABORT))
-    gateway.wait_for(data_packet_errors=6, data_decrypt_errors=3, data_unknown_session=2)
+    gateway.wait_for(
+        data_packet_errors=6, data_parse_errors=2, data_decrypt_errors=1, data_unknown_session=2
+    )
     assert gateway.host.snmp("Udp", "OutDatagrams") == gateway.host.snmp("Udp", "InDatagrams") == 8
 
 

@@ -46,6 +46,12 @@ def buyer(user, authority):
 
 
 @pytest.fixture
+def twin(new_node, authority):
+    """Someone with a copy of the buyer's wallet."""
+    return authority.sell(new_node())
+
+
+@pytest.fixture
 def serving(gateway, authority, store):
     return gateway.with_wireguard().serve(**authority.settings(store))
 
@@ -72,21 +78,12 @@ def redated(ticket, days=0, epoch=0):
     return wire.ticket(ticket[:PAYMENT], ticket[PAY_INFO], day, epoch)
 
 
-def twin_of(user, new_node):
-    """Someone with a copy of the wallet as it is now."""
-    twin = new_node()
-    shutil.copytree(user.state, twin.state)
-    return twin
-
-
-def test_tickets_buy_and_top_up_and_the_store_outlasts_the_gateway(
-    serving, buyer, authority, store
-):
+def test_tickets_buy_and_top_up_and_the_store_outlasts_the_gateway(serving, user, authority, store):
+    buyer = authority.sell(user, "wireguard-entry", "mixnet-entry")
     first = buyer.register(serving)
     assert (first["balance"], first["mock"]) == (WIREGUARD_VALUE, False)
     serving.stop()
     assert buyer.register(serving.serve()) == first | {"balance": 2 * WIREGUARD_VALUE}
-    authority.sell(buyer, "mixnet-entry")
     assert buyer.register(serving, "--mixnet")["balance"] == MIXNET_VALUE
     assert wallet(buyer) == (2 * BOOK - 3, 0)
     assert (serving.balances(), spent(store)) == ([MIXNET_VALUE, 2 * WIREGUARD_VALUE], 3)
@@ -133,8 +130,8 @@ def test_a_ticket_that_fails_any_check_takes_nothing(gateway, buyer, authority, 
     assert client.register(ticket=good).balance == WIREGUARD_VALUE
 
 
-def test_check_3_knows_a_ticket_by_its_serial_number(serving, buyer, new_node):
-    twin, client = twin_of(buyer, new_node), serving.connect()
+def test_check_3_knows_a_ticket_by_its_serial_number(serving, buyer, twin):
+    client = serving.connect()
     request = client.request(draw_ticket(buyer, serving.identity))
     assert client.register(request).error is None
     assert verdict(client.register(ticket=request.ticket)) == Refusal.SPENT
@@ -157,9 +154,10 @@ def test_check_5_refuses_pay_info_that_was_seen(serving, buyer, store):
     assert (spent(store), serving.interface.peers()) == (1, {})
 
 
-def test_a_ticket_buys_only_its_own_kind(serving, buyer, authority, store):
+def test_a_ticket_buys_only_its_own_kind(serving, user, authority, store):
+    buyer = authority.sell(user, "wireguard-entry", "mixnet-entry")
     client, tunnel = serving.connect(), draw_ticket(buyer, serving.identity)
-    mixnet = draw_ticket(authority.sell(buyer, "mixnet-entry"), serving.identity, "--mixnet")
+    mixnet = draw_ticket(buyer, serving.identity, "--mixnet")
     for request in (
         client.request(mixnet, ticket_type=wire.WIREGUARD_ENTRY),
         client.request(mixnet, ticket_type=wire.MIXNET_ENTRY),
@@ -195,9 +193,8 @@ def test_a_retry_is_answered_long_after_its_ticket_went_stale(
 
 
 def test_a_serial_number_is_kept_while_its_book_may_be_good(
-    gateway, buyer, authority, store, clock, new_node
+    gateway, buyer, authority, store, clock, twin
 ):
-    twin = twin_of(buyer, new_node)
     for node in gateway, twin:
         node.env |= clock.env
     often = {"state_cleanup_interval": "20ms", "metering_interval": "20ms"}
@@ -317,8 +314,8 @@ def test_two_gateways_cannot_have_one_name(two_gateways):
     assert "gateway_name" in second.fails("gateway", second.config_file)
 
 
-def test_a_copied_wallet_pays_once_at_two_gateways(two_gateways, buyer, new_node):
-    users = buyer, twin_of(buyer, new_node)
+def test_a_copied_wallet_pays_once_at_two_gateways(two_gateways, buyer, twin):
+    users = buyer, twin
     clients = [gateway.serve().connect() for gateway in two_gateways]
     for _ in range(5):
         tickets = map(draw_ticket, users, (gateway.identity for gateway in two_gateways))

@@ -196,8 +196,7 @@ def test_two_hops_pass_traffic_run_out_and_top_up(lab, gateway, user):
 
 def test_two_hops_on_real_tickets(lab, gateway, user, authority):
     exit_ = two_hops(lab, gateway, **authority.settings())
-    for kind in "wireguard-entry", "wireguard-exit":
-        authority.sell(user, kind)
+    authority.sell(user, "wireguard-entry", "wireguard-exit")
     report = connect_twice(user, gateway, exit_)
     assert (report["balance"], report["entry"]["balance"]) == (WIREGUARD_VALUE, WIREGUARD_VALUE)
     assert wallet(user) == (2 * BOOK - 2, 0)

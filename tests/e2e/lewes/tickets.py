@@ -1,5 +1,7 @@
 """Real tickets, from the program's own authority and wallet."""
 
+import shutil
+
 from harness.paths import SEALWIRE
 from harness.process import run
 
@@ -9,19 +11,27 @@ BOOK = 50
 WIREGUARD_VALUE, MIXNET_VALUE = 500_000_000, 200_000_000
 
 
+def lewes(state, *words, **options):
+    return run(SEALWIRE, "lewes", *words, "--state-dir", state, **options).stdout
+
+
 class Authority:
     def __init__(self, directory):
         self._state, self.pem = directory / "state", directory / "authority.pem"
-        self.pem.write_text(self._run("init"))
+        self.pem.write_text(lewes(self._state, "authority", "init"))
 
-    def _run(self, command, **options):
-        argv = SEALWIRE, "lewes", "authority", command, "--state-dir", self._state
-        return run(*argv, **options).stdout
+    def sell(self, user, *kinds):
+        """Gives a user who has no wallet a book of each kind, and returns the user.
 
-    def sell(self, user, kind="wireguard-entry"):
-        """Puts a book in the user's wallet, and returns the user."""
-        request = user.cli("wallet", "request", "--type", kind, "--authority", self.pem).stdout
-        user.cli("wallet", "add", input=self._run("issue", input=request))
+        A book is slow to make, and each test has its own store, so all get copies of the same.
+        """
+        kinds = kinds or ["wireguard-entry"]
+        original = self._state.with_name("+".join(kinds))
+        for kind in () if original.exists() else kinds:
+            request = lewes(original, "wallet", "request", "--type", kind, "--authority", self.pem)
+            answer = lewes(self._state, "authority", "issue", input=request)
+            lewes(original, "wallet", "add", input=answer)
+        shutil.copytree(original, user.state, dirs_exist_ok=True)
         return user
 
     def settings(self, store=None):

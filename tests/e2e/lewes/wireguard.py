@@ -4,6 +4,7 @@ import base64
 import os
 import shutil
 import signal
+import socket
 
 from harness.noise import x25519
 from harness.wait import wait_until
@@ -32,7 +33,10 @@ class Interface:
     def start(self):
         host, name = self.host, self.name
         self.daemon = self.lab.daemon(host, ["wireguard-go", "-f", name], self.lab.directory(name))
-        wait_until(lambda: host.run("wg", "show", name, expect=None).returncode == 0, name)
+        # Not by `wg`, which deletes a socket that is bound and not yet listening.
+        with host.socket(socket.AF_UNIX, socket.SOCK_STREAM) as probe:
+            path = f"/run/wireguard/{name}.sock"
+            wait_until(lambda: host.call(probe.connect_ex, path) == 0, f"{name} to listen")
         self.set("listen-port", self.port, "private-key", "/dev/stdin", input=text(self._secret))
 
     def bring_up(self):
