@@ -65,6 +65,9 @@ typedef struct {
     const char *host; /* NULL, or a name for you to resolve and give to sw_subnetra_node_set_endpoint */
     sw_subnetra_cidr allowed_src;
     uint8_t psk[SW_SUBNETRA_KEY_SIZE];
+    bool rotating; /* `psk` is unused: the link has no key until you give it one, and a new config keeps that */
+    sw_subnetra_cidr *routes; /* more networks behind it */
+    size_t route_count;
 } sw_subnetra_peer_config;
 
 typedef enum { SW_SUBNETRA_MANUAL, SW_SUBNETRA_HUB, SW_SUBNETRA_SPOKE } sw_subnetra_role;
@@ -85,6 +88,11 @@ typedef struct {
     size_t peer_count;
     sw_subnetra_rule *rules; /* the policy that the role implies */
     size_t rule_count;
+    sw_subnetra_cidr virtual_subnet;
+    /* A hub's "enrol", which is for the program to act on. Without it the port is 0. */
+    sw_endpoint enrol_address; /* only the port, when `enrol_host` is set */
+    const char *enrol_host;
+    uint32_t rotate_secs, max_key_age_secs; /* the second is 0 for no limit */
 } sw_subnetra_config;
 
 typedef enum {
@@ -111,6 +119,19 @@ typedef void sw_subnetra_report_fn(void *context, const sw_subnetra_problem *pro
 SW_API sw_status sw_subnetra_config_parse(const void *text, size_t len, sw_subnetra_report_fn *report,
                                           void *context, sw_subnetra_config **config);
 
+/* Adds a rotating peer, with no name or endpoint, and on a hub the rule for it. Its id must be new.
+ * Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
+SW_API sw_status sw_subnetra_config_add_peer(sw_subnetra_config *config, uint16_t id,
+                                             sw_subnetra_cidr allowed_src, sw_subnetra_peer_config **peer);
+
+/* Lets a peer's packets come from one more network, and adds the rule that sends that network to it.
+ * Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
+SW_API sw_status sw_subnetra_config_add_route(sw_subnetra_config *config, sw_subnetra_peer_config *peer,
+                                              sw_subnetra_cidr route);
+
+/* Removes a peer, if it is there, and the rules that lead to it. */
+SW_API void sw_subnetra_config_remove_peer(sw_subnetra_config *config, uint16_t id);
+
 /* Wipes the keys. Accepts NULL. */
 SW_API void sw_subnetra_config_free(sw_subnetra_config *config);
 
@@ -129,7 +150,7 @@ SW_API sw_status sw_subnetra_node_new(const sw_subnetra_config *config, uint64_t
 
 /* Changes a running node's settings, peers and policy, or on an error nothing. A link whose ids and key are
  * unchanged carries on undisturbed; the others start at `epoch`.
- * Errors: SW_ERR_ARGUMENT (an epoch not above the node's last), SW_ERR_NO_MEMORY. */
+ * Errors: SW_ERR_ARGUMENT (an epoch not above the node's last, or an id twice), SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_subnetra_node_configure(sw_subnetra_node *node, const sw_subnetra_config *config,
                                             uint64_t epoch);
 
@@ -142,6 +163,12 @@ SW_API sw_status sw_subnetra_node_set_rules(sw_subnetra_node *node, const sw_sub
  */
 SW_API sw_status sw_subnetra_node_set_endpoint(sw_subnetra_node *node, uint16_t id,
                                                const sw_endpoint *endpoint);
+
+/* A link sends under one key, and may also receive under a spare. To change keys and lose no packet, set the
+ * spare on both ends, then swap on both, then clear the spare. Swapping with no spare stops the link.
+ * `psk` is NULL to clear, or a key that HAS NEVER BEEN USED. Errors: SW_ERR_NOT_FOUND. */
+SW_API sw_status sw_subnetra_node_set_spare(sw_subnetra_node *node, uint16_t id, const uint8_t *psk);
+SW_API sw_status sw_subnetra_node_swap_keys(sw_subnetra_node *node, uint16_t id);
 
 /* Wipes every key. Accepts NULL. */
 SW_API void sw_subnetra_node_free(sw_subnetra_node *node);
@@ -187,6 +214,8 @@ typedef enum {
     SW_SUBNETRA_DROP_UDP_LATE,
     SW_SUBNETRA_DROP_UDP_STALE_EPOCH,
     SW_SUBNETRA_DROP_TUN_LOOP, /* one of this node's own datagrams, routed back into its device */
+    SW_SUBNETRA_DROP_TUN_NO_KEY, /* these two are for a link that has no key to send under */
+    SW_SUBNETRA_DROP_UDP_NO_KEY,
 } sw_subnetra_counter;
 
 /* The counter's key in `status --json`, or NULL past the last counter. */

@@ -7,7 +7,7 @@
 #include "core/endpoint.h"
 #include "subnetra/spelling.h"
 
-enum { MAX_WARNINGS = 20, DEFAULT_MTU = 1436, SPOKE_KEEPALIVE_SECS = 20 };
+enum { MAX_WARNINGS = 20, DEFAULT_MTU = 1436, SPOKE_KEEPALIVE_SECS = 20, ROTATE_SECS = 120 };
 
 static const uint16_t default_ports[] = { 18020, 18023, 18026 }; /* a spoke takes the first alone */
 
@@ -118,23 +118,23 @@ static void load_psk(sw_subnetra_loader *l, sw_subnetra_peer_config *peer, const
                              "the psk of peer %u has a character that is no hex digit", peer->id);
 }
 
-static void load_endpoint(sw_subnetra_loader *l, sw_subnetra_peer_config *peer,
+static void load_endpoint(sw_subnetra_loader *l, sw_endpoint *endpoint, const char **host_name,
                           const sw_subnetra_value *value)
 {
     sw_text port_text, host = sw_endpoint_split(value->text, &port_text);
     uint32_t port = 0, address;
     bool valid = !sw_subnetra_parse_integer(port_text, UINT16_MAX, &port) && port != 0;
     if (valid && sw_subnetra_parse_ipv4(host, &address)) {
-        peer->endpoint = sw_endpoint_ipv4(address, 0);
+        *endpoint = sw_endpoint_ipv4(address, 0);
     } else if (valid && sw_is_host_name(host)) {
         char *name = allocate(l, host.len, 1);
-        peer->host = name ? memcpy(name, host.at, host.len) : NULL;
-    } else if (!valid || !sw_endpoint_parse_ip(host, &peer->endpoint)) {
+        *host_name = name ? memcpy(name, host.at, host.len) : NULL;
+    } else if (!valid || !sw_endpoint_parse_ip(host, endpoint)) {
         refuse(l, value, "InvalidEndpoint",
                "write an address or host name and a port: 192.0.2.1:18020, [2001:db8::1]:18020 or "
                "hub.example:18020");
     }
-    peer->endpoint.port = (uint16_t)port;
+    endpoint->port = (uint16_t)port;
 }
 
 static void load_name(sw_subnetra_loader *l, sw_subnetra_peer_config *peer, const sw_subnetra_value *value)
@@ -163,7 +163,7 @@ static void load_peers(sw_subnetra_loader *l)
         config->peers[config->peer_count++] = peer;
         peer->id = (uint16_t)sw_subnetra_peer_setting(l, i, KEY_ID)->number;
         load_psk(l, peer, sw_subnetra_peer_setting(l, i, KEY_PSK));
-        load_endpoint(l, peer, sw_subnetra_peer_setting(l, i, KEY_ENDPOINT));
+        load_endpoint(l, &peer->endpoint, &peer->host, sw_subnetra_peer_setting(l, i, KEY_ENDPOINT));
         peer->allowed_src =
             cidr_of(l, sw_subnetra_peer_setting(l, i, KEY_ALLOWED_SRC), (sw_subnetra_cidr){ 0 });
         load_name(l, peer, sw_subnetra_peer_setting(l, i, KEY_NAME));
@@ -189,7 +189,7 @@ static void load_routes(sw_subnetra_loader *l, sw_subnetra_node_key key, sw_subn
     }
 }
 
-static void load_rules(sw_subnetra_loader *l, sw_subnetra_cidr virtual_subnet)
+static void load_rules(sw_subnetra_loader *l)
 {
     sw_subnetra_config *config = l->config;
     config->rules =
@@ -198,7 +198,7 @@ static void load_rules(sw_subnetra_loader *l, sw_subnetra_cidr virtual_subnet)
         return;
     load_routes(l, KEY_LOCAL_ROUTES, (sw_subnetra_cidr){ config->local_tun_ip.address, 32 },
                 SW_SUBNETRA_LOCAL);
-    load_routes(l, KEY_REMOTE_ROUTES, virtual_subnet, config->peer_count ? config->peers[0]->id : 0);
+    load_routes(l, KEY_REMOTE_ROUTES, config->virtual_subnet, config->peer_count ? config->peers[0]->id : 0);
     for (size_t i = 0; config->role == SW_SUBNETRA_HUB && i < config->peer_count; i++)
         add_rule(config, config->peers[i]->allowed_src, config->peers[i]->id);
 }
@@ -207,6 +207,18 @@ static uint32_t number_or(const sw_subnetra_loader *l, sw_subnetra_node_key key,
 {
     const sw_subnetra_value *value = sw_subnetra_setting(l, key);
     return value->set ? value->number : fallback;
+}
+
+static void load_enrol(sw_subnetra_loader *l)
+{
+    const sw_subnetra_value *enrol = sw_subnetra_setting(l, KEY_ENROL);
+    sw_subnetra_config *config = l->config;
+    if (!enrol->set || l->err != SW_OK)
+        return;
+    const sw_subnetra_value *rotate = sw_subnetra_child(enrol, KEY_ROTATE_SECS);
+    load_endpoint(l, &config->enrol_address, &config->enrol_host, sw_subnetra_child(enrol, KEY_ADDRESS));
+    config->rotate_secs = rotate->set ? rotate->number : ROTATE_SECS;
+    config->max_key_age_secs = sw_subnetra_child(enrol, KEY_MAX_KEY_AGE_SECS)->number;
 }
 
 static void load(sw_subnetra_loader *l)
@@ -226,14 +238,15 @@ static void load(sw_subnetra_loader *l)
     config->obfuscate = number_or(l, KEY_OBFUSCATE, true);
     config->keepalive_secs =
         number_or(l, KEY_KEEPALIVE_SECS, config->role == SW_SUBNETRA_SPOKE ? SPOKE_KEEPALIVE_SECS : 0);
-    sw_subnetra_cidr virtual_subnet =
+    config->virtual_subnet =
         cidr_of(l, sw_subnetra_setting(l, KEY_VIRTUAL_SUBNET), (sw_subnetra_cidr){ 0x0a000000, 24 });
     config->has_local_tun_ip = tun_ip->text.len > 0;
     if (config->has_local_tun_ip)
         config->local_tun_ip = cidr_of(l, tun_ip, config->local_tun_ip);
     load_ports(l);
     load_peers(l);
-    load_rules(l, virtual_subnet);
+    load_rules(l);
+    load_enrol(l);
 }
 
 static void decode(sw_subnetra_loader *l, const void *bytes, size_t len, sw_buffer *text)
@@ -267,17 +280,4 @@ sw_status sw_subnetra_config_parse(const void *text, size_t len, sw_subnetra_rep
         sw_subnetra_config_free(l.config);
     *config = l.err == SW_OK ? l.config : NULL;
     return l.err;
-}
-
-void sw_subnetra_config_free(sw_subnetra_config *config)
-{
-    if (!config)
-        return;
-    for (size_t i = 0; i < config->peer_count; i++) {
-        free((void *)config->peers[i]->host);
-        sw_wipe_and_free(config->peers[i], sizeof *config->peers[i]);
-    }
-    free(config->peers);
-    free(config->rules);
-    free(config);
 }

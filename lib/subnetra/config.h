@@ -23,10 +23,13 @@ typedef enum {
     KEY_OBFUSCATE,
     KEY_OBSOLETE_PSK,
     KEY_PEERS,
+    KEY_ENROL,
     NODE_KEYS
 } sw_subnetra_node_key;
 
 typedef enum { KEY_ID, KEY_ENDPOINT, KEY_ALLOWED_SRC, KEY_PSK, KEY_NAME, PEER_KEYS } sw_subnetra_peer_key;
+
+typedef enum { KEY_ADDRESS, KEY_ROTATE_SECS, KEY_MAX_KEY_AGE_SECS, ENROL_KEYS } sw_subnetra_enrol_key;
 
 /* A JSON value of the type that its key wants. */
 typedef struct sw_subnetra_value {

@@ -45,6 +45,14 @@ static const shape peer = { SW_JSON_OBJECT, "an object, {...}, for each peer", P
 static const shape peers = { SW_JSON_ARRAY, "a list of objects, [{...}]", SW_SUBNETRA_MAX_PEERS,
                              .element = &peer };
 
+static const member enrol_members[ENROL_KEYS] = {
+    [KEY_ADDRESS] = { "address", &string, STRICT },
+    [KEY_ROTATE_SECS] = { "rotate_secs", &u32, NULLABLE },
+    [KEY_MAX_KEY_AGE_SECS] = { "max_key_age_secs", &u32, NULLABLE },
+};
+static const shape enrol = { SW_JSON_OBJECT, "an object such as {\"address\": \"hub.example:18020\"}", ENROL_KEYS,
+                             .members = enrol_members };
+
 static const member node_members[NODE_KEYS] = {
     [KEY_NEGOTIATION_VERSION] = { "negotiation_version", &u8, STRICT },
     [KEY_ROLE] = { "role", &string, STRICT },
@@ -62,6 +70,7 @@ static const member node_members[NODE_KEYS] = {
     [KEY_OBFUSCATE] = { "obfuscate", &boolean, STRICT },
     [KEY_OBSOLETE_PSK] = { "psk", &string, STRICT },
     [KEY_PEERS] = { "peers", &peers, STRICT },
+    [KEY_ENROL] = { "enrol", &enrol, NULLABLE },
 };
 static const shape node = { SW_JSON_OBJECT, "one JSON object, {...}", NODE_KEYS, .members = node_members };
 

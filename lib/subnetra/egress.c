@@ -9,7 +9,7 @@ static bool sent_by_us(const sw_subnetra_node *node, const sw_subnetra_peer *pee
     if (len < SW_SUBNETRA_OVERHEAD)
         return false;
     if (node->obfuscate) {
-        sw_subnetra_mask_job(&pad, &peer->tx, datagram, len);
+        sw_subnetra_mask_job(&pad, &peer->keys.tx, datagram, len);
         sw_blake2b_batch(node->cpu, &pad, 1);
     }
     return sw_subnetra_mask_fits(datagram, &pad, node->id);
@@ -59,6 +59,8 @@ static sw_subnetra_counter route(sw_subnetra_node *node, const sw_subnetra_packe
         return SW_SUBNETRA_DROP_TUN_UNKNOWN_TARGET;
     if (packet->len > SW_SUBNETRA_MAX_PACKET)
         return SW_SUBNETRA_DROP_TUN_OVERSIZED;
+    if (!(*receiver)->keys.set)
+        return SW_SUBNETRA_DROP_TUN_NO_KEY;
     return sw_endpoint_has_ip(&(*receiver)->remote) ? SW_SUBNETRA_UDP_TX_PACKETS
                                                     : SW_SUBNETRA_DROP_TUN_SEND_ERR;
 }

@@ -6,7 +6,7 @@
 #include "subnetra/node.h"
 
 typedef struct {
-    sw_subnetra_peer *senders[SW_SUBNETRA_BATCH]; /* NULL once a datagram is dropped */
+    sw_subnetra_sender senders[SW_SUBNETRA_BATCH]; /* nobody once a datagram is dropped */
     sw_aead_job jobs[SW_SUBNETRA_BATCH];
     size_t job_count;
     /* Anyone can write a large epoch into a header. Adopting it before the tag verifies would let one forged
@@ -31,11 +31,11 @@ static bool is_well_formed(const sw_subnetra_header *h, size_t len)
 }
 
 /* Steps 2 and 3. Returns whether the datagram is worth opening. */
-static bool queue_for_opening(sw_subnetra_node *node, inbox *in, const sw_subnetra_peer *peer,
+static bool queue_for_opening(sw_subnetra_node *node, inbox *in, const sw_subnetra_keys *keys,
                               sw_subnetra_packet *packet)
 {
     sw_subnetra_header h = sw_subnetra_read_header(packet->data);
-    const sw_subnetra_session *session = &peer->rx.session;
+    const sw_subnetra_session *session = &keys->rx.session;
     if (!is_well_formed(&h, packet->len)) {
         reject(node, packet, SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
         return false;
@@ -46,7 +46,7 @@ static bool queue_for_opening(sw_subnetra_node *node, inbox *in, const sw_subnet
     }
     if (h.epoch > session->epoch) {
         sw_subnetra_session *candidate = &in->candidates[in->candidate_count++];
-        sw_subnetra_session_init(candidate, &peer->rx, h.epoch);
+        sw_subnetra_session_init(candidate, &keys->rx, h.epoch);
         session = candidate;
     }
     sw_subnetra_aead_job(&in->jobs[in->job_count++], session, h.seq, packet->data, packet->len);
@@ -54,10 +54,11 @@ static bool queue_for_opening(sw_subnetra_node *node, inbox *in, const sw_subnet
 }
 
 /* Steps 4 to 6. Returns whether the datagram is authentic and new. */
-static bool admit(sw_subnetra_node *node, sw_subnetra_peer *peer, const sw_subnetra_header *h,
+static bool admit(sw_subnetra_node *node, sw_subnetra_sender sender, const sw_subnetra_header *h,
                   const sw_aead_job *job, sw_subnetra_packet *packet)
 {
-    sw_subnetra_session *session = &peer->rx.session;
+    sw_subnetra_peer *peer = sender.peer;
+    sw_subnetra_session *session = &sender.keys->rx.session;
     if (!job->authentic || h->epoch < session->epoch) { /* the epoch may have advanced within this batch */
         reject(node, packet,
                h->epoch < session->epoch ? SW_SUBNETRA_DROP_UDP_STALE_EPOCH
@@ -67,15 +68,15 @@ static bool admit(sw_subnetra_node *node, sw_subnetra_peer *peer, const sw_subne
     if (h->epoch > session->epoch) {
         session->epoch = h->epoch;
         memcpy(session->key, job->key, sizeof session->key);
-        memset(peer->window, 0, sizeof peer->window);
+        memset(sender.keys->window, 0, sizeof sender.keys->window);
     }
-    sw_status status = sw_replay_check(peer->window, SW_SUBNETRA_WINDOW, h->seq);
+    sw_status status = sw_replay_check(sender.keys->window, SW_SUBNETRA_WINDOW, h->seq);
     if (status != SW_OK) {
         reject(node, packet,
                status == SW_ERR_REPLAY ? SW_SUBNETRA_DROP_UDP_REPLAY : SW_SUBNETRA_DROP_UDP_LATE);
         return false;
     }
-    sw_replay_mark(peer->window, SW_SUBNETRA_WINDOW, h->seq);
+    sw_replay_mark(sender.keys->window, SW_SUBNETRA_WINDOW, h->seq);
     peer->rx_packets++;
     peer->rx_bytes += packet->len;
     peer->local = node->pin_source ? packet->local : (sw_endpoint){ .port = packet->local.port };
@@ -115,6 +116,8 @@ static sw_subnetra_counter route(const sw_subnetra_node *node, const sw_subnetra
         return SW_SUBNETRA_DROP_UDP_NO_REFLECT;
     if (packet->len > SW_SUBNETRA_MAX_PACKET)
         return SW_SUBNETRA_DROP_UDP_OVERSIZED;
+    if (!(*receiver)->keys.set)
+        return SW_SUBNETRA_DROP_UDP_NO_KEY;
     return sw_endpoint_has_ip(&(*receiver)->remote) ? SW_SUBNETRA_RELAY_PACKETS
                                                     : SW_SUBNETRA_DROP_UDP_SEND_ERR;
 }
@@ -135,11 +138,20 @@ static void forward(sw_subnetra_node *node, sw_subnetra_outbox *relays, const sw
     }
 }
 
-static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *relays, sw_subnetra_peer *peer,
+static bool may_send_from(const sw_subnetra_peer *peer, uint32_t source)
+{
+    bool allowed = sw_subnetra_cidr_contains(peer->allowed_src, source);
+    for (size_t i = 0; !allowed && i < peer->route_count; i++)
+        allowed = sw_subnetra_cidr_contains(peer->routes[i], source);
+    return allowed;
+}
+
+static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *relays, sw_subnetra_sender sender,
                    const sw_aead_job *job, sw_subnetra_packet *packet)
 {
     sw_subnetra_header h = sw_subnetra_read_header(packet->data);
-    if (!admit(node, peer, &h, job, packet))
+    sw_subnetra_peer *peer = sender.peer;
+    if (!admit(node, sender, &h, job, packet))
         return;
     packet->data = job->data;
     packet->len = job->len;
@@ -148,7 +160,7 @@ static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *rel
         sw_subnetra_conclude(node, packet, SW_SUBNETRA_DONE, SW_SUBNETRA_KEEPALIVE_RX);
     } else if (!sw_ip_has_header(packet->data, packet->len)) {
         sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_NOT_IPV4);
-    } else if (!sw_subnetra_cidr_contains(peer->allowed_src, sw_ip_source(packet->data))) {
+    } else if (!may_send_from(peer, sw_ip_source(packet->data))) {
         sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_SPOOF);
     } else {
         learn(node, now, peer, packet);
@@ -166,14 +178,14 @@ static void recv_batch(sw_subnetra_node *node, uint64_t now, sw_subnetra_packet 
     for (size_t i = 0; i < count; i++) {
         node->counters[SW_SUBNETRA_UDP_RX_PACKETS]++;
         node->counters[SW_SUBNETRA_UDP_RX_BYTES] += packets[i].len;
-        if (in.senders[i] && !queue_for_opening(node, &in, in.senders[i], &packets[i]))
-            in.senders[i] = NULL;
+        if (in.senders[i].peer && !queue_for_opening(node, &in, in.senders[i].keys, &packets[i]))
+            in.senders[i].peer = NULL;
     }
     sw_aead_open(&node->aead, in.jobs, in.job_count);
 
     const sw_aead_job *job = in.jobs;
     for (size_t i = 0; i < count; i++)
-        if (in.senders[i])
+        if (in.senders[i].peer)
             act_on(node, now, &relays, in.senders[i], job++, &packets[i]);
     sw_subnetra_outbox_seal(node, &relays);
     sw_wipe(in.candidates, in.candidate_count * sizeof *in.candidates);

@@ -64,6 +64,30 @@ sw_status sw_subnetra_node_set_endpoint(sw_subnetra_node *node, uint16_t id, con
     return SW_OK;
 }
 
+sw_status sw_subnetra_node_set_spare(sw_subnetra_node *node, uint16_t id, const uint8_t *psk)
+{
+    sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, id);
+    if (!peer)
+        return SW_ERR_NOT_FOUND;
+    sw_wipe(&peer->spare, sizeof peer->spare);
+    /* With no mask, the epoch is what tells a link's two keys apart. */
+    if (psk)
+        sw_subnetra_keys_init(&peer->spare, psk, node->id, id, SW_MAX(node->epoch, peer->keys.tx.session.epoch) + 1);
+    return SW_OK;
+}
+
+sw_status sw_subnetra_node_swap_keys(sw_subnetra_node *node, uint16_t id)
+{
+    sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, id);
+    if (!peer)
+        return SW_ERR_NOT_FOUND;
+    sw_subnetra_keys former = peer->keys;
+    peer->keys = peer->spare;
+    peer->spare = former;
+    sw_wipe(&former, sizeof former);
+    return SW_OK;
+}
+
 sw_status sw_subnetra_node_peer(const sw_subnetra_node *node, uint16_t id, sw_subnetra_peer_info *info)
 {
     const sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, id);
@@ -75,7 +99,7 @@ sw_status sw_subnetra_node_peer(const sw_subnetra_node *node, uint16_t id, sw_su
         .size = info->size,
         .endpoint = peer->remote,
         .seen = peer->seen,
-        .epoch = peer->rx.session.epoch,
+        .epoch = peer->keys.rx.session.epoch,
         .last_seen_ns = peer->last_seen,
         .rx_packets = peer->rx_packets,
         .rx_bytes = peer->rx_bytes,

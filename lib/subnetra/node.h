@@ -7,7 +7,7 @@
 
 enum {
     SW_SUBNETRA_BATCH = 64, /* longer batches are taken this many at a time */
-    SW_SUBNETRA_COUNTERS = SW_SUBNETRA_DROP_TUN_LOOP + 1,
+    SW_SUBNETRA_COUNTERS = SW_SUBNETRA_DROP_UDP_NO_KEY + 1,
     SW_SUBNETRA_SUSPECT_BITS = 6,
     SW_SUBNETRA_SUSPECT_WAYS = 8,
 };
@@ -48,9 +48,9 @@ void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, 
                             sw_subnetra_packet *packet, sw_subnetra_counter counter);
 void sw_subnetra_outbox_seal(sw_subnetra_node *node, sw_subnetra_outbox *outbox);
 
-/* Finds each datagram's sender and unmasks its header, or drops it and leaves NULL. */
+/* Finds each datagram's sender and unmasks its header, or drops it and leaves nobody. */
 void sw_subnetra_identify(sw_subnetra_node *node, uint64_t now, sw_subnetra_packet *packets, size_t count,
-                          sw_subnetra_peer **senders);
+                          sw_subnetra_sender *senders);
 
 /* Rewrites an oversized packet as "fragmentation needed", if it calls for that. */
 void sw_subnetra_answer_too_big(sw_subnetra_packet *packet);

@@ -8,7 +8,7 @@ void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, 
         .version = SW_SUBNETRA_VERSION,
         .flags = counter == SW_SUBNETRA_KEEPALIVE_TX ? SW_SUBNETRA_FLAG_KEEPALIVE : 0,
         .key_id = node->id,
-        .epoch = peer->tx.session.epoch,
+        .epoch = peer->keys.tx.session.epoch,
         .seq = ++peer->tx_seq,
     };
     packet->data -= SW_SUBNETRA_HEADER_SIZE;
@@ -21,7 +21,7 @@ void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, 
     peer->tx_packets++;
     peer->tx_bytes += packet->len;
 
-    sw_subnetra_aead_job(&outbox->jobs[outbox->count], &peer->tx.session, header.seq, packet->data,
+    sw_subnetra_aead_job(&outbox->jobs[outbox->count], &peer->keys.tx.session, header.seq, packet->data,
                          packet->len);
     outbox->peers[outbox->count++] = peer;
     if (outbox->count == SW_SUBNETRA_BATCH)
@@ -33,7 +33,7 @@ static void mask_headers(const sw_subnetra_node *node, const sw_subnetra_outbox 
     const sw_aead_job *jobs = outbox->jobs;
     sw_blake2b_job pads[SW_SUBNETRA_BATCH];
     for (size_t i = 0; i < outbox->count; i++)
-        sw_subnetra_mask_job(&pads[i], &outbox->peers[i]->tx, jobs[i].data - SW_SUBNETRA_HEADER_SIZE,
+        sw_subnetra_mask_job(&pads[i], &outbox->peers[i]->keys.tx, jobs[i].data - SW_SUBNETRA_HEADER_SIZE,
                              jobs[i].len + SW_SUBNETRA_OVERHEAD);
     sw_blake2b_batch(node->cpu, pads, outbox->count);
     for (size_t i = 0; i < outbox->count; i++)

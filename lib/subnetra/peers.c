@@ -37,22 +37,53 @@ void sw_subnetra_peers_heard(sw_subnetra_peers *peers, sw_subnetra_peer *peer)
     }
 }
 
-static void start_links(sw_subnetra_peer *peer, const sw_subnetra_peer *old, const uint8_t *psk,
-                        uint16_t local_id, uint64_t epoch)
+void sw_subnetra_keys_init(sw_subnetra_keys *keys, const uint8_t *psk, uint16_t local_id, uint16_t peer_id,
+                           uint64_t epoch)
 {
-    sw_subnetra_link_init(&peer->rx, psk, peer->id, local_id);
+    *keys = (sw_subnetra_keys){ .set = true };
+    sw_subnetra_link_init(&keys->rx, psk, peer_id, local_id);
+    sw_subnetra_link_init(&keys->tx, psk, local_id, peer_id);
+    sw_subnetra_session_init(&keys->tx.session, &keys->tx, epoch);
+}
+
+static bool is_unchanged(const sw_subnetra_peer *old, const sw_subnetra_peer_config *wanted, uint16_t local_id)
+{
+    if (wanted->rotating || old->rotating)
+        return wanted->rotating == old->rotating;
     /* A link key depends on the PSK and both ids, so this one comparison covers them all. */
-    if (old && memcmp(old->rx.key, peer->rx.key, sizeof peer->rx.key) == 0) {
+    sw_subnetra_link link;
+    sw_subnetra_link_init(&link, wanted->psk, wanted->id, local_id);
+    bool same = memcmp(old->keys.rx.key, link.key, sizeof link.key) == 0;
+    sw_wipe(&link, sizeof link);
+    return same;
+}
+
+static void start_links(sw_subnetra_peer *peer, const sw_subnetra_peer *old,
+                        const sw_subnetra_peer_config *wanted, uint16_t local_id, uint64_t epoch)
+{
+    if (old && is_unchanged(old, wanted, local_id)) {
         *peer = *old;
         return;
     }
-    sw_subnetra_link_init(&peer->tx, psk, local_id, peer->id);
-    sw_subnetra_session_init(&peer->tx.session, &peer->tx, epoch);
+    *peer = (sw_subnetra_peer){ .id = wanted->id, .rotating = wanted->rotating };
+    if (!wanted->rotating)
+        sw_subnetra_keys_init(&peer->keys, wanted->psk, local_id, peer->id, epoch);
     if (old) {
         peer->configured = old->configured;
         peer->remote = old->remote;
         peer->local = old->local;
     }
+}
+
+static bool allocate(sw_subnetra_peers *peers, const sw_subnetra_config *config)
+{
+    size_t count = config->peer_count, routes = 0;
+    for (size_t i = 0; i < count; i++)
+        routes += config->peers[i]->route_count;
+    *peers = (sw_subnetra_peers){ .all = calloc(count + 1, sizeof *peers->all), .count = count,
+                                  .routes = calloc(routes + 1, sizeof *peers->routes) };
+    return peers->all && peers->routes && !sw_map_init(&peers->by_id, count) &&
+           !sw_map_init(&peers->by_endpoint, count) && !sw_map_init(&peers->by_ip, count);
 }
 
 static void choose_socket(sw_subnetra_peer *peer, const sw_subnetra_config *config)
@@ -66,19 +97,19 @@ static void choose_socket(sw_subnetra_peer *peer, const sw_subnetra_config *conf
 sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
                                  const sw_subnetra_config *config, uint64_t epoch)
 {
-    size_t count = config->peer_count;
-    *peers = (sw_subnetra_peers){ .all = calloc(count + 1, sizeof *peers->all), .count = count };
-    if (!peers->all || sw_map_init(&peers->by_id, count) || sw_map_init(&peers->by_endpoint, count) ||
-        sw_map_init(&peers->by_ip, count)) {
-        sw_subnetra_peers_release(peers);
+    if (!allocate(peers, config))
         return SW_ERR_NO_MEMORY;
-    }
-    for (size_t i = 0; i < count; i++) {
+    sw_subnetra_cidr *route = peers->routes;
+    for (size_t i = 0; i < peers->count; i++) {
         const sw_subnetra_peer_config *wanted = config->peers[i];
         sw_subnetra_peer *peer = &peers->all[i];
-        peer->id = wanted->id;
-        start_links(peer, sw_subnetra_peer_by_id(old, peer->id), wanted->psk, config->local_id, epoch);
+        if (sw_subnetra_peer_by_id(peers, wanted->id))
+            return SW_ERR_ARGUMENT;
+        start_links(peer, sw_subnetra_peer_by_id(old, wanted->id), wanted, config->local_id, epoch);
         peer->allowed_src = wanted->allowed_src;
+        peer->routes = route;
+        for (peer->route_count = 0; peer->route_count < wanted->route_count;)
+            *route++ = wanted->routes[peer->route_count++];
         choose_socket(peer, config);
         sw_map_put(&peers->by_id, peer->id, (uint32_t)i + 1);
         sw_subnetra_peers_move(peers, peer, &peer->remote);
@@ -93,6 +124,7 @@ sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_pee
 void sw_subnetra_peers_release(sw_subnetra_peers *peers)
 {
     sw_wipe_and_free(peers->all, peers->count * sizeof *peers->all);
+    free(peers->routes);
     sw_map_release(&peers->by_id);
     sw_map_release(&peers->by_endpoint);
     sw_map_release(&peers->by_ip);

@@ -7,29 +7,48 @@
 
 enum { SW_SUBNETRA_WINDOW = 64, SW_SUBNETRA_RECENT = 7 };
 
+/* All that comes from one PSK. */
+typedef struct {
+    bool set;
+    sw_subnetra_link tx, rx;
+    sw_replay_slot window[SW_REPLAY_SLOTS(SW_SUBNETRA_WINDOW)];
+} sw_subnetra_keys;
+
 typedef struct {
     uint16_t id;
     sw_subnetra_cidr allowed_src;
+    const sw_subnetra_cidr *routes;
+    size_t route_count;
     sw_endpoint configured;
     sw_endpoint remote, local; /* the path now in use; no remote address until a host name resolves */
-    sw_subnetra_link tx, rx;
-    uint64_t tx_seq; /* the last one used; it would take centuries to wrap */
-    sw_replay_slot window[SW_REPLAY_SLOTS(SW_SUBNETRA_WINDOW)];
+    sw_subnetra_keys keys;
+    uint64_t tx_seq; /* the last one used, under any key; it would take centuries to wrap */
+    bool rotating;
     bool seen;
     uint64_t last_seen;
     uint64_t rx_packets, rx_bytes, tx_packets, tx_bytes;
+    sw_subnetra_keys spare; /* for receiving only */
 } sw_subnetra_peer;
+
+typedef struct {
+    sw_subnetra_peer *peer; /* NULL: nobody */
+    sw_subnetra_keys *keys;
+} sw_subnetra_sender;
+
+void sw_subnetra_keys_init(sw_subnetra_keys *keys, const uint8_t *psk, uint16_t local_id, uint16_t peer_id,
+                           uint64_t epoch);
 
 typedef struct {
     sw_subnetra_peer *all; /* in config order */
     size_t count;
+    sw_subnetra_cidr *routes; /* every peer's, back to back */
     /* The values are indexes plus one. Peers may share an address, so the last two are only hints. */
     sw_map by_id, by_endpoint, by_ip;
     sw_subnetra_peer *recent[SW_SUBNETRA_RECENT]; /* the last ones heard, latest first */
 } sw_subnetra_peers;
 
 /* Builds the table for `config`. Links that `old` has with the same keys are copied; others start at `epoch`.
- */
+ * Release it either way. */
 sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
                                  const sw_subnetra_config *config, uint64_t epoch);
 void sw_subnetra_peers_release(sw_subnetra_peers *peers);
