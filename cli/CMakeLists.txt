@@ -2,7 +2,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c */*.c)
 list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
 if(SEALWIRE_ROUTER)
-  list(FILTER sources EXCLUDE REGEX "/cli/(lewes|lwf|ofp|xenia)/[^/]+$")
+  list(FILTER sources EXCLUDE REGEX "/cli/(enrol|lewes|lwf|ofp|xenia)/[^/]+$")
 endif()
 sealwire_packet_path(subnetra/pump.c subnetra/worker.c)
 add_library(sealwire_cli STATIC ${sources})

@@ -39,25 +39,28 @@ bool subnetra_ask(const char *request, sw_buffer *replies, size_t count)
     return !err;
 }
 
-/* A failure is "COMMAND failed", then perhaps ": CAUSE" and a line with the remedy. */
+/* A failure is "VERB failed", then perhaps ": CAUSE" and a line with the remedy. */
+bool subnetra_command_node(const char *request, sw_buffer *reply)
+{
+    size_t verb_len = strcspn(request, " ");
+    if (!subnetra_ask(request, reply, 1))
+        return false;
+    if (strncmp(reply->data, request, verb_len) != 0 || strncmp(reply->data + verb_len, " failed", 7) != 0)
+        return true;
+    sw_text rest = sw_buffer_text(reply), cause = sw_text_split(&rest, '\n'), hint = sw_text_trim(rest);
+    if (hint.len == 0)
+        hint = sw_text_of("the node's log has the details");
+    os_say("%.*s", (int)cause.len, cause.at);
+    os_hint("%.*s", (int)hint.len, hint.at);
+    return false;
+}
+
 static int relay(const cli_call *call)
 {
-    const char *name = call->command->name;
     sw_buffer reply = { 0 };
-    bool answered = subnetra_ask(name, &reply, 1);
-    if (answered && (strncmp(reply.data, name, strlen(name)) != 0 ||
-                     strncmp(reply.data + strlen(name), " failed", 7) != 0))
-        return cli_print(&reply);
-    if (answered) {
-        sw_text rest = { reply.data, reply.len }, cause = sw_text_split(&rest, '\n'),
-                hint = sw_text_trim(rest);
-        if (hint.len == 0)
-            hint = sw_text_of("the node's log has the details");
-        os_say("%.*s", (int)cause.len, cause.at);
-        os_hint("%.*s", (int)hint.len, hint.at);
-    }
+    int status = subnetra_command_node(call->command->name, &reply) ? cli_print(&reply) : CLI_FAILED;
     sw_buffer_release(&reply);
-    return CLI_FAILED;
+    return status;
 }
 
 const cli_command subnetra_save = {

@@ -14,6 +14,9 @@ int subnetra_exchange(const char *request, unsigned timeout_ms, sw_buffer *repli
 /* The same, but false after saying what went wrong. */
 bool subnetra_ask(const char *request, sw_buffer *replies, size_t count);
 
+/* The same for one request that the node may refuse, which is explained too. */
+bool subnetra_command_node(const char *request, sw_buffer *reply);
+
 static inline bool subnetra_not_running(int err)
 {
     return err == -ENOENT || err == -ECONNREFUSED;

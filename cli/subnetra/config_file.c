@@ -1,6 +1,7 @@
 #include "cli/subnetra/config_file.h"
 
 #include <errno.h>
+#include <stdarg.h>
 #include <stdio.h>
 
 #include "core/endpoint.h"
@@ -66,6 +67,19 @@ bool subnetra_config_load(subnetra_config_file *file)
 {
     if (subnetra_config_read(file))
         return subnetra_config_parse(file);
+    explain(file);
+    return false;
+}
+
+bool subnetra_config_refuse(subnetra_config_file *file, const char *hint, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    vsnprintf(file->message, sizeof file->message, format, args);
+    va_end(args);
+    snprintf(file->hint, sizeof file->hint, "%s", hint);
+    file->error = "InvalidEnrol";
+    file->kind = SW_SUBNETRA_BAD_SETTINGS;
     explain(file);
     return false;
 }

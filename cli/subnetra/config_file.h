@@ -24,6 +24,10 @@ bool subnetra_config_load(subnetra_config_file *file);
 bool subnetra_config_read(subnetra_config_file *file);
 bool subnetra_config_parse(subnetra_config_file *file);
 
+/* Records and explains a fault that the parser could not see. Returns false. */
+SW_PRINTF(3)
+bool subnetra_config_refuse(subnetra_config_file *file, const char *hint, const char *format, ...);
+
 void subnetra_config_release(subnetra_config_file *file);
 
 const char *subnetra_role_name(sw_subnetra_role role);

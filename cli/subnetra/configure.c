@@ -66,18 +66,33 @@ static bool adopt_sockets(subnetra_daemon *d, const subnetra_sockets *sockets)
                                  NULL);
 }
 
+static void list_additions(const sw_subnetra_config *config, sw_buffer *list)
+{
+    for (size_t i = 0; i < config->peer_count; i++) {
+        const sw_subnetra_peer_config *peer = config->peers[i];
+        for (size_t j = 0; peer->rotating && j <= peer->route_count; j++) {
+            subnetra_addition a = { j ? 0 : peer->id, j ? peer->routes[j - 1] : peer->allowed_src };
+            sw_buffer_add(list, &a, sizeof a);
+        }
+    }
+}
+
 static bool send_config(subnetra_daemon *d, const sw_buffer *text)
 {
-    subnetra_configure_order order = { d->epoch, subnetra_rule_count(&d->table.rules) };
-    sw_buffer body = { 0 };
+    sw_buffer additions = { 0 }, body = { 0 };
+    list_additions(d->config, &additions);
+    subnetra_configure_order order = { d->epoch, subnetra_rule_count(&d->table.rules),
+                                       additions.len / sizeof(subnetra_addition) };
     sw_buffer_add(&body, &order, sizeof order);
     sw_buffer_add(&body, d->table.rules.data, d->table.rules.len);
+    sw_buffer_add(&body, additions.data, additions.len);
     sw_buffer_add(&body, text->data, text->len);
-    if (body.err) {
+    if (body.err || additions.err) {
         os_say("out of memory");
         cli_service_fail(&d->service);
     }
     bool sent = subnetra_order_worker(d, ORDER_CONFIGURE, body.data, body.len, NULL, NULL);
+    sw_buffer_release(&additions);
     sw_buffer_release(&body);
     return sent;
 }
@@ -97,6 +112,42 @@ bool subnetra_configure(subnetra_daemon *d, subnetra_config_file *file, subnetra
 
     subnetra_resolver_configure(d);
     return adopt_sockets(d, sockets) && send_config(d, &file->text);
+}
+
+bool subnetra_apply_peers(subnetra_daemon *d)
+{
+    subnetra_table table;
+    if (!subnetra_table_build(&table, d->config, true, &d->table)) {
+        os_say("the policy would have too many rules");
+        subnetra_table_release(&table);
+        return false;
+    }
+    subnetra_table_release(&d->table);
+    d->table = table;
+    subnetra_host_update(d);
+    /* It need not be stored: no link with a lasting key starts at this epoch. */
+    d->epoch++;
+    return send_config(d, &(sw_buffer){ 0 });
+}
+
+bool subnetra_load(subnetra_daemon *d, subnetra_config_file *file)
+{
+    const subnetra_keeper *keeper = d->options.keeper;
+    return keeper && keeper->load ? keeper->load(d, file) : subnetra_config_load(file);
+}
+
+bool subnetra_extend(subnetra_daemon *d, subnetra_config_file *file)
+{
+    if (d->options.keeper)
+        return d->options.keeper->extend(d, file);
+    if (file->config->enrol_address.port)
+        os_warn("\"enrol\" is ignored: it needs 'sealwire subnetra up' from the full build");
+    return true;
+}
+
+bool subnetra_settle(subnetra_daemon *d, bool applied)
+{
+    return !d->keeper_state || d->options.keeper->settle(d, applied);
 }
 
 static bool has_peer(const sw_subnetra_config *config, uint32_t id)
@@ -123,7 +174,7 @@ static void warn_of_orphans(const subnetra_daemon *d, const sw_subnetra_config *
 static const char *reload(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
                           subnetra_table *table)
 {
-    if (!subnetra_config_load(file))
+    if (!subnetra_load(d, file) || !subnetra_extend(d, file))
         return file->message;
     if (!subnetra_table_build(table, file->config, !d->options.stock, &d->table))
         return "the policy would have too many rules";
@@ -155,6 +206,7 @@ void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply)
     subnetra_config_release(&file);
     subnetra_sockets_close(&sockets, &d->sockets);
     subnetra_table_release(&table);
+    subnetra_settle(d, !error);
 }
 
 void subnetra_rebind_port(subnetra_daemon *d, sw_buffer *reply)

@@ -21,6 +21,18 @@ static void save(const subnetra_daemon *d, sw_buffer *reply)
         sw_buffer_printf(reply, "save failed\n");
 }
 
+static void ask_keeper(subnetra_daemon *d, const subnetra_request *request, sw_buffer *reply)
+{
+    if (d->keeper_state && d->options.keeper->serve)
+        d->options.keeper->serve(d, request, reply);
+    else
+        sw_buffer_printf(
+            reply,
+            "%s failed: this node enrols no spokes\n"
+            "on the hub, add \"enrol\": {\"address\": \"HOST:PORT\"} to the config, and reload\n",
+            request->verb == SUBNETRA_INVITE ? "invite" : "revoke");
+}
+
 static void carry_out(subnetra_daemon *d, const subnetra_request *request, sw_buffer *reply)
 {
     switch (request->verb) {
@@ -45,6 +57,10 @@ static void carry_out(subnetra_daemon *d, const subnetra_request *request, sw_bu
         break;
     case SUBNETRA_REBIND:
         subnetra_rebind_port(d, reply);
+        break;
+    case SUBNETRA_INVITE:
+    case SUBNETRA_REVOKE:
+        ask_keeper(d, request, reply);
         break;
     }
 }

@@ -45,6 +45,9 @@ static const char *const meanings[SUBNETRA_COUNTERS] = {
     [SW_SUBNETRA_DROP_UDP_STALE_EPOCH] =
         "a peer restarted with an earlier clock: set it right and restart that peer, or restart this node",
     [SW_SUBNETRA_DROP_TUN_LOOP] = "a route sends a peer's endpoint into the device: the log names it",
+    [SW_SUBNETRA_DROP_TUN_NO_KEY] =
+        "a link that joined has no key yet, or none young enough: see the peer's key",
+    [SW_SUBNETRA_DROP_UDP_NO_KEY] = "the link to relay on has no key yet, or none young enough",
     [SUBNETRA_DROP_UDP_KERNEL] = "the socket's buffer overflowed: this node was short of CPU, or paused",
     [SUBNETRA_DROP_TUN_KERNEL] = "the device's queue overflowed: this node was short of CPU, or paused",
 };

@@ -94,21 +94,39 @@ static void make_device(subnetra_daemon *d)
     d->tun_fd = os_tun_open(&d->tun);
 }
 
-static const char *hand_over_device(subnetra_daemon *d)
+/* Returns NULL once there is a device, or stock's name for why not. */
+static const char *insist_on_device(subnetra_daemon *d)
 {
     /* A node that was killed a moment ago may still be letting go of it. */
     for (int tries = 0; d->tun_fd == -EBUSY && tries < BUSY_RETRIES; tries++) {
         usleep(BUSY_PAUSE_US);
         make_device(d);
     }
+    int fd = d->tun_fd;
+    if (fd >= 0)
+        return NULL;
+    bool taken = fd == -EBUSY || fd == -EINVAL;
+    os_say("cannot make the device %s: %s", d->tun.name, strerror(-fd));
+    os_hint("%s", taken ? "another node or device may have that name: stop it, or set SUBNETRA_TUN"
+                        : "this needs /dev/net/tun and CAP_NET_ADMIN: try again with sudo");
+    return taken || fd == -EPERM ? "IoctlFailed" : "OpenFailed";
+}
+
+bool subnetra_may_make_device(void)
+{
+    subnetra_daemon d = { 0 };
+    make_device(&d);
+    bool made = !insist_on_device(&d);
+    os_close(&d.tun_fd);
+    return made;
+}
+
+static const char *hand_over_device(subnetra_daemon *d)
+{
+    const char *error = insist_on_device(d);
+    if (error)
+        return error;
     int fd = d->tun_fd, loops[2];
-    if (fd < 0) {
-        bool taken = fd == -EBUSY || fd == -EINVAL;
-        os_say("cannot make the device %s: %s", d->tun.name, strerror(-fd));
-        os_hint("%s", taken ? "another node or device may have that name: stop it, or set SUBNETRA_TUN"
-                            : "this needs /dev/net/tun and CAP_NET_ADMIN: try again with sudo");
-        return taken || fd == -EPERM ? "IoctlFailed" : "OpenFailed";
-    }
     bool sent = pipe2(loops, O_NONBLOCK | O_CLOEXEC) == 0;
     if (sent) {
         sent = subnetra_order_worker(d, ORDER_DEVICE, &d->tun, sizeof d->tun,
@@ -158,10 +176,12 @@ static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetr
     make_device(d);
     if (!cli_service_open(&d->service, reload_on_signal) || !start_children(d))
         return system_failure;
-    if (!(d->options.stock ? subnetra_load_as_stock(file) : subnetra_config_load(file)))
+    if (!(d->options.stock ? subnetra_load_as_stock(file) : subnetra_load(d, file)))
         return file->error;
     if (!find_state(d))
         return system_failure;
+    if (!subnetra_extend(d, file))
+        return file->error;
     if (!(d->epoch = subnetra_epoch_take(d->state, 0)))
         return "ClockUnavailable";
     if ((error = hand_over_device(d)))
@@ -177,10 +197,13 @@ static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetr
     return subnetra_host_start(d) && subnetra_configure(d, file, sockets, table) ? NULL : system_failure;
 }
 
-static void say_ready(const subnetra_daemon *d)
+void subnetra_say_ready(subnetra_daemon *d)
 {
     const sw_subnetra_config *config = d->config;
     sw_buffer text = { 0 };
+    if (d->said_ready)
+        return;
+    d->said_ready = true;
     if (d->options.stock) {
         sw_buffer_printf(&text, ", obfuscate=%s) tun=%s sock=%s [ready]",
                          config->obfuscate ? "true" : "false", d->tun.name, subnetra_socket_path());
@@ -197,6 +220,8 @@ static void say_ready(const subnetra_daemon *d)
 
 static void stop(subnetra_daemon *d)
 {
+    if (d->keeper_state)
+        d->options.keeper->stop(d);
     subnetra_resolver_stop(d);
     cli_service_close(&d->service);
     subnetra_host_stop(d);
@@ -218,6 +243,7 @@ const char *subnetra_daemon_run(const subnetra_options *options)
         .options = *options,
         .service.context = &d,
         .config_path = os_path_absolute(options->config_path),
+        .keeper_state = options->keeper_state,
         .control = -1,
         .host = { .device.netlink = -1, .watch = -1, .loop_pipe = -1 },
     };
@@ -228,8 +254,11 @@ const char *subnetra_daemon_run(const subnetra_options *options)
     subnetra_config_release(&file);
     subnetra_sockets_close(&sockets, &d.sockets);
     subnetra_table_release(&table);
+    if (!error && !subnetra_settle(&d, true))
+        error = system_failure;
     if (!error) {
-        say_ready(&d);
+        if (!options->keeper || !options->keeper->says_ready)
+            subnetra_say_ready(&d);
         cli_service_run(&d.service);
         error = d.service.failed ? "Stopped" : NULL;
     }

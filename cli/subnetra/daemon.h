@@ -2,8 +2,10 @@
  * and reads nothing from the network. */
 #pragma once
 
+#include "cli/command.h"
 #include "cli/service.h"
 #include "cli/subnetra/config_file.h"
+#include "cli/subnetra/keeper.h"
 #include "cli/subnetra/routes.h"
 #include "cli/subnetra/table.h"
 #include "cli/subnetra/worker.h"
@@ -18,6 +20,8 @@ typedef struct {
     sw_endpoint metrics;
     /* Behave as stock: leave the device's set-up to the host, and keep rules beside the socket. */
     bool stock;
+    const subnetra_keeper *keeper; /* NULL where nothing can enrol */
+    void *keeper_state;
 } subnetra_options;
 
 typedef struct {
@@ -41,7 +45,7 @@ typedef struct {
     os_event *timer;
 } subnetra_host;
 
-typedef struct {
+struct subnetra_daemon {
     subnetra_options options;
     cli_service service;
     os_child worker;
@@ -59,10 +63,20 @@ typedef struct {
     subnetra_table table;
     subnetra_resolver resolver;
     subnetra_host host;
-} subnetra_daemon;
+    void *keeper_state; /* NULL while the keeper has nothing to do */
+    bool said_ready;
+};
+
+/* up.c: the options that `up` and `join` share. False after a usage error. */
+bool subnetra_read_options(const cli_call *call, subnetra_options *options);
 
 /* daemon.c. Runs until stopped. Returns NULL, or stock's name for a failure that it has explained. */
 const char *subnetra_daemon_run(const subnetra_options *options);
+
+/* For a check before something that cannot be undone. False after saying why not. */
+bool subnetra_may_make_device(void);
+
+void subnetra_say_ready(subnetra_daemon *d); /* once */
 
 /* Gives the worker an order. `answer` may be NULL. If the worker fails, so does the daemon. */
 bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void *body, size_t len,
@@ -76,6 +90,10 @@ bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *
 void subnetra_sockets_close(subnetra_sockets *sockets, const subnetra_sockets *kept);
 bool subnetra_configure(subnetra_daemon *d, subnetra_config_file *file, subnetra_sockets *sockets,
                         subnetra_table *table);
+bool subnetra_load(subnetra_daemon *d, subnetra_config_file *file);
+bool subnetra_extend(subnetra_daemon *d, subnetra_config_file *file);
+bool subnetra_settle(subnetra_daemon *d, bool applied);
+bool subnetra_apply_peers(subnetra_daemon *d); /* once a hub's d->config has gained or lost a rotating one */
 void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply);
 void subnetra_rebind_port(subnetra_daemon *d, sw_buffer *reply);
 

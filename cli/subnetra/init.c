@@ -41,15 +41,17 @@ static int make_plan(const cli_call *call, plan *p)
 {
     static const char *const default_names[] = { "spoke1", "spoke2" };
     const char *subnet = cli_value(call, "subnet"), *endpoint = cli_value(call, "endpoint");
+    bool enrol = cli_value(call, "enrol");
     *p = (plan){
         .mesh = { { 0x0a4d0000, 24 },
                   1,
                   SUBNETRA_DEFAULT_MTU,
                   .obfuscate = true,
-                  .port = SUBNETRA_DEFAULT_PORT },
+                  .port = SUBNETRA_DEFAULT_PORT,
+                  .enrol = enrol },
         .directory = cli_value(call, "dir"),
         .names = call->argument_count ? call->arguments : default_names,
-        .count = call->argument_count ? call->argument_count : SW_COUNT(default_names),
+        .count = call->argument_count || enrol ? call->argument_count : SW_COUNT(default_names),
     };
     if (subnet &&
         (sw_subnetra_cidr_parse(subnet, strlen(subnet), &p->mesh.subnet) || p->mesh.subnet.prefix == 0))
@@ -89,6 +91,17 @@ static bool write_configs(const plan *p)
     return all;
 }
 
+static void add_steps_for_files(sw_buffer *out, const plan *p)
+{
+    sw_buffer_printf(out,
+                     "\nEach file holds keys: copy it to its own machine alone, with scp or the like.\n"
+                     "On the hub, let UDP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
+                     "On each spoke, run:                        sudo sealwire subnetra up %s.json\n"
+                     "Then from a spoke:                         ping %s\n",
+                     p->mesh.port, p->count == 1 ? p->names[0] : "NAME",
+                     subnetra_format_address(address_of(p, 1)).text);
+}
+
 static int run(const cli_call *call)
 {
     plan p;
@@ -105,13 +118,15 @@ static int run(const cli_call *call)
     for (size_t id = 1; id <= p.count + 1; id++)
         sw_buffer_printf(&out, "wrote %-24s %s\n", path_of(&p, id == 1 ? "hub" : p.names[id - 2]).text,
                          subnetra_format_address(address_of(&p, id)).text);
-    sw_buffer_printf(&out,
-                     "\nEach file holds keys: copy it to its own machine alone, with scp or the like.\n"
-                     "On the hub, let UDP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
-                     "On each spoke, run:                        sudo sealwire subnetra up %s.json\n"
-                     "Then from a spoke:                         ping %s\n",
-                     p.mesh.port, p.count == 1 ? p.names[0] : "NAME",
-                     subnetra_format_address(address_of(&p, 1)).text);
+    if (p.mesh.enrol)
+        sw_buffer_printf(
+            &out,
+            "\nOn the hub, let UDP and TCP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
+            "Then for each machine, on the hub:                  sudo sealwire subnetra invite NAME\n"
+            "and on that machine, pasting the token:             sudo sealwire subnetra join -\n",
+            p.mesh.port);
+    if (p.count)
+        add_steps_for_files(&out, &p);
     return cli_print(&out);
 }
 
@@ -122,10 +137,12 @@ const cli_command subnetra_init = {
     .details =
         "Writes hub.json, and NAME.json for each spoke (default spoke1 and spoke2), with fresh keys and\n"
         "mode 0600. It never overwrites a file. Only the hub needs an address that others can reach.",
-    .example = "sealwire subnetra init --endpoint hub.example laptop office",
+    .example = "sealwire subnetra init --endpoint hub.example --enrol\n"
+               "sealwire subnetra init --endpoint hub.example laptop office",
     .options =
         (const cli_option[]){
             { "endpoint", "HOST[:PORT]", "Where spokes find the hub (default: an address of this host)" },
+            { "enrol", NULL, "Let spokes join with a token and rotate their keys; NAME is then optional" },
             { "subnet", "CIDR", "The addresses inside the network (default 10.77.0.0/24)" },
             { "dir", "DIR", "Where to write the files (default: here)" },
             { 0 },

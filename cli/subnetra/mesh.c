@@ -51,12 +51,19 @@ bool subnetra_mesh_set_endpoint(subnetra_mesh *mesh, const cli_call *call, sw_te
     return true;
 }
 
-bool subnetra_check_spoke_name(const cli_call *call, const char *name)
+bool subnetra_is_spoke_name(sw_text name)
 {
     static const char allowed[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-";
-    size_t len = strlen(name);
-    if (len && len <= SW_SUBNETRA_MAX_NAME && strspn(name, allowed) == len && !strchr(".-", name[0]) &&
-        strcmp(name, "hub") != 0)
+    for (size_t i = 0; i < name.len; i++)
+        if (!memchr(allowed, name.at[i], strlen(allowed)))
+            return false;
+    return name.len && name.len <= SW_SUBNETRA_MAX_NAME && !strchr(".-", name.at[0]) &&
+           !sw_text_is(name, "hub");
+}
+
+bool subnetra_check_spoke_name(const cli_call *call, const char *name)
+{
+    if (subnetra_is_spoke_name(sw_text_of(name)))
         return true;
     cli_usage_error(
         call, "a spoke cannot be called %s: use up to 32 letters, digits, '_', '.' and '-', but not 'hub'",
@@ -99,6 +106,8 @@ void subnetra_add_hub_head(sw_buffer *out, const subnetra_mesh *mesh, uint32_t a
     add_head(out, mesh, "hub", mesh->hub_id, address);
     if (mesh->port != SUBNETRA_DEFAULT_PORT)
         sw_buffer_printf(out, "  \"listen_ports\": [%u],\n", mesh->port);
+    if (mesh->enrol)
+        sw_buffer_printf(out, "  \"enrol\": {\"address\": \"%s\", \"rotate_secs\": 120},\n", mesh->endpoint);
     sw_buffer_printf(out, "  \"public_endpoint\": \"%s\",\n  \"peers\": [", mesh->endpoint);
 }
 

@@ -14,6 +14,7 @@ typedef struct {
     bool obfuscate;
     char endpoint[264]; /* where spokes find the hub */
     uint16_t port;
+    bool enrol; /* on the same port number, over TCP */
 } subnetra_mesh;
 
 typedef struct {
@@ -29,7 +30,8 @@ void subnetra_new_key(char hex[2 * SW_SUBNETRA_KEY_SIZE + 1]);
  * takes an address of this host, and says so. False after a usage error. */
 bool subnetra_mesh_set_endpoint(subnetra_mesh *mesh, const cli_call *call, sw_text text);
 
-/* A spoke's name is also that of its file. False after a usage error. */
+/* A spoke's name is also that of its file. The second is false after a usage error. */
+bool subnetra_is_spoke_name(sw_text name);
 bool subnetra_check_spoke_name(const cli_call *call, const char *name);
 
 /* The hub's config is its head, an entry for each spoke with commas between, and its tail. */

@@ -6,7 +6,20 @@
 #include "cli/subnetra/counters.h"
 #include "cli/subnetra/report.h"
 
-typedef enum { ONLINE, AGE, RX_PACKETS, RX_BYTES, TX_PACKETS, TX_BYTES, PEER_METRICS } peer_metric;
+typedef enum {
+    ONLINE,
+    AGE,
+    RX_PACKETS,
+    RX_BYTES,
+    TX_PACKETS,
+    TX_BYTES,
+    POST_QUANTUM,
+    KEY_AGE,
+    FAILING,
+    ROTATIONS,
+    FAILURES,
+    PEER_METRICS
+} peer_metric;
 
 static const struct {
     const char *name, *help;
@@ -18,14 +31,23 @@ static const struct {
     [RX_BYTES] = { "subnetra_peer_rx_bytes_total", "bytes of authentic datagrams from the peer" },
     [TX_PACKETS] = { "subnetra_peer_tx_packets_total", "datagrams sent to the peer" },
     [TX_BYTES] = { "subnetra_peer_tx_bytes_total", "bytes sent to the peer" },
+    [POST_QUANTUM] = { "subnetra_peer_post_quantum", "1 if the link's key came from an X-Wing exchange" },
+    [KEY_AGE] = { "subnetra_peer_key_age_seconds", "age of the link's key; absent unless it was exchanged" },
+    [FAILING] = { "subnetra_peer_rotation_failing", "1 if a link that should rotate has no fresh key" },
+    [ROTATIONS] = { "subnetra_peer_rotations_total", "times that the link's key was replaced" },
+    [FAILURES] = { "subnetra_peer_rotation_failures_total", "rotations that failed or fell overdue" },
 };
 
-static void add_peers(sw_buffer *out, const sw_subnetra_config *config, const subnetra_report *report,
+static void add_peers(sw_buffer *out, const subnetra_daemon *d, const subnetra_report *report,
                       peer_metric metric)
 {
+    const sw_subnetra_config *config = d->config;
     os_metric_family(out, peer_metrics[metric].name, peer_metrics[metric].help);
     for (size_t i = 0; i < config->peer_count; i++) {
         const subnetra_peer_report *peer = &report->peers[i];
+        if (metric >= POST_QUANTUM && !config->peers[i]->rotating)
+            continue;
+        subnetra_key_report key = metric >= POST_QUANTUM ? subnetra_key_of(d, i) : (subnetra_key_report){ 0 };
         const uint64_t values[PEER_METRICS] = {
             subnetra_peer_online(report, peer),
             subnetra_peer_age(report, peer),
@@ -33,6 +55,11 @@ static void add_peers(sw_buffer *out, const sw_subnetra_config *config, const su
             peer->rx_bytes,
             peer->tx_packets,
             peer->tx_bytes,
+            subnetra_key_is_exchanged(&key),
+            subnetra_key_age(report, &key),
+            key.state != SUBNETRA_KEY_FRESH,
+            key.rotations,
+            key.failures,
         };
         char id[8];
         snprintf(id, sizeof id, "%u", config->peers[i]->id);
@@ -40,7 +67,7 @@ static void add_peers(sw_buffer *out, const sw_subnetra_config *config, const su
         const os_metric_label labels[] = {
             { "id", id }, { "allowed_src", sources.text }, { "name", config->peers[i]->name }, { 0 }
         };
-        if (metric != AGE || peer->seen)
+        if ((metric != AGE || peer->seen) && (metric != KEY_AGE || subnetra_key_is_exchanged(&key)))
             os_metric_sample(out, peer_metrics[metric].name, labels, values[metric]);
     }
 }
@@ -71,8 +98,10 @@ int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out)
     add_offload(out, "coalesce", report.totals->coalesce);
     add_offload(out, "gso", report.totals->gso);
     add_offload(out, "gro", d->sockets.udp[0].gro);
-    for (peer_metric metric = 0; metric < PEER_METRICS; metric++)
-        add_peers(out, d->config, &report, metric);
+    for (peer_metric metric = 0; metric < (d->keeper_state ? PEER_METRICS : POST_QUANTUM); metric++)
+        add_peers(out, d, &report, metric);
+    if (d->keeper_state && d->options.keeper->add_metrics)
+        d->options.keeper->add_metrics(d, out);
     sw_buffer_release(&report.storage);
     return 200;
 }

@@ -39,6 +39,18 @@ bool subnetra_report_take(subnetra_daemon *d, subnetra_report *report)
     return true;
 }
 
+subnetra_key_report subnetra_key_of(const subnetra_daemon *d, size_t index)
+{
+    const sw_subnetra_peer_config *peer = d->config->peers[index];
+    return peer->rotating ? d->options.keeper->describe(d, peer->id)
+                          : (subnetra_key_report){ .state = SUBNETRA_KEY_FIXED };
+}
+
+uint64_t subnetra_key_age(const subnetra_report *report, const subnetra_key_report *key)
+{
+    return (report->now - key->since_ns) / SW_SECOND;
+}
+
 uint64_t subnetra_peer_age(const subnetra_report *report, const subnetra_peer_report *peer)
 {
     return (report->now - SW_MIN(peer->last_seen, report->now)) / SW_SECOND;
@@ -104,12 +116,23 @@ void subnetra_write_stock_status(subnetra_daemon *d, sw_buffer *out)
 
 /* ---- JSON: in each object stock's keys in stock's order, then ours ---- */
 
+static json_t *json_routes(const sw_subnetra_peer_config *peer)
+{
+    json_t *routes = json_array();
+    for (size_t i = 0; i < peer->route_count; i++)
+        json_array_append_new(routes, json_string(subnetra_format_cidr(peer->routes[i]).text));
+    return routes;
+}
+
 static json_t *json_peer(const subnetra_daemon *d, const subnetra_report *report, size_t index)
 {
     const sw_subnetra_peer_config *config = d->config->peers[index];
     const subnetra_peer_report *peer = &report->peers[index];
+    static const char *const states[] = { "none", "fresh", "failing", "expired", "fixed" };
+    subnetra_key_report key = subnetra_key_of(d, index);
+    bool exchanged = subnetra_key_is_exchanged(&key);
     // clang-format off
-    return json_pack("{si ss ss ss sI so sb ss* sI sI sI sI sb}",
+    return json_pack("{si ss ss ss sI so sb ss* sI sI sI sI sb so ss so sb sI sI}",
         "id", config->id,
         "name", config->name,
         "endpoint", sw_endpoint_format(&peer->endpoint).text,
@@ -122,7 +145,13 @@ static json_t *json_peer(const subnetra_daemon *d, const subnetra_report *report
         "rx_bytes", (json_int_t)peer->rx_bytes,
         "tx_packets", (json_int_t)peer->tx_packets,
         "tx_bytes", (json_int_t)peer->tx_bytes,
-        "gso", peer->gso);
+        "gso", peer->gso,
+        "routes", json_routes(config),
+        "key", states[key.state],
+        "key_age_seconds", exchanged ? json_integer((json_int_t)subnetra_key_age(report, &key)) : json_null(),
+        "post_quantum", exchanged,
+        "rotations", (json_int_t)key.rotations,
+        "rotation_failures", (json_int_t)key.failures);
     // clang-format on
 }
 
@@ -143,6 +172,7 @@ static json_t *json_after_peers(const subnetra_daemon *d, const subnetra_totals 
     for (size_t i = 0; i < d->sockets.count; i++)
         json_array_append_new(ports, json_integer(d->sockets.udp[i].port));
     sw_label address = subnetra_format_cidr(config->local_tun_ip);
+    bool from_file = !d->options.keeper || !d->options.keeper->load;
     // clang-format off
     return json_pack("{so ss ss ss? so so? s{sb sb sb sb}}",
         "counters", counters,
@@ -150,7 +180,7 @@ static json_t *json_after_peers(const subnetra_daemon *d, const subnetra_totals 
         "role", subnetra_role_name(config->role),
         "address", config->has_local_tun_ip ? address.text : NULL,
         "listen_ports", ports,
-        "config", json_string(d->config_path.text),
+        "config", from_file ? json_string(d->config_path.text) : NULL,
         "offloads", "tso", d->tun.offloads, "coalesce", totals->coalesce, "gso", totals->gso, "gro", d->sockets.udp[0].gro);
     // clang-format on
 }

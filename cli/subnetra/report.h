@@ -13,6 +13,9 @@ typedef struct {
 
 bool subnetra_report_take(subnetra_daemon *d, subnetra_report *report);
 
+subnetra_key_report subnetra_key_of(const subnetra_daemon *d, size_t index);
+uint64_t subnetra_key_age(const subnetra_report *report, const subnetra_key_report *key); /* in seconds */
+
 uint64_t subnetra_peer_age(const subnetra_report *report, const subnetra_peer_report *peer); /* in seconds */
 bool subnetra_peer_online(const subnetra_report *report, const subnetra_peer_report *peer);
 

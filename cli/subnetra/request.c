@@ -8,8 +8,7 @@
 static const char unknown_command[] = "UnknownCommand", missing_argument[] = "MissingArgument",
                   invalid_value[] = "InvalidValue";
 
-/* Empty after the last. Only spaces part words. */
-static sw_text next_word(sw_text *line)
+sw_text subnetra_next_word(sw_text *line)
 {
     sw_text word = { 0 };
     while (line->at && word.len == 0)
@@ -44,7 +43,7 @@ static const char *read_flag(sw_text flag, sw_text value, subnetra_request *requ
 
 static const char *read_policy(sw_text line, subnetra_request *request)
 {
-    sw_text verb = next_word(&line);
+    sw_text verb = subnetra_next_word(&line);
     request->verb = SUBNETRA_POLICY_SHOW;
     if (sw_text_is(verb, "show"))
         return NULL;
@@ -52,8 +51,8 @@ static const char *read_policy(sw_text line, subnetra_request *request)
         return verb.len ? unknown_command : missing_argument;
     bool add = sw_text_is(verb, "add");
     request->verb = add ? SUBNETRA_POLICY_ADD : SUBNETRA_POLICY_DEL;
-    for (sw_text flag; (flag = next_word(&line)).len;) {
-        const char *error = read_flag(flag, next_word(&line), request);
+    for (sw_text flag; (flag = subnetra_next_word(&line)).len;) {
+        const char *error = read_flag(flag, subnetra_next_word(&line), request);
         if (error)
             return error;
     }
@@ -64,12 +63,12 @@ static const char *read_policy(sw_text line, subnetra_request *request)
 
 const char *subnetra_request_parse(sw_text line, subnetra_request *request)
 {
-    sw_text verb = next_word(&line);
+    sw_text verb = subnetra_next_word(&line);
     *request = (subnetra_request){ 0 };
     if (sw_text_is(verb, "policy"))
         return read_policy(line, request);
     if (sw_text_is(verb, "status")) {
-        sw_text option = next_word(&line);
+        sw_text option = subnetra_next_word(&line);
         request->verb = option.len ? SUBNETRA_STATUS_JSON : SUBNETRA_STATUS;
         return !option.len || sw_text_is(option, "--json") ? NULL : unknown_command;
     }
@@ -79,6 +78,9 @@ const char *subnetra_request_parse(sw_text line, subnetra_request *request)
         request->verb = SUBNETRA_RELOAD;
     else if (sw_text_is(verb, "rebind"))
         request->verb = SUBNETRA_REBIND;
+    else if (sw_text_is(verb, "invite") || sw_text_is(verb, "revoke"))
+        *request = (subnetra_request){ sw_text_is(verb, "invite") ? SUBNETRA_INVITE : SUBNETRA_REVOKE,
+                                       .words = line };
     else
         return unknown_command;
     return NULL;

@@ -17,13 +17,19 @@ typedef enum {
     SUBNETRA_POLICY_DEL,
     SUBNETRA_RELOAD,
     SUBNETRA_REBIND,
+    SUBNETRA_INVITE,
+    SUBNETRA_REVOKE,
 } subnetra_verb;
 
 typedef struct {
     subnetra_verb verb;
     sw_subnetra_rule rule;
     bool has_src, has_dst, has_action, has_target;
+    sw_text words; /* after `invite` or `revoke` */
 } subnetra_request;
+
+/* Empty after the last. Only spaces part words. */
+sw_text subnetra_next_word(sw_text *line);
 
 /* Returns NULL, or stock's name for the error. */
 const char *subnetra_request_parse(sw_text line, subnetra_request *request);

@@ -46,8 +46,11 @@ bool subnetra_setup_plan(subnetra_setup *setup, const sw_subnetra_config *config
         .address = config->local_tun_ip,
     };
     sw_buffer_add(&setup->routes, "", 0);
-    for (size_t i = 0; config->role != SW_SUBNETRA_SPOKE && i < config->peer_count; i++)
+    for (size_t i = 0; config->role != SW_SUBNETRA_SPOKE && i < config->peer_count; i++) {
         want(setup, config->peers[i]->allowed_src);
+        for (size_t j = 0; j < config->peers[i]->route_count; j++)
+            want(setup, config->peers[i]->routes[j]);
+    }
     for (size_t i = 0; config->role == SW_SUBNETRA_SPOKE && i < config->rule_count; i++) {
         if (config->rules[i].target != SW_SUBNETRA_LOCAL) {
             want(setup, config->rules[i].dst);

@@ -63,6 +63,24 @@ static bool has_endpoint(const json_t *peer)
     return endpoint && strcmp(endpoint, "0.0.0.0:0") != 0 && fnmatch("127.*:9", endpoint, 0) != 0;
 }
 
+static void add_key(sw_buffer *out, const json_t *peer)
+{
+    const char *state = json_string_value(json_object_get(peer, "key"));
+    if (!state)
+        return;
+    if (json_is_true(json_object_get(peer, "post_quantum")))
+        sw_buffer_printf(out, "  key: post-quantum (X-Wing), %s old, %" PRIu64 " rotation%s%s\n",
+                         cli_format_duration(number(peer, "key_age_seconds")).text, number(peer, "rotations"),
+                         cli_plural(number(peer, "rotations")),
+                         strcmp(state, "failing") == 0 ? "; ROTATION IS FAILING, and the log says why" : "");
+    else
+        sw_buffer_printf(out, "  key: %s\n",
+                         strcmp(state, "fixed") == 0 ? "fixed, as old as the config; no post-quantum exchange"
+                         : strcmp(state, "expired") == 0
+                             ? "expired, so the link is stopped until a rotation succeeds"
+                             : "none yet: the two have not met since this node started");
+}
+
 static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
 {
     sw_buffer_printf(out, "\npeer: %" PRIu64, number(peer, "id"));
@@ -73,6 +91,13 @@ static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
         sw_buffer_printf(out, "\n  endpoint: not yet known");
     add_string(out, " (", peer, "host", ")");
     add_string(out, "\n  allowed sources: ", peer, "allowed_src", "\n");
+    const json_t *routes = json_object_get(peer, "routes");
+    for (size_t i = 0; i < json_array_size(routes); i++) {
+        sw_buffer_printf(out, "%s", i ? ", " : "  routes: ");
+        cli_add_untrusted(out, json_string_value(json_array_get(routes, i)));
+    }
+    sw_buffer_add(out, "\n", json_array_size(routes) > 0);
+    add_key(out, peer);
     if (json_is_integer(json_object_get(peer, "last_seen_age_seconds")))
         sw_buffer_printf(out, "  last seen: %s ago\n",
                          cli_format_duration(number(peer, "last_seen_age_seconds")).text);

@@ -10,7 +10,7 @@ static const cli_state_format edits_format = { "sealwire-subnetra-rules", 1 };
 
 static bool contains(const sw_subnetra_rule *rules, size_t count, const sw_subnetra_rule *rule)
 {
-    subnetra_request exactly = { SUBNETRA_POLICY_DEL, *rule, true, true, true, true };
+    subnetra_request exactly = { SUBNETRA_POLICY_DEL, *rule, true, true, true, true, .words = { 0 } };
     for (size_t i = 0; i < count; i++)
         if (subnetra_request_matches(&exactly, &rules[i]))
             return true;

@@ -1,14 +1,20 @@
+#include "cli/enrol/hub.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/daemon.h"
+
+bool subnetra_read_options(const cli_call *call, subnetra_options *options)
+{
+    options->state_dir = cli_value(call, "state-dir");
+    options->has_metrics = cli_value(call, "metrics") != NULL;
+    return !options->has_metrics || cli_listen_address(call, "metrics", &options->metrics);
+}
 
 static int run(const cli_call *call)
 {
-    subnetra_options options = {
-        .config_path = call->arguments[0],
-        .state_dir = cli_value(call, "state-dir"),
-        .has_metrics = cli_value(call, "metrics") != NULL,
-    };
-    if (options.has_metrics && !cli_listen_address(call, "metrics", &options.metrics))
+    subnetra_options options = { .config_path = call->arguments[0] };
+#ifndef SW_ROUTER
+    options.keeper = &enrol_hub_keeper;
+#endif
+    if (!subnetra_read_options(call, &options))
         return CLI_USAGE;
     return subnetra_daemon_run(&options) ? CLI_FAILED : CLI_OK;
 }
@@ -26,7 +32,8 @@ const cli_command subnetra_up = {
     .example = "sudo sealwire subnetra up hub.json --metrics 127.0.0.1:9118",
     .options =
         (const cli_option[]){
-            { "state-dir", "DIR", "Keep the epoch and saved rules here (default /var/lib/sealwire)" },
+            { "state-dir", "DIR",
+              "Keep the epoch, saved rules and members here (default /var/lib/sealwire)" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
             { 0 },
         },

@@ -18,6 +18,7 @@ enum { SOURCE_DEVICE = SW_SUBNETRA_MAX_PORTS, SOURCE_TIMER, SOURCE_PARENT, SOURC
 typedef struct {
     int channel, epoll, timer;
     sw_buffer peer_ids; /* uint16_t[], in config order */
+    sw_buffer config_text;
     subnetra_pump pump;
 } worker;
 
@@ -60,18 +61,47 @@ static int take_sockets(worker *w, os_message *order)
     return err;
 }
 
+static sw_status add(sw_subnetra_config *config, const subnetra_addition *additions, size_t count)
+{
+    sw_subnetra_peer_config *peer = config->peer_count ? config->peers[0] : NULL;
+    sw_status status = SW_OK;
+    for (const subnetra_addition *a = additions; a < additions + count && status == SW_OK; a++) {
+        if (!a->id)
+            status = sw_subnetra_config_add_route(config, peer, a->network);
+        else if (peer && peer->id == a->id) /* a spoke's hub, which the text must name */
+            peer->rotating = true;
+        else
+            status = sw_subnetra_config_add_peer(config, a->id, a->network, &peer);
+    }
+    return status;
+}
+
+static sw_status parse(worker *w, sw_text text, sw_subnetra_config **config)
+{
+    sw_text whole = text.len ? text : sw_buffer_text(&w->config_text);
+    sw_status status = sw_subnetra_config_parse(whole.at, whole.len, NULL, NULL, config);
+    if (status != SW_OK || !text.len)
+        return status;
+    sw_buffer_release(&w->config_text);
+    if ((*config)->enrol_address.port)
+        sw_buffer_add(&w->config_text, text.at, text.len);
+    return w->config_text.err;
+}
+
 /* The parent has checked all of it, so only memory can run out. */
 static int configure(worker *w, const sw_buffer *body)
 {
     const subnetra_configure_order *order = (const void *)body->data;
     const sw_subnetra_rule *rules = (const void *)(order + 1);
-    const char *text = (const char *)(rules + order->rule_count);
+    const subnetra_addition *additions = (const void *)(rules + order->rule_count);
+    const char *text = (const char *)(additions + order->addition_count);
     sw_subnetra_node **node = &w->pump.node;
     bool first = !*node;
 
     sw_subnetra_config *config;
-    sw_status status =
-        sw_subnetra_config_parse(text, (size_t)(body->data + body->len - text), NULL, NULL, &config);
+    sw_status status = parse(w, (sw_text){ text, (size_t)(body->data + body->len - text) }, &config);
+    if (status == SW_OK)
+        status = add(config, additions, order->addition_count);
     if (status == SW_OK)
         status = first ? sw_subnetra_node_new(config, order->epoch, node)
                        : sw_subnetra_node_configure(*node, config, order->epoch);
@@ -91,7 +121,7 @@ static void report(const worker *w, sw_buffer *out)
     const subnetra_pump *pump = &w->pump;
     subnetra_totals totals = { .coalesce = pump->tun.coalesce,
                                .gso = pump->sockets[0].gso && !pump->sender.gso_broken };
-    for (sw_subnetra_counter c = 0; c <= SW_SUBNETRA_DROP_TUN_LOOP; c++)
+    for (sw_subnetra_counter c = 0; c <= SW_SUBNETRA_DROP_UDP_NO_KEY; c++)
         totals.counters[c] = sw_subnetra_node_counter(pump->node, c);
     sw_buffer_add(out, &totals, sizeof totals);
 
@@ -108,6 +138,13 @@ static void report(const worker *w, sw_buffer *out)
     }
 }
 
+static sw_status change_key(sw_subnetra_node *node, const subnetra_key_order *order)
+{
+    if (order->change == KEY_SWAP)
+        return sw_subnetra_node_swap_keys(node, order->id);
+    return sw_subnetra_node_set_spare(node, order->id, order->change == KEY_SET_SPARE ? order->psk : NULL);
+}
+
 static int carry_out(worker *w, os_message *order, sw_buffer *answer)
 {
     sw_subnetra_node *node = w->pump.node;
@@ -120,6 +157,8 @@ static int carry_out(worker *w, os_message *order, sw_buffer *answer)
         return take_sockets(w, order);
     case ORDER_CONFIGURE:
         return configure(w, &order->body);
+    case ORDER_KEY:
+        return change_key(node, body) ? -ENOENT : 0;
     case ORDER_RULES:
         return sw_subnetra_node_set_rules(node, body, order->body.len / sizeof(sw_subnetra_rule)) ? -ENOMEM
                                                                                                   : 0;
@@ -212,6 +251,7 @@ int subnetra_worker_main(int channel, void *context)
     while (!err)
         err = step(&w);
     sw_subnetra_node_free(w.pump.node);
+    sw_buffer_release(&w.config_text);
     if (err == -EBADFD || err == -EFAULT)
         os_say("the device %s was deleted", w.pump.device.name);
     else if (err != -EPIPE)

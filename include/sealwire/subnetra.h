@@ -65,7 +65,8 @@ typedef struct {
     const char *host; /* NULL, or a name for you to resolve and give to sw_subnetra_node_set_endpoint */
     sw_subnetra_cidr allowed_src;
     uint8_t psk[SW_SUBNETRA_KEY_SIZE];
-    bool rotating; /* `psk` is unused: the link has no key until you give it one, and a new config keeps that */
+    bool rotating; /* `psk` is unused: the link has no key until you give it one, and a new config keeps that
+                    */
     sw_subnetra_cidr *routes; /* more networks behind it */
     size_t route_count;
 } sw_subnetra_peer_config;
@@ -213,7 +214,7 @@ typedef enum {
     SW_SUBNETRA_DROP_UDP_REPLAY,      /* these three also raise SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID */
     SW_SUBNETRA_DROP_UDP_LATE,
     SW_SUBNETRA_DROP_UDP_STALE_EPOCH,
-    SW_SUBNETRA_DROP_TUN_LOOP, /* one of this node's own datagrams, routed back into its device */
+    SW_SUBNETRA_DROP_TUN_LOOP,   /* one of this node's own datagrams, routed back into its device */
     SW_SUBNETRA_DROP_TUN_NO_KEY, /* these two are for a link that has no key to send under */
     SW_SUBNETRA_DROP_UDP_NO_KEY,
 } sw_subnetra_counter;

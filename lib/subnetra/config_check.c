@@ -109,7 +109,8 @@ static void check_keys(sw_subnetra_loader *l)
 {
     static const uint8_t zero[SW_SUBNETRA_KEY_SIZE];
     const sw_subnetra_config *config = l->config;
-    require(l, config->peer_count > 0 || config->enrol_address.port, sw_subnetra_setting(l, KEY_PEERS), "InvalidPsk", "is missing or empty",
+    require(l, config->peer_count > 0 || config->enrol_address.port, sw_subnetra_setting(l, KEY_PEERS),
+            "InvalidPsk", "is missing or empty",
             "add a peer, or start from the files that 'sealwire subnetra init' writes");
     for (size_t i = 0; i < config->peer_count; i++)
         require(l, memcmp(config->peers[i]->psk, zero, sizeof zero) != 0,
@@ -154,8 +155,8 @@ static void check_enrol(sw_subnetra_loader *l, const sw_subnetra_value *enrol)
     const sw_subnetra_config *config = l->config;
     require(l, config->role == SW_SUBNETRA_HUB, enrol, "InvalidEnrol", "is for a hub",
             "set \"role\": \"hub\"; a spoke runs 'sealwire subnetra join -', and needs no config");
-    require(l, config->rotate_secs > 0, sw_subnetra_child(enrol, KEY_ROTATE_SECS), "InvalidEnrol", "cannot be 0",
-            "use 1 or more, or remove the key for 120");
+    require(l, config->rotate_secs > 0, sw_subnetra_child(enrol, KEY_ROTATE_SECS), "InvalidEnrol",
+            "cannot be 0", "use 1 or more, or remove the key for 120");
     require(l, !config->max_key_age_secs || config->max_key_age_secs > config->rotate_secs,
             sw_subnetra_child(enrol, KEY_MAX_KEY_AGE_SECS), "InvalidEnrol", "is not above rotate_secs",
             "leave time for a few tries, or remove the key for no limit");

@@ -50,8 +50,8 @@ static const member enrol_members[ENROL_KEYS] = {
     [KEY_ROTATE_SECS] = { "rotate_secs", &u32, NULLABLE },
     [KEY_MAX_KEY_AGE_SECS] = { "max_key_age_secs", &u32, NULLABLE },
 };
-static const shape enrol = { SW_JSON_OBJECT, "an object such as {\"address\": \"hub.example:18020\"}", ENROL_KEYS,
-                             .members = enrol_members };
+static const shape enrol = { SW_JSON_OBJECT, "an object such as {\"address\": \"hub.example:18020\"}",
+                             ENROL_KEYS, .members = enrol_members };
 
 static const member node_members[NODE_KEYS] = {
     [KEY_NEGOTIATION_VERSION] = { "negotiation_version", &u8, STRICT },

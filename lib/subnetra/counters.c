@@ -38,6 +38,8 @@ static const char *const names[SW_SUBNETRA_COUNTERS] = {
     [SW_SUBNETRA_DROP_UDP_LATE] = "drop_udp_late",
     [SW_SUBNETRA_DROP_UDP_STALE_EPOCH] = "drop_udp_stale_epoch",
     [SW_SUBNETRA_DROP_TUN_LOOP] = "drop_tun_loop",
+    [SW_SUBNETRA_DROP_TUN_NO_KEY] = "drop_tun_no_key",
+    [SW_SUBNETRA_DROP_UDP_NO_KEY] = "drop_udp_no_key",
 };
 
 const char *sw_subnetra_counter_name(sw_subnetra_counter counter)

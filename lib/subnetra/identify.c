@@ -45,7 +45,8 @@ static sw_subnetra_sender try_keys(const sw_subnetra_node *node, sw_subnetra_pac
     return nobody;
 }
 
-static sw_subnetra_sender try_spare(const sw_subnetra_node *node, sw_subnetra_packet *packet, sw_subnetra_peer *peer)
+static sw_subnetra_sender try_spare(const sw_subnetra_node *node, sw_subnetra_packet *packet,
+                                    sw_subnetra_peer *peer)
 {
     if (!peer || !peer->spare.set)
         return nobody;
@@ -106,7 +107,7 @@ static void suspect(sw_subnetra_suspects suspects, uint64_t hash)
 }
 
 static sw_subnetra_sender scan_within_budget(sw_subnetra_node *node, sw_subnetra_packet *packet,
-                                            sw_subnetra_counter *reason)
+                                             sw_subnetra_counter *reason)
 {
     sw_subnetra_scanner *scanner = &node->scanner;
     uint64_t ip = sw_endpoint_hash_ip(&packet->remote), endpoint = sw_endpoint_hash(&packet->remote);
@@ -116,7 +117,8 @@ static sw_subnetra_sender scan_within_budget(sw_subnetra_node *node, sw_subnetra
         return nobody;
     }
     sw_subnetra_sender found = try_all(node, packet);
-    scanner->debt += cost_of(node, found ? (size_t)(found - node->peers.all) + 1 : node->peers.count);
+    scanner->debt +=
+        cost_of(node, found.peer ? (size_t)(found.peer - node->peers.all) + 1 : node->peers.count);
     if (!found.peer) {
         suspect(scanner->addresses, ip);
         suspect(scanner->endpoints, endpoint);
@@ -168,13 +170,16 @@ static void identify_masked(sw_subnetra_node *node, sw_subnetra_packet *packets,
     }
 }
 
-/* A clear header does not say which of a link's two keys it is under, but each key has its own epoch. Only for
- * an epoch that neither has seen do we have to try, on a copy, since a failed opening spoils its input. */
-static bool is_under_spare(sw_subnetra_node *node, const sw_subnetra_peer *peer, const sw_subnetra_packet *packet)
+/* A clear header does not say which of a link's two keys it is under, but each key has its own epoch. Only
+ * for an epoch that neither has seen do we have to try, on a copy, since a failed opening spoils its input.
+ */
+static bool is_under_spare(sw_subnetra_node *node, const sw_subnetra_peer *peer,
+                           const sw_subnetra_packet *packet)
 {
     sw_subnetra_header h = sw_subnetra_read_header(packet->data);
     uint8_t copy[SW_SUBNETRA_MAX_PACKET + SW_SUBNETRA_OVERHEAD];
-    bool fits_spare = h.epoch == peer->spare.rx.session.epoch, fits_keys = h.epoch == peer->keys.rx.session.epoch;
+    bool fits_spare = h.epoch == peer->spare.rx.session.epoch,
+         fits_keys = h.epoch == peer->keys.rx.session.epoch;
     if (fits_spare != fits_keys || packet->len < SW_SUBNETRA_OVERHEAD || packet->len > sizeof copy)
         return fits_spare;
     sw_subnetra_session session;
@@ -192,7 +197,8 @@ static sw_subnetra_sender identify_clear(sw_subnetra_node *node, sw_subnetra_pac
         sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
         return nobody;
     }
-    sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, sw_subnetra_read_header(packet->data).key_id);
+    sw_subnetra_peer *peer =
+        sw_subnetra_peer_by_id(&node->peers, sw_subnetra_read_header(packet->data).key_id);
     if (peer && peer->spare.set && is_under_spare(node, peer, packet))
         return (sw_subnetra_sender){ peer, &peer->spare };
     if (peer && peer->keys.set)

@@ -146,8 +146,8 @@ static bool may_send_from(const sw_subnetra_peer *peer, uint32_t source)
     return allowed;
 }
 
-static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *relays, sw_subnetra_sender sender,
-                   const sw_aead_job *job, sw_subnetra_packet *packet)
+static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *relays,
+                   sw_subnetra_sender sender, const sw_aead_job *job, sw_subnetra_packet *packet)
 {
     sw_subnetra_header h = sw_subnetra_read_header(packet->data);
     sw_subnetra_peer *peer = sender.peer;

@@ -72,7 +72,8 @@ sw_status sw_subnetra_node_set_spare(sw_subnetra_node *node, uint16_t id, const 
     sw_wipe(&peer->spare, sizeof peer->spare);
     /* With no mask, the epoch is what tells a link's two keys apart. */
     if (psk)
-        sw_subnetra_keys_init(&peer->spare, psk, node->id, id, SW_MAX(node->epoch, peer->keys.tx.session.epoch) + 1);
+        sw_subnetra_keys_init(&peer->spare, psk, node->id, id,
+                              SW_MAX(node->epoch, peer->keys.tx.session.epoch) + 1);
     return SW_OK;
 }
 

@@ -46,7 +46,8 @@ void sw_subnetra_keys_init(sw_subnetra_keys *keys, const uint8_t *psk, uint16_t 
     sw_subnetra_session_init(&keys->tx.session, &keys->tx, epoch);
 }
 
-static bool is_unchanged(const sw_subnetra_peer *old, const sw_subnetra_peer_config *wanted, uint16_t local_id)
+static bool is_unchanged(const sw_subnetra_peer *old, const sw_subnetra_peer_config *wanted,
+                         uint16_t local_id)
 {
     if (wanted->rotating || old->rotating)
         return wanted->rotating == old->rotating;
@@ -80,7 +81,8 @@ static bool allocate(sw_subnetra_peers *peers, const sw_subnetra_config *config)
     size_t count = config->peer_count, routes = 0;
     for (size_t i = 0; i < count; i++)
         routes += config->peers[i]->route_count;
-    *peers = (sw_subnetra_peers){ .all = calloc(count + 1, sizeof *peers->all), .count = count,
+    *peers = (sw_subnetra_peers){ .all = calloc(count + 1, sizeof *peers->all),
+                                  .count = count,
                                   .routes = calloc(routes + 1, sizeof *peers->routes) };
     return peers->all && peers->routes && !sw_map_init(&peers->by_id, count) &&
            !sw_map_init(&peers->by_endpoint, count) && !sw_map_init(&peers->by_ip, count);

@@ -1,0 +1,20 @@
+/* How a hub shares out ids, addresses and networks between the peers of its config and its members. */
+#pragma once
+
+#include "cli/enrol/members.h"
+
+enum { ENROL_MAX_REASON = 200 };
+
+/* Whether anyone but `member` itself has its id, its address or a part of its networks. If so, says who. */
+bool enrol_clashes(const sw_subnetra_config *config, const enrol_members *members, const enrol_member *member,
+                   char reason[ENROL_MAX_REASON]);
+
+/* Gives a newcomer an id and an address. Returns NULL, or why not. */
+const char *enrol_allot(const sw_subnetra_config *config, const enrol_members *members,
+                        enrol_member *newcomer);
+
+/* Makes a member one of the config's peers, or on an error changes nothing. */
+sw_status enrol_add_peer(sw_subnetra_config *config, const enrol_member *member);
+
+/* All of a plan but the port. */
+void enrol_draw_plan(enrol_plan *plan, const sw_subnetra_config *config, const enrol_member *member);

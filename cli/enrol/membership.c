@@ -1,0 +1,106 @@
+#include "cli/enrol/membership.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "cli/state.h"
+#include "os/log.h"
+
+static const cli_state_format hub_format = { "sealwire-subnetra-hub", 1 };
+static const cli_state_format token_format = { "sealwire-subnetra-token", 1 };
+
+os_path enrol_membership_path(const enrol_membership *m)
+{
+    return os_path_format("%s/hub", m->directory.text);
+}
+
+static os_path pending_path(const enrol_membership *m)
+{
+    return os_path_format("%s/token", m->directory.text);
+}
+
+static sw_text next_line(sw_text *lines)
+{
+    return lines->at ? sw_text_trim(sw_text_split(lines, '\n')) : sw_text_of("");
+}
+
+/* Three lines: the hub's address, its key in base58, and the plan as it travels, in hex. */
+static bool parse(sw_text lines, enrol_membership *m)
+{
+    uint8_t bytes[ENROL_MAX_MESSAGE];
+    if (!cli_remote_parse(next_line(&lines), 0, &m->hub.remote) ||
+        sw_lewes_key_parse(m->hub.key, next_line(&lines)))
+        return false;
+    sw_text hex = next_line(&lines);
+    sw_reader r = { .pos = bytes, .left = hex.len / 2 };
+    return r.left <= sizeof bytes && sw_hex_decode(bytes, r.left, hex) &&
+           enrol_plan_read(&r, &m->plan) == SW_OK;
+}
+
+static int damaged(const char *path)
+{
+    os_say("%s is damaged", path);
+    os_hint("remove it, and join again with a new token");
+    return -EINVAL;
+}
+
+int enrol_membership_load(enrol_membership *m)
+{
+    os_path path = enrol_membership_path(m);
+    sw_buffer text = { 0 };
+    sw_text lines;
+    int err = cli_state_read(path.text, hub_format, &text, &lines);
+    if (!err && !parse(lines, m))
+        err = damaged(path.text);
+    sw_buffer_release(&text);
+    return err;
+}
+
+int enrol_pending_load(const enrol_membership *m, enrol_token *token)
+{
+    os_path path = pending_path(m);
+    sw_buffer text = { 0 };
+    sw_text lines;
+    int err = cli_state_read(path.text, token_format, &text, &lines);
+    if (!err && enrol_token_parse(lines, token))
+        err = damaged(path.text);
+    sw_buffer_release(&text);
+    return err;
+}
+
+static bool save(os_path path, cli_state_format format, sw_buffer *text)
+{
+    int err = cli_state_write(path.text, format, text);
+    if (err) {
+        os_say("cannot write %s: %s", path.text, strerror(-err));
+        os_hint("free some space there, or name another directory with --state-dir");
+    }
+    sw_buffer_release(text);
+    return !err;
+}
+
+bool enrol_membership_save(const enrol_membership *m)
+{
+    uint8_t bytes[ENROL_MAX_MESSAGE];
+    char key[SW_LEWES_KEY_TEXT], hex[2 * sizeof bytes + 1];
+    sw_writer w = { .pos = bytes, .left = sizeof bytes };
+    sw_buffer text = { 0 };
+    enrol_plan_write(&w, &m->plan);
+    sw_hex_encode(hex, bytes, sizeof bytes - w.left);
+    sw_lewes_key_format(key, m->hub.key);
+    sw_buffer_printf(&text, "%s\n%s\n%s\n", m->hub.remote.text, key, hex);
+    return save(enrol_membership_path(m), hub_format, &text);
+}
+
+bool enrol_pending_save(const enrol_membership *m, const enrol_token *token)
+{
+    sw_buffer text = { 0 };
+    enrol_token_format(&text, token);
+    sw_buffer_printf(&text, "\n");
+    return save(pending_path(m), token_format, &text);
+}
+
+void enrol_pending_remove(const enrol_membership *m)
+{
+    unlink(pending_path(m).text);
+}

@@ -1,0 +1,112 @@
+#include "cli/enrol/token.h"
+
+#include <ctype.h>
+
+#include "core/cursor.h"
+#include "core/utf8.h"
+#include "crypto/blake3/blake3.h"
+
+#define FAMILY "sealwire"
+#define PREFIX FAMILY "1:"
+
+enum { TIME_SIZE = 5, CHECK_SIZE = 4, MAX_TEXT = 512 };
+enum {
+    CHECKED_SIZE = SW_LEWES_KEY_SIZE + ENROL_SECRET_SIZE + TIME_SIZE,
+    BODY_SIZE = CHECKED_SIZE + CHECK_SIZE
+};
+
+static void checksum(uint8_t check[CHECK_SIZE], sw_text address, const uint8_t *body)
+{
+    sw_blake3_state hash;
+    sw_blake3_start_derive(&hash, "sealwire enrol 1 checksum");
+    for (size_t i = 0; i < address.len; i++)
+        sw_blake3_add(&hash, &(char){ (char)tolower((unsigned char)address.at[i]) }, 1);
+    sw_blake3_add(&hash, body, CHECKED_SIZE);
+    sw_blake3_finish(&hash, check, CHECK_SIZE);
+}
+
+void enrol_token_format(sw_buffer *out, const enrol_token *token)
+{
+    uint8_t body[BODY_SIZE];
+    char hex[2 * BODY_SIZE + 1];
+    sw_writer w = { .pos = body, .left = sizeof body };
+    sw_write(&w, token->hub.key, SW_LEWES_KEY_SIZE);
+    sw_write(&w, token->proof.secret, ENROL_SECRET_SIZE);
+    sw_write_be(&w, token->proof.expires, TIME_SIZE);
+    checksum(w.pos, sw_text_of(token->hub.remote.text), body);
+    sw_hex_encode(hex, body, sizeof body);
+    sw_buffer_printf(out, PREFIX "%s:%s", token->hub.remote.text, hex);
+    sw_wipe(body, sizeof body);
+    sw_wipe(hex, sizeof hex);
+}
+
+/* What terminals, mail and chat put around and within a long line. */
+static bool is_packaging(uint32_t code)
+{
+    return code <= ' ' || (code < 0x80 && strchr("\"'`<>", (int)code)) || code == 0xa0 || code == 0xad ||
+           (code >= 0x2000 && code <= 0x200f) || (code >= 0x2018 && code <= 0x201d) || code == 0xfeff;
+}
+
+static void unwrap(sw_text text, char out[MAX_TEXT + 1])
+{
+    size_t len = 0;
+    while (text.len && len < MAX_TEXT) {
+        uint32_t code = sw_utf8_take(&text);
+        if (!is_packaging(code))
+            out[len++] = (char)(code < 0x80 ? tolower((int)code) : '?');
+    }
+    out[len] = '\0';
+}
+
+static const char *read_body(sw_text address, sw_text digits, uint8_t body[BODY_SIZE], enrol_token *token)
+{
+    uint8_t check[CHECK_SIZE];
+    if (digits.len != 2 * (size_t)BODY_SIZE)
+        return digits.len < 2 * (size_t)BODY_SIZE ? "is mistyped or cut short: characters are missing"
+                                                  : "is mistyped: it has too many characters";
+    if (!sw_hex_decode(body, BODY_SIZE, digits))
+        return "is mistyped: its last part has a character that is no hex digit";
+    checksum(check, address, body);
+    if (memcmp(check, body + CHECKED_SIZE, CHECK_SIZE) != 0 ||
+        !cli_remote_parse(address, 0, &token->hub.remote))
+        return "is mistyped: its checksum is wrong";
+    sw_reader r = { .pos = body, .left = BODY_SIZE };
+    sw_read_into(&r, token->hub.key, SW_LEWES_KEY_SIZE);
+    sw_read_into(&r, token->proof.secret, ENROL_SECRET_SIZE);
+    token->proof.expires = sw_read_be(&r, TIME_SIZE);
+    return NULL;
+}
+
+static const char *read_line(const char *line, uint8_t body[BODY_SIZE], enrol_token *token)
+{
+    if (strncmp(line, PREFIX, strlen(PREFIX)) != 0) {
+        const char *version = strncmp(line, FAMILY, strlen(FAMILY)) == 0 ? line + strlen(FAMILY) : "";
+        return strspn(version, "0123456789") && version[strspn(version, "0123456789")] == ':'
+                   ? "is mistyped, or is from a newer sealwire"
+                   : "is mistyped: it does not start with " PREFIX;
+    }
+    const char *address = line + strlen(PREFIX), *last = strrchr(address, ':');
+    if (!last)
+        return "is mistyped or cut short: characters are missing";
+    return read_body((sw_text){ address, (size_t)(last - address) }, sw_text_of(last + 1), body, token);
+}
+
+const char *enrol_token_parse(sw_text text, enrol_token *token)
+{
+    char line[MAX_TEXT + 1];
+    uint8_t body[BODY_SIZE];
+    unwrap(text, line);
+    const char *fault = read_line(line, body, token);
+    sw_wipe(line, sizeof line);
+    sw_wipe(body, sizeof body);
+    return fault;
+}
+
+void enrol_proof_digest(uint8_t digest[ENROL_DIGEST_SIZE], const enrol_proof *proof)
+{
+    uint8_t material[ENROL_SECRET_SIZE + 8];
+    memcpy(material, proof->secret, ENROL_SECRET_SIZE);
+    sw_store_be(material + ENROL_SECRET_SIZE, proof->expires, 8);
+    sw_blake3_derive(digest, "sealwire enrol 1 token", material, sizeof material);
+    sw_wipe(material, sizeof material);
+}
