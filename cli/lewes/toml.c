@@ -8,7 +8,9 @@
 
 static bool fail(lewes_toml *t, const char *fault)
 {
-    t->fault = fault;
+    bool is_foreign = t->rest.len && (unsigned char)*t->rest.at > '~';
+    t->fault =
+        is_foreign ? "a character here is not ASCII, such as a no-break space or a curly quote" : fault;
     t->line = t->lines_read + 1;
     return false;
 }
@@ -133,7 +135,7 @@ static bool take_value(lewes_toml *t)
     if (peek(t) == '"' || peek(t) == '\'')
         return take_string(t);
     sw_text word = { t->rest.at, 0 };
-    for (; peek(t) > ' ' && peek(t) != '#'; word.len++)
+    for (; peek(t) > ' ' && peek(t) <= '~' && peek(t) != '#'; word.len++)
         take(t);
     t->number = sw_text_is(word, "true");
     t->type = t->number || sw_text_is(word, "false") ? LEWES_TOML_BOOL

@@ -64,6 +64,7 @@ TEST(a_mistake_has_its_line_and_shows_no_password)
         { "[lp]\nkem_algorithm = 'x25519'", 2, "in [lp.crypto]" },
         { "enabled = true", 1, "in [lp]" },
         { "[pl]\n\nenabled = true", 1, "unknown table" },
+        { "[lp]\nenabled =\u00a0true", 2, "not ASCII" },
         { "[lp\n", 1, "ends with ]" },
         { "[lp]\nsession_ttl = 5\nsession_ttl_secs = 5", 3, "line 2" },
         { "[lp]\nsession_ttl = \"5 weeks\"", 2, "a time" },
