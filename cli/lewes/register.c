@@ -143,6 +143,9 @@ static int carry_out(const cli_call *call, order *o)
     }
     if (!prepare(o, &o->gateway) || (o->gateway.entry && !prepare(o, &o->entry)))
         return CLI_FAILED;
+    if (o->gateway.entry && !cli_value(call, "mock") &&
+        !lewes_wallet_can_pay(call, o->entry.target.key, o->entry.type))
+        return CLI_FAILED; /* before the exit is paid in vain */
     if (persevere(o))
         return lewes_hop_print(call, &o->gateway);
     say_what_is_left(&o->gateway);

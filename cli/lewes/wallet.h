@@ -37,6 +37,10 @@ typedef enum {
  */
 lewes_wallet_result lewes_wallet_take(const cli_call *call, lewes_spend *spend);
 
+/* Whether lewes_wallet_take would give anything but a failure now. It changes nothing. */
+bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[LEWES_WALLET_KEY_SIZE],
+                          sw_lewes_ticket_type type);
+
 typedef enum {
     LEWES_SPEND_GONE,    /* the gateway took it and its answer is saved, or says that it was spent before */
     LEWES_SPEND_REFUSED, /* the gateway knows that it never took it: it goes back, marked as shown */

@@ -111,6 +111,17 @@ lewes_wallet_result lewes_wallet_take(const cli_call *call, lewes_spend *spend)
     return result;
 }
 
+bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[LEWES_WALLET_KEY_SIZE],
+                          sw_lewes_ticket_type type)
+{
+    wallet_file wallet;
+    bool can_pay = wallet_open(&wallet, call, false) &&
+                   (pending_for(&wallet, gateway_key) || !wallet_next(&wallet, WALLET_BOOK, NULL) ||
+                    choose_book(&wallet, type, lewes_today(), cli_value(call, "reuse-shown")));
+    wallet_close(&wallet);
+    return can_pay;
+}
+
 static bool settle(wallet_file *wallet, const lewes_spend *spend, lewes_spend_outcome outcome)
 {
     const wallet_entry *pending = pending_for(wallet, spend->gateway_key);
