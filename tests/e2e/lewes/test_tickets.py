@@ -73,6 +73,10 @@ def patch(ticket, at, data):
     return ticket[:at] + data + ticket[at + len(data) :]
 
 
+def made_at(ticket, seconds):
+    return patch(ticket, PAY_INFO.start + 32, int(seconds).to_bytes(8, "big"))
+
+
 def redated(ticket, days=0, epoch=0):
     day = datetime.now(UTC).date() + timedelta(days)
     return wire.ticket(ticket[:PAYMENT], ticket[PAY_INFO], day, epoch)
@@ -91,14 +95,12 @@ def test_tickets_buy_and_top_up_and_the_store_outlasts_the_gateway(serving, user
     assert (serving.state / "lewes/gateway.db").exists() == (store.url is None)
 
 
-def test_a_ticket_that_fails_any_check_takes_nothing(gateway, buyer, authority, store, clock):
+def test_a_ticket_that_fails_any_check_takes_nothing(gateway, buyer, authority, store):
     settings = authority.settings(store) | {"authority_keys": [f"0:{authority.pem}"]}
     client = gateway.with_wireguard().serve(**settings).connect()
     elsewhere = draw_ticket(buyer, buyer.identity)
     good = draw_ticket(buyer, gateway.identity)
-    buyer.env |= clock.env
-    clock.set_wrong_by(-45 * SECOND)
-    stale = draw_ticket(buyer, gateway.identity)
+    stale, early = (made_at(good, time.time() + skew) for skew in (-35, 60))
     cases = {
         "1: type 4": (patch(good, 787, b"\4"), Refusal.NOT_ONE),
         "1: two tickets": (patch(good, 737, b"\2"), Refusal.NOT_ONE),
@@ -107,6 +109,7 @@ def test_a_ticket_that_fails_any_check_takes_nothing(gateway, buyer, authority, 
         "4: an unknown epoch": (redated(good, epoch=7), Refusal.EPOCH),
         "5: for another gateway": (elsewhere, Refusal.ELSEWHERE),
         "5: stale": (stale, Refusal.STALE),
+        "5: early": (early, Refusal.STALE),
         "6: a response": (patch(good, 822, bytes(32)), Refusal.INVALID),
         "6: the serial number": (patch(good, 589, wire.G1), Refusal.INVALID),
         "6: the pay info": (patch(good, PAY_INFO.start, bytes(32)), Refusal.INVALID),
