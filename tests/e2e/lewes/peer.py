@@ -3,11 +3,12 @@
 import os
 import socket
 import threading
+import time
 from contextlib import suppress
 
 from . import wire
 from .keys import KEMS, X25519, Identity
-from .session import Initiator, Responder
+from .session import Choices, Initiator, Responder, now_ms, salt
 from .wire import Forward, Request, Response, Tunnel, Type
 
 
@@ -73,10 +74,16 @@ class Through:
 
 
 class Client:
-    """`gateway` is anything with a `key`, an `endpoint` and, for datagrams, a `data_endpoint`."""
+    """`gateway` is anything with a `key`, an `endpoint` and, for datagrams, a `data_endpoint`.
 
-    def __init__(self, host, gateway, kem=X25519, *, identity=None, via=None, source=None, **how):
-        self.host, self.gateway, self.source = host, gateway, source
+    Our clock is `skew` seconds fast.
+    """
+
+    def __init__(
+        self, host, gateway, kem=X25519, *, identity=None, via=None, source=None, skew=0, **how
+    ):
+        self.host, self.gateway, self.source, self.skew = host, gateway, source, skew
+        how.setdefault("choices", Choices(salt=salt(skew), psq_time_ms=now_ms(skew)))
         self.identity = identity or Identity()
         self.initiator = Initiator(self.identity, gateway.key, kem, **how)
         self.link = (
@@ -113,6 +120,7 @@ class Client:
 
     def request(self, ticket=None, mixnet=False, **fields):
         """By default, for a tunnel, with a mock ticket."""
+        fields.setdefault("time", int(time.time() + self.skew))
         if mixnet:
             keys = self.identity.key + self.identity.x_key
             fields = {"mixnet_keys": keys, "ticket_type": wire.MIXNET_ENTRY} | fields

@@ -70,8 +70,7 @@ def test_clocks_may_differ_by_the_tolerance_and_no_more(gateway, clock):
 
     assert [opens(hello=skew) for skew in (-102, -98, 98, 102)] == [False, True, True, False]
     assert [opens(psq=skew) for skew in (-3602, -3598, 98, 102)] == [False, True, True, False]
-    late = now - time.time()
-    client = gateway.connect(choices=Choices(salt=salt(late), psq_time_ms=now_ms(late)))
+    client = gateway.connect(skew=now - time.time())
     errors = [client.register(mixnet=True, time=int(now) + skew).error for skew in (-32, 32, 28)]
     assert errors == ["Invalid timestamp", "Invalid timestamp", None]
 

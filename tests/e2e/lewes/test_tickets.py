@@ -17,7 +17,6 @@ from harness.wait import wait_until
 
 from . import wire, wireguard
 from .node import target, toml
-from .session import Choices, now_ms, salt
 from .stores import Relay
 from .tickets import BOOK, MIXNET_VALUE, WIREGUARD_VALUE, Authority, draw_ticket, wallet
 from .wire import Response
@@ -191,8 +190,7 @@ def test_a_retry_is_answered_long_after_its_ticket_went_stale(
     clock.sleep(48 * HOUR)
     later = 48 * 3600
     request.time += later
-    choices = Choices(salt=salt(later), psq_time_ms=now_ms(later))
-    assert gateway.serve().connect(choices=choices).register(request) == answer
+    assert gateway.serve().connect(skew=later).register(request) == answer
 
 
 def test_a_serial_number_is_kept_while_its_book_may_be_good(
