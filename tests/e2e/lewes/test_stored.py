@@ -70,5 +70,6 @@ def test_nyms_tickets_buy_what_they_should(gateway, clock, mode):
         answer = client.register(
             ticket=ticket, ticket_type=kind, mixnet=kind < wire.WIREGUARD_ENTRY
         )
+        assert answer, f"{case['name']} got no answer"
         values = MIXNET_VALUE, MIXNET_VALUE // 2, WIREGUARD_VALUE, WIREGUARD_VALUE
         assert answer.balance == values[kind] * case["accept"][mode], (case["name"], answer.error)
