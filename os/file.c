@@ -1,5 +1,6 @@
 #include "os/file.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -54,6 +55,17 @@ int os_write_all(int fd, const void *data, size_t len)
     return 0;
 }
 
+ssize_t os_read_up_to(int fd, void *data, size_t len)
+{
+    size_t done = 0;
+    for (ssize_t n = 1; n && done < len; done += (size_t)n) {
+        n = TEMP_FAILURE_RETRY(read(fd, (char *)data + done, len - done));
+        if (n < 0)
+            return -errno;
+    }
+    return (ssize_t)done;
+}
+
 int os_read_all(int fd, size_t max, sw_buffer *out)
 {
     for (size_t start = out->len; out->len - start <= max;) {
@@ -88,7 +100,7 @@ static int fill_and_close(int fd, const void *data, size_t len)
     return close(fd) < 0 && !err ? -errno : err;
 }
 
-static int sync_parent(const char *path)
+int os_sync_parent(const char *path)
 {
     int fd = open(os_path_parent(path).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)
@@ -116,7 +128,7 @@ int os_file_create(const char *path, const void *data, size_t len)
     if (!err)
         err = os_rename_new(AT_FDCWD, temporary.text, path);
     unlink(temporary.text);
-    return err ? err : sync_parent(path);
+    return err ? err : os_sync_parent(path);
 }
 
 static int copy_ownership(int fd, const char *path)
@@ -141,7 +153,34 @@ int os_file_replace(const char *path, const void *data, size_t len)
         err = -errno;
     if (err)
         unlink(temporary.text);
-    return err ? err : sync_parent(path);
+    return err ? err : os_sync_parent(path);
+}
+
+int os_file_scratch(const char *directory)
+{
+    int fd = open(directory, O_RDWR | O_TMPFILE | O_CLOEXEC, 0600);
+    if (fd >= 0)
+        return fd;
+    os_path path = os_path_format("%s/.scratch.XXXXXX", directory);
+    fd = mkostemp(path.text, O_CLOEXEC);
+    if (fd < 0)
+        return -errno;
+    unlink(path.text);
+    return fd;
+}
+
+int os_directory_each(const char *path, int (*visit)(void *context, const char *path, const char *name),
+                      void *context)
+{
+    DIR *directory = opendir(path);
+    if (!directory)
+        return -errno;
+    int result = 0;
+    for (const struct dirent *entry; !result && (entry = readdir(directory));)
+        if (entry->d_name[0] != '.')
+            result = visit(context, os_path_format("%s/%s", path, entry->d_name).text, entry->d_name);
+    closedir(directory);
+    return result;
 }
 
 int os_make_directory(const char *path)
@@ -153,7 +192,7 @@ int os_make_directory(const char *path)
         *slash = '/';
     }
     if (mkdir(partial.text, 0700) == 0)
-        return sync_parent(partial.text);
+        return os_sync_parent(partial.text);
     return errno == EEXIST ? 0 : -errno;
 }
 

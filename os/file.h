@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <sys/types.h>
 
 #include "core/buffer.h"
 
@@ -18,6 +19,9 @@ os_path os_path_absolute(const char *path);
 void os_close(int *fd); /* if it is open; leaves -1 */
 int os_write_all(int fd, const void *data, size_t len);
 
+/* Returns how much it read, which is less than `len` only at the end. */
+ssize_t os_read_up_to(int fd, void *data, size_t len);
+
 /* Appends up to the end, or with -EFBIG until more than `max` bytes were read. */
 int os_read_all(int fd, size_t max, sw_buffer *out);
 int os_file_read(const char *path, size_t max, sw_buffer *out);
@@ -31,6 +35,16 @@ int os_file_create(const char *path, const void *data, size_t len);
 /* Replaces a file, keeping its owner and mode, or makes one of mode 0600. It goes by way of PATH.tmp, so
  * writers that may overlap need a lock. */
 int os_file_replace(const char *path, const void *data, size_t len);
+
+/* Makes a file's name, or the lack of it, durable. */
+int os_sync_parent(const char *path);
+
+/* A private file in `directory` that has no name, and so goes when it is closed. */
+int os_file_scratch(const char *directory);
+
+/* Calls `visit` for each entry whose name does not start with a dot, until one returns other than 0. */
+int os_directory_each(const char *path, int (*visit)(void *context, const char *path, const char *name),
+                      void *context);
 
 /* Makes a directory and its missing parents. Only the last is private. */
 int os_make_directory(const char *path);

@@ -4,6 +4,7 @@
 #include <grp.h>
 #include <linux/capability.h>
 #include <seccomp.h>
+#include <stdbool.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -13,12 +14,12 @@
 
 enum { NOBODY = 65534 };
 
-int os_drop_privilege(void)
+static int drop(bool change_user)
 {
     /* These need privileges of their own, which a service manager or a user namespace may have withheld. */
     for (unsigned long capability = 0; prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) == 0; capability++)
         continue;
-    if (geteuid() == 0 && setgroups(0, NULL) == 0 && setresgid(NOBODY, NOBODY, NOBODY) == 0 &&
+    if (change_user && geteuid() == 0 && setgroups(0, NULL) == 0 && setresgid(NOBODY, NOBODY, NOBODY) == 0 &&
         setresuid(NOBODY, NOBODY, NOBODY) < 0 && errno != EPERM && errno != EINVAL)
         return -errno;
 
@@ -28,6 +29,16 @@ int os_drop_privilege(void)
         prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) < 0)
         return -errno;
     return 0;
+}
+
+int os_drop_privilege(void)
+{
+    return drop(true);
+}
+
+int os_drop_capabilities(void)
+{
+    return drop(false);
 }
 
 /* By name, since each architecture has its own subset. */
@@ -42,39 +53,64 @@ static const char *const always[] = {
     /* stopping */
     "exit", "exit_group", "restart_syscall", "rt_sigreturn", "rt_sigprocmask", "getpid", "gettid",
 #ifdef SW_SANITIZED
-    /* what a sanitizer needs to run and to report */
-    "sigaltstack", "pipe2", "open", "openat", "readlink", "stat", "fstat", "newfstatat", "ioctl",
-    "sched_yield",
+    /* what a sanitizer needs to run */
+    "sigaltstack", "pipe2", "readlink", "stat", "fstat", "newfstatat", "sched_yield",
 #endif
     NULL
 };
 
+static const char *const for_reports[] = {
+#ifdef SW_SANITIZED
+    "open", "openat", "ioctl",
+#endif
+    NULL
+};
+
+/* Libraries try these, and do without. */
+static const char *const harmless[] = { "ioctl", "kill", NULL };
+
 static const char *const without_exec[] = { "mmap", "mmap2", "mprotect", NULL };
 
-static int allow(scmp_filter_ctx filter, const char *const *names, unsigned conditions,
-                 const struct scmp_arg_cmp *condition)
+static int add_rules(scmp_filter_ctx filter, uint32_t action, const char *const *names,
+                     const struct scmp_arg_cmp *condition)
 {
     int err = 0;
     for (; *names && !err; names++) {
         int number = seccomp_syscall_resolve_name(*names);
         if (number != __NR_SCMP_ERROR)
-            err = seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, number, conditions, condition);
+            err = seccomp_rule_add_array(filter, action, number, condition != NULL, condition);
     }
+    return err;
+}
+
+static int enter(const char *const *extra, bool strict)
+{
+    scmp_filter_ctx filter = seccomp_init(strict ? SCMP_ACT_KILL_PROCESS : SCMP_ACT_ERRNO(EPERM));
+    if (!filter)
+        return -ENOSYS;
+    int err = add_rules(filter, SCMP_ACT_ALLOW, always, NULL);
+    if (!err)
+        err = add_rules(filter, SCMP_ACT_ALLOW, extra, NULL);
+    if (!err)
+        err = add_rules(filter, SCMP_ACT_ALLOW, without_exec,
+                        &(struct scmp_arg_cmp){ 2, SCMP_CMP_MASKED_EQ, PROT_EXEC, 0 });
+    if (!err)
+        err = strict ? add_rules(filter, SCMP_ACT_ERRNO(EPERM), harmless, NULL)
+                     : add_rules(filter, SCMP_ACT_ALLOW, for_reports, NULL);
+    if (!err && strict)
+        err = seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS);
+    if (!err)
+        err = seccomp_load(filter);
+    seccomp_release(filter);
     return err;
 }
 
 int os_sandbox_enter(const char *const *extra)
 {
-    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
-    if (!filter)
-        return -ENOSYS;
-    int err = allow(filter, always, 0, NULL);
-    if (!err)
-        err = allow(filter, extra, 0, NULL);
-    if (!err)
-        err = allow(filter, without_exec, 1, &(struct scmp_arg_cmp){ 2, SCMP_CMP_MASKED_EQ, PROT_EXEC, 0 });
-    if (!err)
-        err = seccomp_load(filter);
-    seccomp_release(filter);
-    return err;
+    return enter(extra, false);
+}
+
+int os_sandbox_enter_strict(const char *const *extra)
+{
+    return enter(extra, true);
 }

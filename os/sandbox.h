@@ -1,10 +1,16 @@
-/* What a process gives up before it reads the network. Neither step can be undone. */
+/* What a process gives up before it reads the network. No step can be undone. */
 #pragma once
 
 /* Drops every capability for good, and becomes nobody where the system allows that. */
 int os_drop_privilege(void);
 
+/* The same for a process that must still reach its user's files. */
+int os_drop_capabilities(void);
+
 /* Allows computing, and using the descriptors that the process holds or is sent, and nothing else: it can
  * open no file and no socket, and run no program. `extra` names more calls, then NULL. Any other call fails
  * with EPERM and does not kill, since the C library makes some that it can do without. */
 int os_sandbox_enter(const char *const *extra);
+
+/* The same, but any other call kills the process. Leave it with _exit. */
+int os_sandbox_enter_strict(const char *const *extra);

@@ -283,7 +283,8 @@ typedef enum { SW_LWF_GO_ON, SW_LWF_COMMITTED, SW_LWF_REFUSED, SW_LWF_TRY_LATER 
 
 /* Where messages go, a piece at a time and in order. Refusing replays is the store's job: see the ledger.
  * `begin` answers COMMITTED for a message that it already has. If it answers GO_ON, `release` follows in the
- * end, whether or not `commit` came first. `write` answers GO_ON or refuses. */
+ * end, whether or not `commit` came first. `write` answers GO_ON or refuses. A store that
+ * never answers GO_ON needs only `begin`. */
 typedef struct {
     sw_lwf_verdict (*begin)(void *context, const sw_lwf_event *arrival, void **draft);
     sw_lwf_verdict (*write)(void *draft, sw_text data);

@@ -1,0 +1,23 @@
+/* What seal, open and inspect share: a stream of frames coming in, and output that is whole or not there. */
+#pragma once
+
+#include "cli/lwf/contacts.h"
+
+/* Returns the frame's length, 0 at the end, or -errno: -ENODATA if it is cut, -EBADMSG if it is no frame. */
+ssize_t lwf_read_frame(int fd, uint8_t frame[SW_LWF_MAX_FRAME]);
+const char *lwf_explain_read(ssize_t err);
+
+typedef struct {
+    lwf_home home;
+    lwf_contacts contacts;
+    uint32_t threads;
+    int out;
+    const char *path;  /* to give it at the end, or NULL */
+    os_path temporary; /* its name till then, where a file must have one */
+} lwf_filter;
+
+/* Reads the key, the contacts, --threads and --output, and calls `run`. Returns the exit status. */
+int lwf_filter_run(const cli_call *call, int (*run)(const cli_call *call, lwf_filter *filter));
+
+/* Gives the output its name. False after saying why not. */
+bool lwf_filter_commit(lwf_filter *filter);

@@ -1,0 +1,155 @@
+#include "cli/lwf/home.h"
+
+#include <errno.h>
+#include <sys/prctl.h>
+
+#include "cli/lwf/commands.h"
+#include "cli/lwf/words.h"
+#include "cli/output.h"
+#include "crypto/locked.h"
+#include "crypto/random.h"
+#include "os/log.h"
+
+static const cli_state_format format = { "sealwire-lwf-key", 1 };
+
+void lwf_home_find(lwf_home *home, const cli_call *call)
+{
+    os_path root = os_state_directory(cli_value(call, "state-dir"));
+    home->directory = os_path_format("%s/lwf", os_path_absolute(root.text).text);
+}
+
+bool lwf_home_make(const lwf_home *home, const char *name, os_path *path)
+{
+    *path = os_path_format("%s%s%s", home->directory.text, name[0] ? "/" : "", name);
+    int err = os_make_directory(name[0] ? home->directory.text : os_path_parent(path->text).text);
+    if (!err)
+        err = os_make_directory(path->text);
+    if (err) {
+        os_say("cannot make %s: %s", path->text, strerror(-err));
+        os_hint("name a writable directory with --state-dir");
+    }
+    return !err;
+}
+
+int lwf_home_claim(const lwf_home *home, const char *name, const char *command, os_path *path)
+{
+    enum { PATIENCE_MS = 1000 }; /* for one that has just been told to stop */
+    if (!lwf_home_make(home, name, path))
+        return -1;
+    int lock = os_lock_directory(path->text, PATIENCE_MS);
+    if (lock == -EBUSY) {
+        os_say("another '%s' is already running on %s", command, home->directory.text);
+        os_hint("stop it first");
+    } else if (lock < 0) {
+        os_say("cannot lock %s: %s", path->text, strerror(-lock));
+    }
+    return SW_MAX(lock, -1);
+}
+
+static bool make_room_for_key(lwf_home *home)
+{
+#ifndef SW_SANITIZED /* whose leak check must trace us */
+    prctl(PR_SET_DUMPABLE, 0, 0, 0, 0);
+#endif
+    home->seed = sw_locked_new(SW_LWF_KEY_SIZE);
+    if (!home->seed)
+        os_say("out of memory");
+    return home->seed;
+}
+
+bool lwf_home_read_key(lwf_home *home)
+{
+    if (!make_room_for_key(home))
+        return false;
+    os_path path = os_path_format("%s/key", home->directory.text);
+    sw_buffer contents = { 0 };
+    sw_text body;
+    int err = cli_state_read(path.text, format, &contents, &body);
+    if (err == -ENOENT) {
+        os_say("there is no key in %s", home->directory.text);
+        os_hint("make one with 'sealwire lwf keygen', or name another --state-dir");
+    } else if (!err && !sw_hex_decode(home->seed, SW_LWF_KEY_SIZE, sw_text_trim(body))) {
+        os_say("%s is damaged: its second line is not 64 hex digits", path.text);
+        os_hint("restore it from a backup");
+        err = -EINVAL;
+    }
+    sw_buffer_release(&contents);
+    if (!err)
+        sw_lwf_id_from_seed(&home->id, home->seed);
+    return !err;
+}
+
+void lwf_home_release(lwf_home *home)
+{
+    sw_locked_free(home->seed);
+    home->seed = NULL;
+}
+
+static bool write_key(lwf_home *home)
+{
+    os_path path;
+    if (!lwf_home_make(home, "", &path) || !make_room_for_key(home))
+        return false;
+    path = os_path_format("%s/key", home->directory.text);
+    sw_random(home->seed, SW_LWF_KEY_SIZE);
+    sw_lwf_id_from_seed(&home->id, home->seed);
+    sw_buffer text = { 0 };
+    sw_label hex = lwf_hex(home->seed, SW_LWF_KEY_SIZE);
+    sw_buffer_printf(&text, "# %s %u\n%s\n", format.name, format.version, hex.text);
+    int err = text.err ? -ENOMEM : os_file_create(path.text, text.data, text.len);
+    sw_wipe(&hex, sizeof hex);
+    sw_buffer_release(&text);
+    if (err == -EEXIST) {
+        os_say("%s already exists, and is never overwritten", path.text);
+        os_hint("'sealwire lwf id' prints its address");
+    } else if (err) {
+        os_say("cannot write %s: %s", path.text, strerror(-err));
+    }
+    return !err;
+}
+
+static int print_address(const cli_call *call, bool (*get_key)(lwf_home *))
+{
+    lwf_home home = { 0 };
+    lwf_home_find(&home, call);
+    bool has_key = get_key(&home);
+    lwf_home_release(&home);
+    if (!has_key)
+        return CLI_FAILED;
+    if (cli_value(call, "json"))
+        return cli_print_json(json_pack("{ss ss ss}", "address", lwf_format_address(&home.id).text, "cell_id",
+                                        lwf_hex(home.id.cell, SW_LWF_CELL_SIZE).text, "hint",
+                                        lwf_hex(home.id.hint, SW_LWF_HINT_SIZE).text));
+    sw_buffer out = { 0 };
+    sw_buffer_printf(&out, "%s\n", lwf_format_address(&home.id).text);
+    return cli_print(&out);
+}
+
+static int run_keygen(const cli_call *call)
+{
+    return print_address(call, write_key);
+}
+
+static int run_id(const cli_call *call)
+{
+    return print_address(call, lwf_home_read_key);
+}
+
+static const cli_option options[] = { LWF_STATE_OPTION, LWF_JSON_OPTION, { 0 } };
+
+const cli_command lwf_keygen = {
+    .name = "keygen",
+    .summary = "Make a key, and print its address",
+    .details = "The address is public: pass it to those who should add you as a contact.",
+    .example = "sealwire lwf keygen",
+    .options = options,
+    .run = run_keygen,
+};
+
+const cli_command lwf_id = {
+    .name = "id",
+    .summary = "Print your address",
+    .example = "sealwire lwf id",
+    .options = options,
+    .run = run_id,
+};

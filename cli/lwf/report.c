@@ -1,0 +1,89 @@
+/* What the operator sees of a daemon: why mail was turned away, and the metrics. */
+#include "cli/lwf/capsule.h"
+#include "os/metrics.h"
+
+/* What may pass by itself, or by the operator's doing, is TRY_LATER: the mail then waits where it is. */
+static const struct {
+    const char *name;
+    sw_lwf_verdict verdict;
+    const char *explanation; /* without one, it is only counted */
+} refusals[LWF_REFUSALS] = {
+    [LWF_DUPLICATE] = { "duplicate", SW_LWF_COMMITTED, NULL },
+    [LWF_TOO_OLD] = { "too_old", SW_LWF_REFUSED, "it is too old to be told from a replay" },
+    [LWF_TOO_NEW] = { "too_new", SW_LWF_TRY_LATER, "it is dated over an hour ahead; check both clocks" },
+    [LWF_IDS_FULL] = { "ids_full", SW_LWF_TRY_LATER, "the store of ids is full; see --max-ids" },
+    [LWF_BAD_NAME] = { "name", SW_LWF_REFUSED, "its name is not allowed" },
+    [LWF_BAD_BUNDLE] = { "bundle", SW_LWF_REFUSED, "the bundle is not sound" },
+    [LWF_UNKNOWN_SENDER] = { "unknown_sender", SW_LWF_TRY_LATER, NULL },
+    [LWF_WRONG_PSK] = { "psk", SW_LWF_TRY_LATER, "it does not decrypt; do both sides have the same psk?" },
+    [LWF_DISK] = { "disk", SW_LWF_TRY_LATER, "it cannot be stored" },
+    [LWF_QUOTA] = { "quota", SW_LWF_TRY_LATER, "a quota is full" },
+    [LWF_NO_MAILBOX] = { "no_mailbox", SW_LWF_REFUSED, "there is no such mailbox here" },
+    [LWF_BAD_TYPE] = { "type", SW_LWF_REFUSED, "it is not a kind that this command takes" },
+    [LWF_TOO_LARGE] = { "too_large", SW_LWF_REFUSED, "it is larger than a sender's share of a mailbox" },
+};
+
+sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *sender, const char *detail)
+{
+    c->refusals[why]++;
+    if (refusals[why].explanation && os_log_allowed(&c->refusal_limits[why]))
+        os_warn("%s a message from %s: %s%s%s",
+                refusals[why].verdict == SW_LWF_REFUSED ? "refused" : "put off",
+                lwf_contacts_name_of(&c->contacts, sender->cell).text, refusals[why].explanation,
+                detail ? ": " : "", detail ? detail : "");
+    return refusals[why].verdict;
+}
+
+void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id)
+{
+    if (os_log_allowed(&c->stranger_limit))
+        os_warn("refused %s, which is not a contact", lwf_format_address(id).text);
+}
+
+void lwf_add_metric(sw_buffer *out, const char *name, const char *help, uint64_t value)
+{
+    os_metric_family(out, name, help);
+    os_metric_sample(out, name, NULL, value);
+}
+
+static void add_by_reason(sw_buffer *out, const char *name, const char *reason, uint64_t value)
+{
+    os_metric_sample(out, name, (os_metric_label[]){ { "reason", reason }, { 0 } }, value);
+}
+
+static void add_node(sw_buffer *out, const lwf_capsule *c)
+{
+    lwf_add_metric(out, "lwf_sessions", "sessions open now", sw_lwf_node_count(c->node, SW_LWF_SESSIONS));
+    lwf_add_metric(out, "lwf_handshakes_total", "handshakes completed",
+                   sw_lwf_node_count(c->node, SW_LWF_HANDSHAKES));
+    lwf_add_metric(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
+                   sw_lwf_node_count(c->node, SW_LWF_EVICTIONS));
+    lwf_add_metric(out, "lwf_resends_total", "fragments sent again",
+                   sw_lwf_node_count(c->node, SW_LWF_RESENDS));
+    lwf_add_metric(out, "lwf_messages_total", "messages committed to disk", c->messages);
+    os_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
+    for (size_t i = 0; i < LWF_REFUSALS; i++)
+        add_by_reason(out, "lwf_refusals_total", refusals[i].name, c->refusals[i]);
+}
+
+static int write_page(void *context, sw_text target, sw_buffer *out)
+{
+    lwf_capsule *c = context;
+    const lwf_switch_counters *n = c->counters;
+    (void)target;
+    lwf_add_metric(out, "lwf_frames_received_total", "frames that arrived on a link", n->received);
+    lwf_add_metric(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
+    lwf_add_metric(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
+    lwf_add_metric(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
+    os_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
+    for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
+        add_by_reason(out, "lwf_drops_total", sw_lwf_drop_name(drop),
+                      n->drops[drop] + (c->node ? sw_lwf_node_drops(c->node, drop) : 0));
+    if (c->node)
+        add_node(out, c);
+    if (c->add_metrics)
+        c->add_metrics(c, out);
+    return 200;
+}
+
+const os_http_page lwf_pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, write_page }, { 0 } };

@@ -1,0 +1,116 @@
+#include "cli/lwf/sent.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/lwf/words.h"
+#include "os/clock.h"
+
+enum { STALE_SECS = 35 * 86400, RESUME_SECS = 7 * 86400 };
+
+static const cli_state_format sent_format = { "sealwire-lwf-sent", 1 };
+static const cli_state_format attempt_format = { "sealwire-lwf-attempt", 1 };
+
+os_path lwf_sent_path(const lwf_home *home, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE])
+{
+    return os_path_format("%s/sent/%s", home->directory.text, lwf_hex(id, SW_LWF_MESSAGE_ID_SIZE).text);
+}
+
+int lwf_sent_write(const char *path, const lwf_sent *sent)
+{
+    sw_buffer body = { 0 };
+    sw_buffer_printf(&body, "%s %s %s\n", lwf_hex(sent->to, sizeof sent->to).text,
+                     lwf_hex(sent->digest, sizeof sent->digest).text, sent->name);
+    int err = cli_state_write(path, sent_format, &body);
+    sw_buffer_release(&body);
+    return err;
+}
+
+bool lwf_sent_read(const char *path, lwf_sent *sent)
+{
+    sw_buffer contents = { 0 };
+    sw_text body, line = { 0 };
+    if (cli_state_read(path, sent_format, &contents, &body) == 0 && body.at)
+        line = sw_text_split(&body, '\n');
+    bool sound = line.at && sw_hex_decode(sent->to, sizeof sent->to, sw_text_split(&line, ' ')) && line.at &&
+                 sw_hex_decode(sent->digest, sizeof sent->digest, sw_text_split(&line, ' ')) && line.at &&
+                 sw_lwf_name_is_valid(line);
+    if (sound)
+        snprintf(sent->name, sizeof sent->name, "%.*s", (int)line.len, line.at);
+    sw_buffer_release(&contents);
+    return sound;
+}
+
+static os_path attempt_path(const lwf_attempt *attempt, const lwf_home *home)
+{
+    return os_path_format("%s/sent/attempt-%s", home->directory.text,
+                          lwf_hex(attempt->key, sizeof attempt->key).text);
+}
+
+/* One that is cut short was never acted on. */
+static bool resume(const char *path, sw_lwf_message *message)
+{
+    sw_lwf_message earlier = *message;
+    sw_buffer contents = { 0 };
+    sw_text body;
+    bool usable = cli_state_read(path, attempt_format, &contents, &body) == 0 && body.at &&
+                  sw_hex_decode(earlier.id, sizeof earlier.id, sw_text_split(&body, ' ')) && body.at &&
+                  sw_text_number(sw_text_trim(body), message->created, &earlier.created) &&
+                  message->created - earlier.created < RESUME_SECS;
+    sw_buffer_release(&contents);
+    if (usable)
+        *message = earlier;
+    return usable;
+}
+
+/* In place, since the lock is on the file. */
+static int record(int fd, const sw_lwf_message *message)
+{
+    char text[128];
+    int len =
+        snprintf(text, sizeof text, "# %s %u\n%s %" PRIu64 "\n", attempt_format.name, attempt_format.version,
+                 lwf_hex(message->id, sizeof message->id).text, message->created);
+    int err = ftruncate(fd, 0) < 0 ? -errno : os_write_all(fd, text, (size_t)len);
+    return !err && fsync(fd) < 0 ? -errno : err;
+}
+
+int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message)
+{
+    os_path path = attempt_path(attempt, home);
+    struct stat file;
+    attempt->fd = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (attempt->fd < 0)
+        return -errno;
+    /* If the same is being sent right now, or just was, this is meant as a second copy. */
+    if (flock(attempt->fd, LOCK_EX | LOCK_NB) < 0 || fstat(attempt->fd, &file) < 0 || file.st_nlink == 0) {
+        os_close(&attempt->fd);
+        return 0;
+    }
+    return file.st_size && resume(path.text, message) ? 0 : record(attempt->fd, message);
+}
+
+void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home)
+{
+    if (attempt->fd >= 0)
+        unlink(attempt_path(attempt, home).text);
+    os_close(&attempt->fd);
+}
+
+static int remove_if_stale(void *context, const char *path, const char *name)
+{
+    struct stat file;
+    (void)context, (void)name;
+    if (lstat(path, &file) == 0 && file.st_mtime + STALE_SECS < (time_t)(os_wall_clock() / SW_SECOND))
+        unlink(path);
+    return 0;
+}
+
+void lwf_remove_stale(const char *directory)
+{
+    os_directory_each(directory, remove_if_stale, NULL);
+}

@@ -1,0 +1,111 @@
+#include "cli/lwf/words.h"
+
+#include <stdio.h>
+#include <time.h>
+
+lwf_address lwf_format_address(const sw_lwf_id *id)
+{
+    lwf_address address;
+    sw_lwf_id_format(id, address.text);
+    return address;
+}
+
+sw_status lwf_parse_address(sw_lwf_id *id, sw_text text)
+{
+    enum { SCHEME = 3 };
+    lwf_address bare;
+    size_t len = 0;
+    for (const char *c = text.at; c < text.at + text.len && len < sizeof bare.text; c++) {
+        if ((uint8_t)*c <= ' ' || (uint8_t)*c > '~' || strchr("<>\"'`", *c))
+            continue;
+        bare.text[len] = (char)(len < SCHEME ? *c | 0x20 : *c);
+        len++;
+    }
+    return sw_lwf_id_parse(id, (sw_text){ bare.text, len });
+}
+
+sw_label lwf_hex(const uint8_t *bytes, size_t len)
+{
+    sw_label label;
+    sw_hex_encode(label.text, bytes, len);
+    return label;
+}
+
+sw_label lwf_format_date(uint64_t unix_secs)
+{
+    sw_label label = { "an impossible date" };
+    struct tm date;
+    if (unix_secs <= INT64_MAX && gmtime_r(&(time_t){ (time_t)unix_secs }, &date))
+        strftime(label.text, sizeof label.text, "%Y-%m-%dT%H:%M:%SZ", &date);
+    return label;
+}
+
+const char *lwf_mode_name(sw_lwf_mode mode)
+{
+    return mode == SW_LWF_MODE_A ? "A" : mode == SW_LWF_MODE_B ? "B" : "clear";
+}
+
+bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size)
+{
+    static const char units[] = "KMGT";
+    const char *text = cli_value(call, option);
+    if (!text)
+        return true;
+    sw_text digits = sw_text_of(text);
+    const char *unit = strchr(units, text[digits.len - 1]);
+    unsigned shift = unit ? 10 * (unsigned)(unit - units + 1) : 0;
+    digits.len -= unit != NULL;
+    if (!sw_text_number(digits, UINT64_MAX >> 2 >> shift, size) || *size == 0)
+        return !cli_usage_error(call,
+                                "--%s cannot be %s: write a number of bytes, or one such as 64K, 10M or 2G",
+                                option, sw_text_quote(sw_text_of(text)).text);
+    *size <<= shift;
+    return true;
+}
+
+bool lwf_add_name(const cli_call *call, const char *name, sw_buffer *out)
+{
+    sw_text text = sw_text_of(name);
+    if (!sw_lwf_name_is_valid(text))
+        return !cli_usage_error(call,
+                                "%s cannot be sent as a name: give --name up to 255 bytes of UTF-8, with no "
+                                "'/', control character or leading dot",
+                                sw_text_quote(text).text);
+    sw_buffer_add(out, &(uint8_t){ (uint8_t)text.len }, 1);
+    sw_buffer_add(out, text.at, text.len);
+    return true;
+}
+
+bool lwf_place_parse_ethernet(sw_text text, lwf_place *place)
+{
+    sw_text interface = sw_text_split(&text, '/');
+    *place = (lwf_place){ 0 };
+    if (!interface.len || interface.len >= sizeof place->interface)
+        return false;
+    for (size_t i = 0; i < interface.len; i++)
+        if (interface.at[i] <= ' ' || interface.at[i] > '~' || interface.at[i] == ':')
+            return false;
+    memcpy(place->interface, interface.at, interface.len);
+    memset(place->mac, 0xff, sizeof place->mac);
+    if (!text.at)
+        return true;
+    for (size_t i = 0; i < sizeof place->mac; i++)
+        if (!text.at || !sw_hex_decode(place->mac + i, 1, sw_text_split(&text, ':')))
+            return false;
+    return !text.at && !(place->mac[0] & 1);
+}
+
+bool lwf_place_parse(sw_text text, lwf_place *place)
+{
+    if (text.len && memchr(text.at, '/', text.len))
+        return lwf_place_parse_ethernet(text, place);
+    *place = (lwf_place){ 0 };
+    return cli_remote_parse(text, SW_LWF_PORT, &place->remote);
+}
+
+void lwf_place_add(sw_buffer *out, const lwf_place *place)
+{
+    sw_buffer_printf(out, "%s", place->interface[0] ? place->interface : place->remote.text);
+    for (size_t i = 0; place->interface[0] && !(place->mac[0] & 1) && i < sizeof place->mac; i++)
+        sw_buffer_printf(out, "%c%02x", i ? ':' : '/', place->mac[i]);
+}

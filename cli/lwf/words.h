@@ -1,0 +1,44 @@
+/* How LWF's values are spelt, on the command line and in output. */
+#pragma once
+
+#include <net/if.h>
+#include <sealwire/lwf.h>
+
+#include "cli/command.h"
+
+typedef struct {
+    char text[SW_LWF_ADDRESS_SIZE];
+} lwf_address;
+
+lwf_address lwf_format_address(const sw_lwf_id *id);
+
+/* As sw_lwf_id_parse, but it forgives what mail and chat put around an address, and inside it. */
+sw_status lwf_parse_address(sw_lwf_id *id, sw_text text);
+
+sw_label lwf_hex(const uint8_t *bytes, size_t len); /* of up to 32 */
+sw_label lwf_format_date(uint64_t unix_secs);       /* "2026-01-31T12:00:00Z" */
+const char *lwf_mode_name(sw_lwf_mode mode);
+
+/* Reads "4096", "64K", "10M" or "2G". Leaves `size` alone if the option is not given. False after a usage
+ * error. */
+bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size);
+
+/* Appends the start of a MESSAGE's stream. False after a usage error. */
+bool lwf_add_name(const cli_call *call, const char *name, sw_buffer *out);
+
+/* A link as a user writes it: "HOST:PORT", "INTERFACE/MAC", or an interface alone. */
+typedef struct {
+    cli_remote remote;
+    char interface[IFNAMSIZ];
+    uint8_t mac[6];
+} lwf_place;
+
+static inline bool lwf_place_is_set(const lwf_place *place)
+{
+    return place->interface[0] || place->remote.port;
+}
+
+/* The first takes UDP or "INTERFACE/MAC", and the second Ethernet with or without the MAC. */
+bool lwf_place_parse(sw_text text, lwf_place *place);
+bool lwf_place_parse_ethernet(sw_text text, lwf_place *place);
+void lwf_place_add(sw_buffer *out, const lwf_place *place);
