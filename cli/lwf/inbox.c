@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -12,61 +11,7 @@
 
 enum { NUMBERED_COPIES = 1000, MAX_STEM = 220, SHOWN_TEXT = 4096 };
 
-static const cli_state_format note_format = { "sealwire-lwf-note", 1 };
 static const char note_suffix[] = ".note";
-
-typedef struct {
-    lwf_envelope envelope; /* of its sender, only the CellID */
-    sw_label folder;
-    char name[256];
-} note;
-
-static int write_note(const char *path, const note *n)
-{
-    const lwf_envelope *e = &n->envelope;
-    sw_buffer body = { 0 };
-    sw_buffer_printf(&body, "%s\n%s\n%" PRIu64 "\n%d\n%s\n%s\n",
-                     lwf_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
-                     lwf_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
-                     n->folder.text, n->name);
-    int err = cli_state_write(path, note_format, &body);
-    sw_buffer_release(&body);
-    return err;
-}
-
-static bool parse_note(sw_text body, note *n)
-{
-    enum { CELL, ID, CREATED, MODE, FOLDER, NAME, LINES };
-    sw_text lines[LINES];
-    uint64_t mode;
-    lwf_envelope *e = &n->envelope;
-    for (size_t i = 0; i < LINES; i++) {
-        if (!body.at)
-            return false;
-        lines[i] = sw_text_split(&body, '\n');
-    }
-    if (!sw_hex_decode(e->sender.cell, SW_LWF_CELL_SIZE, lines[CELL]) ||
-        !sw_hex_decode(e->message.id, sizeof e->message.id, lines[ID]) ||
-        !sw_text_number(lines[CREATED], UINT64_MAX, &e->message.created) ||
-        !sw_text_number(lines[MODE], SW_LWF_MODE_CLEAR, &mode) || !sw_lwf_name_is_valid(lines[FOLDER]) ||
-        !sw_lwf_name_is_valid(lines[NAME]))
-        return false;
-    e->mode = (sw_lwf_mode)mode;
-    snprintf(n->folder.text, sizeof n->folder.text, "%.*s", (int)lines[FOLDER].len, lines[FOLDER].at);
-    snprintf(n->name, sizeof n->name, "%.*s", (int)lines[NAME].len, lines[NAME].at);
-    return true;
-}
-
-static int read_note(const char *path, note *n)
-{
-    sw_buffer contents = { 0 };
-    sw_text body;
-    int err = cli_state_read(path, note_format, &contents, &body);
-    if (!err && !parse_note(body, n))
-        err = -EBADMSG;
-    sw_buffer_release(&contents);
-    return err;
-}
 
 static json_t *json_text(sw_text text)
 {
@@ -78,7 +23,7 @@ static json_t *json_text(sw_text text)
     return string;
 }
 
-static void announce(const lwf_inbox *inbox, const note *n, const char *path, uint64_t size, sw_text text)
+static void announce(const lwf_inbox *inbox, const lwf_note *n, const char *path, uint64_t size, sw_text text)
 {
     const lwf_envelope *e = &n->envelope;
     bool verified = strcmp(n->folder.text, lwf_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0;
@@ -106,7 +51,7 @@ static void announce(const lwf_inbox *inbox, const note *n, const char *path, ui
     cli_print(&out);
 }
 
-static int open_folder(const lwf_inbox *inbox, const note *n)
+static int open_folder(const lwf_inbox *inbox, const lwf_note *n)
 {
     os_path path = os_path_format("%s/%s", inbox->root.text, n->folder.text);
     if (mkdir(path.text, 0700) < 0 && errno != EEXIST)
@@ -117,7 +62,7 @@ static int open_folder(const lwf_inbox *inbox, const note *n)
 }
 
 /* Under its own name, else a numbered one, else one that any file system takes. */
-static int move_in(int folder, const char *content, const note *n, os_path *name)
+static int move_in(int folder, const char *content, const lwf_note *n, os_path *name)
 {
     sw_label id = lwf_hex(n->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
     os_path own = n->name[0] ? os_path_format("%s", n->name) : os_path_format("message-%s.txt", id.text);
@@ -135,7 +80,7 @@ static int move_in(int folder, const char *content, const note *n, os_path *name
     return by_its_name ? os_rename_new(folder, content, name->text) : err;
 }
 
-static int place(lwf_inbox *inbox, const note *n, const char *content)
+static int place(lwf_inbox *inbox, const lwf_note *n, const char *content)
 {
     struct stat file;
     char text[SHOWN_TEXT + 4];
@@ -165,8 +110,8 @@ static int settle(void *context, const char *path, const char *name)
     if (!suffix || strcmp(suffix, note_suffix) != 0)
         return 0;
     os_path content = os_path_format("%.*s", (int)(strlen(path) - strlen(suffix)), path);
-    note n = { 0 };
-    int err = read_note(path, &n);
+    lwf_note n = { 0 };
+    int err = lwf_note_read(path, &n);
     if (!err && sw_lwf_ledger_check(inbox->ids.ledger, os_time(), n.envelope.sender.cell, &n.envelope.message,
                                     SW_LWF_MODE_A, (uint8_t[SW_LWF_RECORD_SIZE]){ 0 }) == SW_ERR_REPLAY)
         err = place(inbox, &n, content.text);
@@ -233,7 +178,7 @@ sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t 
     return lwf_refuse(inbox->capsule, why, &e->sender, NULL);
 }
 
-static int stage(lwf_inbox *inbox, const note *n, lwf_draft *draft)
+static int stage(lwf_inbox *inbox, const lwf_note *n, lwf_draft *draft)
 {
     int folder =
         open_folder(inbox, n); /* what would stop the move should stop it before the id is recorded */
@@ -242,7 +187,7 @@ static int stage(lwf_inbox *inbox, const note *n, lwf_draft *draft)
     if (err)
         return err;
     inbox->unsettled = true;
-    return write_note(os_path_format("%s%s", draft->path.text, note_suffix).text, n);
+    return lwf_note_write(os_path_format("%s%s", draft->path.text, note_suffix).text, n);
 }
 
 sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const char *name, lwf_draft *draft)
@@ -251,7 +196,8 @@ sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const c
     sw_lwf_verdict verdict = lwf_inbox_judge(inbox, e, record); /* it may have come another way meanwhile */
     if (verdict != SW_LWF_GO_ON)
         return verdict;
-    note n = { .envelope = *e, .folder = lwf_contacts_name_of(&inbox->capsule->contacts, e->sender.cell) };
+    lwf_note n = { .envelope = *e,
+                   .folder = lwf_contacts_name_of(&inbox->capsule->contacts, e->sender.cell) };
     snprintf(n.name, sizeof n.name, "%s", name);
     int err = stage(inbox, &n, draft);
     if (!err) {

@@ -8,6 +8,7 @@
 #include "cli/lwf/capsule.h"
 #include "cli/lwf/draft.h"
 #include "cli/lwf/ids.h"
+#include "cli/lwf/note.h"
 
 typedef struct {
     lwf_capsule *capsule;
@@ -15,13 +16,6 @@ typedef struct {
     lwf_ids ids;
     bool json, unsettled;
 } lwf_inbox;
-
-/* Who sent what. */
-typedef struct {
-    sw_lwf_id sender;
-    sw_lwf_message message;
-    sw_lwf_mode mode;
-} lwf_envelope;
 
 /* False after saying why not. */
 bool lwf_inbox_open(lwf_inbox *inbox, lwf_capsule *capsule, uint32_t max_ids);

@@ -31,17 +31,22 @@ int lwf_sent_write(const char *path, const lwf_sent *sent)
     return err;
 }
 
-bool lwf_sent_read(const char *path, lwf_sent *sent)
+bool lwf_sent_parse(sw_text body, lwf_sent *sent)
 {
-    sw_buffer contents = { 0 };
-    sw_text body, line = { 0 };
-    if (cli_state_read(path, sent_format, &contents, &body) == 0 && body.at)
-        line = sw_text_split(&body, '\n');
+    sw_text line = body.at ? sw_text_split(&body, '\n') : body;
     bool sound = line.at && sw_hex_decode(sent->to, sizeof sent->to, sw_text_split(&line, ' ')) && line.at &&
                  sw_hex_decode(sent->digest, sizeof sent->digest, sw_text_split(&line, ' ')) && line.at &&
                  sw_lwf_name_is_valid(line);
     if (sound)
         snprintf(sent->name, sizeof sent->name, "%.*s", (int)line.len, line.at);
+    return sound;
+}
+
+bool lwf_sent_read(const char *path, lwf_sent *sent)
+{
+    sw_buffer contents = { 0 };
+    sw_text body;
+    bool sound = cli_state_read(path, sent_format, &contents, &body) == 0 && lwf_sent_parse(body, sent);
     sw_buffer_release(&contents);
     return sound;
 }

@@ -12,6 +12,7 @@ typedef struct {
 os_path lwf_sent_path(const lwf_home *home, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE]);
 int lwf_sent_write(const char *path, const lwf_sent *sent);
 bool lwf_sent_read(const char *path, lwf_sent *sent);
+bool lwf_sent_parse(sw_text body, lwf_sent *sent);
 
 /* An attempt keeps a message's id and date under a `key` for all that decides its fragments. So a send that
  * is run again after a kill is the same message, and arrives once. */

@@ -1,0 +1,57 @@
+#include "cli/lwf/note.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "cli/lwf/words.h"
+#include "cli/state.h"
+
+static const cli_state_format format = { "sealwire-lwf-note", 1 };
+
+int lwf_note_write(const char *path, const lwf_note *n)
+{
+    const lwf_envelope *e = &n->envelope;
+    sw_buffer body = { 0 };
+    sw_buffer_printf(&body, "%s\n%s\n%" PRIu64 "\n%d\n%s\n%s\n",
+                     lwf_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
+                     lwf_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
+                     n->folder.text, n->name);
+    int err = cli_state_write(path, format, &body);
+    sw_buffer_release(&body);
+    return err;
+}
+
+bool lwf_note_parse(sw_text body, lwf_note *n)
+{
+    enum { CELL, ID, CREATED, MODE, FOLDER, NAME, LINES };
+    sw_text lines[LINES];
+    uint64_t mode;
+    lwf_envelope *e = &n->envelope;
+    for (size_t i = 0; i < LINES; i++) {
+        if (!body.at)
+            return false;
+        lines[i] = sw_text_split(&body, '\n');
+    }
+    if (!sw_hex_decode(e->sender.cell, SW_LWF_CELL_SIZE, lines[CELL]) ||
+        !sw_hex_decode(e->message.id, sizeof e->message.id, lines[ID]) ||
+        !sw_text_number(lines[CREATED], UINT64_MAX, &e->message.created) ||
+        !sw_text_number(lines[MODE], SW_LWF_MODE_CLEAR, &mode) || !sw_lwf_name_is_valid(lines[FOLDER]) ||
+        !sw_lwf_name_is_valid(lines[NAME]))
+        return false;
+    e->mode = (sw_lwf_mode)mode;
+    snprintf(n->folder.text, sizeof n->folder.text, "%.*s", (int)lines[FOLDER].len, lines[FOLDER].at);
+    snprintf(n->name, sizeof n->name, "%.*s", (int)lines[NAME].len, lines[NAME].at);
+    return true;
+}
+
+int lwf_note_read(const char *path, lwf_note *n)
+{
+    sw_buffer contents = { 0 };
+    sw_text body;
+    int err = cli_state_read(path, format, &contents, &body);
+    if (!err && !lwf_note_parse(body, n))
+        err = -EBADMSG;
+    sw_buffer_release(&contents);
+    return err;
+}
