@@ -5,7 +5,7 @@
 #include "os/file.h"
 #include "os/log.h"
 
-static int check_header(const char *path, cli_state_format format, sw_text header)
+int cli_state_check(const char *path, cli_state_format format, sw_text header)
 {
     uint64_t version;
     if (!sw_text_is(sw_text_split(&header, ' '), "#") ||
@@ -44,7 +44,7 @@ int cli_state_read(const char *path, cli_state_format format, sw_buffer *content
     if (err)
         return err;
     *body = (sw_text){ contents->data, contents->len };
-    return check_header(path, format, sw_text_split(body, '\n'));
+    return cli_state_check(path, format, sw_text_split(body, '\n'));
 }
 
 int cli_state_write(const char *path, cli_state_format format, const sw_buffer *body)

@@ -14,7 +14,10 @@ typedef struct {
 /* Reads any text file as UTF-8. Returns 0, -ENOENT, or another error that it has already explained. */
 int cli_read_text(const char *path, sw_buffer *contents);
 
-/* The same for a file of state. It checks the first line, and points `body` after it. */
+/* Checks a first line. Returns 0, or an error that it has already explained. */
+int cli_state_check(const char *path, cli_state_format format, sw_text header);
+
+/* Reads a file of state. It checks the first line, and points `body` after it. */
 int cli_state_read(const char *path, cli_state_format format, sw_buffer *contents, sw_text *body);
 
 /* Replaces the file. Returns 0 or -errno, and says nothing. */

@@ -9,11 +9,11 @@
 
 enum { BUFFER_SIZE = 8 << 20 };
 
-static int bind_any(os_udp_socket *udp, int family, uint16_t port)
+static int bind_to(os_udp_socket *udp, sw_endpoint local)
 {
-    sw_endpoint any = family == AF_INET ? sw_endpoint_ipv4(0, port) : (sw_endpoint){ .port = port };
+    int family = os_endpoint_family(&local);
     os_sockaddr address;
-    socklen_t len = os_sockaddr_from(&address, &any, family);
+    socklen_t len = os_sockaddr_from(&address, &local, family);
     udp->family = family;
     udp->fd = socket(family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (udp->fd < 0)
@@ -31,10 +31,15 @@ static int bind_any(os_udp_socket *udp, int family, uint16_t port)
 
 int os_udp_open(os_udp_socket *udp, uint16_t port, bool offloads)
 {
+    return os_udp_open_at(udp, &(sw_endpoint){ .port = port }, offloads);
+}
+
+int os_udp_open_at(os_udp_socket *udp, const sw_endpoint *local, bool offloads)
+{
     *udp = (os_udp_socket){ 0 };
-    int err = bind_any(udp, AF_INET6, port);
-    if (err && err != -EADDRINUSE)
-        err = bind_any(udp, AF_INET, port);
+    int err = bind_to(udp, *local);
+    if (err && err != -EADDRINUSE && !sw_endpoint_has_ip(local))
+        err = bind_to(udp, sw_endpoint_ipv4(0, local->port));
     if (err)
         return err;
     udp->port = os_socket_local(udp->fd).port;

@@ -29,6 +29,9 @@ typedef struct {
 /* Binds every address of this host. Port 0 takes any free port. */
 int os_udp_open(os_udp_socket *udp, uint16_t port, bool offloads);
 
+/* The same on one address, unless that is all zero. */
+int os_udp_open_at(os_udp_socket *udp, const sw_endpoint *local, bool offloads);
+
 /* How often the kernel found the socket's buffer full. */
 uint64_t os_udp_overflows(const os_udp_socket *udp);
 
