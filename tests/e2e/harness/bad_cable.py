@@ -60,7 +60,8 @@ class BadCable:
         if frame[12:14] == IPV4 and frame[23] == socket.IPPROTO_UDP:
             # The sender left the sum to a network card that is not there. Zero means "none".
             frame = frame[:UDP_CHECKSUM] + bytes(2) + frame[UDP_CHECKSUM + 2 :]
-        roll = 3 if frame[12:14] == ARP else int(self._random.random() / self._share)
+        spared = frame[12:14] == ARP or not self._share
+        roll = None if spared else int(self._random.random() / self._share)
         if roll == 0:
             self.harm["lost"] += 1
             return

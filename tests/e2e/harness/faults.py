@@ -31,10 +31,6 @@ class Disk(ctypes.Structure):
         """Counts from now, and from 1. With no `error` the process ends before that step."""
         self.steps, self.error, self.bad_step = 0, error or 0, step
 
-    @property
-    def has_failed(self):
-        return 0 < self.bad_step <= self.steps
-
     def mend(self):
         self.bad_step = 0
 

@@ -1,1 +1,1 @@
-"""LWF end to end."""
+"""End-to-end tests of `sealwire lwf`."""

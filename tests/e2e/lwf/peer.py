@@ -81,11 +81,8 @@ class Peer:
     def __init__(self, identity, them, sock, address=None, kdf="noise"):
         self.identity, self.them, self.kdf = identity, them, kdf
         self.socket, self.address = sock, address
-        self.session = None
         self.sent, self.heard = [], []
-        self._assemblies = defaultdict(Assembly)
-        self._answers = {}
-        self._unread = []  # fragments that came while we waited for something else
+        self._forget()
 
     def transmit(self, *frames):
         for frame in frames:
@@ -116,7 +113,14 @@ class Peer:
                     self._unread.append(frame)
         raise AssertionError(f"no frame of type {' or '.join(map(hex, kinds))} came")
 
+    def _forget(self):
+        self.session = None
+        self._assemblies = defaultdict(Assembly)
+        self._answers = {}
+        self._unread = []  # fragments that came while we waited for something else
+
     def connect(self, **options):
+        self._forget()
         self.session = session = Session(self.identity, self.them, True, self.kdf, **options)
         first = session.write_handshake(wire.HS1)
 
@@ -134,7 +138,7 @@ class Peer:
         return self
 
     def accept(self):
-        self.session = None
+        self._forget()
         first = self.expect(wire.HS1)
         card = self.heard[-2]
         assert (card.type, card.payload, card.seq) == (wire.CARD, self.them.keys, first.seq)
