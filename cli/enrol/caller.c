@@ -1,5 +1,6 @@
 #include "cli/enrol/caller.h"
 
+#include <errno.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdarg.h>

@@ -13,6 +13,7 @@
 
 enum {
     MAX_CONNECTIONS = SW_SUBNETRA_MAX_PEERS + 2048,
+    SPARE_DESCRIPTORS = 16,
     STEP_MS = 10000, /* for the handshake, and then for each request */
     TICK_MS = 1000,
     /* An address earns a handshake every 50 ms, and saves up to 256. A member's is given back. */
@@ -273,7 +274,8 @@ int enrol_desk_main(int channel, void *context)
     (void)context;
     k.channel = channel;
     /* A whole office may be behind one address. */
-    k.listener.max_connections = k.listener.max_per_address = os_tcp_make_room(MAX_CONNECTIONS);
+    k.listener.max_connections = k.listener.max_per_address =
+        os_tcp_make_room(MAX_CONNECTIONS, SPARE_DESCRIPTORS);
     struct event_base *base = event_base_new();
     int err = base ? os_sandbox_enter(calls) : -ENOMEM;
     if (err || !start(&k, base)) {

@@ -8,7 +8,7 @@
 #include "cli/state.h"
 #include "os/clock.h"
 
-enum { MAX_INPUT = 8192, PATIENCE_SECS = 30, LOCK_PATIENCE_MS = 2000 };
+enum { MAX_PASTED = 8192, PATIENCE_SECS = 30, LOCK_PATIENCE_MS = 2000 };
 
 /* ---- The token ---- */
 
@@ -35,7 +35,7 @@ static const char *read_token(int fd, enrol_token *token)
     if (terminal)
         os_say("paste the token and press Enter; an empty line ends it");
     for (ssize_t n;
-         fault && input.len < MAX_INPUT && (n = TEMP_FAILURE_RETRY(read(fd, piece, sizeof piece))) > 0;) {
+         fault && input.len < MAX_PASTED && (n = TEMP_FAILURE_RETRY(read(fd, piece, sizeof piece))) > 0;) {
         if (terminal && n == 1)
             break;
         sw_buffer_add(&input, piece, (size_t)n);
