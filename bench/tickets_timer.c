@@ -1,6 +1,6 @@
 /* For bench/tickets.py. Each line of input makes it spend a ticket and verify it, and print the nanoseconds
  * of each. tickets_timer.rs does the same with Nym's crate. */
-#include <sealwire/lewes_tickets.h>
+#include <sealwire/lewes.h>
 
 #include <inttypes.h>
 #include <stdio.h>

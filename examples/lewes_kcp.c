@@ -7,7 +7,6 @@
 #define _POSIX_C_SOURCE 200809L
 
 #include <sealwire/lewes.h>
-#include <sealwire/lewes_kcp.h>
 
 #include <arpa/inet.h>
 #include <poll.h>

@@ -1,5 +1,5 @@
 /* An authority sells a book of tickets, its buyer pays a gateway with one, and is named for paying twice. */
-#include <sealwire/lewes_tickets.h>
+#include <sealwire/lewes.h>
 
 #include <stdio.h>
 #include <stdlib.h>

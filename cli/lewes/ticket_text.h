@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include <sealwire/lewes_tickets.h>
+#include <sealwire/lewes.h>
 
 #include "cli/state.h"
 #include "core/text.h"

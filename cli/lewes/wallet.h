@@ -5,7 +5,7 @@
  * the wallet's lock, and explains its own failure. */
 #pragma once
 
-#include <sealwire/lewes_tickets.h>
+#include <sealwire/lewes.h>
 
 #include "cli/command.h"
 

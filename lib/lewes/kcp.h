@@ -2,7 +2,7 @@
  * milliseconds since the start, in 64 bits, of which the wire takes the low 32. */
 #pragma once
 
-#include <sealwire/lewes_kcp.h>
+#include <sealwire/lewes.h>
 
 #include "core/cursor.h"
 #include "core/util.h"

@@ -4,7 +4,7 @@
  * or X. */
 #pragma once
 
-#include <sealwire/lewes_tickets.h>
+#include <sealwire/lewes.h>
 
 #include "core/text.h"
 #include "crypto/bls12_381/bls12_381.h"
