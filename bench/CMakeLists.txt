@@ -14,3 +14,8 @@ foreach(source IN LISTS timers)
   target_link_libraries(${name} PRIVATE sealwire_os PkgConfig::sodium)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endforeach()
+
+# The program without its cryptography. Only naming this target builds it, and nothing installs it.
+add_executable(unencrypted EXCLUDE_FROM_ALL unencrypted.c ../cli/main.c)
+target_link_libraries(unencrypted PRIVATE sealwire_cli)
+target_link_options(unencrypted PRIVATE LINKER:--wrap=sw_aead_best,--wrap=sw_blake2b_batch)

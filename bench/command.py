@@ -18,9 +18,9 @@ TOOL_PACKAGES = {
 }
 
 
-def add_common_options(parser: argparse.ArgumentParser) -> None:
+def add_common_options(parser: argparse.ArgumentParser, seconds: int = 3) -> None:
     add_report_options(parser)
-    parser.add_argument("--seconds", type=positive, default=3, help="of a transfer (default: 3)")
+    parser.add_argument("--seconds", type=positive, default=seconds, help="of a transfer (default: %(default)s)")
 
 
 def add_report_options(parser: argparse.ArgumentParser) -> None:

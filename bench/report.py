@@ -35,7 +35,7 @@ def as_json(results: Results) -> str:
             w.name: {
                 "unit": w.unit,
                 "method": w.method,
-                "samples": {t.label: results.samples[t.label, w.name] for t in results.tunnels},
+                "samples": {t.label: samples for t, samples in results.samples_of(w).items()},
                 "medians": {t.label: results.median(t.label, w.name) for t in results.tunnels},
                 "ratios": {o: results.ratio(results.subject, o, w.name) for o in results.others},
             }
@@ -61,15 +61,15 @@ def number(value: float | None) -> str:
 def _figures(results: Results) -> str:
     header = ["Tunnel", *(f"{w.title}, {w.unit}" for w in results.workloads)]
     rows = (
-        [t.label, *(spread(results.samples[t.label, w.name]) for w in results.workloads)]
+        [t.label, *(spread(results.samples_of(w).get(t, [])) for w in results.workloads)]
         for t in results.tunnels
     )
     return table(header, rows)
 
 
 def spread(samples: list[float]) -> str:
-    median = number(statistics.median(samples))
-    if len(samples) == 1:
+    median = number(statistics.median(samples) if samples else None)
+    if len(samples) <= 1:
         return median
     return f"{median} ({number(min(samples))} to {number(max(samples))})"
 

@@ -19,6 +19,10 @@ class Results:
     def add(self, tunnel: Tunnel, workload: Workload, sample: float) -> None:
         self.samples.setdefault((tunnel.label, workload.name), []).append(sample)
 
+    def samples_of(self, workload: Workload) -> dict[Tunnel, list[float]]:
+        found = {t: self.samples.get((t.label, workload.name)) for t in self.tunnels}
+        return {tunnel: samples for tunnel, samples in found.items() if samples}
+
     def median(self, label: str, workload: str) -> float | None:
         samples = self.samples.get((label, workload))
         return statistics.median(samples) if samples else None

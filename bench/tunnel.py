@@ -2,14 +2,19 @@
 
 import argparse
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 
+import chart
 import report
 from adapters import TUNNELS, NotInstalledError, Tunnel
 from command import add_common_options, exit_status, require_tools
 from network import isolate
+from process import BenchError
 from results import Results
-from testbed import blame, deploy
+from testbed import Testbed, blame, deploy
 from workloads import WORKLOADS, Workload
 
 EXAMPLE = "example: %(prog)s --tunnels sealwire,sealwire=old/sealwire --workloads stream,relay"
@@ -22,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
         type=tunnel_list,
         metavar="NAME[=PROGRAM],...",
         help=f"any of {', '.join(TUNNELS)} (default: the first two, and the others if they are "
-        "on the PATH); sealwire is $SEALWIRE or build/sealwire",
+        "on the PATH or built); sealwire is $SEALWIRE or build/sealwire",
     )
     parser.add_argument(
         "--workloads",
@@ -31,7 +36,8 @@ def parse_arguments() -> argparse.Namespace:
         metavar="NAME,...",
         help=f"any of {', '.join(w.name for w in WORKLOADS)} (default: all)",
     )
-    add_common_options(parser)
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the results there, as SVG")
+    add_common_options(parser, seconds=2)
     return parser.parse_args()
 
 
@@ -68,16 +74,23 @@ def find_tunnels(entries: list[str] | None) -> list[Tunnel]:
     return tunnels
 
 
+def measure(workload: Workload, seconds: int, bed: Testbed) -> float:
+    with blame(bed.tunnel, bed.network):
+        return workload.measure(bed, seconds)
+
+
 def run_round(results: Results, index: int) -> None:
     """The tunnels take turns at each workload, so that a drifting machine slows them alike."""
     first = index % len(results.tunnels)
     order = results.tunnels[first:] + results.tunnels[:first]
     with ExitStack() as stack:
         beds = [stack.enter_context(deploy(t, f"r{index}t{n}")) for n, t in enumerate(order)]
+        threads = stack.enter_context(ThreadPoolExecutor(len(beds)))
         for workload in results.workloads:
-            for bed in beds:
-                with blame(bed.tunnel, bed.network):
-                    sample = workload.measure(bed, results.seconds)
+            takers = [bed for bed in beds if bed.tunnel.only in (None, workload.name)]
+            each = threads.map if workload.passive else map
+            samples = each(partial(measure, workload, results.seconds), takers)
+            for bed, sample in zip(takers, samples, strict=True):
                 results.add(bed.tunnel, workload, sample)
                 print(
                     f"[{index + 1}/{results.rounds}] {workload.name:6} {bed.tunnel.label:12} "
@@ -95,6 +108,12 @@ def main() -> None:
     for index in range(results.rounds):
         run_round(results, index)
     print(report.as_json(results) if arguments.json else report.as_markdown(results))
+    if arguments.chart:
+        try:
+            arguments.chart.write_text(chart.as_svg(results))
+        except OSError as error:
+            raise BenchError(f"cannot write {arguments.chart}: {error.strerror}") from None
+        print(f"the chart is in {arguments.chart}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ class Workload:
     method: str
     measure: Callable[[Testbed, int], float]  # Takes the seconds that a transfer lasts.
     needs: str | None = None  # A workload that must have run before this one.
+    better: str | None = None  # "more" or "less", for those that the chart shows.
+    passive: bool = False  # It only watches, so every tunnel can take it at once.
 
 
 def round_trip(bed: Testbed, _seconds: int) -> float:
@@ -71,6 +73,7 @@ WORKLOADS = (
         unit="µs",
         method=f"the median of {PINGS} pings from a spoke to the hub, each sent on the last reply",
         measure=round_trip,
+        better="less",
     ),
     Workload(
         name="stream",
@@ -78,6 +81,7 @@ WORKLOADS = (
         unit="Gbit/s",
         method="iperf3 from a spoke to the hub, counted at the receiver",
         measure=stream,
+        better="more",
     ),
     Workload(
         name="relay",
@@ -85,6 +89,7 @@ WORKLOADS = (
         unit="Gbit/s",
         method="iperf3 from spoke to spoke through the hub, counted at the receiver",
         measure=relayed_stream,
+        better="more",
     ),
     Workload(
         name="small",
@@ -93,6 +98,7 @@ WORKLOADS = (
         method=f"an iperf3 flood of {SMALL_PAYLOAD}-byte UDP payloads from a spoke to the hub, "
         "counting those delivered",
         measure=small_packets,
+        better="more",
     ),
     Workload(
         name="memory",
@@ -108,5 +114,6 @@ WORKLOADS = (
         unit="% of a core",
         method=f"the busiest node over {IDLE_SECONDS} s without traffic",
         measure=idle_cpu,
+        passive=True,
     ),
 )

@@ -2,7 +2,7 @@
 
 from adapters.base import NotInstalledError, Tunnel
 from adapters.nebula import Nebula
-from adapters.sealwire import Sealwire
+from adapters.sealwire import Avx2Only, Sealwire, Unencrypted
 from adapters.subnetra import Subnetra
 from adapters.wireguard import WireGuardGo
 
@@ -13,4 +13,6 @@ TUNNELS: dict[str, type[Tunnel]] = {
     WireGuardGo.kind: WireGuardGo,
     Nebula.kind: Nebula,
     Subnetra.kind: Subnetra,
+    Avx2Only.kind: Avx2Only,
+    Unencrypted.kind: Unencrypted,
 }

@@ -17,6 +17,7 @@ class Tunnel(ABC):
     kind: ClassVar[str]  # Its name on the command line.
     settings: ClassVar[str]  # How it is set up, for the report.
     optional: ClassVar[bool] = False  # Whether a default run goes on without it.
+    only: ClassVar[str | None] = None  # The one workload that it takes, if not all.
 
     def __init__(self, program: str | None = None) -> None:
         self.label = f"{self.kind}={program}" if program else self.kind
