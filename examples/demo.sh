@@ -1,9 +1,9 @@
 #!/bin/bash
-# Runs a Subnetra hub and two spokes on this machine and sends traffic through them.
+# Runs a Subnetra hub on this machine, lets two spokes join it with tokens, and sends traffic through them.
 #
 #     spoke1 ------------- hub ------------- spoke2
 #     192.0.2.2         192.0.2.1         192.0.2.3     the plain network: two veth pairs
-#     10.77.0.2         10.77.0.1         10.77.0.3     the encrypted one
+#     10.77.0.128       10.77.0.1         10.77.0.129   the encrypted one
 #
 # The script first moves into namespaces of its own. The machine's network is never touched, and
 # however the script ends, the kernel removes its processes, devices and files.
@@ -55,10 +55,13 @@ plug() {
     on "$1" ip link set eth0 up
 }
 
+# start NODE NAME ARGUMENT...: runs sealwire there until the script ends, with our stdin.
 start() {
-    on "$1" "$SEALWIRE" subnetra up "$1.json" --state-dir "$1.state" &>"$1.log" &
-    await grep -sF '[ready]' "$1.log" || die "$1 did not start" "its log says: $(<"$1.log")"
+    on "$1" "$SEALWIRE" "${@:3}" --state-dir "$1.state" <&0 &>"$2.log" &
+    await grep -sF '[ready]' "$2.log" || die "$2 did not start" "its log says: $(<"$2.log")"
 }
+
+rotations() { on spoke1 "$SEALWIRE" subnetra status --json | grep -oP '"rotations": ?\K\d+'; }
 
 listens() { [[ $(on "$1" ss -Hltn) ]]; }
 
@@ -79,25 +82,33 @@ ip netns add hub
 plug spoke1 192.0.2.2
 plug spoke2 192.0.2.3
 
-step "Write three configs with fresh keys"
-"$SEALWIRE" subnetra init spoke1 spoke2 --endpoint 192.0.2.1
+step "Start a hub that replaces every link's key each second"
+"$SEALWIRE" subnetra init --endpoint 192.0.2.1 --enrol >/dev/null
+sed -i 's/"rotate_secs": 120/"rotate_secs": 1/' hub.json
+start hub hub subnetra up hub.json
 
-step "Start the hub, then the spokes"
-start hub
-start spoke1
-start spoke2
+for spoke in spoke1 spoke2; do
+    step "Invite $spoke, and join with its token"
+    token=$(on hub "$SEALWIRE" subnetra invite "$spoke")
+    echo "$token"
+    start "$spoke" "$spoke" subnetra join - <<<"$token"
+done
 
-step "Ping the hub from spoke1"
-on spoke1 ping -c 3 -i 0.2 -w 5 10.77.0.1
-
-step "Ping spoke2 from spoke1, through the hub"
-on spoke1 ping -c 3 -i 0.2 -w 5 10.77.0.3
+step "Ping spoke2 from spoke1, through the hub, while the keys change"
+before=$(rotations)
+on spoke1 ping -q -c 300 -i 0.01 10.77.0.129 | grep -A1 'packet loss'
+echo "spoke1's key was replaced $(($(rotations) - before)) times meanwhile"
 
 step "Send TCP from spoke1 to the hub"
 transfer spoke1 hub 10.77.0.1
 
 step "Send TCP from spoke1 to spoke2, through the hub"
-transfer spoke1 spoke2 10.77.0.3
+transfer spoke1 spoke2 10.77.0.129
+
+step "Offer a command on spoke2 as an OFP agent, and call it from spoke1"
+"$SEALWIRE" ofp secret --secret-file secret
+start spoke2 agent ofp serve --secret-file secret --listen 10.77.0.129:9090 --agent shout='tr a-z A-Z'
+on spoke1 "$SEALWIRE" ofp send 10.77.0.129:9090 shout 'hello from spoke1' --secret-file secret --state-dir spoke1.state
 
 step "Ask the hub for its status"
 on hub "$SEALWIRE" subnetra status
