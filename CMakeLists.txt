@@ -6,6 +6,7 @@ project(sealwire VERSION ${version} LANGUAGES C DESCRIPTION "Secure wire protoco
 # Inside another project, as with FetchContent, only the library is built.
 option(SEALWIRE_PROGRAM "Build the sealwire program" ${PROJECT_IS_TOP_LEVEL})
 option(SEALWIRE_TESTS "Build the tests and examples" OFF)
+option(SEALWIRE_AVX512 "Use AVX-512 on the CPUs that have it" ON)
 option(SEALWIRE_IPSEC_MB "Use intel-ipsec-mb if it is found" ON)
 option(SEALWIRE_ROUTER "Build a small static program with the tunnel alone" OFF)
 option(SEALWIRE_SANITIZE "Build with ASan and UBSan, and with clang the fuzzers too" OFF)

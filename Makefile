@@ -66,8 +66,10 @@ lint:
 	.ci/lint
 
 bench: all
-	@$(NEED) bench
-	/usr/bin/python3 bench/tunnel.py $(BENCH_ARGS)
+	@$(NEED) build test bench
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target unencrypted
+	@$(call build,build/avx2-only,-DSEALWIRE_AVX512=OFF -DSEALWIRE_IPSEC_MB=OFF) --target sealwire
+	/usr/bin/python3 bench/tunnel.py --chart build/tunnel.svg $(BENCH_ARGS)
 
 bench-scale: all
 	@$(NEED) bench

@@ -20,7 +20,9 @@ TOOL_PACKAGES = {
 
 def add_common_options(parser: argparse.ArgumentParser, seconds: int = 3) -> None:
     add_report_options(parser)
-    parser.add_argument("--seconds", type=positive, default=seconds, help="of a transfer (default: %(default)s)")
+    parser.add_argument(
+        "--seconds", type=positive, default=seconds, help="of a transfer (default: %(default)s)"
+    )
 
 
 def add_report_options(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +38,9 @@ def positive(text: str) -> int:
 
 def require_tools(*tools: str) -> None:
     """With none named, all of them."""
-    missing = sorted({TOOL_PACKAGES.get(t, t) for t in tools or TOOL_PACKAGES if not shutil.which(t)})
+    missing = sorted(
+        {TOOL_PACKAGES.get(t, t) for t in tools or TOOL_PACKAGES if not shutil.which(t)}
+    )
     if missing:
         raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")
 

@@ -47,6 +47,9 @@ sealwire_packet_path(core/checksum.c core/map.c crypto/*.c subnetra/egress.c sub
 add_library(sealwire_objects OBJECT ${sources})
 target_include_directories(sealwire_objects PRIVATE . ../include)
 target_link_libraries(sealwire_objects PRIVATE ${dependencies})
+if(NOT SEALWIRE_AVX512)
+  target_compile_definitions(sealwire_objects PRIVATE SW_WITHOUT_AVX512)
+endif()
 
 function(add_sealwire_library target kind alias)
   add_library(${target} ${kind} $<TARGET_OBJECTS:sealwire_objects>)

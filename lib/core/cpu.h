@@ -14,10 +14,12 @@ typedef enum {
 
 static inline sw_cpu sw_cpu_level(void)
 {
-#ifdef __x86_64__
+#if defined(__x86_64__) && !defined(SW_WITHOUT_AVX512)
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512ifma"))
         return SW_CPU_AVX512;
+#endif
+#ifdef __x86_64__
     if (__builtin_cpu_supports("avx2"))
         return SW_CPU_AVX2;
 #endif
