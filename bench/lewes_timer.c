@@ -63,8 +63,8 @@ static void handshake(void)
     sw_endpoint remote = sw_endpoint_ipv4(INADDR_LOOPBACK, 1);
     sw_lewes_event ours = { .size = sizeof ours }, theirs = { .size = sizeof theirs };
     sw_lewes_link *near, *far;
-    check(sw_lewes_dial(client, now, &dial, &near, &ours));
-    check(sw_lewes_accept(gateway, &remote, &far));
+    check(sw_lewes_link_dial(client, now, &dial, &near, &ours));
+    check(sw_lewes_link_accept(gateway, &remote, &far));
     while (ours.kind != SW_LEWES_OPENED) {
         check(sw_lewes_link_recv(far, now, ours.reply, ours.reply_len, &theirs));
         check(sw_lewes_link_recv(near, now, theirs.reply, theirs.reply_len, &ours));
@@ -222,7 +222,7 @@ static void open_sessions(size_t count, uint32_t source)
     sw_lewes_link *links[BATCH];
     sw_lewes_event event = { .size = sizeof event };
     for (size_t i = 0; i < count; i++) {
-        check(sw_lewes_dial(client, os_time(), &dial, &links[i], &event));
+        check(sw_lewes_link_dial(client, os_time(), &dial, &links[i], &event));
         require(send_reply(fds[i] = connect_from(source), &event));
     }
     for (int step = 1; step <= HANDSHAKE_STEPS; step++) {
@@ -253,7 +253,7 @@ static void record_opening(void)
 {
     sw_lewes_link *link;
     int fd = connect_from(FLOOD_SOURCE);
-    check(sw_lewes_dial(client, os_time(), &dial, &link, &hello));
+    check(sw_lewes_link_dial(client, os_time(), &dial, &link, &hello));
     require(send_reply(fd, &hello));
     take_step(fd, link, &key_request);
     sw_lewes_link_free(link);

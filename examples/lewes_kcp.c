@@ -98,8 +98,8 @@ static void shake_hands(end *client, end *gateway, uint8_t gateway_seed)
     sw_lewes_dial_options dial = { .size = sizeof dial };
     sw_lewes_public_key(dial.gateway_key, (uint8_t[SW_LEWES_KEY_SIZE]){ gateway_seed });
     sw_lewes_event up = { .size = sizeof up }, down = { .size = sizeof down };
-    check(sw_lewes_dial(client->node, now(), &dial, &client->link, &up));
-    check(sw_lewes_accept(gateway->node, &(sw_endpoint){ 0 }, &gateway->link));
+    check(sw_lewes_link_dial(client->node, now(), &dial, &client->link, &up));
+    check(sw_lewes_link_accept(gateway->node, &(sw_endpoint){ 0 }, &gateway->link));
     while (up.reply_len) {
         check(sw_lewes_link_recv(gateway->link, now(), up.reply, up.reply_len, &down));
         check(sw_lewes_link_recv(client->link, now(), down.reply, down.reply_len, &up));

@@ -123,10 +123,10 @@ int main(void)
     sw_lewes_public_key(dial.gateway_key, theirs.seed); /* a real client is told this key */
     sw_lewes_event event = { .size = sizeof event };
     sw_lewes_link *client, *gateway;
-    check(sw_lewes_dial(client_node, now(), &dial, &client, &event));
-    check(sw_lewes_accept(gateway_node, &(sw_endpoint){ 0 }, &gateway));
+    check(sw_lewes_link_dial(client_node, now(), &dial, &client, &event));
+    check(sw_lewes_link_accept(gateway_node, &(sw_endpoint){ 0 }, &gateway));
     converse(client, gateway, event);
-    char key[SW_LEWES_KEY_TEXT];
+    char key[SW_LEWES_KEY_TEXT_SIZE];
     sw_lewes_key_format(key, sw_lewes_link_session(client)->peer_key);
     printf("a session is open with %s\n", key);
 

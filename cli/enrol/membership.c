@@ -82,7 +82,7 @@ static bool save(os_path path, cli_state_format format, sw_buffer *text)
 bool enrol_membership_save(const enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
-    char key[SW_LEWES_KEY_TEXT], hex[2 * sizeof bytes + 1];
+    char key[SW_LEWES_KEY_TEXT_SIZE], hex[2 * sizeof bytes + 1];
     sw_writer w = { .pos = bytes, .left = sizeof bytes };
     sw_buffer text = { 0 };
     enrol_plan_write(&w, &m->plan);

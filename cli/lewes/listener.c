@@ -123,7 +123,7 @@ static bool admit(lewes_listener *l, int fd, const sw_endpoint *remote)
     sw_map_put(&l->per_address, address, sw_map_get(&l->per_address, address) + 1);
     TAILQ_INSERT_TAIL(&l->unproved, c, by_age);
     lewes_stream_expire_at(&c->stream, c->accepted_ns + l->handshake_ms * SW_MILLISECOND);
-    if (sw_lewes_accept(l->node, remote, &c->link) != SW_OK)
+    if (sw_lewes_link_accept(l->node, remote, &c->link) != SW_OK)
         lewes_connection_close(c, SW_ERR_NO_MEMORY);
     return true;
 }

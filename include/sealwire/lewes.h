@@ -3,7 +3,9 @@
  *
  * Make a node for your identity, and a link for each connection. Feed the link each packet that arrives, and
  * send the reply that it gives. On TCP a packet follows its length, as 32 big-endian bits; on UDP it stands
- * alone. A node and its links serve one thread at a time. examples/lewes_pair.c is a whole program. */
+ * alone. A node and its links serve one thread at a time. examples/lewes_pair.c is a whole program.
+ *
+ * Below: nodes, links, KCP, tickets, and the requests and answers that a session carries. */
 #ifndef SEALWIRE_LEWES_H
 #define SEALWIRE_LEWES_H
 
@@ -19,7 +21,7 @@ enum {
     SW_LEWES_CONTROL_PORT = 41264, /* TCP */
     SW_LEWES_DATA_PORT = 51264,    /* UDP, from client to gateway */
     SW_LEWES_KEY_SIZE = 32,        /* of a seed, a public key and a digest */
-    SW_LEWES_KEY_TEXT = 45,        /* of a key in base58, with the NUL */
+    SW_LEWES_KEY_TEXT_SIZE = 45,   /* of a key in base58, with the NUL */
     SW_LEWES_MAX_PACKET = 65536,
     SW_LEWES_MAX_DATAGRAM = 4096,
     SW_LEWES_MAX_REPLY = 1400,
@@ -33,7 +35,7 @@ SW_API sw_status sw_lewes_sphinx_key(uint8_t sphinx_key[SW_LEWES_KEY_SIZE],
                                      const uint8_t key[SW_LEWES_KEY_SIZE]);
 
 /* Public keys as Nym writes them. Errors: SW_ERR_MALFORMED. */
-SW_API void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT], const uint8_t key[SW_LEWES_KEY_SIZE]);
+SW_API void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT_SIZE], const uint8_t key[SW_LEWES_KEY_SIZE]);
 SW_API sw_status sw_lewes_key_parse(uint8_t key[SW_LEWES_KEY_SIZE], sw_text text);
 
 /* Nym's software speaks only the first, which is not post-quantum. */
@@ -45,8 +47,8 @@ typedef struct sw_lewes_node sw_lewes_node;
 
 typedef struct {
     size_t size; /* you set this to sizeof(sw_lewes_options) */
-    uint8_t
-        seed[SW_LEWES_KEY_SIZE]; /* A client's key travels in the clear, so give each session a new one. */
+    /* Of the Ed25519 identity. A client's travels in the clear, so give each session a new one. */
+    uint8_t seed[SW_LEWES_KEY_SIZE];
     /* The rest is for a gateway, and 0 means the default. */
     unsigned kems;           /* those on offer, joined with |; all three */
     const uint8_t *kem_seed; /* 32 bytes for static KEM keys, which clients can pin; new keys each time */
@@ -125,12 +127,12 @@ typedef struct {
 
 /* A client's link. The event's reply is its first packet. Once open, it can move to a new connection.
  * Errors: SW_ERR_ARGUMENT, SW_ERR_MALFORMED (the gateway's key is no key, or is ours), SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
-                               sw_lewes_link **link, sw_lewes_event *event);
+SW_API sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
+                                    sw_lewes_link **link, sw_lewes_event *event);
 
 /* A gateway's link, for one connection. It starts a session, or carries on with one whose packet it opens.
  * Errors: SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link);
+SW_API sw_status sw_lewes_link_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link);
 
 /* A handshake ends with its link, while a gateway's open session stays in the node. Accepts NULL. */
 SW_API void sw_lewes_link_free(sw_lewes_link *link);
@@ -141,7 +143,7 @@ SW_API void sw_lewes_link_free(sw_lewes_link *link);
  * Errors, with the names that the protocol's document gives them:
  *   SW_ERR_AUTH         NOISE_DECRYPT_ERROR; also a bad signature, or a KEM key that is not the pinned one
  *   SW_ERR_VIOLATION    NOISE_PROTOCOL_ERROR: a packet that does not fit the state
- *   SW_ERR_REPLAY       REPLAY_DUPLICATE
+ *   SW_ERR_REPLAY       REPLAY_DUPLICATE; also a handshake that is replayed under a static KEM key
  *   SW_ERR_TOO_OLD      REPLAY_OUT_OF_WINDOW: 1,024 packets or more behind
  *   SW_ERR_CLOCK        TIMESTAMP_TOO_OLD
  *   SW_ERR_FUTURE       TIMESTAMP_FUTURE
@@ -149,8 +151,8 @@ SW_API void sw_lewes_link_free(sw_lewes_link *link);
  *   SW_ERR_NOT_FOUND    no session has this index
  *   SW_ERR_FORBIDDEN    the link belongs to another index
  *   SW_ERR_COLLISION    four indexes in a row, or a rekey's new index, were in use
- *   SW_ERR_BUSY         the gateway is at a limit
- *   SW_ERR_TIMEOUT      the handshake or session has outlived its time
+ *   SW_ERR_BUSY         a gateway is at a limit; a client was sent a Busy packet
+ *   SW_ERR_TIMEOUT      a gateway's handshake or session has outlived its time
  *   SW_ERR_MALFORMED, SW_ERR_REFUSED, SW_ERR_EXHAUSTED, SW_ERR_STATE, SW_ERR_NO_MEMORY */
 SW_API sw_status sw_lewes_link_recv(sw_lewes_link *link, sw_time time, uint8_t *packet, size_t len,
                                     sw_lewes_event *event);
@@ -445,7 +447,7 @@ typedef struct {
      *   SW_ERR_REFUSED     any other text, which is all in `cause` */
     sw_status status;
     sw_text cause;   /* more about a refusal, in UTF-8; may be empty */
-    int64_t balance; /* all of the client's bytes */
+    int64_t balance; /* all of the client's bytes; 0 in a refusal */
     /* The rest is for SW_OK. */
     sw_lewes_mode mode;
     uint8_t key[SW_LEWES_KEY_SIZE];        /* the gateway's: WireGuard for dVPN, Ed25519 for the mixnet */

@@ -17,7 +17,7 @@ sw_status sw_lewes_sphinx_key(uint8_t sphinx_key[SW_LEWES_KEY_SIZE], const uint8
     return sw_x25519_from_ed25519(sphinx_key, key) ? SW_OK : SW_ERR_MALFORMED;
 }
 
-void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT], const uint8_t key[SW_LEWES_KEY_SIZE])
+void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT_SIZE], const uint8_t key[SW_LEWES_KEY_SIZE])
 {
     sw_base58_encode(text, key);
 }

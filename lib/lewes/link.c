@@ -21,8 +21,8 @@ static sw_status clear(sw_lewes_event *event)
     return SW_OK;
 }
 
-sw_status sw_lewes_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
-                        sw_lewes_link **link, sw_lewes_event *event)
+sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
+                             sw_lewes_link **link, sw_lewes_event *event)
 {
     *link = NULL;
     if (clear(event) != SW_OK || options->size < sizeof *options)
@@ -39,7 +39,7 @@ sw_status sw_lewes_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_o
     return status;
 }
 
-sw_status sw_lewes_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link)
+sw_status sw_lewes_link_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link)
 {
     *link = malloc(sizeof **link);
     if (!*link)

@@ -29,6 +29,7 @@ static void read_refusal(sw_text text, sw_lewes_response *response)
 {
     response->status = SW_ERR_REFUSED;
     response->cause = text;
+    response->balance = 0;
     for (size_t i = 0; i < SW_COUNT(refusals); i++) {
         size_t len = strlen(refusals[i].phrase), skipped = SW_MIN(len + 2, text.len);
         if (text.len < len || memcmp(text.at, refusals[i].phrase, len) != 0 ||

@@ -81,9 +81,10 @@ class Postgres(ExitStack):
         assert self._daemon.stop(signal.SIGINT) == 0
 
     def new_database(self):
-        name = f"test{next(self._numbers)}"
-        Database(self, "postgres").sql(f"CREATE DATABASE {name} STRATEGY FILE_COPY")
-        return Database(self, name)
+        """Really a schema, which is much quicker to make."""
+        database = Database(self, f"test{next(self._numbers)}")
+        database.sql(f"CREATE SCHEMA {database.name}")
+        return database
 
 
 class Database:
@@ -92,7 +93,8 @@ class Database:
         self.url = self.url_in(server.directory)
 
     def url_in(self, directory):
-        return f"postgresql://lewes@:5432/{self.name}?host={directory}"
+        schema = f"options=-csearch_path%3D{self.name}"
+        return f"postgresql://lewes@:5432/postgres?host={directory}&{schema}"
 
     def sql(self, statement):
         psql = self.server.programs / "psql"

@@ -65,7 +65,7 @@ def test_nyms_tickets_buy_what_they_should(gateway, clock, mode):
     for case in cases:
         Sqlite(gateway).sql("DELETE FROM lewes_spent")  # some are the same ticket
         ticket = bytes.fromhex(case["stored"])[4:-84] + bytes.fromhex(case["lp_tail"])
-        kind = ticket[787]
+        kind = case["type"]
         client = gateway.connect(skew=set_time(clock, case["time"]), reference=True)
         answer = client.register(
             ticket=ticket, ticket_type=kind, mixnet=kind < wire.WIREGUARD_ENTRY

@@ -30,7 +30,7 @@ static lp_bytes splice(lp_bytes b, sw_reader *input)
 static void check_key(sw_text text)
 {
     uint8_t key[SW_LEWES_KEY_SIZE];
-    char again[SW_LEWES_KEY_TEXT];
+    char again[SW_LEWES_KEY_TEXT_SIZE];
     if (sw_lewes_key_parse(key, text) != SW_OK)
         return;
     sw_lewes_key_format(again, key);

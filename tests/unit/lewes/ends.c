@@ -141,14 +141,14 @@ lp_end lp_dial(sw_lewes_node *node, sw_lewes_dial_options options)
     options.kem = options.kem ? options.kem : SW_LEWES_X25519;
     if (sodium_is_zero(options.gateway_key, sizeof options.gateway_key))
         memcpy(options.gateway_key, lp_public(LP_GATEWAY).bytes, sizeof options.gateway_key);
-    LP_OK(note(&end, sw_lewes_dial(node, lp_now, &options, &end.link, &event), &event));
+    LP_OK(note(&end, sw_lewes_link_dial(node, lp_now, &options, &end.link, &event), &event));
     return end;
 }
 
 lp_end lp_accept(sw_lewes_node *node, sw_endpoint remote)
 {
     lp_end end = { .node = node };
-    LP_OK(sw_lewes_accept(node, &remote, &end.link));
+    LP_OK(sw_lewes_link_accept(node, &remote, &end.link));
     return end;
 }
 

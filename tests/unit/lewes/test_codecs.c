@@ -45,7 +45,7 @@ static const sw_lewes_response tunnel = { .balance = 500000000,
 
 TEST(a_key_has_its_spelling_and_its_sphinx_key)
 {
-    char text[SW_LEWES_KEY_TEXT];
+    char text[SW_LEWES_KEY_TEXT_SIZE];
     lp_key key, sphinx;
     sw_lewes_key_format(text, lp_public(LP_GATEWAY).bytes);
     assert_string_equal(text, "9hSR6S7WPtxmTojgo6GG3k4yDPecgJY292j7xrsUGWBu");

@@ -298,13 +298,13 @@ TEST(calls_out_of_turn_and_short_structs_are_refused)
               SW_ERR_ARGUMENT);
     sw_lewes_link *link;
     sw_lewes_dial_options dial = { .size = sizeof dial, .kem = (sw_lewes_kem)3 };
-    LP_STATUS(sw_lewes_dial(p.client.node, lp_now, &dial, &link, &event), SW_ERR_ARGUMENT);
+    LP_STATUS(sw_lewes_link_dial(p.client.node, lp_now, &dial, &link, &event), SW_ERR_ARGUMENT);
     LP_OK(lp_converse(&p.client, &p.gateway));
 
     lp_hang_up(&p.client);
     dial.kem = 0;
     memcpy(dial.gateway_key, lp_public(LP_GATEWAY).bytes, 32);
-    LP_OK(sw_lewes_dial(p.client.node, lp_now, &dial, &p.client.link, &event));
+    LP_OK(sw_lewes_link_dial(p.client.node, lp_now, &dial, &p.client.link, &event));
     p.client.reply = lp_copy(event.reply, event.reply_len);
     LP_OK(lp_converse(&p.client, &p.gateway));
     assert_int_equal(sw_lewes_link_session(p.gateway.link)->kem, SW_LEWES_XWING);

@@ -196,7 +196,7 @@ TEST(a_client_needs_the_key_of_someone_else)
         sw_lewes_event event = { .size = sizeof event };
         sw_lewes_link *link;
         memcpy(options.gateway_key, keys[i].bytes, 32);
-        LP_STATUS(sw_lewes_dial(node, lp_now, &options, &link, &event), SW_ERR_MALFORMED);
+        LP_STATUS(sw_lewes_link_dial(node, lp_now, &options, &link, &event), SW_ERR_MALFORMED);
         assert_null(link);
     }
     for (uint8_t seed = LP_CLIENT; seed <= 3; seed += 2) {

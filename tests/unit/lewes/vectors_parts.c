@@ -30,7 +30,7 @@ TEST(keys)
     json_t *file = vectors_load("lewes/keys.json"), *e;
     for (size_t i = 0; (e = field_at(file, "conversions", i)); i++) {
         uint8_t key[32], other[32];
-        char text[SW_LEWES_KEY_TEXT];
+        char text[SW_LEWES_KEY_TEXT_SIZE];
         sw_lewes_public_key(key, lp_field(e, "ed25519_seed").bytes);
         lp_expect_field(e, "ed25519_public", key, 32);
         sw_lewes_key_format(text, key);
