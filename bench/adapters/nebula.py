@@ -60,6 +60,8 @@ class Nebula(Tunnel):
         host.file("yml").write_text(json.dumps(_config(network, host)))  # JSON is YAML.
         node = host.spawn(self.program, "-config", host.file("yml"))
         node.wait_for_line("Nebula interface is active")
+        # After that line it still removes every address but its own, and then raises the device.
+        node.wait_until(lambda: host.name in host.run("ip", "link", "show", "up"), "its device")
         host.run("ip", "address", "add", f"{_routed_address(host)}/24", "dev", host.name)
         log = node.output()
         for setting, confirmation in CONFIRMATIONS.items():
