@@ -4,11 +4,25 @@
 #include <fcntl.h>
 #include <linux/if_tun.h>
 #include <sys/ioctl.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 #include "core/text.h"
 #include "os/file.h"
 #include "os/log.h"
+
+#ifndef TUN_F_USO4
+#define TUN_F_USO4 0x20
+#define TUN_F_USO6 0x40
+#endif
+
+/* UDP offloads came with Linux 6.2. But before 6.8.5 a run of datagrams that reaches a VXLAN or Geneve socket
+ * is lost without an error, so nothing but the version can tell. */
+static bool has_sound_udp_offloads(void)
+{
+    struct utsname system;
+    return uname(&system) == 0 && strverscmp(system.release, "6.9") >= 0;
+}
 
 int os_tun_open(os_tun_info *info)
 {
@@ -23,7 +37,10 @@ int os_tun_open(os_tun_info *info)
         return err;
     }
     memcpy(info->name, request.ifr_name, IFNAMSIZ);
-    if (ioctl(fd, TUNSETOFFLOAD, info->offloads ? TUN_F_CSUM | TUN_F_TSO4 : 0) < 0)
+    unsigned long tcp = info->offloads ? TUN_F_CSUM | TUN_F_TSO4 : 0;
+    info->udp =
+        tcp && has_sound_udp_offloads() && ioctl(fd, TUNSETOFFLOAD, tcp | TUN_F_USO4 | TUN_F_USO6) == 0;
+    if (!info->udp && ioctl(fd, TUNSETOFFLOAD, tcp) < 0)
         info->offloads = false;
     return fd;
 }
@@ -78,10 +95,13 @@ static void write_coalesced(os_tun *tun)
     if (writev(tun->fd, whole.parts, whole.count) >= 0)
         return;
     bool refused = errno == EINVAL;
-    if (write_singly(tun) && refused) {
-        tun->coalesce = false;
-        os_warn("the kernel refuses coalesced TCP segments; writing them one at a time from now on");
-    }
+    if (!write_singly(tun) || !refused)
+        return;
+    bool udp = whole.vnet.gso_type == VIRTIO_NET_HDR_GSO_UDP_L4;
+    tun->run.udp = false;
+    tun->coalesce = udp;
+    os_warn("the kernel refuses coalesced %s; writing them one at a time from now on",
+            udp ? "UDP datagrams" : "TCP segments");
 }
 
 void os_tun_flush(os_tun *tun)

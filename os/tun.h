@@ -9,6 +9,7 @@
 typedef struct {
     char name[IFNAMSIZ];
     bool offloads;
+    bool udp; /* whether they cover UDP as well as TCP; it need not be asked for */
 } os_tun_info;
 
 /* Makes the device, with offloads if they are wanted and the kernel has them, and returns its descriptor.
@@ -18,7 +19,7 @@ int os_tun_open(os_tun_info *info);
 /* Packets that the kernel dropped because we did not read them in time. */
 uint64_t os_tun_overflows(const char *name);
 
-/* Set the first three members and zero the rest. */
+/* Set the first three members and `run.udp`, and zero the rest. */
 typedef struct {
     int fd;
     bool coalesce; /* turns itself off if the kernel refuses */

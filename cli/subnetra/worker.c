@@ -36,6 +36,7 @@ static int take_device(worker *w, os_message *order)
     memcpy(&pump->device, order->body.data, sizeof pump->device);
     pump->tun.fd = order->fds.fd[0];
     pump->tun.coalesce = pump->device.offloads;
+    pump->tun.run.udp = pump->device.udp;
     pump->loop_pipe = order->fds.fd[1];
     order->fds.count = 0;
     return 0;

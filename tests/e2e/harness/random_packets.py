@@ -9,6 +9,7 @@ from . import packets
 from .packets import ACK, CWR, DF, ECE, FIN, MF, PSH, RST, SYN, URG
 
 MAX_SIZE = 1436
+UDP_CHECKSUM = 6
 RESERVED_IP_FLAG = 0x8000
 EXPERIMENTAL_IP_OPTION = 30  # RFC 4727: routers pass it on untouched
 EXPERIMENTAL_TCP_OPTION = 253
@@ -90,10 +91,16 @@ def tcp_run(rng, src, dst):
 
 
 def udp_run(rng, src, dst):
-    """Datagrams of one size and flow, which a UDP offload could merge."""
-    size, ident = rng.randrange(MAX_SIZE - 27), rng.getrandbits(15)
-    run = [packets.udp(src, dst, rng.randbytes(size), ident=ident + n) for n in range(8)]
-    return [_corrupt(rng, packet) if rng.random() < 0.1 else packet for packet in run]
+    """Datagrams of one size and flow, with now and then one that does not fit."""
+    size, ident, run = rng.randrange(MAX_SIZE - 27), rng.getrandbits(15), []
+    fragment = rng.choice([DF, 0])
+    for n in range(8):
+        fields = {"data": rng.randbytes(size), "ident": ident + n, "fragment": fragment}
+        odd = rng.choice([{"data": bytes(size // 2)}, {"ident": 0}, {"dport": 53}, {"tos": 3}])
+        packet = packets.udp(src, dst, **fields | (odd if rng.random() < 0.15 else {}))
+        unsummed = packets.put16(packet, packets.header_length(packet) + UDP_CHECKSUM, 0)
+        run += rng.choices([packet, unsummed, _corrupt(rng, packet)], [18, 1, 1])
+    return run
 
 
 def noise(rng, src, dst):
@@ -119,7 +126,7 @@ def noise(rng, src, dst):
 
 def burst(rng, sources, dst):
     """A run from each source, interleaved in clumps."""
-    runs = [rng.choice([tcp_run] * 4 + [udp_run, noise])(rng, src, dst) for src in sources]
+    runs = [rng.choice([tcp_run] * 4 + [udp_run] * 2 + [noise])(rng, src, dst) for src in sources]
     mixed = []
     while runs := [run for run in runs if run]:
         run, clump = rng.choice(runs), rng.choice([1, 3, 16])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 from contextlib import contextmanager
 
@@ -13,6 +14,7 @@ from harness.wait import settle
 TUN = "snr0"
 OFFLOADS_ON = {"SEALWIRE_OFFLOADS": "on"}
 OFFLOADS_OFF = {"SEALWIRE_OFFLOADS": "off"}
+UDP_OFFLOADS = [int(n) for n in re.findall(r"\d+", os.uname().release)[:2]] >= [6, 9]
 
 
 class Node:

@@ -10,7 +10,7 @@ from harness.tap import Tap
 from harness.traffic import transfer
 
 from .meshes import hub_and_peers, hub_and_spokes
-from .node import OFFLOADS_OFF, OFFLOADS_ON, TUN
+from .node import OFFLOADS_OFF, OFFLOADS_ON, TUN, UDP_OFFLOADS
 
 OFFLOADS = ["tso", "coalesce", "gso", "gro"]
 
@@ -64,6 +64,25 @@ def test_p6_a_refused_coalesced_write_is_repeated_in_pieces(lab, faults):
     assert faults.coalesced_write.hits == 1
     assert not hub.status()["offloads"]["coalesce"]
     assert len(hub.daemon.log_lines("coalesc")) == 1
+
+
+def test_p6_refused_datagrams_are_repeated_and_tcp_is_still_coalesced(lab, faults):
+    faults.coalesced_write.error = errno.EINVAL
+    hub, peer = hub_and_peers(lab, env=OFFLOADS_ON | faults.env)
+    hub.add_rule("10.90.0.0/16", 0)
+    tun = Tap(hub.host, TUN)
+
+    def deliver(burst):
+        with hub.counting(tun_tx_packets=len(burst)), hub.daemon.paused():
+            for packet in burst:
+                peer.send(packet)
+        return tun.drain()
+
+    datagrams = [packets.udp(peer.address, "10.90.0.1", bytes(64), ident=n) for n in range(30)]
+    assert deliver(datagrams) == deliver(datagrams) == datagrams
+    assert faults.coalesced_write.hits == len(hub.daemon.log_lines("coalesced UDP")) == UDP_OFFLOADS
+    faults.coalesced_write.error = 0
+    assert len(deliver(tcp_run(peer.address, "10.90.0.1"))) < 30
 
 
 def test_p6_coalescing_fails_in_the_middle_of_a_transfer(lab, faults):

@@ -12,7 +12,7 @@ from harness.traffic import ping, transfer
 
 from . import configs
 from .meshes import hub_and_peers, hub_and_spokes, spoke_and_peer
-from .node import OFFLOADS_OFF, OFFLOADS_ON, TUN
+from .node import OFFLOADS_OFF, OFFLOADS_ON, TUN, UDP_OFFLOADS
 
 UDP_SEGMENT = 103
 BEYOND = "10.90.0.1"
@@ -154,6 +154,36 @@ def test_bulk_tcp_arrives_whatever_the_other_end_offloads(lab, hub_env):
     hub.restart()
     transfer(spoke.host, hub.host, hub.address, size=16 << 20)
     transfer(hub.host, spoke.host, spoke.address, size=16 << 20)
+
+
+def test_a_run_of_datagrams_is_one_write_and_leaves_as_it_came(lab):
+    hub, peer = hub_and_peers(lab, env=OFFLOADS_ON)
+    wire, tun = wire_beyond(lab, hub), Tap(hub.host, TUN)
+    run = [packets.udp(peer.address, BEYOND, bytes([n]) * 64, ident=n) for n in range(5)]
+    with hub.daemon.paused():
+        for packet in run:
+            peer.send(packet)
+    assert_forwarded(wire, run)
+    assert len(tun.drain()) == (1 if UDP_OFFLOADS else len(run))
+
+
+def test_a_udp_gso_send_is_split_as_the_kernel_splits_it(lab):
+    spoke, peer = spoke_and_peer(lab, env=OFFLOADS_ON)
+    features = spoke.host.run("ethtool", "--show-features", TUN).stdout
+    assert ("tx-udp-segmentation: on" in features) == UDP_OFFLOADS
+    sender, rng = spoke.host.udp(spoke.address, 4000), random.Random(6)
+    for size, count in [(1, 2), (65, 44), (64, 60), (1408, 40)]:
+        segments = [*(rng.randbytes(size) for _ in range(count)), rng.randbytes(size // 2 + 1)]
+        gso = [(socket.SOL_UDP, UDP_SEGMENT, struct.pack("H", size))]
+        sender.sendmsg(segments, gso, 0, (peer.address, 4000))
+        arrived = peer.receive_packets(len(segments))
+        ident, fragment = (packets.get16(arrived[0], field) for field in (4, 6))
+        assert arrived == [
+            packets.udp(
+                spoke.address, peer.address, data, ident=(ident + n) & 0xFFFF, fragment=fragment
+            )
+            for n, data in enumerate(segments)
+        ]
 
 
 def assert_boundaries_kept(sender, receiver, address):

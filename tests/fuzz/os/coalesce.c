@@ -16,13 +16,13 @@ static size_t advance(uint8_t *ip, size_t len, sw_reader *input)
 {
     uint64_t changes = sw_read_le(input, 1);
     put_be(ip + 4, 2, get_be(ip + 4, 2) + 1);
-    put_be(ip + 24, 4, get_be(ip + 24, 4) + len - tcp_headers(ip, len));
+    put_be(ip + 24, 4, get_be(ip + 24, 4) + len - headers_of(ip, len));
     if (changes & RESIZE)
         len = sw_read_le(input, 2) % MAX_LEN;
     if (changes & BEND)
         bend(ip, input);
-    if (tcp_headers(ip, len))
-        tcp_finish(ip, len);
+    if (headers_of(ip, len))
+        finish_packet(ip, len);
     if (changes & DAMAGE)
         bend(ip, input);
     return len;
@@ -33,7 +33,7 @@ static void fuzz(sw_reader input)
     uint8_t ip[MAX_LEN];
     struct iovec packets[MAX_PACKETS];
     size_t count = 0, len = 60;
-    ip_make(ip, sizeof ip, TCP, IP(10, 0, 0, 2), IP(10, 0, 0, 3));
+    ip_make(ip, sizeof ip, sw_read_le(&input, 1) % 2 ? UDP : TCP, IP(10, 0, 0, 2), IP(10, 0, 0, 3));
     put_be(ip + 32, 2, 0x8010); /* 12 bytes of options, and ACK */
     while (count < MAX_PACKETS && has_more(&input)) {
         len = advance(ip, len, &input);

@@ -1,5 +1,5 @@
-/* Any header and packet split within bounds. TCP splits as the naive segmenter does, and the rest stays
- * whole. */
+/* Any header and packet split within bounds. TCP and UDP split as the naive segmenter does, and the rest
+ * stays whole. */
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/os/segments.h"
 #include "tests/unit/support/ip.h"
@@ -33,10 +33,10 @@ static void fuzz(sw_reader input)
     memcpy(&vnet, header, sizeof vnet);
     size_t len = input.left;
     uint8_t *packet = exact_copy(input.pos, len);
-    if ((vnet.gso_type & ~VIRTIO_NET_HDR_GSO_ECN) == VIRTIO_NET_HDR_GSO_TCPV4 && vnet.gso_size &&
-        tcp_headers(packet, len)) {
+    if (vnet.gso_size && headers_of(packet, len) &&
+        (vnet.gso_type & ~VIRTIO_NET_HDR_GSO_ECN) == gso_type_of(packet)) {
         if (vnet.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM)
-            leave_partial_checksum(packet, len, 16);
+            leave_partial_checksum(packet, len, checksum_field(packet));
         expect_naive_split(&vnet, packet, len);
     } else {
         expect_whole(&vnet, packet, len);

@@ -2,7 +2,15 @@
 #include "tests/unit/support/ip.h"
 #include "tests/unit/support/test.h"
 
-enum { HEADERS = 52, MAX_PACKETS = 140, MAX_SEGMENT = 1600, FLAGS = 33, ACK = 0x10, PSH = 0x08 };
+enum {
+    HEADERS = 52,
+    UDP_HEADERS = 28,
+    MAX_PACKETS = 140,
+    MAX_SEGMENT = 1600,
+    FLAGS = 33,
+    ACK = 0x10,
+    PSH = 0x08
+};
 
 static uint8_t bytes[MAX_PACKETS][MAX_SEGMENT], before[MAX_PACKETS][MAX_SEGMENT];
 static struct iovec packets[MAX_PACKETS];
@@ -17,7 +25,7 @@ static void make_stream(size_t count, size_t mss)
         put_be(bytes[i] + 24, 4, 0xffffffff - mss + i * mss);
         bytes[i][32] = 0x80;
         bytes[i][FLAGS] = ACK;
-        tcp_finish(bytes[i], HEADERS + mss);
+        finish_packet(bytes[i], HEADERS + mss);
         packets[i] = (struct iovec){ bytes[i], HEADERS + mss };
     }
 }
@@ -25,7 +33,7 @@ static void make_stream(size_t count, size_t mss)
 static void resize(size_t i, size_t len)
 {
     packets[i].iov_len = len;
-    tcp_finish(bytes[i], len);
+    finish_packet(bytes[i], len);
 }
 
 static size_t runs_of(size_t count)
@@ -144,4 +152,65 @@ TEST(a_stream_with_loss_reordering_and_runts_stays_whole)
         }
         assert_in_range(runs_of(count), 2, 16);
     }
+}
+
+static void make_datagrams(size_t count, size_t size)
+{
+    for (size_t i = 0; i < count; i++) {
+        ip_make(bytes[i], UDP_HEADERS + size, UDP, IP(10, 0, 0, 2), IP(10, 0, 0, 3));
+        memmove(bytes[i], bytes[0], UDP_HEADERS);
+        put_be(bytes[i] + 4, 2, 0xfffe + i);
+        packets[i].iov_base = bytes[i];
+        resize(i, UDP_HEADERS + size);
+    }
+}
+
+TEST(datagrams_are_gathered_until_one_is_shorter_or_empty)
+{
+    make_datagrams(OS_MAX_RUN + 1, 64);
+    assert_int_equal(runs_of(OS_MAX_RUN), 1);
+    assert_int_equal(runs_of(OS_MAX_RUN + 1), 2);
+    resize(2, UDP_HEADERS + 1);
+    assert_int_equal(runs_of(3), 1);
+    assert_int_equal(runs_of(4), 2);
+    resize(2, UDP_HEADERS);
+    assert_int_equal(runs_of(3), 2);
+}
+
+TEST(datagrams_are_gathered_only_on_request)
+{
+    os_coalescer c = { 0 };
+    make_datagrams(2, 64);
+    assert_true(os_coalesce_add(&c, bytes[0], packets[0].iov_len));
+    assert_false(os_coalesce_add(&c, bytes[1], packets[1].iov_len));
+}
+
+TEST(any_bit_of_a_datagram_survives_with_its_checksum_mended_or_not)
+{
+    for (size_t victim = 0; victim < 3; victim++) {
+        for (size_t bit = 0; bit / 8 < UDP_HEADERS + 30; bit++) {
+            make_datagrams(3, 30);
+            bytes[victim][bit / 8] ^= (uint8_t)(1 << bit % 8);
+            EXPECT(runs_of(3) == (victim == 1 ? 3 : 2), "bit %zu of datagram %zu", bit, victim);
+            resize(victim, UDP_HEADERS + 30);
+            assert_in_range(runs_of(3), 1, 3);
+        }
+    }
+}
+
+/* Each of these sums correctly, and each would come out of the kernel changed. */
+TEST(a_datagram_without_a_checksum_or_with_a_short_length_joins_no_run)
+{
+    make_datagrams(2, 64);
+    put_be(bytes[1] + UDP_HEADERS, 2, 0);
+    resize(1, UDP_HEADERS + 64);
+    memcpy(bytes[1] + UDP_HEADERS, bytes[1] + 26, 2);
+    put_be(bytes[1] + 26, 2, 0xffff);
+    assert_int_equal(runs_of(2), 1);
+    put_be(bytes[1] + 26, 2, 0);
+    assert_int_equal(runs_of(2), 2);
+
+    put_be(bytes[1] + 24, 2, 8 + 64 - 2);
+    put_be(bytes[1] + 26, 2, 2);
+    assert_int_equal(runs_of(2), 2);
 }

@@ -5,11 +5,11 @@
 static uint8_t packet[OS_MAX_IP_PACKET];
 
 /* Any options and flags, and at times an id and a sequence number that are about to wrap. */
-static size_t make_tcp(size_t payload)
+static size_t make_packet(uint8_t protocol, size_t payload)
 {
     size_t ip_len = 20 + (random_one_in(4) ? 4 * random_below(11) : 0), tcp_len = 20 + 4 * random_below(11);
-    size_t len = SW_MIN(ip_len + tcp_len + payload, sizeof packet);
-    ip_make(packet, len, TCP, IP(10, 0, 0, 2), (uint32_t)random_u64());
+    size_t len = SW_MIN(ip_len + (protocol == TCP ? tcp_len : 8) + payload, sizeof packet);
+    ip_make(packet, len, protocol, IP(10, 0, 0, 2), (uint32_t)random_u64());
     packet[0] = (uint8_t)(0x40 + ip_len / 4);
     packet[ip_len + 12] = (uint8_t)(tcp_len / 4 * 16);
     if (random_one_in(4)) {
@@ -20,17 +20,17 @@ static size_t make_tcp(size_t payload)
     return len;
 }
 
-static void check_split(size_t payload, size_t mss)
+static void check_split(uint8_t protocol, size_t payload, size_t mss)
 {
-    size_t len = make_tcp(payload);
-    struct virtio_net_hdr vnet = { .gso_type = VIRTIO_NET_HDR_GSO_TCPV4, .gso_size = (uint16_t)mss };
+    size_t len = make_packet(protocol, payload);
+    struct virtio_net_hdr vnet = { .gso_type = gso_type_of(packet), .gso_size = (uint16_t)mss };
     if (random_one_in(4))
         vnet.gso_type |= VIRTIO_NET_HDR_GSO_ECN;
     if (!random_one_in(4)) {
         vnet.flags = VIRTIO_NET_HDR_F_NEEDS_CSUM;
         vnet.csum_start = (uint16_t)ip_header_len(packet);
-        vnet.csum_offset = 16;
-        leave_partial_checksum(packet, len, 16);
+        vnet.csum_offset = (uint16_t)checksum_field(packet);
+        leave_partial_checksum(packet, len, vnet.csum_offset);
     }
     uint8_t *copy = exact_copy(packet, len);
     expect_naive_split(&vnet, copy, len);
@@ -40,14 +40,30 @@ static void check_split(size_t payload, size_t mss)
 TEST(small_packets_split_naively_at_every_size)
 {
     for (size_t payload = 1; payload <= 70; payload++)
-        for (size_t mss = 1; mss <= payload + 1; mss++)
-            check_split(payload, mss);
+        for (size_t mss = 1; mss <= payload + 1; mss++) {
+            check_split(TCP, payload, mss);
+            check_split(UDP, payload, mss);
+        }
 }
 
 TEST(large_packets_split_naively)
 {
     for (size_t i = 0; i < 150; i++)
-        check_split(i < 10 ? OS_MAX_IP_PACKET : 1 + random_below(OS_MAX_IP_PACKET), 88 + random_below(1400));
+        check_split(i % 3 ? TCP : UDP, i < 10 ? OS_MAX_IP_PACKET : 1 + random_below(OS_MAX_IP_PACKET),
+                    88 + random_below(1400));
+}
+
+TEST(a_udp_segment_that_sums_to_zero_says_0xffff)
+{
+    const struct virtio_net_hdr vnet = { .gso_type = VIRTIO_NET_HDR_GSO_UDP_L4, .gso_size = 10 };
+    uint8_t first[38];
+    ip_make(packet, 60, UDP, IP(10, 0, 0, 2), IP(10, 0, 0, 3));
+    put_be(packet + 28, 2, 0);
+    cut_segment(packet, 60, 10, 0, first);
+    memcpy(packet + 28, first + 26, 2);
+    cut_segment(packet, 60, 10, 0, first);
+    assert_int_equal(get_be(first + 26, 2), 0xffff);
+    expect_naive_split(&vnet, packet, 60);
 }
 
 static void take_whole(const struct virtio_net_hdr *vnet, size_t len, uint8_t *out)
@@ -71,6 +87,8 @@ TEST(what_cannot_be_segmented_goes_out_whole_and_unchanged)
         { "no offload", { .gso_size = 10 }, 100, 9, TCP },
         { "no size", { .gso_type = TCPV4 }, 100, 9, TCP },
         { "UDP", { .gso_type = TCPV4, .gso_size = 10 }, 100, 9, UDP },
+        { "TCP", { .gso_type = VIRTIO_NET_HDR_GSO_UDP_L4, .gso_size = 10 }, 100, 9, TCP },
+        { "no UDP payload", { .gso_type = VIRTIO_NET_HDR_GSO_UDP_L4, .gso_size = 10 }, 28, 9, UDP },
         { "IPv6", { .gso_type = TCPV4, .gso_size = 10 }, 100, 0, 0x65 },
         { "a TCP header of 16 bytes", { .gso_type = TCPV4, .gso_size = 10 }, 100, 32, 0x40 },
         { "a TCP header past the end", { .gso_type = TCPV4, .gso_size = 10 }, 60, 32, 0xf0 },
