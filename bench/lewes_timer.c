@@ -63,7 +63,7 @@ static void handshake(void)
     sw_endpoint remote = sw_endpoint_ipv4(INADDR_LOOPBACK, 1);
     sw_lewes_event ours = { .size = sizeof ours }, theirs = { .size = sizeof theirs };
     sw_lewes_link *near, *far;
-    check(sw_lewes_link_dial(client, now, &dial, &near, &ours));
+    check(sw_lewes_link_dial(client, now, &dial, &ours, &near));
     check(sw_lewes_link_accept(gateway, &remote, &far));
     while (ours.kind != SW_LEWES_OPENED) {
         check(sw_lewes_link_recv(far, now, ours.reply, ours.reply_len, &theirs));
@@ -154,7 +154,7 @@ static void time_handshakes(size_t turns)
         { "x-wing", SW_LEWES_XWING, xwing_key, xwing_encapsulate, xwing_decapsulate },
     };
     gateway = new_node(2);
-    sw_lewes_public_key(dial.gateway_key, (uint8_t[SW_LEWES_KEY_SIZE]){ 2 });
+    sw_lewes_public_key((uint8_t[SW_LEWES_KEY_SIZE]){ 2 }, dial.gateway_key);
     for (size_t i = 0; i < turns * SW_COUNT(kems); i++) {
         size_t k = i % SW_COUNT(kems);
         randombytes_buf(random_bytes, sizeof random_bytes);
@@ -222,7 +222,7 @@ static void open_sessions(size_t count, uint32_t source)
     sw_lewes_link *links[BATCH];
     sw_lewes_event event = { .size = sizeof event };
     for (size_t i = 0; i < count; i++) {
-        check(sw_lewes_link_dial(client, os_time(), &dial, &links[i], &event));
+        check(sw_lewes_link_dial(client, os_time(), &dial, &event, &links[i]));
         require(send_reply(fds[i] = connect_from(source), &event));
     }
     for (int step = 1; step <= HANDSHAKE_STEPS; step++) {
@@ -253,7 +253,7 @@ static void record_opening(void)
 {
     sw_lewes_link *link;
     int fd = connect_from(FLOOD_SOURCE);
-    check(sw_lewes_link_dial(client, os_time(), &dial, &link, &hello));
+    check(sw_lewes_link_dial(client, os_time(), &dial, &hello, &link));
     require(send_reply(fd, &hello));
     take_step(fd, link, &key_request);
     sw_lewes_link_free(link);
@@ -300,7 +300,7 @@ int main(int argc, char **argv)
     check(sw_init());
     client = new_node(1);
     bool has_key =
-        argc > 2 && sw_lewes_key_parse(dial.gateway_key, (sw_text){ argv[2], strlen(argv[2]) }) == SW_OK;
+        argc > 2 && sw_lewes_key_parse((sw_text){ argv[2], strlen(argv[2]) }, dial.gateway_key) == SW_OK;
     if (argc == 3 && strcmp(argv[1], "handshakes") == 0)
         time_handshakes(strtoul(argv[2], NULL, 10));
     else if (argc == 4 && strcmp(argv[1], "hold") == 0 && has_key)

@@ -96,9 +96,9 @@ static void aim(const end *from, const end *to)
 static void shake_hands(end *client, end *gateway, uint8_t gateway_seed)
 {
     sw_lewes_dial_options dial = { .size = sizeof dial };
-    sw_lewes_public_key(dial.gateway_key, (uint8_t[SW_LEWES_KEY_SIZE]){ gateway_seed });
+    sw_lewes_public_key((uint8_t[SW_LEWES_KEY_SIZE]){ gateway_seed }, dial.gateway_key);
     sw_lewes_event up = { .size = sizeof up }, down = { .size = sizeof down };
-    check(sw_lewes_link_dial(client->node, now(), &dial, &client->link, &up));
+    check(sw_lewes_link_dial(client->node, now(), &dial, &up, &client->link));
     check(sw_lewes_link_accept(gateway->node, &(sw_endpoint){ 0 }, &gateway->link));
     while (up.reply_len) {
         check(sw_lewes_link_recv(gateway->link, now(), up.reply, up.reply_len, &down));
@@ -137,7 +137,7 @@ static void receive(end *e, bool is_gateway)
                                       : sw_lewes_link_recv(e->link, now(), packet, (size_t)len, &event);
         /* A datagram that does not open is dropped, and the session goes on. */
         if (status == SW_OK && event.kind == SW_LEWES_DATA)
-            check(sw_lewes_kcp_input(e->kcp, now().now_ns, event.data));
+            check(sw_lewes_kcp_recv(e->kcp, now().now_ns, event.data));
     }
 }
 
@@ -175,7 +175,7 @@ static bool write_more(end *e, FILE *out, uint64_t *total)
     static uint8_t message[1 + CHUNK];
     size_t len;
     do {
-        check(sw_lewes_kcp_recv(e->kcp, message, sizeof message, &len));
+        check(sw_lewes_kcp_take(e->kcp, message, sizeof message, &len));
         if (len == 0)
             return false;
         need(fwrite(message + 1, 1, len - 1, out) == len - 1, "write");

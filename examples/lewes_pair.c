@@ -60,7 +60,7 @@ static void serve(sw_lewes_link *gateway, sw_text data, buffer *answer)
                                    .endpoint = { { [10] = 0xff, 0xff, 192, 0, 2, 1 }, 51822 },
                                    .ipv4 = { 10, 1, 0, 2 },
                                    .ipv6 = { 0xfc, 1, [15] = 2 } };
-    response.status = sw_lewes_request_check(&request, sw_lewes_link_session(gateway), now());
+    response.status = sw_lewes_request_check(&request, now(), sw_lewes_link_session(gateway));
     if (response.status == SW_OK) /* here a real gateway takes the ticket, and adds the WireGuard peer */
         check(sw_lewes_link_admit(gateway));
     check(sw_lewes_response_write(&response, answer->bytes, sizeof answer->bytes, &answer->len));
@@ -120,14 +120,14 @@ int main(void)
     check(sw_lewes_node_new(&theirs, &gateway_node));
 
     sw_lewes_dial_options dial = { .size = sizeof dial, .kem = SW_LEWES_XWING };
-    sw_lewes_public_key(dial.gateway_key, theirs.seed); /* a real client is told this key */
+    sw_lewes_public_key(theirs.seed, dial.gateway_key); /* a real client is told this key */
     sw_lewes_event event = { .size = sizeof event };
     sw_lewes_link *client, *gateway;
-    check(sw_lewes_link_dial(client_node, now(), &dial, &client, &event));
+    check(sw_lewes_link_dial(client_node, now(), &dial, &event, &client));
     check(sw_lewes_link_accept(gateway_node, &(sw_endpoint){ 0 }, &gateway));
     converse(client, gateway, event);
-    char key[SW_LEWES_KEY_TEXT_SIZE];
-    sw_lewes_key_format(key, sw_lewes_link_session(client)->peer_key);
+    char key[SW_LEWES_KEY_TEXT];
+    sw_lewes_key_format(sw_lewes_link_session(client)->peer_key, key);
     printf("a session is open with %s\n", key);
 
     register_tunnel(client, gateway);

@@ -80,7 +80,7 @@ static bool start_desk(enrol_hub_state *hub)
     if (!err && !lewes_secret_load(path_of(hub, "identity").text, seed))
         err = -EIO;
     if (!err) {
-        sw_lewes_public_key(hub->key, seed);
+        sw_lewes_public_key(seed, hub->key);
         err = os_channel_send(hub->desk.channel, DESK_START, seed, sizeof seed,
                               &(os_fds){ { hub->socket.fd }, 1 });
     }

@@ -29,7 +29,7 @@ static bool parse(sw_text lines, enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
     if (!cli_remote_parse(next_line(&lines), 0, &m->hub.remote) ||
-        sw_lewes_key_parse(m->hub.key, next_line(&lines)))
+        sw_lewes_key_parse(next_line(&lines), m->hub.key))
         return false;
     sw_text hex = next_line(&lines);
     sw_reader r = { .pos = bytes, .left = hex.len / 2 };
@@ -82,12 +82,12 @@ static bool save(os_path path, cli_state_format format, sw_buffer *text)
 bool enrol_membership_save(const enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
-    char key[SW_LEWES_KEY_TEXT_SIZE], hex[2 * sizeof bytes + 1];
+    char key[SW_LEWES_KEY_TEXT], hex[2 * sizeof bytes + 1];
     sw_writer w = { .pos = bytes, .left = sizeof bytes };
     sw_buffer text = { 0 };
     enrol_plan_write(&w, &m->plan);
     sw_hex_encode(hex, bytes, sizeof bytes - w.left);
-    sw_lewes_key_format(key, m->hub.key);
+    sw_lewes_key_format(m->hub.key, key);
     sw_buffer_printf(&text, "%s\n%s\n%s\n", m->hub.remote.text, key, hex);
     return save(enrol_membership_path(m), hub_format, &text);
 }

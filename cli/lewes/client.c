@@ -149,7 +149,7 @@ static sw_status dial(lewes_client *c, sw_lewes_event *event)
         sw_random(options.seed, sizeof options.seed);
     sw_status status = sw_lewes_node_new(&options, &c->node);
     sw_wipe(&options, sizeof options);
-    return status != SW_OK ? status : sw_lewes_link_dial(c->node, os_time(), &call, &c->link, event);
+    return status != SW_OK ? status : sw_lewes_link_dial(c->node, os_time(), &call, event, &c->link);
 }
 
 static void finish_step(lewes_client *c, uint64_t *started)

@@ -140,7 +140,7 @@ static bool start_worker(gateway *g)
         lewes_identity_load(g->directory.text, start.seed) &&
         (!g->config.static_kem_key || lewes_kem_seed_load(g->directory.text, start.kem_seed)) &&
         explain("start a process", os_child_start(&g->worker, "sealwire-lewes", lewes_worker_main, &start));
-    sw_lewes_public_key(g->office.key, start.seed);
+    sw_lewes_public_key(start.seed, g->office.key);
     sw_wipe(&start, sizeof start);
     return started;
 }

@@ -119,9 +119,12 @@ bool lewes_hop_save(const cli_call *call, const lewes_hop *hop)
 static sw_label own_key(const lewes_hop *hop)
 {
     uint8_t key[SW_LEWES_KEY_SIZE];
-    bool mixnet = lewes_is_mixnet(hop->type);
-    (mixnet ? sw_lewes_public_key : sw_x25519_public)(key, hop->spend.wireguard_secret);
-    return mixnet ? lewes_key_text(key) : lewes_wireguard_text(key);
+    if (lewes_is_mixnet(hop->type)) {
+        sw_lewes_public_key(hop->spend.wireguard_secret, key);
+        return lewes_key_text(key);
+    }
+    sw_x25519_public(key, hop->spend.wireguard_secret);
+    return lewes_wireguard_text(key);
 }
 
 /* A path need not be UTF-8, and JSON must. */

@@ -92,7 +92,7 @@ bool lewes_kem_seed_load(const char *directory, uint8_t seed[SW_LEWES_KEY_SIZE])
 sw_label lewes_key_text(const uint8_t key[SW_LEWES_KEY_SIZE])
 {
     sw_label label;
-    sw_lewes_key_format(label.text, key);
+    sw_lewes_key_format(key, label.text);
     return label;
 }
 
@@ -158,7 +158,7 @@ static int run(const cli_call *call)
     json_t *pins = NULL;
     bool loaded = lewes_directory(call, &directory) && lewes_identity_load(directory.text, options.seed) &&
                   (!cli_value(call, "pins") || (pins = list_pins(directory.text, &options)));
-    sw_lewes_public_key(key, options.seed);
+    sw_lewes_public_key(options.seed, key);
     sw_wipe(&options, sizeof options);
     return loaded ? print(call, key, pins) : CLI_FAILED;
 }

@@ -12,7 +12,7 @@ enum { ACCEPT_BATCH = 16, ACCEPT_PAUSE_MS = 100, EVICTION_CANDIDATES = 64 };
 /* An odd multiplier loses nothing, and a secret one keeps others from choosing their slots in the table. */
 static uint64_t address_of(const lewes_listener *l, const sw_endpoint *remote)
 {
-    return sw_load_be(remote->ip + (sw_endpoint_is_ipv4(remote) ? 8 : 0), 8) * l->address_key;
+    return sw_endpoint_network(remote) * l->address_key;
 }
 
 static struct lewes_connections *list_of(const lewes_connection *c)
@@ -25,11 +25,7 @@ void lewes_connection_close(lewes_connection *c, sw_status why)
     lewes_listener *l = c->listener;
     if (l->on_close)
         l->on_close(c, why);
-    uint32_t others = sw_map_get(&l->per_address, c->address) - 1;
-    if (others)
-        sw_map_put(&l->per_address, c->address, others);
-    else
-        sw_map_remove(&l->per_address, c->address, 1);
+    sw_map_count_down(&l->per_address, c->address);
     l->count--;
     TAILQ_REMOVE(list_of(c), c, by_age);
     lewes_stream_close(&c->stream);
@@ -120,7 +116,7 @@ static bool admit(lewes_listener *l, int fd, const sw_endpoint *remote)
         return false;
     }
     l->count++;
-    sw_map_put(&l->per_address, address, sw_map_get(&l->per_address, address) + 1);
+    sw_map_count_up(&l->per_address, address);
     TAILQ_INSERT_TAIL(&l->unproved, c, by_age);
     lewes_stream_expire_at(&c->stream, c->accepted_ns + l->handshake_ms * SW_MILLISECOND);
     if (sw_lewes_link_accept(l->node, remote, &c->link) != SW_OK)

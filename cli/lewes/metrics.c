@@ -28,14 +28,16 @@ static void add(sw_buffer *out, const char *type, const char *name, const char *
 static void add_readings(sw_buffer *out, const lewes_worker *w)
 {
     const lewes_listener *l = &w->listener;
-    const sw_lewes_counts *n = sw_lewes_node_counts(l->node);
+    const sw_lewes_node *n = l->node;
     const struct {
         const char *type, *name, *help;
         uint64_t value;
     } readings[] = {
         { "gauge", PREFIX "active_lp_connections", "connections open", l->count },
-        { "gauge", PREFIX "lp_sessions", "sessions open, with or without a connection", n->sessions },
-        { "gauge", PREFIX "lp_handshakes_pending", "handshakes under way", n->handshakes },
+        { "gauge", PREFIX "lp_sessions", "sessions open, with or without a connection",
+          sw_lewes_node_counter(n, SW_LEWES_SESSIONS) },
+        { "gauge", PREFIX "lp_handshakes_pending", "handshakes under way",
+          sw_lewes_node_counter(n, SW_LEWES_HANDSHAKES) },
         { "gauge", PREFIX "lp_forwards_open", "connections to exits", w->forward_count },
         { "gauge", PREFIX "lp_registrations_queued", "registrations not yet answered", w->claim_count },
         { "gauge", PREFIX "lp_peers_active", "clients with a balance", w->gauges.active_peers },
@@ -45,9 +47,11 @@ static void add_readings(sw_buffer *out, const lewes_worker *w)
         { "counter", PREFIX "lp_connection_bytes_received_total", "from clients", l->streams.bytes_received },
         { "counter", PREFIX "lp_connection_bytes_sent_total", "to clients", l->streams.bytes_sent },
         { "counter", PREFIX "lp_states_cleanup_handshake_removed", "handshakes wiped",
-          n->handshakes_removed },
-        { "counter", PREFIX "lp_states_cleanup_session_removed", "sessions wiped", n->sessions_removed },
-        { "counter", PREFIX "lp_states_cleanup_demoted_removed", "old keys wiped", n->demoted_removed },
+          sw_lewes_node_counter(n, SW_LEWES_HANDSHAKES_REMOVED) },
+        { "counter", PREFIX "lp_states_cleanup_session_removed", "sessions wiped",
+          sw_lewes_node_counter(n, SW_LEWES_SESSIONS_REMOVED) },
+        { "counter", PREFIX "lp_states_cleanup_demoted_removed", "old keys wiped",
+          sw_lewes_node_counter(n, SW_LEWES_DEMOTED_REMOVED) },
     };
     for (size_t i = 0; i < SW_COUNT(readings); i++)
         add(out, readings[i].type, readings[i].name, readings[i].help, readings[i].value);

@@ -61,8 +61,8 @@ static sw_status send_request(const lewes_spend *spend, lewes_client *client, sw
     if (request.mode == SW_LEWES_DVPN) {
         sw_x25519_public(request.wireguard_key, spend->wireguard_secret);
     } else { /* the wire wants a WireGuard key here too, and a retry wants the same one */
-        sw_lewes_public_key(request.key, spend->wireguard_secret);
-        status = sw_lewes_sphinx_key(request.sphinx_key, request.key);
+        sw_lewes_public_key(spend->wireguard_secret, request.key);
+        status = sw_lewes_sphinx_key(request.key, request.sphinx_key);
         memcpy(request.wireguard_key, request.sphinx_key, sizeof request.wireguard_key);
     }
     if (status != SW_OK || (status = sw_lewes_request_write(&request, data, sizeof data, &len)) != SW_OK ||
@@ -89,7 +89,7 @@ static void keep_grant(const lewes_payer *payer, lewes_hop *hop, const lewes_cli
     if (!sw_endpoint_has_ip(endpoint) || sw_endpoint_equal(endpoint, &any))
         memcpy(endpoint->ip, client->address.ip, sizeof endpoint->ip);
     if (response->mode == SW_LEWES_MIXNET) {
-        sw_lewes_public_key(key, hop->spend.wireguard_secret);
+        sw_lewes_public_key(hop->spend.wireguard_secret, key);
         hop->file = os_path_format("%s/mixnet/%s", payer->directory.text, lewes_key_text(key).text);
     }
 }

@@ -46,7 +46,7 @@ static bool name_by_identity(const char *directory, sw_label *name)
 {
     uint8_t seed[SW_LEWES_KEY_SIZE] = { 0 }, key[SW_LEWES_KEY_SIZE];
     bool loaded = lewes_identity_load(directory, seed);
-    sw_lewes_public_key(key, seed);
+    sw_lewes_public_key(seed, key);
     sw_wipe(seed, sizeof seed);
     *name = lewes_key_text(key);
     return loaded;
@@ -153,7 +153,7 @@ const cli_command lewes_peers = {
         (const cli_option[]){
             LEWES_STATE_OPTION,
             { "config", "FILE",
-              "The config that names the database (default: that of the gateway's last run)" },
+              "The config that names the database (default that of the gateway's last run)" },
             LEWES_JSON_OPTION,
             { 0 },
         },

@@ -102,7 +102,7 @@ static bool parse_targets(const cli_call *call, order *o)
         return !cli_usage_error(call, "unexpected argument %s", sw_text_quote(sw_text_of(words[2])).text);
     if (via && call->argument_count < 3)
         return !cli_usage_error(call, "--via takes the entry's address and then its key");
-    bool via_first = via && sw_lewes_key_parse(key, sw_text_of(words[0])) == SW_OK;
+    bool via_first = via && sw_lewes_key_parse(sw_text_of(words[0]), key) == SW_OK;
     if (!lewes_target_parse(call, words[via_first], words[via_first + 1], "pin", &o->gateway.target) ||
         (via && !lewes_target_parse(call, via, words[via_first ? 0 : 2], "via-pin", &o->entry.target)))
         return false;
@@ -173,13 +173,13 @@ const cli_command lewes_register = {
     .options =
         (const cli_option[]){
             LEWES_STATE_OPTION,
-            { "output", "FILE", "Where the config goes (default: lewes/lewes.conf in the state directory)" },
-            { "allowed-ips", "LIST", "What to send through the tunnel (default: everything)" },
+            { "output", "FILE", "Where the config goes (default lewes/lewes.conf in the state directory)" },
+            { "allowed-ips", "LIST", "What to send through the tunnel (default everything)" },
             { "dns", "LIST", "Name servers to use while the tunnel is up" },
             { "via", "ENTRY", "Go through this entry gateway; its key follows" },
             { "via-pin", "HASH", "The same as --pin, for the entry" },
             { "entry-output", "FILE",
-              "Where the entry's config goes (default: NAME-entry.conf beside the other)" },
+              "Where the entry's config goes (default NAME-entry.conf beside the other)" },
             { "mixnet", NULL, "Register as a mixnet client, with no tunnel" },
             { "mock", NULL, "Send a mock ticket even if there is a wallet" },
             LEWES_REUSE_OPTION,
@@ -188,5 +188,6 @@ const cli_command lewes_register = {
             LEWES_JSON_OPTION,
             { 0 },
         },
+    .letters = "o",
     .run = run,
 };

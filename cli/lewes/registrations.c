@@ -148,7 +148,7 @@ static bool has_room(const lewes_worker *w, uint64_t address)
 static lewes_fault vet(const lewes_connection *c, const sw_lewes_request *request,
                        const sw_lewes_session *session)
 {
-    sw_status status = sw_lewes_request_check(request, session, os_time());
+    sw_status status = sw_lewes_request_check(request, os_time(), session);
     if (status != SW_OK)
         return status == SW_ERR_FORBIDDEN ? LEWES_FOREIGN_IDENTITY : LEWES_BAD_TIMESTAMP;
     if (request->ticket.len > LEWES_MAX_TICKET_NOTE)

@@ -20,8 +20,8 @@ bool lewes_target_parse(const cli_call *call, const char *address, const char *k
     if (!parse_remote(address, &target->remote))
         return !cli_usage_error(call, "%s is no address: write HOST or HOST:PORT, with IPv6 in brackets",
                                 sw_text_quote(sw_text_of(address)).text);
-    if (sw_lewes_key_parse(target->key, sw_text_trim(sw_text_of(key))) != SW_OK ||
-        sw_lewes_sphinx_key(converted, target->key) != SW_OK)
+    if (sw_lewes_key_parse(sw_text_trim(sw_text_of(key)), target->key) != SW_OK ||
+        sw_lewes_sphinx_key(target->key, converted) != SW_OK)
         return !cli_usage_error(call,
                                 "the key of %s is not an Ed25519 key in base58, as 'lewes id' prints it",
                                 target->remote.text);

@@ -8,7 +8,7 @@
 #define LEWES_DIAL_OPTIONS \
     { "kem", "KEM", "The key exchange: x-wing (default), ml-kem-768, or x25519 for Nym's gateways" }, \
     { "pin", "HASH", "Require the gateway's static KEM key to have this hash" }, \
-    { "timeout", "SECONDS", "For each step (default: 10 to connect, 15 to shake hands, 30 for an answer)" }
+    { "timeout", "SECONDS", "For each step (default 10 to connect, 15 to shake hands, 30 for an answer)" }
 /* clang-format on */
 
 /* Also reads --kem, and the pin in `pin_option`. These two return false after a usage error. */

@@ -148,9 +148,9 @@ static bool make_node(lewes_worker *w, lewes_worker_start *start)
         .max_sessions = c->max_sessions,
     };
     memcpy(options.seed, start->seed, sizeof options.seed);
-    sw_lewes_public_key(w->key, options.seed);
+    sw_lewes_public_key(options.seed, w->key);
     bool made = sw_lewes_node_new(&options, &w->listener.node) == SW_OK &&
-                sw_lewes_sphinx_key(w->sphinx_key, w->key) == SW_OK;
+                sw_lewes_sphinx_key(w->key, w->sphinx_key) == SW_OK;
     sw_wipe(&options, sizeof options);
     sw_wipe(start, sizeof *start);
     return made;

@@ -21,7 +21,7 @@ enum {
     SW_LEWES_CONTROL_PORT = 41264, /* TCP */
     SW_LEWES_DATA_PORT = 51264,    /* UDP, from client to gateway */
     SW_LEWES_KEY_SIZE = 32,        /* of a seed, a public key and a digest */
-    SW_LEWES_KEY_TEXT_SIZE = 45,   /* of a key in base58, with the NUL */
+    SW_LEWES_KEY_TEXT = 45,        /* of a key in base58, with the NUL */
     SW_LEWES_MAX_PACKET = 65536,
     SW_LEWES_MAX_DATAGRAM = 4096,
     SW_LEWES_MAX_REPLY = 1400,
@@ -30,13 +30,13 @@ enum {
 
 /* The Ed25519 key of a seed, and the X25519 key that goes with an Ed25519 key.
  * Errors: SW_ERR_MALFORMED (it is no key, or one of small order). */
-SW_API void sw_lewes_public_key(uint8_t key[SW_LEWES_KEY_SIZE], const uint8_t seed[SW_LEWES_KEY_SIZE]);
-SW_API sw_status sw_lewes_sphinx_key(uint8_t sphinx_key[SW_LEWES_KEY_SIZE],
-                                     const uint8_t key[SW_LEWES_KEY_SIZE]);
+SW_API void sw_lewes_public_key(const uint8_t seed[SW_LEWES_KEY_SIZE], uint8_t key[SW_LEWES_KEY_SIZE]);
+SW_API sw_status sw_lewes_sphinx_key(const uint8_t key[SW_LEWES_KEY_SIZE],
+                                     uint8_t sphinx_key[SW_LEWES_KEY_SIZE]);
 
 /* Public keys as Nym writes them. Errors: SW_ERR_MALFORMED. */
-SW_API void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT_SIZE], const uint8_t key[SW_LEWES_KEY_SIZE]);
-SW_API sw_status sw_lewes_key_parse(uint8_t key[SW_LEWES_KEY_SIZE], sw_text text);
+SW_API void sw_lewes_key_format(const uint8_t key[SW_LEWES_KEY_SIZE], char text[SW_LEWES_KEY_TEXT]);
+SW_API sw_status sw_lewes_key_parse(sw_text text, uint8_t key[SW_LEWES_KEY_SIZE]);
 
 /* Nym's software speaks only the first, which is not post-quantum. */
 typedef enum { SW_LEWES_X25519 = 1, SW_LEWES_MLKEM768 = 2, SW_LEWES_XWING = 4 } sw_lewes_kem;
@@ -57,7 +57,7 @@ typedef struct {
     uint32_t handshake_secs; /* 90, from the first packet */
     uint32_t session_secs;   /* 86,400, from the last packet */
     uint32_t demoted_secs;   /* 60, for which the keys from before a rekey still open */
-    uint32_t max_handshakes; /* 4,096 under way */
+    uint32_t max_handshakes; /* 4,096 under way. Then an old one of an address with more gives way. */
     uint32_t max_handshakes_per_address; /* 64, for an IPv4 address or an IPv6 /64 */
     uint32_t max_sessions; /* 65,536. Then the idlest with no link gives way; an admitted one goes last. */
 } sw_lewes_options;
@@ -75,13 +75,16 @@ SW_API sw_status sw_lewes_node_pin(const sw_lewes_node *node, sw_lewes_kem kem,
 /* Wipes what has outlived its time. Call it now and then: it visits every session. */
 SW_API void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns);
 
-typedef struct {
-    uint64_t handshakes, sessions;                                  /* now */
-    uint64_t handshakes_removed, sessions_removed, demoted_removed; /* so far, for age or for room */
-} sw_lewes_counts;
+/* Later releases add values at the end. */
+typedef enum {
+    SW_LEWES_HANDSHAKES, /* these two are of a gateway, now */
+    SW_LEWES_SESSIONS,
+    SW_LEWES_HANDSHAKES_REMOVED, /* so far, for age or for room */
+    SW_LEWES_SESSIONS_REMOVED,
+    SW_LEWES_DEMOTED_REMOVED,
+} sw_lewes_counter;
 
-/* It belongs to the node, and follows it. Later releases may add members at its end. */
-SW_API const sw_lewes_counts *sw_lewes_node_counts(const sw_lewes_node *node);
+SW_API uint64_t sw_lewes_node_counter(const sw_lewes_node *node, sw_lewes_counter counter);
 
 /* ---- Links ---- */
 
@@ -128,7 +131,7 @@ typedef struct {
 /* A client's link. The event's reply is its first packet. Once open, it can move to a new connection.
  * Errors: SW_ERR_ARGUMENT, SW_ERR_MALFORMED (the gateway's key is no key, or is ours), SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
-                                    sw_lewes_link **link, sw_lewes_event *event);
+                                    sw_lewes_event *event, sw_lewes_link **link);
 
 /* A gateway's link, for one connection. It starts a session, or carries on with one whose packet it opens.
  * Errors: SW_ERR_NO_MEMORY. */
@@ -208,7 +211,8 @@ SW_API sw_status sw_lewes_kcp_new(const sw_lewes_kcp_options *options, uint64_t 
 SW_API void sw_lewes_kcp_free(sw_lewes_kcp *kcp);
 
 /* Queues a copy of a message. An empty one is not sent.
- * Errors: SW_ERR_LIMIT (it can never fit), SW_ERR_BUSY (it will, after more input), SW_ERR_NO_MEMORY. */
+ * Errors: SW_ERR_LIMIT (it can never fit), SW_ERR_BUSY (it will, once more is acknowledged),
+ * SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lewes_kcp_send(sw_lewes_kcp *kcp, sw_text message);
 
 /* How many segments of your messages the other end has yet to acknowledge. */
@@ -216,19 +220,19 @@ SW_API size_t sw_lewes_kcp_pending(const sw_lewes_kcp *kcp);
 
 /* Takes the next message, or sets *len to 0. While messages are left waiting, the other end is held back.
  * Errors: SW_ERR_NO_SPACE (*len is the size, and the message stays). */
-SW_API sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len);
+SW_API sw_status sw_lewes_kcp_take(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len);
 
 /* Feeds one datagram of whole segments. Drop it on an error, which changes nothing.
  * Errors: SW_ERR_TRUNCATED, SW_ERR_MALFORMED, SW_ERR_NOT_FOUND (another conv), SW_ERR_LIMIT (the other end
  * has a larger mtu or window), SW_ERR_VIOLATION (it acknowledges what was never sent). */
-SW_API sw_status sw_lewes_kcp_input(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram);
+SW_API sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram);
 
-/* Writes the next datagram to send, or sets *len to 0. Call it until then, after input and at the deadline.
+/* Writes the next datagram to send, or sets *len to 0. Call it until then, after recv and at the deadline.
  * Errors: SW_ERR_NO_SPACE (the capacity is below the mtu). */
 SW_API sw_status sw_lewes_kcp_poll(sw_lewes_kcp *kcp, uint64_t now_ns, uint8_t *datagram, size_t capacity,
                                    size_t *len);
 
-/* When polling next has work, or UINT64_MAX. Sending and input change it. */
+/* When polling next has work, or UINT64_MAX. Sending and receiving change it. */
 SW_API uint64_t sw_lewes_kcp_deadline(const sw_lewes_kcp *kcp);
 
 /* ---- Tickets: Nym's compact e-cash ----
@@ -422,8 +426,8 @@ SW_API sw_status sw_lewes_request_read(sw_text data, sw_lewes_request *request);
 
 /* What a gateway checks of a registration before its ticket. Errors: SW_ERR_CLOCK and SW_ERR_FUTURE (by more
  * than 30 s), SW_ERR_FORBIDDEN (a mixnet key that is not the session's). */
-SW_API sw_status sw_lewes_request_check(const sw_lewes_request *request, const sw_lewes_session *session,
-                                        sw_time time);
+SW_API sw_status sw_lewes_request_check(const sw_lewes_request *request, sw_time time,
+                                        const sw_lewes_session *session);
 
 /* What makes a retry harmless. It covers the mode, the keys and the ticket, but not the time. Store it with
  * the answer, and give that answer again to a request with the same digest, before checking its ticket. */

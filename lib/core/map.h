@@ -54,3 +54,18 @@ static inline void sw_map_put(sw_map *map, uint64_t key, uint32_t value)
 
 /* Removes `key` if it maps to `value`. */
 void sw_map_remove(sw_map *map, uint64_t key, uint32_t value);
+
+/* For a map of counts, in which 0 takes no entry. The caller stays within the capacity, and above 0. */
+static inline void sw_map_count_up(sw_map *map, uint64_t key)
+{
+    sw_map_put(map, key, sw_map_get(map, key) + 1);
+}
+
+static inline void sw_map_count_down(sw_map *map, uint64_t key)
+{
+    uint32_t count = sw_map_get(map, key);
+    if (count > 1)
+        sw_map_put(map, key, count - 1);
+    else
+        sw_map_remove(map, key, count);
+}

@@ -135,7 +135,7 @@ static uint64_t clock_ms(const sw_lewes_kcp *kcp, uint64_t now_ns)
     return (SW_MAX(now_ns, kcp->start_ns) - kcp->start_ns) / SW_MILLISECOND;
 }
 
-sw_status sw_lewes_kcp_input(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram)
+sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram)
 {
     sw_reader check = { .pos = (const uint8_t *)datagram.at, .left = datagram.len }, in = check;
     sw_kcp_segment segment;

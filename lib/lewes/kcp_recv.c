@@ -45,7 +45,7 @@ void sw_kcp_receiver_poll(sw_lewes_kcp *kcp, sw_writer *out)
     }
 }
 
-sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len)
+sw_status sw_lewes_kcp_take(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len)
 {
     sw_kcp_receiver *rx = &kcp->rx;
     uint32_t end = rx->unread;

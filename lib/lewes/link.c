@@ -22,7 +22,7 @@ static sw_status clear(sw_lewes_event *event)
 }
 
 sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
-                             sw_lewes_link **link, sw_lewes_event *event)
+                             sw_lewes_event *event, sw_lewes_link **link)
 {
     *link = NULL;
     if (clear(event) != SW_OK || options->size < sizeof *options)

@@ -54,6 +54,7 @@ sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **nod
     take_options(made, options);
     sw_signing_key_init(&made->identity, options->seed);
     sw_x25519_from_signing_key(&made->static_key, &made->identity);
+    TAILQ_INIT(&made->pending);
     TAILQ_INIT(&made->idle[false]);
     TAILQ_INIT(&made->idle[true]);
     sw_status status = sw_aead_init(&made->aead, sw_aead_best());
@@ -101,7 +102,7 @@ void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns)
     sw_seen_sweep(&node->answered, now_ns, (uint32_t)SW_MIN(replayable_secs, UINT32_MAX));
 }
 
-const sw_lewes_counts *sw_lewes_node_counts(const sw_lewes_node *node)
+uint64_t sw_lewes_node_counter(const sw_lewes_node *node, sw_lewes_counter counter)
 {
-    return &node->counts;
+    return (size_t)counter < SW_COUNT(node->counters) ? node->counters[counter] : 0;
 }

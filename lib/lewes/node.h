@@ -33,7 +33,7 @@ typedef struct sw_lp_peer {
     uint64_t origin; /* the address that its handshake counts against */
     uint32_t slot;   /* in node->peers, plus one; 0 if it is not there */
     size_t links;
-    TAILQ_ENTRY(sw_lp_peer) idle;
+    TAILQ_ENTRY(sw_lp_peer) by_age; /* in node->pending, or in one of node->idle */
 } sw_lp_peer;
 
 struct sw_lewes_node {
@@ -50,7 +50,8 @@ struct sw_lewes_node {
     sw_map by_index, by_origin;       /* to a slot, and to a number of handshakes */
     uint64_t scatter;                 /* random and odd, since strangers choose the keys of both */
     TAILQ_HEAD(, sw_lp_peer) idle[2]; /* sessions with no link, idlest first: the others, and the admitted */
-    sw_lewes_counts counts;
+    TAILQ_HEAD(, sw_lp_peer) pending; /* handshakes, oldest first */
+    uint64_t counters[SW_LEWES_DEMOTED_REMOVED + 1];
 };
 
 static inline bool sw_lp_is_open(const sw_lp_peer *peer)
@@ -89,8 +90,9 @@ sw_lp_peer *sw_lp_find(const sw_lewes_node *node, uint32_t index);
 /* Random, not 0, and not in the table. */
 uint32_t sw_lp_free_index(const sw_lewes_node *node);
 
-/* Whether one more handshake may come from `origin`. */
+/* Whether one more handshake may come from `origin`, if need be in place of another. */
 bool sw_lp_may_greet(const sw_lewes_node *node, uint64_t origin);
 
-/* Enters a new peer under its index and its origin. Errors: SW_ERR_BUSY, SW_ERR_NO_MEMORY. */
+/* After that check, enters a new peer under its index and its origin. Errors: SW_ERR_BUSY, SW_ERR_NO_MEMORY.
+ */
 sw_status sw_lp_enter(sw_lp_peer *peer);

@@ -3,6 +3,8 @@
 #include "crypto/random.h"
 #include "lewes/handshake.h"
 
+enum { EVICTION_CANDIDATES = 64 };
+
 /* ---- The table ---- */
 
 static uint32_t look_up(const sw_lewes_node *node, const sw_map *map, uint64_t key)
@@ -27,10 +29,27 @@ uint32_t sw_lp_free_index(const sw_lewes_node *node)
     return index;
 }
 
+static bool is_crowded(const sw_lewes_node *node)
+{
+    return node->counters[SW_LEWES_HANDSHAKES] >= node->options.max_handshakes;
+}
+
+/* The oldest handshake whose address would still hold no fewer than `origin`. A hello costs its sender
+ * nothing, so without this a few addresses could keep all others out. */
+static sw_lp_peer *find_greedier(const sw_lewes_node *node, uint64_t origin)
+{
+    uint32_t held = look_up(node, &node->by_origin, origin);
+    sw_lp_peer *peer = TAILQ_FIRST(&node->pending);
+    for (unsigned i = 0; peer && i < EVICTION_CANDIDATES; i++, peer = TAILQ_NEXT(peer, by_age))
+        if (look_up(node, &node->by_origin, peer->origin) > held + 1)
+            return peer;
+    return NULL;
+}
+
 bool sw_lp_may_greet(const sw_lewes_node *node, uint64_t origin)
 {
-    return node->counts.handshakes < node->options.max_handshakes &&
-           look_up(node, &node->by_origin, origin) < node->options.max_handshakes_per_address;
+    return look_up(node, &node->by_origin, origin) < node->options.max_handshakes_per_address &&
+           (!is_crowded(node) || find_greedier(node, origin));
 }
 
 static void list_index(const sw_lp_peer *peer, uint32_t index)
@@ -56,12 +75,9 @@ static void place(sw_lp_peer *peer, uint32_t slot)
 static void uncount_handshake(sw_lp_peer *peer)
 {
     sw_lewes_node *node = peer->node;
-    uint32_t count = look_up(node, &node->by_origin, peer->origin);
-    if (count > 1)
-        sw_map_put(&node->by_origin, peer->origin * node->scatter, count - 1);
-    else
-        sw_map_remove(&node->by_origin, peer->origin * node->scatter, count);
-    node->counts.handshakes--;
+    sw_map_count_down(&node->by_origin, peer->origin * node->scatter);
+    TAILQ_REMOVE(&node->pending, peer, by_age);
+    node->counters[SW_LEWES_HANDSHAKES]--;
 }
 
 static bool evict(sw_lewes_node *node)
@@ -70,7 +86,7 @@ static bool evict(sw_lewes_node *node)
     if (!idlest)
         return false;
     sw_lp_peer_end(idlest);
-    node->counts.sessions_removed++;
+    node->counters[SW_LEWES_SESSIONS_REMOVED]++;
     return true;
 }
 
@@ -92,19 +108,24 @@ static sw_status make_room(sw_lewes_node *node)
         node->peer_capacity = capacity;
     }
     sw_status status = sw_map_reserve(&node->by_index, 2 * (node->peer_count + 1));
-    return status == SW_OK ? sw_map_reserve(&node->by_origin, (size_t)node->counts.handshakes + 1) : status;
+    return status == SW_OK ? sw_map_reserve(&node->by_origin, (size_t)node->counters[SW_LEWES_HANDSHAKES] + 1)
+                           : status;
 }
 
 sw_status sw_lp_enter(sw_lp_peer *peer)
 {
     sw_lewes_node *node = peer->node;
+    if (is_crowded(node)) {
+        sw_lp_peer_end(find_greedier(node, peer->origin));
+        node->counters[SW_LEWES_HANDSHAKES_REMOVED]++;
+    }
     sw_status status = make_room(node);
     if (status != SW_OK)
         return status;
     place(peer, (uint32_t)++node->peer_count);
-    sw_map_put(&node->by_origin, peer->origin * node->scatter,
-               look_up(node, &node->by_origin, peer->origin) + 1);
-    node->counts.handshakes++;
+    sw_map_count_up(&node->by_origin, peer->origin * node->scatter);
+    TAILQ_INSERT_TAIL(&node->pending, peer, by_age);
+    node->counters[SW_LEWES_HANDSHAKES]++;
     return SW_OK;
 }
 
@@ -114,9 +135,9 @@ static void leave(sw_lp_peer *peer)
     if (peer->handshake)
         uncount_handshake(peer);
     else
-        node->counts.sessions--;
+        node->counters[SW_LEWES_SESSIONS]--;
     if (!peer->links)
-        TAILQ_REMOVE(&node->idle[peer->info.admitted], peer, idle);
+        TAILQ_REMOVE(&node->idle[peer->info.admitted], peer, by_age);
     unlist_index(peer, peer->keys.current.index);
     unlist_index(peer, peer->keys.demoted.index);
     sw_lp_peer *last = node->peers[--node->peer_count];
@@ -152,7 +173,7 @@ void sw_lp_peer_open(sw_lp_peer *peer)
 {
     if (peer->slot) {
         uncount_handshake(peer);
-        peer->node->counts.sessions++;
+        peer->node->counters[SW_LEWES_SESSIONS]++;
     }
     drop_handshake(peer);
 }
@@ -176,7 +197,7 @@ void sw_lp_peer_end(sw_lp_peer *peer)
 void sw_lp_peer_hold(sw_lp_peer *peer)
 {
     if (!peer->links++)
-        TAILQ_REMOVE(&peer->node->idle[peer->info.admitted], peer, idle);
+        TAILQ_REMOVE(&peer->node->idle[peer->info.admitted], peer, by_age);
 }
 
 void sw_lp_peer_release(sw_lp_peer *peer)
@@ -188,7 +209,7 @@ void sw_lp_peer_release(sw_lp_peer *peer)
     if (peer->ended)
         free(peer);
     else
-        TAILQ_INSERT_TAIL(&peer->node->idle[peer->info.admitted], peer, idle);
+        TAILQ_INSERT_TAIL(&peer->node->idle[peer->info.admitted], peer, by_age);
 }
 
 void sw_lp_peer_touch(sw_lp_peer *peer, uint64_t now_ns)
@@ -196,8 +217,8 @@ void sw_lp_peer_touch(sw_lp_peer *peer, uint64_t now_ns)
     peer->heard_ns = now_ns;
     if (peer->links)
         return;
-    TAILQ_REMOVE(&peer->node->idle[peer->info.admitted], peer, idle);
-    TAILQ_INSERT_TAIL(&peer->node->idle[peer->info.admitted], peer, idle);
+    TAILQ_REMOVE(&peer->node->idle[peer->info.admitted], peer, by_age);
+    TAILQ_INSERT_TAIL(&peer->node->idle[peer->info.admitted], peer, by_age);
 }
 
 static void drop_demoted(sw_lp_peer *peer)
@@ -216,12 +237,13 @@ bool sw_lp_peer_age(sw_lp_peer *peer, uint64_t now_ns)
     sw_lewes_node *node = peer->node;
     if (peer->keys.demoted.index && has_passed(node->options.demoted_secs, peer->rekeyed_ns, now_ns)) {
         drop_demoted(peer);
-        node->counts.demoted_removed++;
+        node->counters[SW_LEWES_DEMOTED_REMOVED]++;
     }
     uint32_t secs = peer->handshake ? node->options.handshake_secs : node->options.session_secs;
     if (!peer->slot || !has_passed(secs, peer->heard_ns, now_ns))
         return !peer->ended;
-    ++*(peer->handshake ? &node->counts.handshakes_removed : &node->counts.sessions_removed);
+    ++*(peer->handshake ? &node->counters[SW_LEWES_HANDSHAKES_REMOVED]
+                        : &node->counters[SW_LEWES_SESSIONS_REMOVED]);
     sw_lp_peer_end(peer);
     return false;
 }

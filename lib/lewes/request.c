@@ -107,8 +107,8 @@ sw_status sw_lewes_request_read(sw_text data, sw_lewes_request *request)
                : SW_ERR_MALFORMED;
 }
 
-sw_status sw_lewes_request_check(const sw_lewes_request *request, const sw_lewes_session *session,
-                                 sw_time time)
+sw_status sw_lewes_request_check(const sw_lewes_request *request, sw_time time,
+                                 const sw_lewes_session *session)
 {
     sw_status status =
         sw_lp_check_time(request->unix_secs, time.unix_ns / SW_SECOND, TOLERANCE_SECS, TOLERANCE_SECS);

@@ -30,10 +30,10 @@ static lp_bytes splice(lp_bytes b, sw_reader *input)
 static void check_key(sw_text text)
 {
     uint8_t key[SW_LEWES_KEY_SIZE];
-    char again[SW_LEWES_KEY_TEXT_SIZE];
-    if (sw_lewes_key_parse(key, text) != SW_OK)
+    char again[SW_LEWES_KEY_TEXT];
+    if (sw_lewes_key_parse(text, key) != SW_OK)
         return;
-    sw_lewes_key_format(again, key);
+    sw_lewes_key_format(key, again);
     assert_true(sw_text_is(text, again));
 }
 

@@ -18,8 +18,10 @@ static void fuzz(sw_reader input)
     lp_end end = lp_stranger_partner(&s);
     sw_status status = lp_stranger_meet(&s, &end);
     const sw_lewes_session *session = sw_lewes_link_session(end.link);
-    const sw_lewes_counts *counts = sw_lewes_node_counts(end.node);
-    assert_true(status == SW_OK || (s.bent && !session && counts->handshakes + counts->sessions == 0));
+    assert_true(status == SW_OK || (s.bent && !session &&
+                                    sw_lewes_node_counter(end.node, SW_LEWES_HANDSHAKES) +
+                                            sw_lewes_node_counter(end.node, SW_LEWES_SESSIONS) ==
+                                        0));
     if (session) {
         assert_memory_equal(session->peer_key, s.identity.public_key, SW_LEWES_KEY_SIZE);
         lp_stranger_expect_data(&s, lp_seal(&end, "out"), "out");

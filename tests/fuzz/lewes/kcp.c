@@ -11,7 +11,7 @@ static void feed(sw_lewes_kcp *kcp, uint64_t now_ns, const uint8_t *datagram, si
     char *copy = exact_copy(datagram, len);
     size_t pending = sw_lewes_kcp_pending(kcp);
     uint64_t deadline = sw_lewes_kcp_deadline(kcp);
-    if (sw_lewes_kcp_input(kcp, now_ns, sw_bytes(copy, len)) != SW_OK)
+    if (sw_lewes_kcp_recv(kcp, now_ns, sw_bytes(copy, len)) != SW_OK)
         assert_true(sw_lewes_kcp_pending(kcp) == pending && sw_lewes_kcp_deadline(kcp) == deadline);
     free(copy);
 }
@@ -75,7 +75,7 @@ static void fuzz(sw_reader input)
         } else if (step == RECV) {
             uint8_t *message = exact_zeros(len);
             size_t got;
-            sw_status status = sw_lewes_kcp_recv(kcp, message, len, &got);
+            sw_status status = sw_lewes_kcp_take(kcp, message, len, &got);
             assert_int_equal(status, got > len ? SW_ERR_NO_SPACE : SW_OK);
             free(message);
         } else {

@@ -109,7 +109,7 @@ lp_key lp_seed(uint8_t byte)
 lp_key lp_public(uint8_t seed)
 {
     lp_key key;
-    sw_lewes_public_key(key.bytes, lp_seed(seed).bytes);
+    sw_lewes_public_key(lp_seed(seed).bytes, key.bytes);
     return key;
 }
 
@@ -141,7 +141,7 @@ lp_end lp_dial(sw_lewes_node *node, sw_lewes_dial_options options)
     options.kem = options.kem ? options.kem : SW_LEWES_X25519;
     if (sodium_is_zero(options.gateway_key, sizeof options.gateway_key))
         memcpy(options.gateway_key, lp_public(LP_GATEWAY).bytes, sizeof options.gateway_key);
-    LP_OK(note(&end, sw_lewes_link_dial(node, lp_now, &options, &end.link, &event), &event));
+    LP_OK(note(&end, sw_lewes_link_dial(node, lp_now, &options, &event, &end.link), &event));
     return end;
 }
 

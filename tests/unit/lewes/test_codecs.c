@@ -45,15 +45,15 @@ static const sw_lewes_response tunnel = { .balance = 500000000,
 
 TEST(a_key_has_its_spelling_and_its_sphinx_key)
 {
-    char text[SW_LEWES_KEY_TEXT_SIZE];
+    char text[SW_LEWES_KEY_TEXT];
     lp_key key, sphinx;
-    sw_lewes_key_format(text, lp_public(LP_GATEWAY).bytes);
+    sw_lewes_key_format(lp_public(LP_GATEWAY).bytes, text);
     assert_string_equal(text, "9hSR6S7WPtxmTojgo6GG3k4yDPecgJY292j7xrsUGWBu");
-    LP_STATUS(sw_lewes_key_parse(key.bytes, sw_bytes(text, 40)), SW_ERR_MALFORMED);
-    LP_OK(sw_lewes_key_parse(key.bytes, sw_text_of(text)));
-    LP_OK(sw_lewes_sphinx_key(sphinx.bytes, key.bytes));
+    LP_STATUS(sw_lewes_key_parse(sw_bytes(text, 40), key.bytes), SW_ERR_MALFORMED);
+    LP_OK(sw_lewes_key_parse(sw_text_of(text), key.bytes));
+    LP_OK(sw_lewes_sphinx_key(key.bytes, sphinx.bytes));
     assert_memory_equal(sphinx.bytes, "\x60\x34\x6e\x7c\x91\x1a\x5f\x6b", 8);
-    LP_STATUS(sw_lewes_sphinx_key(sphinx.bytes, filler), SW_ERR_MALFORMED);
+    LP_STATUS(sw_lewes_sphinx_key(filler, sphinx.bytes), SW_ERR_MALFORMED);
 }
 
 TEST(a_registration_has_its_layout)
@@ -122,15 +122,15 @@ TEST(a_registration_is_timely_and_the_sessions_own)
     sw_lewes_session session = { .peer_key = { 1 } };
     for (int64_t skew = -31; skew <= 31; skew++) {
         sw_time time = { .unix_ns = (uint64_t)(LP_UNIX_SECS + skew) * SW_SECOND };
-        LP_STATUS(sw_lewes_request_check(&request, &session, time), skew == 31    ? SW_ERR_CLOCK
+        LP_STATUS(sw_lewes_request_check(&request, time, &session), skew == 31    ? SW_ERR_CLOCK
                                                                     : skew == -31 ? SW_ERR_FUTURE
                                                                                   : SW_OK);
     }
     lp_reset();
     session.peer_key[31] = 1;
-    LP_STATUS(sw_lewes_request_check(&request, &session, lp_now), SW_ERR_FORBIDDEN);
+    LP_STATUS(sw_lewes_request_check(&request, lp_now, &session), SW_ERR_FORBIDDEN);
     request.mode = SW_LEWES_DVPN;
-    LP_OK(sw_lewes_request_check(&request, &session, lp_now));
+    LP_OK(sw_lewes_request_check(&request, lp_now, &session));
 }
 
 TEST(a_retry_differs_in_nothing_but_its_time_and_address)
@@ -205,8 +205,9 @@ TEST(each_refusal_keeps_its_status_and_cause)
         assert_true(got.status == statuses[i / 2] && sw_text_is(got.cause, cause));
     }
     lp_bytes b = refusal("Invalid timestamps");
+    b.bytes[b.len - 1] = 2; /* a balance of 1 */
     LP_OK(sw_lewes_response_read(lp_text(&b), &got));
-    assert_true(got.status == SW_ERR_REFUSED && sw_text_is(got.cause, "Invalid timestamps"));
+    assert_true(got.status == SW_ERR_REFUSED && sw_text_is(got.cause, "Invalid timestamps") && !got.balance);
     got.cause = sw_text_of("\xff");
     LP_STATUS(sw_lewes_response_write(&got, b.bytes, sizeof b.bytes, &b.len), SW_ERR_ARGUMENT);
 }

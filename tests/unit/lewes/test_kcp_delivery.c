@@ -43,7 +43,7 @@ static datagram segment(const sw_lewes_kcp *kcp, sw_kcp_segment fields)
 
 static void give(sw_lewes_kcp *kcp, uint64_t ms, datagram d)
 {
-    assert_int_equal(sw_lewes_kcp_input(kcp, ms * MS, sw_bytes(d.bytes, d.len)), SW_OK);
+    assert_int_equal(sw_lewes_kcp_recv(kcp, ms * MS, sw_bytes(d.bytes, d.len)), SW_OK);
 }
 
 static void ack(sw_lewes_kcp *kcp, uint64_t ms, uint32_t sn, uint32_t ts)
@@ -131,12 +131,12 @@ TEST(a_bad_segment_spoils_its_whole_datagram)
         datagram d = segment(kcp, (sw_kcp_segment){ .cmd = SW_KCP_PUSH, .data = { "x", 1 } });
         memcpy(d.bytes + d.len, d.bytes, d.len);
         d.bytes[d.len + cases[i].at] = cases[i].value;
-        assert_int_equal(sw_lewes_kcp_input(kcp, 0, sw_bytes(d.bytes, 2 * d.len)), cases[i].want);
+        assert_int_equal(sw_lewes_kcp_recv(kcp, 0, sw_bytes(d.bytes, 2 * d.len)), cases[i].want);
         assert_int_equal(sw_lewes_kcp_deadline(kcp), UINT64_MAX);
     }
-    assert_int_equal(sw_lewes_kcp_input(kcp, 0, sw_bytes(NULL, 0)), SW_ERR_TRUNCATED);
+    assert_int_equal(sw_lewes_kcp_recv(kcp, 0, sw_bytes(NULL, 0)), SW_ERR_TRUNCATED);
     datagram d = segment(kcp, (sw_kcp_segment){ .cmd = SW_KCP_PUSH, .data = { "xy", 2 } });
-    assert_int_equal(sw_lewes_kcp_input(small, 0, sw_bytes(d.bytes, d.len)), SW_ERR_LIMIT);
+    assert_int_equal(sw_lewes_kcp_recv(small, 0, sw_bytes(d.bytes, d.len)), SW_ERR_LIMIT);
     sw_lewes_kcp_free(kcp);
     sw_lewes_kcp_free(small);
 }
@@ -151,9 +151,9 @@ TEST(only_what_is_held_is_acknowledged)
     assert_false(push_is_acked(kcp, 256, "no room"));
     assert_true(push_is_acked(kcp, 3, "again"));
     size_t len;
-    assert_int_equal(sw_lewes_kcp_recv(kcp, NULL, 0, &len), SW_ERR_NO_SPACE);
+    assert_int_equal(sw_lewes_kcp_take(kcp, NULL, 0, &len), SW_ERR_NO_SPACE);
     assert_int_equal(len, 7);
-    assert_int_equal(sw_lewes_kcp_recv(kcp, bytes, 7, &len), SW_OK);
+    assert_int_equal(sw_lewes_kcp_take(kcp, bytes, 7, &len), SW_OK);
     assert_true(sw_text_is(sw_bytes(bytes, len), "waiting"));
     assert_true(push_is_acked(kcp, 256, "room"));
 
@@ -282,7 +282,7 @@ static uint64_t run_way(way *w, uint64_t ms)
         }
     }
     for (size_t len = 1; len && (w->flying == 0 || random_one_in(2)); w->received += len > 0) {
-        assert_int_equal(sw_lewes_kcp_recv(w->to, message, sizeof message, &len), SW_OK);
+        assert_int_equal(sw_lewes_kcp_take(w->to, message, sizeof message, &len), SW_OK);
         assert_true(len == 0 || (w->received < w->sent && len == w->lens[w->received]));
         assert_true(memcmp(message, bytes + w->received, len) == 0);
     }

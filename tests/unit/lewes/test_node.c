@@ -4,9 +4,9 @@
 static const sw_lewes_options usual;
 static const sw_endpoint anywhere;
 
-static sw_lewes_counts counts(const lp_pair *p)
+static uint64_t count(const lp_pair *p, sw_lewes_counter counter)
 {
-    return *sw_lewes_node_counts(p->gateway.node);
+    return sw_lewes_node_counter(p->gateway.node, counter);
 }
 
 static lp_pair another(const lp_pair *p)
@@ -59,9 +59,9 @@ TEST(a_handshake_belongs_to_its_connection)
     LP_OK(lp_converse(&p.client, &p.gateway));
     lp_pair q = another(&p);
     LP_OK(lp_feed(&q.gateway, q.client.reply));
-    assert_true(counts(&p).handshakes == 1 && counts(&p).sessions == 1);
+    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 1 && count(&p, SW_LEWES_SESSIONS) == 1);
     lp_part(&q);
-    assert_true(counts(&p).handshakes == 0 && counts(&p).sessions == 1);
+    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 0 && count(&p, SW_LEWES_SESSIONS) == 1);
     lp_hang_up(&other);
     lp_pair_stop(&p);
 }
@@ -140,7 +140,7 @@ TEST(handshakes_are_limited_by_address_and_in_all)
                    { "192.0.2.1", SW_ERR_BUSY },   { "[2001:db8::1]", SW_OK },
                    { "[2001:db8::2]", SW_OK },     { "[2001:db8::8000:0:0:3]", SW_ERR_BUSY },
                    { "[2001:db8:0:1::1]", SW_OK }, { "192.0.2.2", SW_OK },
-                   { "192.0.2.3", SW_ERR_BUSY } };
+                   { "192.0.2.2", SW_ERR_BUSY } };
     lp_pair p = lp_pair_open((sw_lewes_options){ .max_handshakes = 6, .max_handshakes_per_address = 2 });
     lp_pair all[SW_COUNT(hellos)];
     for (size_t i = 0; i < SW_COUNT(hellos); i++) {
@@ -156,7 +156,24 @@ TEST(handshakes_are_limited_by_address_and_in_all)
     LP_OK(lp_feed(&all[5].gateway, all[5].client.reply));
     for (size_t i = 0; i < SW_COUNT(all); i++)
         lp_part(&all[i]);
-    assert_int_equal(counts(&p).handshakes, 0);
+    assert_int_equal(count(&p, SW_LEWES_HANDSHAKES), 0);
+    lp_pair_stop(&p);
+}
+
+TEST(a_crowd_of_handshakes_gives_way_to_an_address_with_fewer)
+{
+    static const uint32_t hosts[] = { 1, 2, 2, 2, 3, 4, 5 };
+    lp_pair p = lp_pair_open((sw_lewes_options){ .max_handshakes = 4 }), all[SW_COUNT(hosts)];
+    for (size_t i = 0; i < SW_COUNT(all); i++) {
+        all[i] = lp_join(p.client.node, p.gateway.node, sw_endpoint_ipv4(hosts[i], 1));
+        LP_STATUS(lp_feed(&all[i].gateway, all[i].client.reply), hosts[i] == 5 ? SW_ERR_BUSY : SW_OK);
+    }
+    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 4 && count(&p, SW_LEWES_HANDSHAKES_REMOVED) == 2);
+    for (size_t i = 0; i < SW_COUNT(all); i++) {
+        LP_STATUS(lp_converse(&all[i].gateway, &all[i].client), i == 1 || i == 2 ? SW_ERR_STATE : SW_OK);
+        lp_part(&all[i]);
+    }
+    assert_int_equal(count(&p, SW_LEWES_SESSIONS), 1 + 4);
     lp_pair_stop(&p);
 }
 
@@ -179,7 +196,7 @@ TEST(the_idlest_session_gives_way_and_the_admitted_go_last)
             LP_STATUS(lp_feed_udp(&p.gateway, lp_seal(&old[j].client, "")),
                       j + i < 2 ? SW_OK : SW_ERR_NOT_FOUND);
     }
-    assert_true(counts(&p).sessions == 4 && counts(&p).sessions_removed == 3);
+    assert_true(count(&p, SW_LEWES_SESSIONS) == 4 && count(&p, SW_LEWES_SESSIONS_REMOVED) == 3);
     for (size_t i = 0; i < 7; i++)
         lp_part(i < 3 ? &old[i] : &fresh[i - 3]);
     lp_pair_stop(&p);
@@ -199,7 +216,7 @@ TEST(a_handshake_has_90_seconds_from_its_hello)
             sw_lewes_node_sweep(p.gateway.node, lp_now.now_ns);
         static const sw_status want[] = { SW_OK, SW_ERR_TIMEOUT, SW_ERR_STATE };
         LP_STATUS(lp_converse(&p.client, &p.gateway), want[i]);
-        assert_true(counts(&p).handshakes == 0 && counts(&p).handshakes_removed == (i > 0));
+        assert_true(count(&p, SW_LEWES_HANDSHAKES) == 0 && count(&p, SW_LEWES_HANDSHAKES_REMOVED) == (i > 0));
         lp_pair_stop(&p);
     }
 }
@@ -219,7 +236,7 @@ TEST(only_a_new_and_authentic_packet_keeps_a_session_alive)
         LP_STATUS(lp_feed_udp(&p.gateway, datagram), SW_ERR_AUTH);
         lp_wait(1);
         LP_STATUS(lp_feed(&p.gateway, lp_seal(&p.client, "")), linked ? SW_ERR_TIMEOUT : SW_ERR_NOT_FOUND);
-        assert_true(counts(&p).sessions == 0 && counts(&p).sessions_removed == 1);
+        assert_true(count(&p, SW_LEWES_SESSIONS) == 0 && count(&p, SW_LEWES_SESSIONS_REMOVED) == 1);
         assert_null(sw_lewes_link_session(p.gateway.link));
         lp_pair_stop(&p);
     }
@@ -237,7 +254,7 @@ TEST(old_keys_open_for_a_minute)
     lp_expect_data(&p.client, down[0], "down");
     lp_wait(1);
     sw_lewes_node_sweep(p.gateway.node, lp_now.now_ns);
-    assert_int_equal(counts(&p).demoted_removed, 1);
+    assert_int_equal(count(&p, SW_LEWES_DEMOTED_REMOVED), 1);
     LP_STATUS(lp_feed(&p.gateway, up[1]), SW_ERR_FORBIDDEN);
     LP_STATUS(lp_feed(&p.client, down[1]), SW_ERR_FORBIDDEN);
     lp_script_index(lp_index(&up[0]));
@@ -272,7 +289,7 @@ TEST(sessions_come_and_go_without_losing_their_place)
         sw_lewes_node_sweep(p.gateway.node, lp_now.now_ns);
         for (size_t j = 0; j < SW_COUNT(all); j++)
             alive += heard[j] && lp_now.now_ns - heard[j] <= lifetime;
-        assert_int_equal(counts(&p).sessions, alive);
+        assert_int_equal(count(&p, SW_LEWES_SESSIONS), alive);
     }
     for (size_t i = 0; i < SW_COUNT(all); i++)
         lp_part(&all[i]);
@@ -298,13 +315,13 @@ TEST(calls_out_of_turn_and_short_structs_are_refused)
               SW_ERR_ARGUMENT);
     sw_lewes_link *link;
     sw_lewes_dial_options dial = { .size = sizeof dial, .kem = (sw_lewes_kem)3 };
-    LP_STATUS(sw_lewes_link_dial(p.client.node, lp_now, &dial, &link, &event), SW_ERR_ARGUMENT);
+    LP_STATUS(sw_lewes_link_dial(p.client.node, lp_now, &dial, &event, &link), SW_ERR_ARGUMENT);
     LP_OK(lp_converse(&p.client, &p.gateway));
 
     lp_hang_up(&p.client);
     dial.kem = 0;
     memcpy(dial.gateway_key, lp_public(LP_GATEWAY).bytes, 32);
-    LP_OK(sw_lewes_link_dial(p.client.node, lp_now, &dial, &p.client.link, &event));
+    LP_OK(sw_lewes_link_dial(p.client.node, lp_now, &dial, &event, &p.client.link));
     p.client.reply = lp_copy(event.reply, event.reply_len);
     LP_OK(lp_converse(&p.client, &p.gateway));
     assert_int_equal(sw_lewes_link_session(p.gateway.link)->kem, SW_LEWES_XWING);

@@ -24,7 +24,8 @@ static void run_refusals(uint8_t role, const refusal *cases, size_t count)
         } else {
             EXPECT(s.step == c->flaw.step + 1, "%s: refused at step %zu", c->name, s.step - 1);
             EXPECT(end.reply.len == 0 || got == SW_ERR_UNSUPPORTED, "%s: it is answered", c->name);
-            assert_true(!sw_lewes_link_session(end.link) && sw_lewes_node_counts(end.node)->handshakes == 0);
+            assert_true(!sw_lewes_link_session(end.link) &&
+                        sw_lewes_node_counter(end.node, SW_LEWES_HANDSHAKES) == 0);
         }
         lp_stop(&end);
     }
@@ -196,7 +197,7 @@ TEST(a_client_needs_the_key_of_someone_else)
         sw_lewes_event event = { .size = sizeof event };
         sw_lewes_link *link;
         memcpy(options.gateway_key, keys[i].bytes, 32);
-        LP_STATUS(sw_lewes_link_dial(node, lp_now, &options, &link, &event), SW_ERR_MALFORMED);
+        LP_STATUS(sw_lewes_link_dial(node, lp_now, &options, &event, &link), SW_ERR_MALFORMED);
         assert_null(link);
     }
     for (uint8_t seed = LP_CLIENT; seed <= 3; seed += 2) {

@@ -32,7 +32,7 @@ static json_t *segments_out(sw_lewes_kcp *kcp, uint64_t now_ns)
 static json_t *messages_out(sw_lewes_kcp *kcp)
 {
     json_t *list = json_array();
-    for (size_t len; sw_lewes_kcp_recv(kcp, bytes, sizeof bytes, &len) == SW_OK && len;)
+    for (size_t len; sw_lewes_kcp_take(kcp, bytes, sizeof bytes, &len) == SW_OK && len;)
         add_hex(list, bytes, len);
     return list;
 }
@@ -45,7 +45,7 @@ static void run_step(sw_lewes_kcp *kcp, uint64_t *now_ns, const json_t *step, co
     } else {
         sw_text data = sw_bytes(bytes, field_hex(step, "data", bytes, sizeof bytes));
         bool input = field_is(step, "op", "input");
-        sw_status status = input ? sw_lewes_kcp_input(kcp, *now_ns, data) : sw_lewes_kcp_send(kcp, data);
+        sw_status status = input ? sw_lewes_kcp_recv(kcp, *now_ns, data) : sw_lewes_kcp_send(kcp, data);
         assert_int_equal(status != SW_OK, field_flag(step, "error"));
         if (input && sw_load_le(bytes + 13, 4) == 128)
             want = NULL; /* Nym acknowledges this push, which it has no room for */

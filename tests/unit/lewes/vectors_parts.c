@@ -30,14 +30,14 @@ TEST(keys)
     json_t *file = vectors_load("lewes/keys.json"), *e;
     for (size_t i = 0; (e = field_at(file, "conversions", i)); i++) {
         uint8_t key[32], other[32];
-        char text[SW_LEWES_KEY_TEXT_SIZE];
-        sw_lewes_public_key(key, lp_field(e, "ed25519_seed").bytes);
+        char text[SW_LEWES_KEY_TEXT];
+        sw_lewes_public_key(lp_field(e, "ed25519_seed").bytes, key);
         lp_expect_field(e, "ed25519_public", key, 32);
-        sw_lewes_key_format(text, key);
+        sw_lewes_key_format(key, text);
         assert_string_equal(text, field_text(e, "ed25519_public_base58"));
-        LP_OK(sw_lewes_key_parse(other, sw_text_of(text)));
+        LP_OK(sw_lewes_key_parse(sw_text_of(text), other));
         assert_memory_equal(other, key, 32);
-        LP_OK(sw_lewes_sphinx_key(other, key));
+        LP_OK(sw_lewes_sphinx_key(key, other));
         lp_expect_field(e, "x25519_public", other, 32);
 
         sw_signing_key identity = signer(e, "ed25519_seed");
