@@ -16,7 +16,7 @@ typedef struct {
 } tally;
 
 typedef struct {
-    sw_lwf_node_options options;
+    sw_lwf_options options;
     sw_lwf_contact contact;
     sw_lwf_node *node;
     bool finished;
@@ -127,7 +127,7 @@ static void release(void *draft)
 static void start(side *s, uint8_t number)
 {
     static const sw_lwf_store store = { begin, count, commit, release };
-    s->options = (sw_lwf_node_options){
+    s->options = (sw_lwf_options){
         .size = sizeof s->options,
         .seed = { number },
         .context = s,
@@ -144,7 +144,7 @@ static void start(side *s, uint8_t number)
 static void take_turn(side *to, side *from)
 {
     for (size_t i = 0; i < from->queued; i++)
-        require(sw_lwf_node_receive(to->node, now, &from->contact.link, from->frames[i], from->lens[i]) ==
+        require(sw_lwf_node_recv(to->node, now, &from->contact.link, from->frames[i], from->lens[i]) ==
                     SW_LWF_KEPT,
                 "take a frame");
     from->queued = 0;
@@ -169,7 +169,7 @@ static tally time_live(void)
         take_turn(&bob, &alice);
         t.take += lap();
     }
-    require(sw_lwf_node_count(alice.node, SW_LWF_RESENDS) == 0, "send each fragment once");
+    require(sw_lwf_node_counter(alice.node, SW_LWF_RESENDS) == 0, "send each fragment once");
     return t;
 }
 

@@ -72,7 +72,7 @@ static void notify(void *context, const sw_lwf_event *event)
 
 static void start(person *p, person *peer)
 {
-    sw_lwf_node_options options = {
+    sw_lwf_options options = {
         .size = sizeof options, .context = p, .transmit = transmit, .notify = notify, .find = find, .mtu = MTU
     };
     memcpy(options.seed, p->seed, sizeof options.seed);
@@ -93,7 +93,7 @@ static void send_live(person *from, sw_text stream)
     check(sw_lwf_node_send(from->node, &options) == SW_OK, "send");
     for (person *p = from; p == from || p->count; p = p->peer) {
         for (size_t i = 0; i < p->count; i++)
-            sw_lwf_node_receive(p->node, now(), &p->peer->contact.link, p->frames[i], p->lengths[i]);
+            sw_lwf_node_recv(p->node, now(), &p->peer->contact.link, p->frames[i], p->lengths[i]);
         p->count = 0;
         sw_lwf_node_poll(p->node, now());
     }

@@ -23,7 +23,7 @@ static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
     c->options.accept_any = cli_value(call, "accept-any");
     c->options.cleartext = cli_value(call, "cleartext");
     return cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &c->options.mtu) &&
-           cli_number(call, "sessions", 1, MAX_SESSIONS, &c->options.sessions) &&
+           cli_number(call, "max-sessions", 1, MAX_SESSIONS, &c->options.sessions) &&
            cli_number(call, "rate", 1, 100000000, &c->rate) &&
            lwf_size_option(call, "max-size", &c->options.max_message) && lwf_links_read_options(c) &&
            (!cli_value(call, "metrics") || cli_listen_address(call, "metrics", metrics));
@@ -90,8 +90,6 @@ static const sw_lwf_contact *find(void *context, const uint8_t cell[SW_LWF_CELL_
 
 static bool make_node(lwf_capsule *c)
 {
-    if (!lwf_home_read_key(&c->home))
-        return false;
     memcpy(c->options.seed, c->home.seed, sizeof c->options.seed);
     c->options.context = c;
     c->options.transmit = transmit;
@@ -118,11 +116,16 @@ static int open_one_way(lwf_capsule *c, lwf_setup_step step, int *ours)
     return err;
 }
 
-bool lwf_capsule_start(lwf_capsule *c, bool with_key)
+bool lwf_capsule_load(lwf_capsule *c)
 {
-    if (with_key && !make_node(c))
+    return lwf_home_read_key(&c->home) && lwf_contacts_load(&c->contacts, &c->home);
+}
+
+bool lwf_capsule_start(lwf_capsule *c)
+{
+    if (c->home.seed && !make_node(c))
         return false;
-    lwf_switch_setup setup = { .has_local = with_key, .forward = c->forward, .rate = c->rate };
+    lwf_switch_setup setup = { .has_local = c->node, .forward = c->forward, .rate = c->rate };
     memcpy(setup.local, c->home.id.cell, sizeof setup.local);
     os_message answer = { 0 };
     int err = c->no_rx ? 0 : open_one_way(c, LWF_RX, &c->rx);
@@ -189,6 +192,20 @@ bool lwf_capsule_confine(lwf_capsule *c, const char *const *directories)
     return !err;
 }
 
+static void feed(lwf_capsule *c, const lwf_record *record, uint8_t *frame)
+{
+    sw_lwf_drop drop = sw_lwf_node_recv(c->node, os_time(), &record->link, frame, record->len);
+    if (drop)
+        c->counters->drops[drop]++;
+    if (drop == SW_LWF_DROP_TOO_LARGE) { /* which the node refuses without asking the store */
+        sw_lwf_header header;
+        sw_lwf_id sender;
+        sw_lwf_frame_parse(frame, record->len, &header);
+        memcpy(sender.cell, header.source, sizeof sender.cell);
+        lwf_refuse(c, LWF_TOO_LARGE, &sender, "see --max-size");
+    }
+}
+
 static void receive(lwf_capsule *c)
 {
     ssize_t got = recv(c->rx, c->in.bytes, sizeof c->in.bytes, MSG_DONTWAIT);
@@ -196,7 +213,7 @@ static void receive(lwf_capsule *c)
     lwf_record record;
     size_t offset = 0;
     for (uint8_t *frame; (frame = lwf_packet_next(&c->in, &offset, &record));) {
-        sw_lwf_node_receive(c->node, os_time(), &record.link, frame, record.len);
+        feed(c, &record, frame);
         lwf_capsule_flush(c); /* an ACK should not wait for the rest to be verified */
     }
 }

@@ -1,8 +1,8 @@
 /* The capsule: the process with the keys, and no network socket. send, recv and relay each run one, and
  * `switch` runs one with no key.
  *
- * The steps come in this order, each false after saying why not: fork, whatever reads the contacts,
- * open_links, start, whatever else must be opened, confine. Then turn until it is false, and exit. */
+ * The steps come in this order, each false after saying why not: fork, load (but for `switch`),
+ * lwf_links_open, start, whatever else must be opened, confine. Then turn until it is false, and exit. */
 #pragma once
 
 #include "cli/lwf/contacts.h"
@@ -12,13 +12,13 @@
 #include "os/log.h"
 
 /* clang-format off */
-#define LWF_DAEMON_OPTIONS                                                                   \
-    { "listen", "ADDRESS:PORT", "For UDP ([::]:8710; with --eth, any free port)" },          \
-    { "eth", "IF", "Listen on bare Ethernet too; may be repeated" },                         \
-    { "rate", "N", "Frames a second to take from each link address (100000)" },              \
-    { "metrics", "ADDRESS:PORT", "Serve Prometheus text at /metrics" }
-#define LWF_MTU_OPTION { "mtu", "BYTES", "The largest frame to send, 256 to 9000 (1350)" }
-#define LWF_SIZE_OPTION { "max-size", "SIZE", "Refuse a larger message (1G)" }
+#define LWF_DAEMON_OPTIONS \
+    { "listen", "ADDRESS", "Where to listen (default: port 8710 of every address; with --eth, any)" }, \
+    { "eth", "IF", "Listen on bare Ethernet too; may be repeated" }, \
+    { "rate", "N", "Frames a second to take from each link address (default 100000)" }, \
+    { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" }
+#define LWF_MTU_OPTION { "mtu", "BYTES", "The largest frame to send, 256 to 9000 (default 1350)" }
+#define LWF_SIZE_OPTION { "max-size", "SIZE", "Refuse a larger message (default 1G)" }
 #define LWF_ROUTE_OPTION { "route", "WHO=LINK", "Forward to HOST:PORT or IF/MAC; may be repeated" }
 /* clang-format on */
 
@@ -42,8 +42,7 @@ typedef enum {
 
 typedef struct lwf_capsule lwf_capsule;
 
-/* A command puts this first in its own state, zeroed but for the first group. It is every callback's context.
- */
+/* Every callback's context. A command puts it first in its own state, zeroed but for the first group. */
 struct lwf_capsule {
     bool daemon, forward, no_rx, no_tx;
     void (*notify)(lwf_capsule *capsule, const sw_lwf_event *event);
@@ -57,7 +56,7 @@ struct lwf_capsule {
     lwf_home home;
     lwf_contacts contacts;
     bool contacts_changed; /* for the command to clear */
-    sw_lwf_node_options options;
+    sw_lwf_options options;
     sw_lwf_node *node;
     bool eventful, failed;
 
@@ -75,12 +74,17 @@ struct lwf_capsule {
 
     lwf_switch_counters *counters;
     uint64_t messages, refusals[LWF_REFUSALS];
-    os_log_limit refusal_limits[LWF_REFUSALS], stranger_limit;
+    os_log_limit refusal_limits[LWF_REFUSALS];
+    struct {
+        uint8_t cell[SW_LWF_CELL_SIZE];
+        os_log_limit limit;
+    } strangers[16]; /* those last reported */
 };
 
 /* Reads the options that the commands share. Returns an exit status. */
 int lwf_capsule_fork(lwf_capsule *c, const cli_call *call);
-bool lwf_capsule_start(lwf_capsule *c, bool with_key);
+bool lwf_capsule_load(lwf_capsule *c); /* the key and the contacts */
+bool lwf_capsule_start(lwf_capsule *c);
 
 /* Enters the sandbox, and as a daemon says that it is ready. `directories` ends with NULL. */
 bool lwf_capsule_confine(lwf_capsule *c, const char *const *directories);
@@ -113,9 +117,10 @@ bool lwf_links_resolve(const lwf_capsule *c, const lwf_place *place, sw_lwf_link
 /* Returns 0, or an error for gai_strerror. */
 int lwf_look_up(const char *host, sw_endpoint *endpoint);
 
-/* ---- routes.c: the --route options, before open_links and after start. The first returns an exit status.
- * ---- */
+/* ---- routes.c ---- */
 
+/* The --route options, before lwf_links_open and after lwf_capsule_start. The first returns an exit status.
+ */
 int lwf_routes_check(lwf_capsule *c);
 bool lwf_routes_install(lwf_capsule *c);
 

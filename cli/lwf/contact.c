@@ -4,6 +4,7 @@
 #include "cli/lwf/commands.h"
 #include "cli/lwf/contacts.h"
 #include "cli/output.h"
+#include "crypto/curve25519.h"
 #include "os/log.h"
 
 typedef bool change(const cli_call *call, lwf_contacts *contacts, const lwf_contact *given);
@@ -74,12 +75,22 @@ static bool read_psk(const char *path, lwf_contact *contact)
     return !err && !problem;
 }
 
+/* No frame could use such a key. The test is too slow for each line of the file. */
+static bool has_weak_key(const sw_lwf_id *id)
+{
+    uint8_t unused[SW_CURVE_KEY_SIZE];
+    return !sw_x25519_from_ed25519(unused, id->card) ||
+           !sw_x25519(unused, (uint8_t[SW_CURVE_KEY_SIZE]){ 0 }, id->card + SW_CURVE_KEY_SIZE);
+}
+
 static int run_add(const cli_call *call)
 {
     static const char *const keys[] = { "at", "eth", "via", "relay", "kdf" };
     lwf_contact contact;
     const char *problem =
         lwf_contact_init(&contact, sw_text_of(call->arguments[0]), sw_text_of(call->arguments[1]));
+    if (!problem && has_weak_key(&contact.wire.id))
+        problem = "no real key has that address";
     for (size_t i = 0; i < SW_COUNT(keys) && !problem; i++)
         if (cli_value(call, keys[i]))
             problem = lwf_contact_set(&contact, sw_text_of(keys[i]), sw_text_of(cli_value(call, keys[i])));
@@ -121,11 +132,11 @@ static json_t *describe(const lwf_contact *c)
                               lwf_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via", "relay",
                               c->relay[0] ? c->relay : NULL, "kdf", c->wire.keyed_kdf ? "keyed" : "noise",
                               "psk", lwf_contact_has_psk(c));
-    sw_buffer place = { 0 };
-    lwf_place_add(&place, &c->place);
-    if (lwf_contact_place_key(c))
-        json_object_set_new(entry, lwf_contact_place_key(c), json_string(place.data));
-    sw_buffer_release(&place);
+    const char *key = lwf_contact_place_key(c);
+    if (key && json_object_set_new(entry, key, json_string(lwf_place_format(&c->place).text)) < 0) {
+        json_decref(entry);
+        return NULL;
+    }
     return entry;
 }
 
@@ -134,10 +145,12 @@ static int print_list(const lwf_contacts *contacts, bool json)
     json_t *array = json ? json_array() : NULL;
     sw_buffer out = { 0 };
     for (size_t i = 0; i < lwf_contacts_count(contacts); i++) {
-        if (json)
-            json_array_append_new(array, describe(lwf_contacts_at(contacts, i)));
-        else
+        if (!json) {
             lwf_contact_add_line(&out, lwf_contacts_at(contacts, i), false);
+        } else if (json_array_append_new(array, describe(lwf_contacts_at(contacts, i))) < 0) {
+            json_decref(array);
+            array = NULL;
+        }
     }
     return json ? cli_print_json(array) : cli_print(&out);
 }
@@ -162,11 +175,11 @@ static const cli_command add_command = {
                "sealwire lwf contact add bob lwf3:... --relay post",
     .options =
         (const cli_option[]){
-            { "at", "HOST[:PORT]", "Where they listen for UDP (port 8710)" },
+            { "at", "HOST[:PORT]", "Where they listen for UDP (default port 8710)" },
             { "eth", "IF[/MAC]", "Reach them on bare Ethernet" },
             { "via", "LINK", "Reach them through a switch at HOST:PORT or IF/MAC" },
             { "relay", "NAME", "The contact that holds their mail" },
-            { "kdf", "noise|keyed", "For live sessions; both sides must agree (noise)" },
+            { "kdf", "noise|keyed", "For live sessions; both sides must agree (default noise)" },
             { "psk-file", "FILE", "64 hex digits to mix into the key of bundles; - is stdin" },
             { "replace", NULL, "Overwrite a contact of this name" },
             LWF_STATE_OPTION,

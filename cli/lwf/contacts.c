@@ -4,13 +4,14 @@
 #include <stdio.h>
 
 #include "core/utf8.h"
-#include "crypto/seen.h"
+#include "crypto/blake3/blake3.h"
 #include "crypto/sha256.h"
 #include "os/log.h"
 
 enum { MAX_CONTACTS = 100000 };
 
 static const cli_state_format format = { "sealwire-lwf-contacts", 1 };
+static const char too_many[] = "there may be 100000 contacts at most", no_memory[] = "out of memory";
 
 /* A name becomes a directory in the inbox, beside those of strangers, which are named by CellID. */
 static const char *copy_name(char name[LWF_NAME_SIZE], sw_text text)
@@ -87,15 +88,32 @@ static const char *parse_line(lwf_contact *contact, sw_text line)
     return problem;
 }
 
-static const char *append(lwf_contacts *contacts, const lwf_contact *contact, sw_seen *names)
+static uint64_t hash_of(const char *name)
+{
+    uint8_t digest[SW_BLAKE3_SIZE];
+    sw_blake3(digest, name, strlen(name));
+    return sw_load_le(digest, 8);
+}
+
+/* A map has the last contact whose key is alike, counted from 1. Any other such comes before it. */
+static size_t last_alike(const sw_map *map, uint64_t key)
+{
+    return map->slots ? sw_map_get(map, key) : 0;
+}
+
+static const char *append(lwf_contacts *contacts, const lwf_contact *contact)
 {
     size_t count = lwf_contacts_count(contacts) + 1;
-    sw_status status = sw_seen_add(names, sw_text_of(contact->name), 0, MAX_CONTACTS);
-    if (status == SW_ERR_REPLAY || lwf_contacts_by_cell(contacts, contact->wire.id.cell))
+    if (lwf_contacts_by_name(contacts, contact->name) ||
+        lwf_contacts_by_cell(contacts, contact->wire.id.cell))
         return "an earlier line has this name or address";
-    if (status != SW_OK || sw_map_reserve(&contacts->by_cell, count) != SW_OK ||
+    if (count > MAX_CONTACTS)
+        return too_many;
+    if (sw_map_reserve(&contacts->by_cell, count) != SW_OK ||
+        sw_map_reserve(&contacts->by_name, count) != SW_OK ||
         !sw_buffer_try_add(&contacts->array, contact, sizeof *contact))
-        return "there is no room for more contacts";
+        return no_memory;
+    sw_map_put(&contacts->by_name, hash_of(contact->name), (uint32_t)count);
     sw_map_put(&contacts->by_cell, sw_load_le(contact->wire.id.cell, 8), (uint32_t)count);
     return NULL;
 }
@@ -103,15 +121,13 @@ static const char *append(lwf_contacts *contacts, const lwf_contact *contact, sw
 const char *lwf_contacts_parse(lwf_contacts *contacts, sw_text body, unsigned *line)
 {
     const char *problem = NULL;
-    sw_seen names = { 0 };
     lwf_contact contact;
     for (*line = 1; body.at && !problem; ++*line) {
         sw_text text = sw_text_trim(sw_text_split(&body, '\n'));
         if (text.len && text.at[0] != '#' && !(problem = parse_line(&contact, text)))
-            problem = append(contacts, &contact, &names);
+            problem = append(contacts, &contact);
     }
     sw_wipe(&contact, sizeof contact);
-    sw_seen_release(&names);
     return problem;
 }
 
@@ -130,10 +146,8 @@ bool lwf_contact_has_psk(const lwf_contact *contact)
 void lwf_contact_add_line(sw_buffer *out, const lwf_contact *c, bool with_psk)
 {
     sw_buffer_printf(out, "%s %s", c->name, lwf_format_address(&c->wire.id).text);
-    if (lwf_contact_place_key(c)) {
-        sw_buffer_printf(out, " %s=", lwf_contact_place_key(c));
-        lwf_place_add(out, &c->place);
-    }
+    if (lwf_contact_place_key(c))
+        sw_buffer_printf(out, " %s=%s", lwf_contact_place_key(c), lwf_place_format(&c->place).text);
     if (c->relay[0])
         sw_buffer_printf(out, " relay=%s", c->relay);
     if (c->wire.keyed_kdf)
@@ -159,7 +173,8 @@ static bool read_file(lwf_contacts *contacts)
     const char *problem = err ? NULL : lwf_contacts_parse(contacts, body, &line);
     if (problem) {
         os_say("%s:%u: %s", contacts->path.text, line, problem);
-        os_hint("correct that line, or remove it");
+        if (problem != no_memory)
+            os_hint("correct that line, or remove it");
     }
     sw_buffer_release(&contents);
     return !problem && (!err || err == -ENOENT);
@@ -188,13 +203,14 @@ bool lwf_contacts_refresh(lwf_contacts *contacts)
 
 bool lwf_contacts_save(const lwf_contacts *contacts)
 {
+    if (lwf_contacts_count(contacts) > MAX_CONTACTS) {
+        os_say("%s", too_many);
+        return false;
+    }
     sw_buffer body = { 0 };
     for (size_t i = 0; i < lwf_contacts_count(contacts); i++)
         lwf_contact_add_line(&body, lwf_contacts_at(contacts, i), true);
-    int err = contacts->array.err ? -ENOMEM
-              : lwf_contacts_count(contacts) > MAX_CONTACTS
-                  ? -EFBIG
-                  : cli_state_write(contacts->path.text, format, &body);
+    int err = contacts->array.err ? -ENOMEM : cli_state_write(contacts->path.text, format, &body);
     if (err)
         os_say("cannot write %s: %s", contacts->path.text, strerror(-err));
     sw_buffer_release(&body);
@@ -205,12 +221,12 @@ void lwf_contacts_release(lwf_contacts *contacts)
 {
     sw_buffer_release(&contacts->array);
     sw_map_release(&contacts->by_cell);
+    sw_map_release(&contacts->by_name);
 }
 
 lwf_contact *lwf_contacts_by_cell(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE])
 {
-    /* The map has the last contact whose CellID starts alike. Any other such comes before it. */
-    for (size_t n = contacts->by_cell.slots ? sw_map_get(&contacts->by_cell, sw_load_le(cell, 8)) : 0; n; n--)
+    for (size_t n = last_alike(&contacts->by_cell, sw_load_le(cell, 8)); n; n--)
         if (memcmp(lwf_contacts_at(contacts, n - 1)->wire.id.cell, cell, SW_LWF_CELL_SIZE) == 0)
             return lwf_contacts_at(contacts, n - 1);
     return NULL;
@@ -218,9 +234,9 @@ lwf_contact *lwf_contacts_by_cell(const lwf_contacts *contacts, const uint8_t ce
 
 lwf_contact *lwf_contacts_by_name(const lwf_contacts *contacts, const char *name)
 {
-    for (size_t i = 0; name[0] && i < lwf_contacts_count(contacts); i++)
-        if (strcmp(lwf_contacts_at(contacts, i)->name, name) == 0)
-            return lwf_contacts_at(contacts, i);
+    for (size_t n = last_alike(&contacts->by_name, hash_of(name)); n; n--)
+        if (strcmp(lwf_contacts_at(contacts, n - 1)->name, name) == 0)
+            return lwf_contacts_at(contacts, n - 1);
     return NULL;
 }
 

@@ -20,7 +20,7 @@ typedef struct {
     os_path path;
     struct stat version; /* of the file that was read */
     sw_buffer array;
-    sw_map by_cell;
+    sw_map by_cell, by_name; /* as of the reading */
 } lwf_contacts;
 
 static inline size_t lwf_contacts_count(const lwf_contacts *contacts)
@@ -47,8 +47,7 @@ void lwf_contact_add_line(sw_buffer *out, const lwf_contact *contact, bool with_
 bool lwf_contacts_load(lwf_contacts *contacts, const lwf_home *home);
 bool lwf_contacts_save(const lwf_contacts *contacts);
 
-/* Reads the file again if it has changed, and tells whether it did. If it is damaged, the old contacts stay.
- */
+/* Reads the file again if it has changed, and tells whether it did. A damaged one changes nothing. */
 bool lwf_contacts_refresh(lwf_contacts *contacts);
 void lwf_contacts_release(lwf_contacts *contacts);
 

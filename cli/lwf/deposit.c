@@ -36,7 +36,7 @@ static sw_lwf_verdict reserve(deposit *d, size_t len)
         count_of_sender += theirs;
     }
     if (d->mail->size + len > share)
-        return refuse(d, LWF_TOO_LARGE, NULL);
+        return refuse(d, LWF_TOO_LARGE, "one sender may fill half of --mailbox-quota");
     if (of_sender > share || count_of_sender > MAX_BUNDLES / 2)
         return refuse(d, LWF_QUOTA, "the sender's");
     if (in_box > d->post->box_quota || count > MAX_BUNDLES)

@@ -23,6 +23,14 @@ static int rewrite(lwf_ids *ids)
     return err;
 }
 
+static bool restore(lwf_ids *ids, sw_text saved, size_t capacity)
+{
+    sw_status status = sw_lwf_ledger_new(saved, capacity, &ids->ledger);
+    if (status != SW_OK)
+        os_say("cannot read %s: %s", ids->path.text, sw_strerror(status));
+    return status == SW_OK;
+}
+
 static bool parse(lwf_ids *ids, sw_text body, size_t capacity, bool *torn)
 {
     if (cli_state_check(ids->path.text, format, sw_text_split(&body, '\n')) < 0)
@@ -34,7 +42,7 @@ static bool parse(lwf_ids *ids, sw_text body, size_t capacity, bool *torn)
     }
     size_t stub = (body.len - FLOOR_SIZE) % SW_LWF_RECORD_SIZE; /* of a record that was never acted on */
     *torn = stub;
-    return sw_lwf_ledger_new((sw_text){ body.at, body.len - stub }, capacity, &ids->ledger) == SW_OK;
+    return restore(ids, (sw_text){ body.at, body.len - stub }, capacity);
 }
 
 bool lwf_ids_open(lwf_ids *ids, const lwf_home *home, size_t capacity)
@@ -43,7 +51,7 @@ bool lwf_ids_open(lwf_ids *ids, const lwf_home *home, size_t capacity)
     sw_buffer contents = { 0 };
     int err = os_file_read(ids->path.text, MAX_FILE, &contents);
     if (err == -ENOENT)
-        sw_lwf_ledger_new((sw_text){ 0 }, capacity, &ids->ledger);
+        restore(ids, (sw_text){ 0 }, capacity);
     else if (err)
         os_say("cannot read %s: %s", ids->path.text, strerror(-err));
     else if (parse(ids, sw_buffer_text(&contents), capacity, &ids->in_doubt) && !ids->in_doubt)

@@ -18,7 +18,7 @@ static json_t *json_text(sw_text text)
     sw_buffer valid = { 0 };
     while (text.len)
         sw_utf8_add(&valid, sw_utf8_repair(sw_utf8_take(&text)));
-    json_t *string = json_stringn(sw_buffer_text(&valid).at, valid.len);
+    json_t *string = valid.err ? NULL : json_stringn(sw_buffer_text(&valid).at, valid.len);
     sw_buffer_release(&valid);
     return string;
 }
@@ -180,8 +180,8 @@ sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t 
 
 static int stage(lwf_inbox *inbox, const lwf_note *n, lwf_draft *draft)
 {
-    int folder =
-        open_folder(inbox, n); /* what would stop the move should stop it before the id is recorded */
+    /* What would stop the move should stop it before the id is recorded. */
+    int folder = open_folder(inbox, n);
     int err = folder < 0 ? folder : lwf_draft_finish(draft, os_wall_clock());
     os_close(&folder);
     if (err)

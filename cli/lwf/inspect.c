@@ -105,8 +105,7 @@ static int run(const cli_call *call)
         return CLI_FAILED;
     }
     lwf_home_find(&home, call);
-    lwf_contacts_load(&in.contacts,
-                      &home); /* without them, only the signatures of cards in the file are known */
+    lwf_contacts_load(&in.contacts, &home); /* without them, only the file's own cards are known */
     bool sound = inspect(&in, fd, path);
     lwf_contacts_release(&in.contacts);
     close(fd);

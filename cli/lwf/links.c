@@ -1,4 +1,4 @@
-/* The sockets, which the capsule opens while it has the privilege and before it has the key. */
+/* The sockets, which the capsule opens while it has the privilege, and hands to the switch. */
 #include <errno.h>
 #include <netdb.h>
 #include <unistd.h>

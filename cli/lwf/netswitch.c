@@ -114,7 +114,7 @@ static void arrive(netswitch *n, uint64_t now, const sw_lwf_link *from, bool uni
                    size_t len)
 {
     n->counters->received++;
-    count_drop(n, sw_lwf_switch_receive(n->core, now, from, unicast, frame, len));
+    count_drop(n, sw_lwf_switch_recv(n->core, now, from, unicast, frame, len));
 }
 
 /* A subnet's own broadcast address looks like any other here, and passes as unicast. */

@@ -1,3 +1,4 @@
+#include <errno.h>
 #include <inttypes.h>
 #include <unistd.h>
 
@@ -11,7 +12,7 @@
 typedef struct {
     lwf_filter *filter;
     sw_lwf_contact sender;
-    bool ended;
+    bool ended, to_terminal;
     sw_lwf_order order;
     sw_lwf_name name;
     uint64_t bytes;
@@ -74,6 +75,18 @@ static void work(void *context, void *worker)
         f->drop = sw_lwf_box_open(b->box, f->bytes, (size_t)f->len, &f->piece);
 }
 
+/* A terminal would obey what the sender wrote. */
+static int put(const opener *o, sw_text data)
+{
+    if (!o->to_terminal)
+        return os_write_all(o->filter->out, data.at, data.len);
+    sw_buffer safe = { 0 };
+    cli_add_escaped(&safe, data, "\t\n");
+    int err = safe.err ? -ENOMEM : os_write_all(o->filter->out, safe.data, safe.len);
+    sw_buffer_release(&safe);
+    return err;
+}
+
 static bool give_frame(opener *o, frame *f)
 {
     uint64_t number = o->order.pieces + 1;
@@ -87,7 +100,7 @@ static bool give_frame(opener *o, frame *f)
         return reject(number, "it is a receipt, which only 'recv' reads");
     if (sw_lwf_name_take(&o->name, &f->piece.data) != SW_OK || (o->order.whole && !o->name.complete))
         return reject(number, "the name inside is not allowed");
-    int err = os_write_all(o->filter->out, f->piece.data.at, f->piece.data.len);
+    int err = put(o, f->piece.data);
     if (err)
         os_say("cannot write the output: %s", strerror(-err));
     o->bytes += f->piece.data.len;
@@ -154,7 +167,7 @@ static int report(const opener *o, bool json)
 
 static int open_bundle(const cli_call *call, lwf_filter *filter)
 {
-    opener o = { .filter = filter };
+    opener o = { .filter = filter, .to_terminal = isatty(filter->out) };
     if (cli_value(call, "json") && filter->out == STDOUT_FILENO)
         return cli_usage_error(call, "--json needs --output, since the content would share stdout with it");
     batch *batches = calloc(filter->threads, sizeof *batches);
@@ -184,7 +197,7 @@ const cli_command lwf_open = {
         (const cli_option[]){
             { "output", "FILE", "Write a new file, which appears only when it is whole" },
             { "accept-any", NULL, "Open it even if the sender is not a contact" },
-            { "threads", "N", "How many to use (one for each CPU, up to 16)" },
+            { "threads", "N", "How many to use (default: one for each CPU, up to 16)" },
             LWF_JSON_OPTION,
             LWF_STATE_OPTION,
             { 0 },

@@ -98,7 +98,7 @@ sw_status lwf_parcel_read(void *parcel, uint64_t offset, uint8_t *out, size_t *l
     ssize_t n = TEMP_FAILURE_RETRY(pread(p->fd, out, wanted, (off_t)offset));
     if (n < 0)
         os_say("cannot read %s: %s", p->name, strerror(errno));
-    if (n < 0 || ((size_t)n < *len && !is_unchanged(p)) || (size_t)n < wanted)
+    if (n < 0 || !is_unchanged(p) || (size_t)n < wanted)
         return SW_ERR_TRUNCATED;
     p->position = offset;
     *len = wanted;

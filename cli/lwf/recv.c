@@ -50,7 +50,8 @@ static bool want_relays(lwf_capsule *c)
     for (size_t i = 0; i < lwf_contacts_count(&c->contacts); i++) {
         const lwf_contact *relay =
             lwf_contacts_by_name(&c->contacts, lwf_contacts_at(&c->contacts, i)->relay);
-        if (relay && if_nametoindex(relay->place.interface) && !lwf_links_want(c, &relay->place))
+        if (relay && relay->place.interface[0] && if_nametoindex(relay->place.interface) &&
+            !lwf_links_want(c, &relay->place))
             return false;
     }
     return true;
@@ -59,9 +60,9 @@ static bool want_relays(lwf_capsule *c)
 static bool set_up(lwf_receiver *r, uint32_t max_ids)
 {
     lwf_capsule *c = &r->capsule;
-    return lwf_resolver_start(&r->resolver) && lwf_contacts_load(&c->contacts, &c->home) && want_relays(c) &&
+    return lwf_resolver_start(&r->resolver) && lwf_capsule_load(c) && want_relays(c) &&
            lwf_home_claim(&c->home, "outbox", "recv", &r->outbox) >= 0 && lwf_links_open(c) &&
-           lwf_capsule_start(c, true) && lwf_inbox_open(&r->inbox, c, max_ids) &&
+           lwf_capsule_start(c) && lwf_inbox_open(&r->inbox, c, max_ids) &&
            lwf_capsule_confine(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL });
 }
 
@@ -118,14 +119,14 @@ const cli_command lwf_recv = {
     .options =
         (const cli_option[]){
             { "once", NULL, "Stop when the mailboxes are empty; with no relay, after the first sender" },
-            { "inbox", "DIR", "Where files go (lwf/inbox in the state directory)" },
-            { "relay", "NAME", "Fetch from here; may be repeated (every relay of a contact)" },
+            { "inbox", "DIR", "Where files go (default: lwf/inbox in the state directory)" },
+            { "relay", "NAME", "Fetch from here; may be repeated (default: every relay of a contact)" },
             { "accept-any", NULL, "Take mail from strangers too, marked as unverified" },
             { "cleartext", NULL, "Take messages that are signed but not encrypted" },
             { "drop-box", NULL, "Give up the means to transmit, and take only one-way messages" },
-            { "sessions", "N", "How many to keep (8)" },
+            { "max-sessions", "N", "How many sessions at once (default 8)" },
             LWF_SIZE_OPTION,
-            { "max-ids", "N", "How many messages to take in 30 days (1000000)" },
+            { "max-ids", "N", "How many messages to take in 30 days (default 1000000)" },
             LWF_DAEMON_OPTIONS,
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,

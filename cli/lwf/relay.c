@@ -146,6 +146,8 @@ static bool open_mailboxes(lwf_post *post, const cli_call *call)
     os_path root;
     size_t cursor = 0;
     post->boxes = calloc(call->given_count + call->argument_count, sizeof *post->boxes);
+    if (!post->boxes)
+        os_say("out of memory");
     bool opened = post->boxes && lwf_home_claim(home, "mail", "relay", &root) >= 0 &&
                   check_format(root.text) && lwf_home_make(home, "mail/partial", &post->partial);
     if (opened)
@@ -163,8 +165,8 @@ static int serve(lwf_post *post)
     int status = lwf_routes_check(c);
     if (status != CLI_OK)
         return status;
-    if (!lwf_contacts_load(&c->contacts, &c->home) || !open_mailboxes(post, c->call) || !lwf_links_open(c) ||
-        !lwf_capsule_start(c, true) || !lwf_routes_install(c) ||
+    if (!lwf_capsule_load(c) || !open_mailboxes(post, c->call) || !lwf_links_open(c) ||
+        !lwf_capsule_start(c) || !lwf_routes_install(c) ||
         !lwf_capsule_confine(c, (const char *[]){ c->home.directory.text, NULL }))
         return CLI_FAILED;
     do {
@@ -202,18 +204,17 @@ const cli_command lwf_relay = {
     .name = "relay",
     .arguments = "[NAME...]",
     .summary = "Hold mail for contacts who are away, and forward for those who are not",
-    .details = "It can neither read nor forge what it holds. Each NAME has a mailbox too. Those who leave "
-               "mail must be\n"
-               "its contacts, unless you pass --accept-any.",
+    .details = "It can neither read nor forge what it holds. Each NAME has a mailbox too.\n"
+               "Those who leave mail must be its contacts, unless you pass --accept-any.",
     .example = "sealwire lwf relay --mailbox alice bob",
     .options =
         (const cli_option[]){
             { "mailbox", "NAME", "Hold mail for this contact; may be repeated" },
             { "accept-any", NULL, "Take mail and frames from strangers too" },
-            { "quota", "SIZE", "For all mail (10G)" },
-            { "mailbox-quota", "SIZE", "For each mailbox; one sender may fill half (2G)" },
-            { "keep", "SECONDS", "How long mail waits (345600, which is 96 hours)" },
-            { "sessions", "N", "How many to keep (256)" },
+            { "quota", "SIZE", "For all mail (default 10G)" },
+            { "mailbox-quota", "SIZE", "For each mailbox; one sender may fill half (default 2G)" },
+            { "keep", "SECONDS", "How long mail waits (default 345600, which is 96 hours)" },
+            { "max-sessions", "N", "How many sessions at once (default 256)" },
             LWF_SIZE_OPTION,
             LWF_ROUTE_OPTION,
             LWF_DAEMON_OPTIONS,

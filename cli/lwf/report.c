@@ -20,7 +20,7 @@ static const struct {
     [LWF_QUOTA] = { "quota", SW_LWF_TRY_LATER, "a quota is full" },
     [LWF_NO_MAILBOX] = { "no_mailbox", SW_LWF_REFUSED, "there is no such mailbox here" },
     [LWF_BAD_TYPE] = { "type", SW_LWF_REFUSED, "it is not a kind that this command takes" },
-    [LWF_TOO_LARGE] = { "too_large", SW_LWF_REFUSED, "it is larger than a sender's share of a mailbox" },
+    [LWF_TOO_LARGE] = { "too_large", SW_LWF_REFUSED, "it is too large" },
 };
 
 sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *sender, const char *detail)
@@ -34,9 +34,24 @@ sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *send
     return refusals[why].verdict;
 }
 
+/* Each has a limit of its own, or the first in a mailbox would always hide the others. */
+static bool is_news(lwf_capsule *c, const uint8_t *cell)
+{
+    for (size_t i = 0; i < SW_COUNT(c->strangers); i++)
+        if (memcmp(c->strangers[i].cell, cell, SW_LWF_CELL_SIZE) == 0)
+            return os_log_allowed(&c->strangers[i].limit);
+    for (size_t i = 0; i < SW_COUNT(c->strangers); i++) {
+        if (os_log_allowed(&c->strangers[i].limit)) {
+            memcpy(c->strangers[i].cell, cell, SW_LWF_CELL_SIZE);
+            return true;
+        }
+    }
+    return false;
+}
+
 void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id)
 {
-    if (os_log_allowed(&c->stranger_limit))
+    if (is_news(c, id->cell))
         os_warn("refused %s, which is not a contact", lwf_format_address(id).text);
 }
 
@@ -53,13 +68,13 @@ static void add_by_reason(sw_buffer *out, const char *name, const char *reason, 
 
 static void add_node(sw_buffer *out, const lwf_capsule *c)
 {
-    lwf_add_metric(out, "lwf_sessions", "sessions open now", sw_lwf_node_count(c->node, SW_LWF_SESSIONS));
+    lwf_add_metric(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
     lwf_add_metric(out, "lwf_handshakes_total", "handshakes completed",
-                   sw_lwf_node_count(c->node, SW_LWF_HANDSHAKES));
+                   sw_lwf_node_counter(c->node, SW_LWF_HANDSHAKES));
     lwf_add_metric(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
-                   sw_lwf_node_count(c->node, SW_LWF_EVICTIONS));
+                   sw_lwf_node_counter(c->node, SW_LWF_EVICTIONS));
     lwf_add_metric(out, "lwf_resends_total", "fragments sent again",
-                   sw_lwf_node_count(c->node, SW_LWF_RESENDS));
+                   sw_lwf_node_counter(c->node, SW_LWF_RESENDS));
     lwf_add_metric(out, "lwf_messages_total", "messages committed to disk", c->messages);
     os_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
     for (size_t i = 0; i < LWF_REFUSALS; i++)
@@ -77,8 +92,7 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     lwf_add_metric(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
     os_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
     for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
-        add_by_reason(out, "lwf_drops_total", sw_lwf_drop_name(drop),
-                      n->drops[drop] + (c->node ? sw_lwf_node_drops(c->node, drop) : 0));
+        add_by_reason(out, "lwf_drops_total", sw_lwf_drop_name(drop), n->drops[drop]);
     if (c->node)
         add_node(out, c);
     if (c->add_metrics)

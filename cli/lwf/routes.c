@@ -11,7 +11,7 @@ typedef struct {
 static bool parse(const char *option, route *r)
 {
     sw_text link = sw_text_of(option), who = sw_text_split(&link, '=');
-    bool whole = sw_lwf_id_parse(&r->id, who) == SW_OK;
+    bool whole = lwf_parse_address(&r->id, who) == SW_OK;
     r->by_cell = whole || sw_hex_decode(r->id.cell, sizeof r->id.cell, who);
     r->by_hint = whole || sw_hex_decode(r->id.hint, sizeof r->id.hint, who);
     return (r->by_cell || r->by_hint || sw_text_is(who, "default")) && link.at &&
@@ -58,7 +58,7 @@ static int serve(lwf_capsule *c)
     int status = lwf_routes_check(c);
     if (status != CLI_OK)
         return status;
-    if (!lwf_links_open(c) || !lwf_capsule_start(c, false) || !lwf_routes_install(c) ||
+    if (!lwf_links_open(c) || !lwf_capsule_start(c) || !lwf_routes_install(c) ||
         !lwf_capsule_confine(c, (const char *[]){ NULL }))
         return CLI_FAILED;
     while (lwf_capsule_turn(c, UINT64_MAX))

@@ -136,6 +136,8 @@ static int seal(const cli_call *call, lwf_filter *filter)
         .out = filter->out,
         .threads = filter->threads,
     };
+    if (head.err)
+        os_say("out of memory");
     bool sealed = !head.err && lwf_seal_stream(&sealing) && lwf_filter_commit(filter);
     sw_buffer_release(&head);
     return sealed ? CLI_OK : CLI_FAILED;
@@ -155,7 +157,7 @@ const cli_command lwf_seal = {
         (const cli_option[]){
             { "name", "NAME", "A file name to put inside" },
             { "output", "FILE", "Write a new file, which appears only when it is whole" },
-            { "threads", "N", "How many to use (one for each CPU, up to 16)" },
+            { "threads", "N", "How many to use (default: one for each CPU, up to 16)" },
             LWF_STATE_OPTION,
             { 0 },
         },

@@ -239,6 +239,8 @@ static int open_parcels(sender *s, const cli_call *call)
     const char *text = cli_value(call, "message");
     os_path sent;
     s->parcels = calloc(call->argument_count, sizeof *s->parcels);
+    if (!s->parcels)
+        os_say("out of memory");
     if (!s->parcels || !lwf_home_make(&s->capsule.home, "sent", &sent))
         return CLI_FAILED;
     lwf_remove_stale(sent.text);
@@ -252,8 +254,8 @@ static int open_parcels(sender *s, const cli_call *call)
 static int send_all(sender *s, const cli_call *call)
 {
     lwf_capsule *c = &s->capsule;
-    if (!lwf_contacts_load(&c->contacts, &c->home) || !choose_ways(s, call) || !lwf_links_open(c) ||
-        !find_hops(s) || !lwf_capsule_start(c, true))
+    if (!lwf_capsule_load(c) || !choose_ways(s, call) || !lwf_links_open(c) || !find_hops(s) ||
+        !lwf_capsule_start(c))
         return CLI_FAILED;
     int status = open_parcels(s, call);
     if (status != CLI_OK)
@@ -308,8 +310,8 @@ const cli_command lwf_send = {
             { "queue", NULL, "Queue at once, without trying to deliver" },
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
             { "cleartext", NULL, "The same, signed but NOT encrypted" },
-            { "wait", "SECONDS", "Keep trying the last way for this long" },
-            { "listen", "ADDRESS:PORT", "Send from here, as a switch's route needs (any free port)" },
+            { "wait", "SECONDS", "Keep trying the last way for this long (default 5)" },
+            { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,
             LWF_STATE_OPTION,

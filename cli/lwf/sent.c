@@ -96,7 +96,8 @@ int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message
         os_close(&attempt->fd);
         return 0;
     }
-    return file.st_size && resume(path.text, message) ? 0 : record(attempt->fd, message);
+    int err = file.st_size && resume(path.text, message) ? 0 : record(attempt->fd, message);
+    return err ? err : os_sync_parent(path.text);
 }
 
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home)

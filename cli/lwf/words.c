@@ -1,12 +1,14 @@
 #include "cli/lwf/words.h"
 
+#include <ctype.h>
 #include <stdio.h>
+#include <strings.h>
 #include <time.h>
 
 lwf_address lwf_format_address(const sw_lwf_id *id)
 {
     lwf_address address;
-    sw_lwf_id_format(id, address.text);
+    sw_lwf_id_format(address.text, id);
     return address;
 }
 
@@ -51,11 +53,13 @@ bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size)
     const char *text = cli_value(call, option);
     if (!text)
         return true;
-    sw_text digits = sw_text_of(text);
-    const char *unit = strchr(units, text[digits.len - 1]);
+    sw_text digits = { text, strspn(text, "0123456789") };
+    const char *rest = text + digits.len + (text[digits.len] == ' ');
+    const char *unit = *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
     unsigned shift = unit ? 10 * (unsigned)(unit - units + 1) : 0;
-    digits.len -= unit != NULL;
-    if (!sw_text_number(digits, UINT64_MAX >> 2 >> shift, size) || *size == 0)
+    rest += unit != NULL;
+    if ((*rest && strcasecmp(rest, "B") != 0 && strcasecmp(rest, "iB") != 0) ||
+        !sw_text_number(digits, UINT64_MAX >> 2 >> shift, size) || *size == 0)
         return !cli_usage_error(call,
                                 "--%s cannot be %s: write a number of bytes, or one such as 64K, 10M or 2G",
                                 option, sw_text_quote(sw_text_of(text)).text);
@@ -103,9 +107,15 @@ bool lwf_place_parse(sw_text text, lwf_place *place)
     return cli_remote_parse(text, SW_LWF_PORT, &place->remote);
 }
 
-void lwf_place_add(sw_buffer *out, const lwf_place *place)
+lwf_place_text lwf_place_format(const lwf_place *place)
 {
-    sw_buffer_printf(out, "%s", place->interface[0] ? place->interface : place->remote.text);
-    for (size_t i = 0; place->interface[0] && !(place->mac[0] & 1) && i < sizeof place->mac; i++)
-        sw_buffer_printf(out, "%c%02x", i ? ':' : '/', place->mac[i]);
+    lwf_place_text out;
+    const uint8_t *m = place->mac;
+    if (place->interface[0] && !(m[0] & 1))
+        snprintf(out.text, sizeof out.text, "%s/%02x:%02x:%02x:%02x:%02x:%02x", place->interface, m[0], m[1],
+                 m[2], m[3], m[4], m[5]);
+    else
+        snprintf(out.text, sizeof out.text, "%s",
+                 place->interface[0] ? place->interface : place->remote.text);
+    return out;
 }

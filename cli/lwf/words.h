@@ -19,8 +19,8 @@ sw_label lwf_hex(const uint8_t *bytes, size_t len); /* of up to 32 */
 sw_label lwf_format_date(uint64_t unix_secs);       /* "2026-01-31T12:00:00Z" */
 const char *lwf_mode_name(sw_lwf_mode mode);
 
-/* Reads "4096", "64K", "10M" or "2G". Leaves `size` alone if the option is not given. False after a usage
- * error. */
+/* Reads "4096", "64k", "10MB" or "2 GiB", all by powers of 1024. Leaves `size` alone if the option is not
+ * given. False after a usage error. */
 bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size);
 
 /* Appends the start of a MESSAGE's stream. False after a usage error. */
@@ -41,4 +41,9 @@ static inline bool lwf_place_is_set(const lwf_place *place)
 /* The first takes UDP or "INTERFACE/MAC", and the second Ethernet with or without the MAC. */
 bool lwf_place_parse(sw_text text, lwf_place *place);
 bool lwf_place_parse_ethernet(sw_text text, lwf_place *place);
-void lwf_place_add(sw_buffer *out, const lwf_place *place);
+
+typedef struct {
+    char text[sizeof((cli_remote *)0)->text];
+} lwf_place_text;
+
+lwf_place_text lwf_place_format(const lwf_place *place);

@@ -1,8 +1,14 @@
 /* LWF v3: frames that are each signed and, unless both sides opt out, encrypted.
  *
  * A node carries messages of any size over datagrams, in Noise sessions (Mode A). A box seals and opens
- * frames that can wait on a disk (Mode B). A switch forwards frames, and has no key. docs/lwf-wire.md has
- * the bytes, and examples/lwf_pair.c is a whole program. */
+ * frames that can wait on a disk (Mode B). A switch forwards frames, and has no key. To run a node:
+ *
+ *     sw_lwf_node_send   each message
+ *     sw_lwf_node_recv   each frame that arrives
+ *     sw_lwf_node_poll   after those, and at the time that it last returned
+ *
+ * Frames and events come out through your callbacks. docs/lwf-wire.md has the bytes, and examples/lwf_pair.c
+ * is a whole program. */
 #ifndef SEALWIRE_LWF_H
 #define SEALWIRE_LWF_H
 
@@ -111,9 +117,10 @@ typedef struct {
 
 /* A seed is 32 random bytes. Use it for nothing but LWF. */
 SW_API void sw_lwf_id_from_seed(sw_lwf_id *id, const uint8_t seed[SW_LWF_KEY_SIZE]);
-SW_API void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_SIZE]);
+SW_API void sw_lwf_id_format(char address[SW_LWF_ADDRESS_SIZE], const sw_lwf_id *id);
 
-/* Errors: SW_ERR_MALFORMED, SW_ERR_AUTH (it is mistyped, or its key is of small order). */
+/* It checks the spelling; a key of small order is refused wherever it is used.
+ * Errors: SW_ERR_MALFORMED, SW_ERR_AUTH (it is mistyped). */
 SW_API sw_status sw_lwf_id_parse(sw_lwf_id *id, sw_text address);
 
 /* A neighbour: on Ethernet if `interface` is not 0, else over UDP. Zero what does not apply. */
@@ -128,11 +135,10 @@ typedef struct {
     sw_lwf_id id;
     uint8_t psk[SW_LWF_KEY_SIZE]; /* for Mode B; zeros if there is none */
     bool keyed_kdf;               /* for Mode A: keyed BLAKE2b in place of HMAC. Both sides must agree */
-    /* For sending: the first hop, whether that only forwards, and the hint of the contact's relay or zeros.
-     */
-    sw_lwf_link link;
-    bool relayed;
-    uint8_t relay_hint[SW_LWF_HINT_SIZE];
+    /* For sending: */
+    sw_lwf_link link;                     /* the first hop */
+    bool relayed;                         /* that hop only forwards */
+    uint8_t relay_hint[SW_LWF_HINT_SIZE]; /* of the contact's relay, or zeros */
 } sw_lwf_contact;
 
 /* ---- Frames ---- */
@@ -249,6 +255,7 @@ SW_API sw_text sw_lwf_ledger_saved(const sw_lwf_ledger *ledger);
 
 typedef struct sw_lwf_node sw_lwf_node;
 
+/* Later releases may add kinds, which you can ignore. */
 typedef enum {
     SW_LWF_SESSION_UP,
     SW_LWF_SESSION_MOVED, /* to another link */
@@ -283,8 +290,8 @@ typedef enum { SW_LWF_GO_ON, SW_LWF_COMMITTED, SW_LWF_REFUSED, SW_LWF_TRY_LATER 
 
 /* Where messages go, a piece at a time and in order. Refusing replays is the store's job: see the ledger.
  * `begin` answers COMMITTED for a message that it already has. If it answers GO_ON, `release` follows in the
- * end, whether or not `commit` came first. `write` answers GO_ON or refuses. A store that
- * never answers GO_ON needs only `begin`. */
+ * end, whether or not `commit` came first. `write` answers GO_ON or refuses, and `commit` anything
+ * but GO_ON. A store that never answers GO_ON needs only `begin`. */
 typedef struct {
     sw_lwf_verdict (*begin)(void *context, const sw_lwf_event *arrival, void **draft);
     sw_lwf_verdict (*write)(void *draft, sw_text data);
@@ -294,7 +301,7 @@ typedef struct {
 
 /* A callback may call sw_lwf_node_send, and nothing else on its node. */
 typedef struct {
-    size_t size; /* you set this to sizeof(sw_lwf_node_options) */
+    size_t size; /* you set this to sizeof(sw_lwf_options) */
     uint8_t seed[SW_LWF_KEY_SIZE];
     void *context;
     void (*transmit)(void *context, const sw_lwf_link *to, const uint8_t *frame, size_t len);
@@ -310,17 +317,17 @@ typedef struct {
     uint32_t mtu;         /* 1,350: the largest frame that we send */
     uint32_t sessions;    /* 8; at most 4,096 */
     uint64_t max_message; /* 1 GiB of content */
-} sw_lwf_node_options;
+} sw_lwf_options;
 
-/* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lwf_node_new(const sw_lwf_node_options *options, sw_lwf_node **node);
+/* Copies the options, but `store` must last. Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
+SW_API sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **node);
 
 /* Releases every draft and wipes every key, with no event and no frame. Accepts NULL. */
 SW_API void sw_lwf_node_free(sw_lwf_node *node);
 
-/* Feeds one frame, which is decrypted in place. A drop is counted, and needs nothing from you. */
-SW_API sw_lwf_drop sw_lwf_node_receive(sw_lwf_node *node, sw_time time, const sw_lwf_link *from,
-                                       uint8_t *frame, size_t len);
+/* Feeds one frame, which is decrypted in place. A drop needs nothing from you but counting. */
+SW_API sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
+                                    size_t len);
 
 /* Sends what is due, and returns the `now_ns` of its next work or UINT64_MAX. Call it then, and after each
  * batch of other calls. */
@@ -358,10 +365,10 @@ SW_API sw_status sw_lwf_node_send(sw_lwf_node *node, const sw_lwf_send_options *
 SW_API sw_status sw_lwf_node_send_datagram(sw_lwf_node *node, sw_time time,
                                            const sw_lwf_send_options *options);
 
-typedef enum { SW_LWF_SESSIONS, SW_LWF_HANDSHAKES, SW_LWF_EVICTIONS, SW_LWF_RESENDS } sw_lwf_count;
+/* The first is of those open now. Later releases add values at the end. */
+typedef enum { SW_LWF_SESSIONS, SW_LWF_HANDSHAKES, SW_LWF_EVICTIONS, SW_LWF_RESENDS } sw_lwf_counter;
 
-SW_API uint64_t sw_lwf_node_count(const sw_lwf_node *node, sw_lwf_count count);
-SW_API uint64_t sw_lwf_node_drops(const sw_lwf_node *node, sw_lwf_drop drop);
+SW_API uint64_t sw_lwf_node_counter(const sw_lwf_node *node, sw_lwf_counter counter);
 
 /* ---- Switches ---- */
 
@@ -387,8 +394,8 @@ SW_API void sw_lwf_switch_remove_routes(sw_lwf_switch *sw, uint64_t tag);
 
 /* These two copy a frame into a queue: one that arrived, and one of the local node's. On Ethernet, bytes
  * after the frame are ignored. */
-SW_API sw_lwf_drop sw_lwf_switch_receive(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from,
-                                         bool unicast, const uint8_t *frame, size_t len);
+SW_API sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from,
+                                      bool unicast, const uint8_t *frame, size_t len);
 SW_API sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_link *to, const uint8_t *frame,
                                       size_t len);
 

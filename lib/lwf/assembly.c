@@ -18,9 +18,8 @@ struct sw_lwf_assembly {
     sw_lwf_message message;
     sw_lwf_mode mode;
     void *draft;
-    uint64_t next, last,
-        end;       /* indexes: the lowest missing, that marked last, and one past the highest seen */
-    uint64_t room; /* in bytes */
+    uint64_t next, last, end; /* the lowest missing, that marked last, and one past the highest seen */
+    uint64_t room;            /* in bytes */
     fragment *held[SW_LWF_WINDOW];
     uint64_t session, heard_at, ack_at;
     unsigned unacknowledged;

@@ -182,7 +182,7 @@ static bool run_cipher(sw_lwf_self *self, const sw_lwf_header *header, const uin
     if (header->mode == SW_LWF_MODE_B)
         sw_xchacha_prepare(&job, subkey, key, header->nonce);
     else
-        sw_noise_nonce(job.nonce, sw_lwf_counter(header));
+        sw_noise_nonce(job.nonce, sw_lwf_header_counter(header));
     run(&self->aead, &job, 1);
     sw_wipe(subkey, sizeof subkey);
     return job.authentic;

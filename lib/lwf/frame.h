@@ -38,14 +38,14 @@ static inline void sw_lwf_header_number(sw_lwf_header *header, uint32_t tag, uin
     sw_store_le(header->nonce, counter, 8);
 }
 
-static inline uint64_t sw_lwf_counter(const sw_lwf_header *header)
+static inline uint64_t sw_lwf_header_counter(const sw_lwf_header *header)
 {
     return sw_load_le(header->nonce, 8);
 }
 
 static inline uint32_t sw_lwf_tag(const sw_lwf_header *header)
 {
-    return header->seq - (uint32_t)sw_lwf_counter(header);
+    return header->seq - (uint32_t)sw_lwf_header_counter(header);
 }
 
 /* Finishes a frame whose `len` bytes of plaintext are in place, and returns its length. */

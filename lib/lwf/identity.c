@@ -56,7 +56,7 @@ void sw_lwf_id_from_seed(sw_lwf_id *id, const uint8_t seed[SW_LWF_KEY_SIZE])
     sw_wipe(&self, sizeof self);
 }
 
-void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_SIZE])
+void sw_lwf_id_format(char address[SW_LWF_ADDRESS_SIZE], const sw_lwf_id *id)
 {
     uint8_t bytes[SPELT];
     memcpy(bytes, id->card, SW_LWF_CARD_SIZE);
@@ -67,15 +67,12 @@ void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_SIZE])
 
 sw_status sw_lwf_id_parse(sw_lwf_id *id, sw_text address)
 {
-    static const uint8_t any_secret[SW_CURVE_KEY_SIZE] = { 8 };
-    uint8_t bytes[SPELT], shared[SW_CURVE_KEY_SIZE];
+    uint8_t bytes[SPELT];
     if (address.len < PREFIX || memcmp(address.at, prefix, PREFIX) != 0 ||
         !sw_base64url_decode(bytes, sizeof bytes, (sw_text){ address.at + PREFIX, address.len - PREFIX }))
         return SW_ERR_MALFORMED;
     sw_lwf_id_from_card(id, bytes);
-    bool sound = memcmp(id->cell, bytes + SW_LWF_CARD_SIZE, CHECK) == 0 &&
-                 sw_x25519(shared, any_secret, sw_lwf_exchange_key(id));
-    return sound ? SW_OK : SW_ERR_AUTH;
+    return memcmp(id->cell, bytes + SW_LWF_CARD_SIZE, CHECK) == 0 ? SW_OK : SW_ERR_AUTH;
 }
 
 static void stored_key(uint8_t *key, const uint8_t *shared, const sw_lwf_id *from, const sw_lwf_id *to,

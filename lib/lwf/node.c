@@ -5,7 +5,7 @@
 
 enum { DEFAULT_MTU = 1350, DEFAULT_SESSIONS = 8, MAX_SESSIONS = 4096, MAX_IN_MEMORY = 16 << 20 };
 
-static bool settle_options(sw_lwf_node_options *o)
+static bool settle_options(sw_lwf_options *o)
 {
     const sw_lwf_store *store = o->store;
     sw_wipe(o->seed, sizeof o->seed);
@@ -17,12 +17,12 @@ static bool settle_options(sw_lwf_node_options *o)
            o->sessions <= MAX_SESSIONS && (!store || store->begin);
 }
 
-sw_status sw_lwf_node_new(const sw_lwf_node_options *options, sw_lwf_node **out)
+sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
 {
     *out = NULL;
     if (!options || options->size < sizeof *options)
         return SW_ERR_ARGUMENT;
-    sw_lwf_node_options settled = *options;
+    sw_lwf_options settled = *options;
     if (!settle_options(&settled))
         return SW_ERR_ARGUMENT;
     sw_lwf_node *node = sw_locked_new(sizeof *node);
@@ -211,13 +211,12 @@ static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
     return drop ? drop : dispatch(node, a);
 }
 
-sw_lwf_drop sw_lwf_node_receive(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
-                                size_t len)
+sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
+                             size_t len)
 {
     sw_lwf_arrival arrival = { .frame = frame, .from = from };
     node->time = time;
     sw_lwf_drop drop = receive(node, &arrival, len);
-    node->drops[drop] += drop != SW_LWF_KEPT;
     sw_wipe(arrival.peer.contact.psk, SW_LWF_KEY_SIZE);
     return drop;
 }
@@ -233,12 +232,7 @@ uint64_t sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
     return node->wake_at;
 }
 
-uint64_t sw_lwf_node_count(const sw_lwf_node *node, sw_lwf_count count)
+uint64_t sw_lwf_node_counter(const sw_lwf_node *node, sw_lwf_counter counter)
 {
-    return (size_t)count < SW_COUNT(node->counts) ? node->counts[count] : 0;
-}
-
-uint64_t sw_lwf_node_drops(const sw_lwf_node *node, sw_lwf_drop drop)
-{
-    return (size_t)drop < SW_COUNT(node->drops) ? node->drops[drop] : 0;
+    return (size_t)counter < SW_COUNT(node->counts) ? node->counts[counter] : 0;
 }

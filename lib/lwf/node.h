@@ -66,7 +66,7 @@ typedef struct sw_lwf_assembly sw_lwf_assembly;
 typedef struct sw_lwf_transfer sw_lwf_transfer;
 
 struct sw_lwf_node {
-    sw_lwf_node_options options;
+    sw_lwf_options options;
     sw_lwf_self self;
     sw_time time;
     uint64_t wake_at;
@@ -92,7 +92,7 @@ struct sw_lwf_node {
     sw_lwf_transfer *transfers;
     size_t transfer_count;
 
-    uint64_t counts[SW_LWF_RESENDS + 1], drops[SW_LWF_DROP_NO_MEMORY + 1];
+    uint64_t counts[SW_LWF_RESENDS + 1];
     uint8_t frame[SW_LWF_MAX_MTU]; /* the one being made */
 };
 

@@ -129,7 +129,7 @@ static sw_lwf_session *confirm(sw_lwf_node *node, sw_lwf_handshake *dial)
 
 sw_lwf_drop sw_lwf_session_open(sw_lwf_node *node, sw_lwf_arrival *a)
 {
-    uint64_t counter = sw_lwf_counter(&a->header);
+    uint64_t counter = sw_lwf_header_counter(&a->header);
     sw_lwf_session *session = sw_lwf_session_by_header(node, &a->header);
     sw_lwf_handshake *dial = session ? NULL : sw_lwf_dial_to(node, a->header.source);
     if (dial && dial->type == SW_LWF_HS3 && sw_lwf_session_matches(&dial->session, &a->header))

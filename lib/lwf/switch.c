@@ -190,8 +190,8 @@ static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_link *f
     return drop;
 }
 
-sw_lwf_drop sw_lwf_switch_receive(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from, bool unicast,
-                                  const uint8_t *frame, size_t len)
+sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from, bool unicast,
+                               const uint8_t *frame, size_t len)
 {
     sw_lwf_header header;
     if (!take_token(sw, from, now_ns))

@@ -119,8 +119,8 @@ static sw_status send_piece(sw_lwf_node *node, sw_lwf_transfer *t, sw_lwf_sessio
     if (index > UINT32_MAX)
         return SW_ERR_LIMIT;
     size_t room = sw_lwf_room(node->options.mtu, t->options.mode), full = room - SW_LWF_FRAGMENT_HEAD;
-    size_t most = index ? full : room - SW_LWF_WHOLE_HEAD,
-           len = most + 1; /* one more shows whether it ends */
+    size_t most = index ? full : room - SW_LWF_WHOLE_HEAD;
+    size_t len = most + 1; /* one more shows whether it ends */
     uint8_t *data = sw_lwf_payload(node) + SW_LWF_FRAGMENT_HEAD;
     sw_status status = read_stream(&t->options, index * full, data, &len);
     if (status != SW_OK)

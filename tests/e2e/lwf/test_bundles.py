@@ -193,4 +193,6 @@ def test_inspect_points_at_the_damage(bob, py):
     assert verdicts(card + flipped(first, 99) + second, 1) == [good, ("bad", "unchecked"), good]
     assert verdicts(card + with_crc(flipped(first[:-4], 99)), 1) == [good, ("ok", "bad")]
     assert verdicts(card + first[:-1], 1) == [good]
-    assert verdicts(first, None) == [("ok", "unknown")]
+    assert verdicts(first, 0) == [good], "a contact needs no card"
+    bob.cli("contact", "remove", "py")
+    assert verdicts(first, 0) == [("ok", "unknown")]

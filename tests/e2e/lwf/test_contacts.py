@@ -150,7 +150,7 @@ def test_wrong_usage_exits_2_and_other_mistakes_1(alice):
         "send carol -m hi --live --queue",
         "send carol -m hi --mtu 255",
         "send carol -m hi --mtu 9001",
-        "recv --sessions 0",
+        "recv --max-sessions 0",
         "recv --max-size much",
         "relay",
         "switch",

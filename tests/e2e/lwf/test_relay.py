@@ -195,7 +195,7 @@ def test_full_quotas_say_later_and_evict_nothing(relay):
     assert [deposit(cat, ann) for _ in range(3)] == [1, 1, wire.LATER], "the sender's share"
     assert [deposit(who, ann) for who in (dan, dan, ben)] == [1, 1, wire.LATER], "the mailbox"
     assert [deposit(who, ben) for who in (cat, cat, dan)] == [1, 1, wire.LATER], "the whole"
-    assert peers[cat].deposit(accepted[0]) == wire.COMMITTED, "a repeat takes no room"
+    assert peers[cat].deposit(accepted[0]) == wire.LATER, "a repeat is known only at its end"
     post.restart()
     peers[dan].connect()
     assert deposit(dan, ben) == wire.LATER

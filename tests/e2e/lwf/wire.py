@@ -99,7 +99,7 @@ class Frame:
     signature: bytes = field(default=b"", repr=False)
 
     @classmethod
-    def between(cls, source, destination, flags, kind, **fields):
+    def between(cls, source, destination, flags, kind, /, **fields):
         ends = source.cellid, destination.cellid, source.hint, destination.hint
         return replace(cls(flags, kind, *ends), **fields)
 

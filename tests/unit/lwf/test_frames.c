@@ -137,10 +137,8 @@ TEST(each_fault_has_its_reason_and_the_crc_comes_before_the_signature)
         frame[cases[i].at] ^= cases[i].flip;
         if (cases[i].mend)
             mend_crc(len);
-        uint64_t before = sw_lwf_node_drops(b->node, cases[i].want);
-        sw_lwf_drop got = sw_lwf_node_receive(b->node, village_time(v), &a->contact.link, frame, len);
+        sw_lwf_drop got = sw_lwf_node_recv(b->node, village_time(v), &a->contact.link, frame, len);
         EXPECT(got == cases[i].want, "case %zu: %s", i, sw_lwf_drop_name(got));
-        assert_int_equal(sw_lwf_node_drops(b->node, got), before + (got != SW_LWF_KEPT));
     }
     assert_int_equal(b->events[SW_LWF_DATAGRAM], 1);
     assert_int_equal(village_forge(a, b, SW_LWF_MODE_CLEAR, SW_LWF_DATA, 0, sw_text_of("x")),
@@ -166,7 +164,8 @@ TEST(no_typing_error_passes_for_an_address)
         assert_int_equal(sw_lwf_id_parse(&parsed, (sw_text){ address.text, i }), SW_ERR_MALFORMED);
     }
     sw_lwf_id_from_card(&id, (uint8_t[SW_LWF_CARD_SIZE]){ 1 });
-    assert_int_equal(sw_lwf_id_parse(&parsed, sw_text_of(lwf_format_address(&id).text)), SW_ERR_AUTH);
+    sw_lwf_contact weak = { sizeof weak, .id = id };
+    assert_int_equal(sw_lwf_box_new((uint8_t[32]){ 7 }, &weak, &(sw_lwf_box *){ NULL }), SW_ERR_AUTH);
 }
 
 TEST(a_name_is_read_the_same_in_pieces_of_any_size)

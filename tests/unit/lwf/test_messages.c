@@ -81,7 +81,7 @@ TEST(a_tenth_lost_costs_about_a_tenth_more)
     village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, sizeof stream });
     expect_delivery(sizeof stream);
     assert_in_range(fragments, 540, 640);
-    assert_int_equal(sw_lwf_node_count(a->node, SW_LWF_RESENDS), fragments - 523);
+    assert_int_equal(sw_lwf_node_counter(a->node, SW_LWF_RESENDS), fragments - 523);
     village_free(v);
 }
 

@@ -97,7 +97,7 @@ TEST(repeats_of_a_handshake_are_answered_alike_and_at_a_limited_rate)
         assert_int_equal(village_deliver(v, hs1), i < 10 ? SW_LWF_KEPT : SW_LWF_DROP_HANDSHAKE_RATE);
     village_frame *first = intercept(SW_LWF_HS2), *second = intercept(SW_LWF_HS2);
     assert_memory_equal(first->bytes + 88, second->bytes + 88, SW_LWF_HS2_SIZE);
-    assert_int_equal(sw_lwf_counter(&second->header), 1);
+    assert_int_equal(sw_lwf_header_counter(&second->header), 1);
     v->now += SW_SECOND;
     assert_int_equal(village_deliver(v, second), SW_LWF_KEPT);
     village_frame *hs3 = intercept(SW_LWF_HS3);
@@ -119,7 +119,7 @@ TEST(a_peer_has_four_half_open_handshakes_for_five_seconds)
         assert_true(!pass(SW_LWF_HS1) && !pass(SW_LWF_HS2));
         hs3[i] = intercept(SW_LWF_HS3);
     }
-    assert_int_equal(sw_lwf_node_count(b->node, SW_LWF_SESSIONS), 0);
+    assert_int_equal(sw_lwf_node_counter(b->node, SW_LWF_SESSIONS), 0);
     for (size_t i = 0; i < SW_COUNT(hs3); i++) {
         v->now += i == 4 ? 5 * SW_SECOND : 0;
         assert_int_equal(village_deliver(v, hs3[i]), i == 0 || i == 4 ? SW_LWF_DROP_HANDSHAKE : SW_LWF_KEPT);
@@ -137,7 +137,7 @@ TEST(a_ninth_session_evicts_the_least_recently_used)
     village_connect(a, b);
     for (size_t i = 2; i < 10; i++)
         assert_int_equal(ping(&v->people[i], b), i == 3 ? SW_LWF_DROP_NO_SESSION : SW_LWF_KEPT);
-    assert_int_equal(sw_lwf_node_count(b->node, SW_LWF_EVICTIONS), 1);
+    assert_int_equal(sw_lwf_node_counter(b->node, SW_LWF_EVICTIONS), 1);
     village_start(&v->people[3], b, SW_LWF_MODE_A, sw_text_of("x"));
     assert_int_equal(village_finish(&v->people[3]), SW_OK);
     village_free(v);
@@ -185,7 +185,7 @@ TEST(an_initiator_renews_by_age_and_by_count)
     village_connect(a, b);
     sw_lwf_session_by_number(a->node, a->session)->counter = UINT64_C(1) << 31;
     village_run(v, SW_SECOND, NULL);
-    assert_true(a->session == 2 && sw_lwf_node_count(b->node, SW_LWF_SESSIONS) == 1);
+    assert_true(a->session == 2 && sw_lwf_node_counter(b->node, SW_LWF_SESSIONS) == 1);
     uint64_t born = v->now;
     while (a->session == 2) { /* a minute at a time, which spares most of the heartbeats */
         v->now += 60 * SW_SECOND;
@@ -197,7 +197,7 @@ TEST(an_initiator_renews_by_age_and_by_count)
     assert_int_equal((v->now - born) / SW_SECOND / 60, 23 * 60);
     sw_lwf_node_close(a->node, 0);
     village_run(v, SW_SECOND, NULL);
-    assert_int_equal(sw_lwf_node_count(b->node, SW_LWF_SESSIONS), 0);
+    assert_int_equal(sw_lwf_node_counter(b->node, SW_LWF_SESSIONS), 0);
     village_free(v);
 }
 

@@ -33,7 +33,7 @@ static void start(uint32_t rate)
 static sw_lwf_drop offer(uint8_t from, bool unicast)
 {
     sw_lwf_link link = neighbour(from);
-    return sw_lwf_switch_receive(sw, now, &link, unicast, frame, sizeof frame);
+    return sw_lwf_switch_recv(sw, now, &link, unicast, frame, sizeof frame);
 }
 
 /* Each is new, and followed by padding. A switch never looks at the signature. */

@@ -73,8 +73,8 @@ village *village_new(void)
     for (size_t i = 0; i < VILLAGERS; i++) {
         villager *p = &v->people[i];
         p->village = v;
-        p->options = (sw_lwf_node_options){ sizeof p->options, .context = p, .transmit = transmit,
-                                            .notify = notify, .find = find };
+        p->options = (sw_lwf_options){ sizeof p->options, .context = p, .transmit = transmit,
+                                       .notify = notify, .find = find };
         memset(p->options.seed, (int)i + 1, sizeof p->options.seed);
         if (!derived)
             sw_lwf_id_from_seed(&ids[i], p->options.seed);
@@ -121,7 +121,7 @@ void village_free(village *v)
 static sw_lwf_drop feed(villager *to, const sw_lwf_link *from, const uint8_t *bytes, size_t len)
 {
     uint8_t *copy = exact_copy(bytes, len);
-    sw_lwf_drop drop = sw_lwf_node_receive(to->node, village_time(to->village), from, copy, len);
+    sw_lwf_drop drop = sw_lwf_node_recv(to->node, village_time(to->village), from, copy, len);
     free(copy);
     return drop;
 }

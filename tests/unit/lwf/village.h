@@ -11,7 +11,7 @@ typedef struct village village;
 
 typedef struct {
     village *village;
-    sw_lwf_node_options options;
+    sw_lwf_options options;
     sw_lwf_node *node; /* NULL while it is away */
     sw_lwf_contact contact;
     bool unknown; /* to the others */
