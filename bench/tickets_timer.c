@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "core/text.h"
 #include "crypto/bls12_381/field.h"
 #include "os/clock.h"
 
@@ -16,7 +17,7 @@ static bool buy(uint8_t book[SW_LEWES_BOOK_SIZE], const sw_lewes_authority *auth
     const sw_lewes_share share = { 1, sw_lewes_authority_verifier(authority), answer };
     return sw_lewes_order_make(SW_LEWES_WIREGUARD_ENTRY, DAY, order, secret) == SW_OK &&
            sw_lewes_authority_issue(authority, NULL, order, answer) == SW_OK &&
-           sw_lewes_book_open(book, share.verifier, secret, &share, 1) == SW_OK;
+           sw_lewes_book_open(share.verifier, secret, &share, 1, book) == SW_OK;
 }
 
 static bool time_ticket(const uint8_t *book, const sw_lewes_verifier *key, unsigned index)
@@ -27,7 +28,7 @@ static bool time_ticket(const uint8_t *book, const sw_lewes_verifier *key, unsig
     uint64_t start = os_now();
     bool good = sw_lewes_book_spend(book, key, index, &payee, ticket, &len) == SW_OK;
     uint64_t spent = os_now();
-    good = good && sw_lewes_ticket_verify(key, ticket, len, false) == SW_OK;
+    good = good && sw_lewes_ticket_verify(key, sw_bytes(ticket, len), false) == SW_OK;
     return good && printf("%" PRIu64 " %" PRIu64 "\n", spent - start, os_now() - spent) > 0 &&
            fflush(stdout) == 0;
 }
@@ -38,7 +39,7 @@ int main(int argc, char **argv)
     sw_lewes_authority *authority;
     if (argc > 1 && strcmp(argv[1], "--portable") == 0)
         sw_fp_uses_adx = false;
-    if (sw_init() != SW_OK || sw_lewes_authority_new(&authority, (sw_text){ 0 }) != SW_OK)
+    if (sw_init() != SW_OK || sw_lewes_authority_generate(&authority) != SW_OK)
         return 1;
     bool good = buy(book, authority);
     char line[16];

@@ -11,6 +11,11 @@ typedef struct {
     size_t len;
 } ticket;
 
+static sw_text text_of(const ticket *t)
+{
+    return (sw_text){ (const char *)t->bytes, t->len };
+}
+
 static void must(sw_status status)
 {
     if (status == SW_OK)
@@ -30,7 +35,7 @@ static void buy(uint8_t *book, sw_lewes_order_info *sold, const sw_lewes_authori
     must(sw_lewes_authority_issue(authority, NULL, order, answer));
 
     const sw_lewes_verifier *key = sw_lewes_authority_verifier(authority);
-    must(sw_lewes_book_open(book, key, secret, &(sw_lewes_share){ 1, key, answer }, 1));
+    must(sw_lewes_book_open(key, secret, &(sw_lewes_share){ 1, key, answer }, 1, book));
 }
 
 /* A real gateway keeps each nullifier on disk. This one remembers the last. */
@@ -38,9 +43,9 @@ static void take(const ticket *t, const sw_lewes_verifier *key, const sw_lewes_p
 {
     static uint8_t spent[SW_LEWES_NULLIFIER_SIZE];
     sw_lewes_ticket_info info = { .size = sizeof info };
-    must(sw_lewes_ticket_read(t->bytes, t->len, &info));
-    must(sw_lewes_ticket_check_terms(&info, gateway->gateway_key, gateway->unix_ns));
-    must(sw_lewes_ticket_verify(key, t->bytes, t->len, false));
+    must(sw_lewes_ticket_read(text_of(t), &info));
+    must(sw_lewes_ticket_check_terms(&info, gateway->unix_ns, gateway->gateway_key));
+    must(sw_lewes_ticket_verify(key, text_of(t), false));
     if (memcmp(spent, info.nullifier, sizeof spent) == 0)
         puts("the gateway refuses a ticket that was spent before");
     else
@@ -56,7 +61,7 @@ int main(void)
                                .unix_ns = now * 1000000000 };
     sw_lewes_authority *authority;
     must(sw_init());
-    must(sw_lewes_authority_new(&authority, (sw_text){ NULL, 0 }));
+    must(sw_lewes_authority_generate(&authority));
     const sw_lewes_verifier *key = sw_lewes_authority_verifier(authority);
 
     uint8_t book[SW_LEWES_BOOK_SIZE], culprit[SW_LEWES_USER_KEY_SIZE];
@@ -66,11 +71,11 @@ int main(void)
     ticket first, again;
     must(sw_lewes_book_spend(book, key, 0, &gateway, first.bytes, &first.len));
     take(&first, key, &gateway);
-    must(sw_lewes_book_spend(book, key, 0, &gateway, again.bytes,
-                             &again.len)); /* an honest wallet goes on to 1 */
+    /* An honest wallet would go on to index 1. */
+    must(sw_lewes_book_spend(book, key, 0, &gateway, again.bytes, &again.len));
     take(&again, key, &gateway);
 
-    must(sw_lewes_ticket_identify(first.bytes, first.len, again.bytes, again.len, culprit));
+    must(sw_lewes_ticket_identify(text_of(&first), text_of(&again), culprit));
     printf("the two tickets name %s\n",
            memcmp(culprit, sold.user_key, sizeof culprit) == 0 ? "the buyer" : "a stranger");
     sw_lewes_authority_free(authority);

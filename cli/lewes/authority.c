@@ -11,7 +11,7 @@ static const cli_state_format format = { "sealwire-lewes-authority", 1 };
 static sw_lewes_authority *authority_from(sw_text pem, const char *name)
 {
     sw_lewes_authority *authority;
-    sw_status status = sw_lewes_authority_new(&authority, pem);
+    sw_status status = sw_lewes_authority_new(pem, &authority);
     if (status == SW_ERR_NOT_FOUND)
         os_say("%s holds no ECASH SECRET KEY", name);
     else if (status != SW_OK)
@@ -34,10 +34,17 @@ static sw_lewes_authority *load(const char *directory)
     return authority;
 }
 
-static sw_lewes_authority *make(const char *from)
+static sw_lewes_authority *generate(void)
 {
-    if (!from)
-        return authority_from((sw_text){ 0 }, "memory");
+    sw_lewes_authority *authority;
+    sw_status status = sw_lewes_authority_generate(&authority);
+    if (status != SW_OK)
+        os_say("cannot make a key: %s", sw_strerror(status));
+    return authority;
+}
+
+static sw_lewes_authority *import(const char *from)
+{
     lewes_input input;
     sw_lewes_authority *authority =
         lewes_input_read(&input, from) ? authority_from(sw_buffer_text(&input.text), input.name) : NULL;
@@ -62,12 +69,12 @@ static bool ensure_key(const char *directory, const char *from)
             os_hint("name another --state-dir for the key of %s", from);
         return !from;
     }
-    sw_lewes_authority *authority = make(from);
+    sw_lewes_authority *authority = from ? import(from) : generate();
     if (!authority)
         return false;
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     sw_buffer body = { 0 };
-    sw_lewes_authority_pem(authority, pem);
+    sw_lewes_authority_format(authority, pem);
     sw_buffer_add(&body, pem, strlen(pem));
     bool stored = was_written(path.text, cli_state_write(path.text, format, &body));
     if (stored)
@@ -81,8 +88,8 @@ static bool ensure_key(const char *directory, const char *from)
 static int publish(const cli_call *call, const char *directory, const sw_lewes_authority *authority)
 {
     os_path path = os_path_format("%s/authority.pem", directory);
-    char pem[SW_LEWES_PEM_SIZE];
-    sw_lewes_verifier_pem(sw_lewes_authority_verifier(authority), pem);
+    char pem[SW_LEWES_PEM_TEXT];
+    sw_lewes_verifier_format(sw_lewes_authority_verifier(authority), pem);
     if (!was_written(path.text, os_file_replace(path.text, pem, strlen(pem))))
         return CLI_FAILED;
     sw_label fingerprint = lewes_fingerprint(sw_text_of(pem));

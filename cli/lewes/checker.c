@@ -32,7 +32,7 @@ static const sw_lewes_verifier *verifier_for(const lewes_authorities *a, uint64_
 
 static lewes_fault check_terms(const sw_lewes_ticket_info *info, const uint8_t *gateway_key, bool known_epoch)
 {
-    sw_status status = sw_lewes_ticket_check_terms(info, gateway_key, os_wall_clock());
+    sw_status status = sw_lewes_ticket_check_terms(info, os_wall_clock(), gateway_key);
     return status == SW_ERR_EXPIRED     ? LEWES_WRONG_DAY
            : !known_epoch               ? LEWES_UNKNOWN_EPOCH
            : status == SW_ERR_FORBIDDEN ? LEWES_OTHER_GATEWAY
@@ -40,10 +40,8 @@ static lewes_fault check_terms(const sw_lewes_ticket_info *info, const uint8_t *
                                         : LEWES_ACCEPTED;
 }
 
-static lewes_fault verify(const sw_lewes_verifier *verifier, const uint8_t *ticket, size_t len,
-                          bool compatible)
+static lewes_fault fault_of(sw_status status)
 {
-    sw_status status = sw_lewes_ticket_verify(verifier, ticket, len, compatible);
     return status == SW_OK              ? LEWES_ACCEPTED
            : status == SW_ERR_MALFORMED ? LEWES_MALFORMED_TICKET
            : status == SW_ERR_FORBIDDEN ? LEWES_LAX_TICKET
@@ -53,22 +51,22 @@ static lewes_fault verify(const sw_lewes_verifier *verifier, const uint8_t *tick
 
 static lewes_fault check(const lewes_authorities *a, const os_message *question, lewes_receipt *receipt)
 {
-    const uint8_t *gateway_key = (const uint8_t *)question->body.data,
-                  *ticket = gateway_key + SW_LEWES_KEY_SIZE;
-    size_t len = question->body.len - SW_LEWES_KEY_SIZE;
+    const uint8_t *gateway_key = (const uint8_t *)question->body.data;
+    sw_text ticket = sw_bytes(gateway_key + SW_LEWES_KEY_SIZE, question->body.len - SW_LEWES_KEY_SIZE);
     sw_lewes_ticket_info info = { .size = sizeof info };
-    sw_status status = sw_lewes_ticket_read(ticket, len, &info);
+    sw_status status = sw_lewes_ticket_read(ticket, &info);
     if (status != SW_OK)
         return status == SW_ERR_UNSUPPORTED ? LEWES_NOT_ONE_TICKET : LEWES_MALFORMED_TICKET;
     *receipt = (lewes_receipt){ .type = info.type, .day = info.day };
     memcpy(receipt->nullifier, info.nullifier, sizeof info.nullifier);
     memcpy(receipt->pay_info, info.pay_info, sizeof info.pay_info);
     if (a->config->mock)
-        return verify(NULL, ticket, len, true);
+        return fault_of(sw_lewes_ticket_check_form(ticket));
     const sw_lewes_verifier *verifier = verifier_for(a, info.epoch);
     lewes_fault fault = check_terms(&info, gateway_key, verifier);
-    return fault || question->type == LEWES_NOTE_READ ? fault
-                                                      : verify(verifier, ticket, len, a->config->compatible);
+    return fault || question->type == LEWES_NOTE_READ
+               ? fault
+               : fault_of(sw_lewes_ticket_verify(verifier, ticket, a->config->compatible));
 }
 
 static int checker_main(int channel, void *authorities)

@@ -22,11 +22,11 @@ static void unhex(lewes_input *input)
         sw_buffer_truncate(&input->bytes, digits / 2);
 }
 
-static const char *reason_for(sw_status status, const sw_lewes_ticket_info *info)
+static const char *reason_for(sw_status status)
 {
     switch (status) {
     case SW_ERR_UNSUPPORTED:
-        return info->count == 1 ? "its type is unknown" : "the payment does not hold exactly one ticket";
+        return "it is not one ticket of a known type";
     case SW_ERR_FORBIDDEN:
         return "it does not prove that it is among the 50 of its book (no z_bk); --compatible accepts that";
     case SW_ERR_EXPIRED:
@@ -42,11 +42,11 @@ static sw_status check(const sw_lewes_verifier *key, sw_text stored, bool compat
                        sw_lewes_ticket_info *info)
 {
     static uint8_t ticket[MAX_TICKET];
-    size_t len = sizeof ticket;
-    sw_status status = sw_lewes_ticket_import((const uint8_t *)stored.at, stored.len, ticket, &len);
+    size_t len = 0;
+    sw_status status = sw_lewes_ticket_import(stored, ticket, sizeof ticket, &len);
     if (status == SW_OK)
-        status = sw_lewes_ticket_read(ticket, len, info);
-    return status == SW_OK ? sw_lewes_ticket_verify(key, ticket, len, compatible) : status;
+        status = sw_lewes_ticket_read(sw_bytes(ticket, len), info);
+    return status == SW_OK ? sw_lewes_ticket_verify(key, sw_bytes(ticket, len), compatible) : status;
 }
 
 static int print_valid(const sw_lewes_ticket_info *info, bool as_json)
@@ -71,9 +71,9 @@ static int judge(const cli_call *call, const sw_lewes_verifier *key, lewes_input
     sw_status status = check(key, sw_buffer_text(&input->bytes), cli_value(call, "compatible"), &info);
     if (status == SW_OK)
         return print_valid(&info, cli_value(call, "json"));
-    os_say("the ticket in %s is invalid: %s", input->name, reason_for(status, &info));
+    os_say("the ticket in %s is invalid: %s", input->name, reason_for(status));
     if (cli_value(call, "json"))
-        cli_print_json(json_pack("{sb ss}", "valid", false, "reason", reason_for(status, &info)));
+        cli_print_json(json_pack("{sb ss}", "valid", false, "reason", reason_for(status)));
     return CLI_FAILED;
 }
 

@@ -133,7 +133,7 @@ bool lewes_letter_read(const lewes_input *input, const lewes_letter *letter, uin
 sw_lewes_verifier *lewes_public_key_read(const lewes_input *input)
 {
     sw_lewes_verifier *key;
-    sw_status status = sw_lewes_verifier_new(&key, sw_buffer_text(&input->text));
+    sw_status status = sw_lewes_verifier_new(sw_buffer_text(&input->text), &key);
     if (status == SW_ERR_NOT_FOUND)
         os_say("%s holds no ECASH VERIFICATION KEY", input->name);
     else if (status != SW_OK)
@@ -153,8 +153,8 @@ sw_lewes_verifier *lewes_public_key_load(const char *path)
 
 void lewes_public_key_write(sw_buffer *out, const sw_lewes_verifier *key)
 {
-    char pem[SW_LEWES_PEM_SIZE];
-    sw_lewes_verifier_pem(key, pem);
+    char pem[SW_LEWES_PEM_TEXT];
+    sw_lewes_verifier_format(key, pem);
     sw_buffer_printf(out, "%s", pem);
 }
 

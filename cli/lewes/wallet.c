@@ -18,7 +18,7 @@ static sw_text pem_of(const wallet_key *key)
 static wallet_key key_of(const sw_lewes_verifier *verifier)
 {
     wallet_key key = { 0 };
-    sw_lewes_verifier_pem(verifier, key.pem);
+    sw_lewes_verifier_format(verifier, key.pem);
     key.len = strlen(key.pem);
     return key;
 }
@@ -116,7 +116,7 @@ static wallet_entry *open_answer(wallet_file *wallet, const sw_lewes_verifier *k
     wallet_entry *entry = NULL;
     uint8_t book[SW_LEWES_BOOK_SIZE];
     while (status == SW_ERR_NOT_FOUND && (entry = wallet_next(wallet, WALLET_REQUEST, entry)))
-        status = sw_lewes_book_open(book, key, entry->secret, &(sw_lewes_share){ 1, key, answer }, 1);
+        status = sw_lewes_book_open(key, entry->secret, &(sw_lewes_share){ 1, key, answer }, 1, book);
     if (status == SW_ERR_NOT_FOUND) {
         os_say("the answer is to no request that is waiting in %s", wallet->path.text);
         os_hint("name the --state-dir that made the request");

@@ -10,7 +10,7 @@ typedef enum { WALLET_PIN, WALLET_REQUEST, WALLET_BOOK, WALLET_SPEND, WALLET_KIN
 
 typedef struct {
     size_t len;
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
 } wallet_key;
 
 typedef struct {

@@ -58,7 +58,7 @@ static sw_status make_ticket(lewes_spend *spend, const wallet_entry *book, unsig
     sw_lewes_payee payee = { .size = sizeof payee, .unix_ns = unix_ns, .epoch = book->epoch };
     memcpy(payee.gateway_key, spend->gateway_key, sizeof payee.gateway_key);
     sw_lewes_verifier *key;
-    sw_status status = sw_lewes_verifier_new(&key, sw_bytes(book->authority.pem, book->authority.len));
+    sw_status status = sw_lewes_verifier_new(sw_bytes(book->authority.pem, book->authority.len), &key);
     if (status == SW_OK)
         status = sw_lewes_book_spend(book->book, key, index, &payee, spend->ticket, &spend->ticket_len);
     sw_lewes_verifier_free(key);

@@ -50,7 +50,7 @@ static sw_status read_s(sw_g1 *s, const uint8_t *answer, size_t position, const 
     sw_g1_encode(expected, h);
     if (memcmp(signature, expected, sizeof expected) != 0)
         return position ? SW_ERR_AUTH : SW_ERR_NOT_FOUND;
-    return sw_g1_decode(s, signature + SW_G1_SIZE) ? SW_OK : SW_ERR_MALFORMED;
+    return sw_g1_decode(s, signature + SW_G1_SIZE) ? SW_OK : SW_ERR_AUTH;
 }
 
 /* Adds shares[index] of a signature, `s`, to `sum`; the first one starts it. */
@@ -137,9 +137,9 @@ static sw_status open_book(sw_writer *w, const sw_lewes_verifier *key, const sw_
     return status;
 }
 
-sw_status sw_lewes_book_open(uint8_t book[SW_LEWES_BOOK_SIZE], const sw_lewes_verifier *verifier,
+sw_status sw_lewes_book_open(const sw_lewes_verifier *verifier,
                              const uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE], const sw_lewes_share *shares,
-                             size_t count)
+                             size_t count, uint8_t book[SW_LEWES_BOOK_SIZE])
 {
     sw_ecash_order_secret kept;
     sw_status status = count ? sw_ecash_order_secret_read(&kept, secret) : SW_ERR_ARGUMENT;

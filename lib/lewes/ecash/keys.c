@@ -4,7 +4,7 @@
 
 enum { MAX_SECRET = SW_SCALAR_SIZE + 8 + SW_ECASH_MAX_ATTRIBUTES * SW_SCALAR_SIZE };
 
-_Static_assert(SW_PEM_SIZE(SW_ECASH_MAX_KEY) <= SW_LEWES_PEM_SIZE, "every key must fit");
+_Static_assert(SW_PEM_SIZE(SW_ECASH_MAX_KEY) <= SW_LEWES_PEM_TEXT, "every key must fit");
 
 static const char public_label[] = "ECASH VERIFICATION KEY", secret_label[] = "ECASH SECRET KEY";
 
@@ -69,13 +69,13 @@ static sw_status hand_over(sw_lewes_verifier **out, sw_lewes_verifier *key, sw_s
     return status;
 }
 
-sw_status sw_lewes_verifier_new(sw_lewes_verifier **verifier, sw_text pem)
+sw_status sw_lewes_verifier_new(sw_text pem, sw_lewes_verifier **verifier)
 {
     sw_lewes_verifier *key = calloc(1, sizeof *key);
     return hand_over(verifier, key, key ? read_verifier(key, pem) : SW_ERR_NO_MEMORY);
 }
 
-void sw_lewes_verifier_pem(const sw_lewes_verifier *verifier, char pem[SW_LEWES_PEM_SIZE])
+void sw_lewes_verifier_format(const sw_lewes_verifier *verifier, char pem[SW_LEWES_PEM_TEXT])
 {
     sw_pem_encode(pem, public_label, verifier->bytes, verifier->len);
 }
@@ -110,6 +110,15 @@ static void add_share(sw_lewes_verifier *group, sw_scalar keep, const sw_lewes_v
     }
 }
 
+/* A key with the identity in it would leave an attribute unsigned. */
+static bool holds_identity(const sw_lewes_verifier *key)
+{
+    for (size_t i = 0; i < key->attributes; i++)
+        if (sw_g1_is_identity(&key->b[i]) || sw_g2_is_identity(&key->beta[i]))
+            return true;
+    return sw_g2_is_identity(&key->alpha);
+}
+
 static sw_status combine(sw_lewes_verifier *group, const sw_lewes_share *shares, size_t count)
 {
     if (!count)
@@ -122,10 +131,10 @@ static sw_status combine(sw_lewes_verifier *group, const sw_lewes_share *shares,
             return SW_ERR_ARGUMENT;
         add_share(group, sw_scalar_of(i > 0), shares[i].verifier, weight);
     }
-    return SW_OK;
+    return holds_identity(group) ? SW_ERR_MALFORMED : SW_OK;
 }
 
-sw_status sw_lewes_verifier_combine(sw_lewes_verifier **group, const sw_lewes_share *shares, size_t count)
+sw_status sw_lewes_verifier_combine(const sw_lewes_share *shares, size_t count, sw_lewes_verifier **group)
 {
     sw_lewes_verifier *key = malloc(sizeof *key);
     return hand_over(group, key, key ? combine(key, shares, count) : SW_ERR_NO_MEMORY);
@@ -158,25 +167,39 @@ static sw_status make_secret(sw_lewes_authority *authority)
     return SW_OK;
 }
 
-sw_status sw_lewes_authority_new(sw_lewes_authority **authority, sw_text pem)
+static void derive_verifier(sw_lewes_authority *a)
 {
-    sw_lewes_authority *a = calloc(1, sizeof *a);
-    sw_status status = !a ? SW_ERR_NO_MEMORY : pem.at ? read_secret(a, pem) : make_secret(a);
-    *authority = status == SW_OK ? a : NULL;
-    if (status != SW_OK) {
-        sw_lewes_authority_free(a);
-        return status;
-    }
     SW_G2_SUM(&a->verifier.alpha, { a->x, &sw_g2_generator });
     for (size_t i = 0; i < a->verifier.attributes; i++) {
         SW_G1_SUM(&a->verifier.b[i], { a->y[i], &sw_g1_generator });
         SW_G2_SUM(&a->verifier.beta[i], { a->y[i], &sw_g2_generator });
     }
     prepare(&a->verifier);
-    return SW_OK;
 }
 
-void sw_lewes_authority_pem(const sw_lewes_authority *authority, char secret_pem[SW_LEWES_PEM_SIZE])
+static sw_status hand_over_authority(sw_lewes_authority **out, sw_lewes_authority *a, sw_status status)
+{
+    *out = status == SW_OK ? a : NULL;
+    if (status == SW_OK)
+        derive_verifier(a);
+    else
+        sw_lewes_authority_free(a);
+    return status;
+}
+
+sw_status sw_lewes_authority_generate(sw_lewes_authority **authority)
+{
+    sw_lewes_authority *a = calloc(1, sizeof *a);
+    return hand_over_authority(authority, a, a ? make_secret(a) : SW_ERR_NO_MEMORY);
+}
+
+sw_status sw_lewes_authority_new(sw_text pem, sw_lewes_authority **authority)
+{
+    sw_lewes_authority *a = calloc(1, sizeof *a);
+    return hand_over_authority(authority, a, a ? read_secret(a, pem) : SW_ERR_NO_MEMORY);
+}
+
+void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_LEWES_PEM_TEXT])
 {
     uint8_t bytes[MAX_SECRET];
     sw_writer w = { .pos = bytes, .left = sizeof bytes };
@@ -184,7 +207,7 @@ void sw_lewes_authority_pem(const sw_lewes_authority *authority, char secret_pem
     sw_write_le(&w, authority->verifier.attributes, 8);
     for (size_t i = 0; i < authority->verifier.attributes; i++)
         sw_ecash_write_scalar(&w, authority->y[i]);
-    sw_pem_encode(secret_pem, secret_label, bytes, sizeof bytes - w.left);
+    sw_pem_encode(pem, secret_label, bytes, sizeof bytes - w.left);
     sw_wipe(bytes, sizeof bytes);
 }
 

@@ -10,9 +10,9 @@ uint64_t sw_lewes_ticket_value(sw_lewes_ticket_type type)
     return (unsigned)type < SW_COUNT(megabytes) ? megabytes[type] * UINT64_C(1000000) : 0;
 }
 
-static sw_status walk(sw_credential *credential, const uint8_t *ticket, size_t len)
+static sw_status walk(sw_credential *credential, sw_text ticket)
 {
-    sw_reader r = { .pos = ticket, .left = len };
+    sw_reader r = { .pos = (const uint8_t *)ticket.at, .left = ticket.len };
     sw_credential_read(&r, credential);
     return sw_bincode_end(&r);
 }
@@ -28,25 +28,23 @@ static bool has_right_counts(const sw_payment_layout *payment)
     return true;
 }
 
-static sw_status check_shape(const sw_credential *credential)
+static sw_status walk_one(sw_credential *credential, sw_text ticket)
 {
+    if (walk(credential, ticket) != SW_OK)
+        return SW_ERR_MALFORMED;
     if (credential->payment.tickets != 1 || !sw_lewes_ticket_value(credential->payment.type))
         return SW_ERR_UNSUPPORTED;
     bool sound = has_right_counts(&credential->payment) && sw_ecash_is_day(credential->day * SW_LEWES_DAY);
     return sound ? SW_OK : SW_ERR_MALFORMED;
 }
 
-sw_status sw_lewes_ticket_read(const uint8_t *ticket, size_t len, sw_lewes_ticket_info *info)
+sw_status sw_lewes_ticket_read(sw_text ticket, sw_lewes_ticket_info *info)
 {
     sw_credential credential;
-    sw_status status = info->size < sizeof *info ? SW_ERR_ARGUMENT : walk(&credential, ticket, len);
+    sw_status status = info->size < sizeof *info ? SW_ERR_ARGUMENT : walk_one(&credential, ticket);
     if (status != SW_OK)
         return status;
     info->type = credential.payment.type;
-    info->count = credential.payment.tickets;
-    status = check_shape(&credential);
-    if (status != SW_OK)
-        return status;
     info->day = (uint32_t)(credential.day * SW_LEWES_DAY);
     info->epoch = credential.epoch;
     /* A point has just one encoding that decodes, so these bytes name the serial number. */
@@ -55,31 +53,39 @@ sw_status sw_lewes_ticket_read(const uint8_t *ticket, size_t len, sw_lewes_ticke
     return SW_OK;
 }
 
-sw_status sw_lewes_ticket_check_terms(const sw_lewes_ticket_info *info, const uint8_t gateway_key[32],
-                                      uint64_t unix_ns)
+sw_status sw_lewes_ticket_check_terms(const sw_lewes_ticket_info *info, uint64_t unix_ns,
+                                      const uint8_t gateway_key[SW_LEWES_KEY_SIZE])
 {
     int64_t now = (int64_t)(unix_ns / SW_SECOND), made = (int64_t)sw_load_be(info->pay_info + TIME_AT, 8);
     if (now + TOLERANCE_SECS < info->day || now - TOLERANCE_SECS > (int64_t)info->day + SW_LEWES_DAY)
         return SW_ERR_EXPIRED;
-    if (memcmp(info->pay_info + GATEWAY_AT, gateway_key, SW_PAY_INFO_SIZE - GATEWAY_AT) != 0)
+    if (memcmp(info->pay_info + GATEWAY_AT, gateway_key, SW_LEWES_KEY_SIZE) != 0)
         return SW_ERR_FORBIDDEN;
     return made < now - TOLERANCE_SECS || made > now + TOLERANCE_SECS ? SW_ERR_CLOCK : SW_OK;
 }
 
-sw_status sw_lewes_ticket_verify(const sw_lewes_verifier *verifier, const uint8_t *ticket, size_t len,
-                                 bool compatible)
+static sw_status decode(sw_ecash_payment *payment, sw_credential *credential, sw_text ticket)
+{
+    sw_status status = walk_one(credential, ticket);
+    if (status != SW_OK)
+        return status;
+    return sw_ecash_payment_decode(payment, &credential->payment) ? SW_OK : SW_ERR_MALFORMED;
+}
+
+sw_status sw_lewes_ticket_check_form(sw_text ticket)
 {
     sw_credential credential;
     sw_ecash_payment payment;
-    sw_status status = walk(&credential, ticket, len);
-    if (status == SW_OK)
-        status = check_shape(&credential);
+    return decode(&payment, &credential, ticket);
+}
+
+sw_status sw_lewes_ticket_verify(const sw_lewes_verifier *verifier, sw_text ticket, bool compatible)
+{
+    sw_credential credential;
+    sw_ecash_payment payment;
+    sw_status status = verifier ? decode(&payment, &credential, ticket) : SW_ERR_ARGUMENT;
     if (status != SW_OK)
         return status;
-    if (!sw_ecash_payment_decode(&payment, &credential.payment))
-        return SW_ERR_MALFORMED;
-    if (!verifier)
-        return SW_OK;
     status =
         sw_ecash_verify(&payment, verifier, credential.pay_info, (uint32_t)(credential.day * SW_LEWES_DAY));
     return status == SW_OK && !payment.has_z_bk && !compatible ? SW_ERR_FORBIDDEN : status;
@@ -123,12 +129,11 @@ static sw_status solve_for_key(uint8_t user_key[SW_LEWES_USER_KEY_SIZE], const s
     return SW_OK;
 }
 
-sw_status sw_lewes_ticket_identify(const uint8_t *first, size_t first_len, const uint8_t *second,
-                                   size_t second_len, uint8_t user_key[SW_LEWES_USER_KEY_SIZE])
+sw_status sw_lewes_ticket_identify(sw_text first, sw_text second, uint8_t user_key[SW_LEWES_USER_KEY_SIZE])
 {
     sw_credential one, other;
     spend a, b;
-    if (walk(&one, first, first_len) != SW_OK || walk(&other, second, second_len) != SW_OK)
+    if (walk(&one, first) != SW_OK || walk(&other, second) != SW_OK)
         return SW_ERR_MALFORMED;
     for (size_t i = 0; spend_at(&a, &one, i); i++)
         for (size_t j = 0; spend_at(&b, &other, j); j++)
@@ -137,31 +142,30 @@ sw_status sw_lewes_ticket_identify(const uint8_t *first, size_t first_len, const
     return SW_ERR_NOT_FOUND;
 }
 
-static sw_status finish(const sw_writer *w, size_t *len)
+static sw_status finish(const sw_writer *w, size_t capacity, size_t *len)
 {
-    if (w->err == SW_OK)
-        *len -= w->left;
+    *len = w->err == SW_OK ? capacity - w->left : 0;
     return w->err;
 }
 
-sw_status sw_lewes_ticket_export(const uint8_t *ticket, size_t len, uint8_t *out, size_t *out_len)
+sw_status sw_lewes_ticket_export(sw_text ticket, uint8_t *stored, size_t capacity, size_t *len)
 {
     sw_credential credential;
-    if (walk(&credential, ticket, len) != SW_OK || credential.payment_bytes.len > UINT32_MAX)
+    if (walk(&credential, ticket) != SW_OK || credential.payment_bytes.len > UINT32_MAX)
         return SW_ERR_MALFORMED;
-    sw_writer w = { .pos = out, .left = *out_len };
+    sw_writer w = { .pos = stored, .left = capacity };
     sw_write_be(&w, credential.payment_bytes.len, 4);
     sw_write(&w, credential.payment_bytes.at, credential.payment_bytes.len);
     sw_write(&w, credential.pay_info, SW_PAY_INFO_SIZE);
     sw_write_be(&w, (uint32_t)(credential.day + JULIAN_DAY_OF_1970), 4);
     sw_write_be(&w, credential.epoch, 8);
-    return finish(&w, out_len);
+    return finish(&w, capacity, len);
 }
 
-sw_status sw_lewes_ticket_import(const uint8_t *stored, size_t len, uint8_t *out, size_t *out_len)
+sw_status sw_lewes_ticket_import(sw_text stored, uint8_t *ticket, size_t capacity, size_t *len)
 {
     sw_credential credential;
-    sw_reader r = { .pos = stored, .left = len };
+    sw_reader r = { .pos = (const uint8_t *)stored.at, .left = stored.len };
     size_t payment_len = (size_t)sw_read_be(&r, 4);
     const uint8_t *payment = sw_read(&r, payment_len);
     credential.pay_info = sw_read(&r, SW_PAY_INFO_SIZE);
@@ -173,10 +177,10 @@ sw_status sw_lewes_ticket_import(const uint8_t *stored, size_t len, uint8_t *out
     sw_payment_read(&r, &credential.payment);
     if (sw_bincode_end(&r) != SW_OK)
         return SW_ERR_MALFORMED;
-    sw_writer w = { .pos = out, .left = *out_len };
+    sw_writer w = { .pos = ticket, .left = capacity };
     sw_write(&w, payment, payment_len);
     sw_credential_write_tail(&w, &credential);
-    return finish(&w, out_len);
+    return finish(&w, capacity, len);
 }
 
 sw_status sw_ecash_terms_for(sw_credential *terms, uint8_t pay_info[SW_PAY_INFO_SIZE],

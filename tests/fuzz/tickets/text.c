@@ -18,12 +18,12 @@ static void try_pem(sw_text text)
 
 static void try_keys(sw_text text)
 {
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     sw_lewes_authority *authority;
     sw_lewes_verifier *key;
-    if (sw_lewes_authority_new(&authority, text) == SW_OK)
-        sw_lewes_verifier_pem(sw_lewes_authority_verifier(authority), pem);
-    sw_status status = sw_lewes_verifier_new(&key, authority ? sw_text_of(pem) : text);
+    if (sw_lewes_authority_new(text, &authority) == SW_OK)
+        sw_lewes_verifier_format(sw_lewes_authority_verifier(authority), pem);
+    sw_status status = sw_lewes_verifier_new(authority ? sw_text_of(pem) : text, &key);
     assert_true(status == SW_OK ? key != NULL : !key && !authority);
     sw_lewes_authority_free(authority);
     sw_lewes_verifier_free(key);

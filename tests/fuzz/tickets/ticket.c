@@ -23,22 +23,23 @@ static size_t edit(uint8_t bytes[ROOM], size_t len, sw_reader *input)
 static void try_ticket(const uint8_t *bytes, size_t len, const shop_ticket *real)
 {
     uint8_t stored[ROOM + 16], back[ROOM + 32], key[SW_LEWES_USER_KEY_SIZE];
-    size_t stored_len = len + 16, back_len = sizeof back;
+    size_t stored_len, back_len;
     sw_lewes_ticket_info info = { .size = sizeof info }, again = info, want = info;
-    sw_status status = sw_lewes_ticket_read(bytes, len, &info);
-    sw_lewes_ticket_identify(bytes, len, real->bytes, real->len, key);
-    if (sw_lewes_ticket_export(bytes, len, stored, &stored_len) != SW_OK) {
+    sw_status status = sw_lewes_ticket_read(sw_bytes(bytes, len), &info);
+    sw_lewes_ticket_identify(sw_bytes(bytes, len), sw_bytes(real->bytes, real->len), key);
+    if (sw_lewes_ticket_export(sw_bytes(bytes, len), stored, len + 16, &stored_len) != SW_OK) {
         assert_int_equal(status, SW_ERR_MALFORMED);
         return;
     }
-    assert_int_equal(sw_lewes_ticket_import(stored, stored_len, back, &back_len), SW_OK);
-    assert_int_equal(sw_lewes_ticket_read(back, back_len, &again), status);
+    assert_int_equal(sw_lewes_ticket_import(sw_bytes(stored, stored_len), back, sizeof back, &back_len),
+                     SW_OK);
+    assert_int_equal(sw_lewes_ticket_read(sw_bytes(back, back_len), &again), status);
     assert_true(info.day == again.day && info.epoch == again.epoch);
     if (status == SW_OK)
-        sw_lewes_ticket_check_terms(&info, key, UINT64_MAX);
-    if (sw_lewes_ticket_verify(the_shop()->key, bytes, len, true) != SW_OK)
+        sw_lewes_ticket_check_terms(&info, UINT64_MAX, key);
+    if (sw_lewes_ticket_verify(the_shop()->key, sw_bytes(bytes, len), true) != SW_OK)
         return;
-    assert_int_equal(sw_lewes_ticket_read(real->bytes, real->len, &want), SW_OK);
+    assert_int_equal(sw_lewes_ticket_read(sw_bytes(real->bytes, real->len), &want), SW_OK);
     assert_true(status == SW_OK && info.type == want.type && info.day == want.day);
     assert_memory_equal(info.nullifier, want.nullifier, sizeof want.nullifier);
     assert_memory_equal(info.pay_info, want.pay_info, sizeof want.pay_info);
@@ -64,20 +65,21 @@ static void fuzz(sw_reader input)
         return;
     }
     uint8_t bytes[ROOM], ticket[ROOM + 16];
-    size_t len = mode & RAW ? SW_MIN(input.left, sizeof bytes) : mode & STORED ? sizeof bytes : real.len;
+    size_t len = mode & RAW ? SW_MIN(input.left, sizeof bytes) : real.len;
     if (mode & RAW)
         sw_read_into(&input, bytes, len);
     else if (mode & STORED)
-        assert_int_equal(sw_lewes_ticket_export(real.bytes, real.len, bytes, &len), SW_OK);
+        assert_int_equal(sw_lewes_ticket_export(sw_bytes(real.bytes, real.len), bytes, sizeof bytes, &len),
+                         SW_OK);
     else
         memcpy(bytes, real.bytes, len);
     len = edit(bytes, len, &input);
 
     uint8_t *exact = exact_copy(bytes, len);
-    size_t ticket_len = len + 16;
+    size_t ticket_len;
     if (!(mode & STORED))
         try_ticket(exact, len, &real);
-    else if (sw_lewes_ticket_import(exact, len, ticket, &ticket_len) == SW_OK)
+    else if (sw_lewes_ticket_import(sw_bytes(exact, len), ticket, len + 16, &ticket_len) == SW_OK)
         try_ticket(ticket, ticket_len, &real);
     free(exact);
 }

@@ -23,19 +23,19 @@ static sw_status key_of(sw_lewes_verifier **key, const blob *raw)
 {
     char pem[SW_PEM_SIZE(sizeof raw->bytes)];
     sw_pem_encode(pem, "ECASH VERIFICATION KEY", raw->bytes, raw->len);
-    return sw_lewes_verifier_new(key, sw_text_of(pem));
+    return sw_lewes_verifier_new(sw_text_of(pem), key);
 }
 
 static sw_status import(blob *ticket, const blob *stored)
 {
-    ticket->len = sizeof ticket->bytes;
-    return sw_lewes_ticket_import(stored->bytes, stored->len, ticket->bytes, &ticket->len);
+    return sw_lewes_ticket_import(sw_bytes(stored->bytes, stored->len), ticket->bytes, sizeof ticket->bytes,
+                                  &ticket->len);
 }
 
 static bool keygen(const blob *a, sw_writer *out)
 {
     (void)a;
-    if (sw_lewes_authority_new(&authority, (sw_text){ 0 }) != SW_OK)
+    if (sw_lewes_authority_generate(&authority) != SW_OK)
         return false;
     sw_write(out, authority->verifier.bytes, authority->verifier.len);
     return true;
@@ -57,18 +57,19 @@ static bool open_book(const blob *a, sw_writer *out)
 {
     (void)out;
     return key_of(&book_key, &a[0]) == SW_OK &&
-           sw_lewes_book_open(book, book_key, order_secret, &(sw_lewes_share){ 1, book_key, a[1].bytes },
-                              1) == SW_OK;
+           sw_lewes_book_open(book_key, order_secret, &(sw_lewes_share){ 1, book_key, a[1].bytes }, 1,
+                              book) == SW_OK;
 }
 
 static bool spend(const blob *a, sw_writer *out)
 {
     blob ticket;
-    size_t len = out->left;
+    size_t len;
     sw_lewes_payee payee = { .size = sizeof payee, .unix_ns = number(&a[1]) * SW_SECOND };
     memcpy(payee.gateway_key, a[2].bytes, sizeof payee.gateway_key);
     return sw_lewes_book_spend(book, book_key, number(&a[0]), &payee, ticket.bytes, &ticket.len) == SW_OK &&
-           sw_lewes_ticket_export(ticket.bytes, ticket.len, out->pos, &len) == SW_OK && sw_reserve(out, len);
+           sw_lewes_ticket_export(sw_bytes(ticket.bytes, ticket.len), out->pos, out->left, &len) == SW_OK &&
+           sw_reserve(out, len);
 }
 
 static bool verify(const blob *a, sw_writer *out)
@@ -77,7 +78,7 @@ static bool verify(const blob *a, sw_writer *out)
     blob ticket;
     sw_lewes_verifier *key;
     bool valid = key_of(&key, &a[0]) == SW_OK && import(&ticket, &a[1]) == SW_OK &&
-                 sw_lewes_ticket_verify(key, ticket.bytes, ticket.len, false) == SW_OK;
+                 sw_lewes_ticket_verify(key, sw_bytes(ticket.bytes, ticket.len), false) == SW_OK;
     sw_lewes_verifier_free(key);
     return valid;
 }
@@ -86,7 +87,7 @@ static bool identify(const blob *a, sw_writer *out)
 {
     blob first, second;
     return import(&first, &a[0]) == SW_OK && import(&second, &a[1]) == SW_OK &&
-           sw_lewes_ticket_identify(first.bytes, first.len, second.bytes, second.len,
+           sw_lewes_ticket_identify(sw_bytes(first.bytes, first.len), sw_bytes(second.bytes, second.len),
                                     sw_reserve(out, SW_LEWES_USER_KEY_SIZE)) == SW_OK;
 }
 

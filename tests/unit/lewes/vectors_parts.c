@@ -243,12 +243,13 @@ TEST(registration)
         LP_STATUS(got.status, field_flag(e, "success") ? SW_OK : refusals[refused++ % SW_COUNT(refusals)]);
     }
 
-    lp_bytes stored, wire = { .len = sizeof wire.bytes };
+    lp_bytes stored, wire;
     FILE *sample = fopen(vectors_path("lewes/sample-credential.bin"), "rb");
     assert_non_null(sample);
     stored.len = fread(stored.bytes, 1, sizeof stored.bytes, sample);
     fclose(sample);
-    LP_OK(sw_lewes_ticket_import(stored.bytes, stored.len, wire.bytes, &wire.len));
+    LP_OK(
+        sw_lewes_ticket_import(sw_bytes(stored.bytes, stored.len), wire.bytes, sizeof wire.bytes, &wire.len));
     lp_expect_field(field(file, "credential"), "bytes", wire.bytes, wire.len);
     json_decref(file);
 }

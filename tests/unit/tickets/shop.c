@@ -10,12 +10,12 @@ const shop *the_shop(void)
         return &s;
     randombytes_set_implementation(&repeatable);
     random_seed(0x5409);
-    EXPECT(sw_lewes_authority_new(&s.authority, (sw_text){ 0 }) == SW_OK, "no authority");
+    EXPECT(sw_lewes_authority_generate(&s.authority) == SW_OK, "no authority");
     s.key = sw_lewes_authority_verifier(s.authority);
     EXPECT(sw_lewes_order_make(SW_LEWES_WIREGUARD_ENTRY, SHOP_EXPIRY, s.order, s.secret) == SW_OK,
            "no order");
     EXPECT(sw_lewes_authority_issue(s.authority, NULL, s.order, s.answer) == SW_OK, "no answer");
-    EXPECT(sw_lewes_book_open(s.book, s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1) == SW_OK,
+    EXPECT(sw_lewes_book_open(s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1, s.book) == SW_OK,
            "no book");
     return &s;
 }

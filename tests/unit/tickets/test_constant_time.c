@@ -20,7 +20,7 @@ static void start_under_valgrind(const shop *s)
     char self[4096] = { 0 }, text[2 * SW_LEWES_BOOK_SIZE + 1];
     sw_hex_encode(text, s->book, sizeof s->book);
     setenv("TEST_BOOK", text, 1);
-    sw_lewes_verifier_pem(s->key, text);
+    sw_lewes_verifier_format(s->key, text);
     setenv("TEST_KEY", text, 1);
     if (sw_fp_uses_adx) /* Valgrind runs these instructions, but says that it has none */
         setenv("TEST_ADX", "1", 1);
@@ -35,7 +35,7 @@ static shop inherited_shop(void)
     const char *book = getenv("TEST_BOOK"), *pem = getenv("TEST_KEY");
     shop s = { 0 };
     EXPECT(book && pem && sw_hex_decode(s.book, sizeof s.book, sw_text_of(book)) &&
-               sw_lewes_verifier_new(&key, sw_text_of(pem)) == SW_OK,
+               sw_lewes_verifier_new(sw_text_of(pem), &key) == SW_OK,
            "this program starts Valgrind by itself");
     s.key = key;
     return s;
@@ -72,13 +72,13 @@ static void spend(shop s)
     publish(t.bytes, t.len);
     assert_true(sound);
     if (!RUNNING_ON_VALGRIND)
-        assert_int_equal(sw_lewes_ticket_verify(s.key, t.bytes, t.len, false), SW_OK);
+        assert_int_equal(sw_lewes_ticket_verify(s.key, sw_bytes(t.bytes, t.len), false), SW_OK);
 }
 
 static void make_keys_order_and_issue(void)
 {
     shop s;
-    assert_int_equal(sw_lewes_authority_new(&s.authority, (sw_text){ 0 }), SW_OK);
+    assert_int_equal(sw_lewes_authority_generate(&s.authority), SW_OK);
     publish(s.authority->verifier.bytes, s.authority->verifier.len);
     assert_int_equal(sw_lewes_order_make(SW_LEWES_MIXNET_EXIT, SHOP_EXPIRY, s.order, s.secret), SW_OK);
     publish(s.order, sizeof s.order);

@@ -5,13 +5,13 @@ enum { NOON = SHOP_FIRST_DAY + SW_LEWES_DAY / 2, TYPE_AT = 787, PAYMENT_SIZE = 1
 
 static sw_status verify(const shop_ticket *t, bool compatible)
 {
-    return sw_lewes_ticket_verify(the_shop()->key, t->bytes, t->len, compatible);
+    return sw_lewes_ticket_verify(the_shop()->key, sw_bytes(t->bytes, t->len), compatible);
 }
 
 static sw_lewes_ticket_info info_of(const shop_ticket *t)
 {
     sw_lewes_ticket_info info = { .size = sizeof info };
-    assert_int_equal(sw_lewes_ticket_read(t->bytes, t->len, &info), SW_OK);
+    assert_int_equal(sw_lewes_ticket_read(sw_bytes(t->bytes, t->len), &info), SW_OK);
     return info;
 }
 
@@ -129,9 +129,10 @@ TEST(each_list_must_have_its_one_length)
         memmove(shorter.bytes + at + 1, good.bytes + at + 1 + ENTRY, (shorter.len -= ENTRY) - at - 1);
         shorter.bytes[at]--;
         /* Both still parse, so it is the count that is refused. */
-        assert_int_equal(
-            sw_lewes_ticket_export(longer, good.len + ENTRY, (uint8_t[2048]){ 0 }, &(size_t){ 2048 }), SW_OK);
-        assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, longer, good.len + ENTRY, true),
+        assert_int_equal(sw_lewes_ticket_export(sw_bytes(longer, good.len + ENTRY), (uint8_t[2048]){ 0 },
+                                                2048, &(size_t){ 0 }),
+                         SW_OK);
+        assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, sw_bytes(longer, good.len + ENTRY), true),
                          SW_ERR_MALFORMED);
         assert_int_equal(verify(&shorter, true), SW_ERR_MALFORMED);
     }
@@ -156,11 +157,11 @@ TEST(terms_allow_thirty_seconds_even_over_midnight)
         sw_lewes_payee payee = shop_payee(cases[i].made);
         assert_int_equal(sw_lewes_ticket_mock(SW_LEWES_MIXNET_EXIT, &payee, t.bytes, &t.len), SW_OK);
         sw_lewes_ticket_info info = info_of(&t);
-        EXPECT(sw_lewes_ticket_check_terms(&info, payee.gateway_key, cases[i].now * SW_SECOND) ==
+        EXPECT(sw_lewes_ticket_check_terms(&info, cases[i].now * SW_SECOND, payee.gateway_key) ==
                    cases[i].want,
                "case %zu", i);
         payee.gateway_key[31] ^= 1;
-        assert_int_equal(sw_lewes_ticket_check_terms(&info, payee.gateway_key, payee.unix_ns),
+        assert_int_equal(sw_lewes_ticket_check_terms(&info, payee.unix_ns, payee.gateway_key),
                          SW_ERR_FORBIDDEN);
     }
 }
@@ -172,17 +173,21 @@ TEST(a_mock_ticket_is_well_formed_on_any_day_and_worth_nothing)
         sw_lewes_payee payee = shop_payee(SW_LEWES_DAY + random_below(UINT32_MAX - SW_LEWES_DAY));
         assert_int_equal(sw_lewes_ticket_mock(SW_LEWES_MIXNET_ENTRY, &payee, t.bytes, &t.len), SW_OK);
         assert_int_equal(info_of(&t).day, payee.unix_ns / SW_SECOND / SW_LEWES_DAY * SW_LEWES_DAY);
-        stored.len = back.len = SW_LEWES_MAX_TICKET;
-        assert_int_equal(sw_lewes_ticket_export(t.bytes, t.len, stored.bytes, &stored.len), SW_OK);
-        assert_int_equal(sw_lewes_ticket_import(stored.bytes, stored.len, back.bytes, &back.len), SW_OK);
+        assert_int_equal(
+            sw_lewes_ticket_export(sw_bytes(t.bytes, t.len), stored.bytes, sizeof stored.bytes, &stored.len),
+            SW_OK);
+        assert_int_equal(sw_lewes_ticket_import(sw_bytes(stored.bytes, stored.len), back.bytes,
+                                                sizeof back.bytes, &back.len),
+                         SW_OK);
         assert_true(sw_text_equal(sw_bytes(t.bytes, t.len), sw_bytes(back.bytes, back.len)));
     }
-    assert_int_equal(sw_lewes_ticket_export(t.bytes, t.len, stored.bytes, &(size_t){ stored.len - 1 }),
-                     SW_ERR_NO_SPACE);
-    assert_int_equal(sw_lewes_ticket_verify(NULL, t.bytes, t.len, false), SW_OK);
+    assert_int_equal(
+        sw_lewes_ticket_export(sw_bytes(t.bytes, t.len), stored.bytes, stored.len - 1, &stored.len),
+        SW_ERR_NO_SPACE);
+    assert_int_equal(sw_lewes_ticket_check_form(sw_bytes(t.bytes, t.len)), SW_OK);
     assert_int_equal(verify(&t, true), SW_ERR_AUTH);
     t.bytes[5] ^= 1;
-    assert_int_equal(sw_lewes_ticket_verify(NULL, t.bytes, t.len, false), SW_ERR_MALFORMED);
+    assert_int_equal(sw_lewes_ticket_check_form(sw_bytes(t.bytes, t.len)), SW_ERR_MALFORMED);
 }
 
 TEST(two_spends_of_one_ticket_name_the_buyer)
@@ -191,10 +196,14 @@ TEST(two_spends_of_one_ticket_name_the_buyer)
     sw_lewes_order_info order = { .size = sizeof order };
     uint8_t key[SW_LEWES_USER_KEY_SIZE];
     assert_int_equal(sw_lewes_order_read(the_shop()->order, &order), SW_OK);
-    assert_int_equal(sw_lewes_ticket_identify(a.bytes, a.len, b.bytes, b.len, key), SW_OK);
+    assert_int_equal(sw_lewes_ticket_identify(sw_bytes(a.bytes, a.len), sw_bytes(b.bytes, b.len), key),
+                     SW_OK);
     assert_memory_equal(key, order.user_key, sizeof key);
-    assert_int_equal(sw_lewes_ticket_identify(a.bytes, a.len, a.bytes, a.len, key), SW_ERR_REPLAY);
-    assert_int_equal(sw_lewes_ticket_identify(a.bytes, a.len, other.bytes, other.len, key), SW_ERR_NOT_FOUND);
+    assert_int_equal(sw_lewes_ticket_identify(sw_bytes(a.bytes, a.len), sw_bytes(a.bytes, a.len), key),
+                     SW_ERR_REPLAY);
+    assert_int_equal(
+        sw_lewes_ticket_identify(sw_bytes(a.bytes, a.len), sw_bytes(other.bytes, other.len), key),
+        SW_ERR_NOT_FOUND);
 }
 
 TEST(no_field_of_an_order_can_be_changed)
@@ -223,7 +232,7 @@ TEST(one_bad_signature_spoils_an_answer)
         memcpy(answer, s->answer, sizeof answer);
         answer[cases[i].at] ^= 0x20; /* negates the point */
         assert_int_equal(
-            sw_lewes_book_open(book, s->key, s->secret, &(sw_lewes_share){ 1, s->key, answer }, 1),
+            sw_lewes_book_open(s->key, s->secret, &(sw_lewes_share){ 1, s->key, answer }, 1, book),
             cases[i].want);
     }
 }
@@ -235,7 +244,7 @@ TEST(a_newer_book_or_order_secret_is_refused)
     sw_lewes_payee payee = shop_payee(NOON);
     s.book[0] = s.secret[0] = 2;
     assert_int_equal(sw_lewes_book_spend(s.book, s.key, 0, &payee, t.bytes, &t.len), SW_ERR_UNSUPPORTED);
-    assert_int_equal(sw_lewes_book_open(s.book, s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1),
+    assert_int_equal(sw_lewes_book_open(s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1, s.book),
                      SW_ERR_UNSUPPORTED);
 }
 
@@ -243,13 +252,13 @@ TEST(a_newer_book_or_order_secret_is_refused)
 static sw_lewes_authority *signer_of(uint32_t number)
 {
     sw_lewes_authority share = *the_shop()->authority, *signer;
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     for (size_t i = 0; i <= SW_ECASH_ATTRIBUTES; i++) {
         sw_scalar *k = i ? &share.y[i - 1] : &share.x;
         *k = sw_scalar_add(*k, sw_scalar_mul(sw_scalar_of(number), sw_scalar_mul(*k, *k)));
     }
-    sw_lewes_authority_pem(&share, pem);
-    assert_int_equal(sw_lewes_authority_new(&signer, sw_text_of(pem)), SW_OK);
+    sw_lewes_authority_format(&share, pem);
+    assert_int_equal(sw_lewes_authority_new(sw_text_of(pem), &signer), SW_OK);
     return signer;
 }
 
@@ -261,16 +270,16 @@ TEST(two_signers_issue_the_same_book_as_one_authority)
     sw_lewes_share shares[] = { { 5, &signers[0]->verifier, answers[0] },
                                 { 2, &signers[1]->verifier, answers[1] } };
     sw_lewes_verifier *group;
-    assert_int_equal(sw_lewes_verifier_combine(&group, shares, 2), SW_OK);
+    assert_int_equal(sw_lewes_verifier_combine(shares, 2, &group), SW_OK);
     assert_memory_equal(group->bytes, s->key->bytes, s->key->len);
     for (size_t i = 0; i < 2; i++)
         assert_int_equal(sw_lewes_authority_issue(signers[i], group, s->order, answers[i]), SW_OK);
-    assert_int_equal(sw_lewes_book_open(book, group, s->secret, shares, 2), SW_OK);
+    assert_int_equal(sw_lewes_book_open(group, s->secret, shares, 2, book), SW_OK);
     assert_memory_equal(book, s->book, sizeof book);
-    assert_int_equal(sw_lewes_book_open(book, group, s->secret, shares, 1), SW_ERR_AUTH);
+    assert_int_equal(sw_lewes_book_open(group, s->secret, shares, 1, book), SW_ERR_AUTH);
     sw_lewes_verifier_free(group);
     for (shares[1].signer = 0; shares[1].signer <= 5; shares[1].signer += 5)
-        assert_int_equal(sw_lewes_verifier_combine(&group, shares, 2), SW_ERR_ARGUMENT);
+        assert_int_equal(sw_lewes_verifier_combine(shares, 2, &group), SW_ERR_ARGUMENT);
     sw_lewes_authority_free(signers[0]);
     sw_lewes_authority_free(signers[1]);
 }
@@ -292,11 +301,11 @@ TEST(a_key_has_four_to_eight_attributes_and_no_identity)
             sw_ecash_write_g2(&w, &sw_g2_generator);
         sw_pem_encode(pem, "ECASH VERIFICATION KEY", bytes, sizeof bytes - w.left);
         sw_lewes_verifier *key;
-        assert_int_equal(sw_lewes_verifier_new(&key, sw_text_of(pem)),
+        assert_int_equal(sw_lewes_verifier_new(sw_text_of(pem), &key),
                          count >= 4 && count <= 8 ? SW_OK : SW_ERR_MALFORMED);
         shop_ticket t = shop_spend(0, NOON);
         if (key) /* the largest key makes the longest transcript */
-            assert_int_equal(sw_lewes_ticket_verify(key, t.bytes, t.len, false), SW_ERR_AUTH);
+            assert_int_equal(sw_lewes_ticket_verify(key, sw_bytes(t.bytes, t.len), false), SW_ERR_AUTH);
         sw_lewes_verifier_free(key);
     }
 }

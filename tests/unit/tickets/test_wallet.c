@@ -21,12 +21,12 @@ static void add_book(uint64_t used, uint32_t expiry)
     assert_int_equal(sw_lewes_order_make(SW_LEWES_WIREGUARD_ENTRY, expiry, s.order, s.secret), SW_OK);
     assert_int_equal(sw_lewes_authority_issue(s.authority, NULL, s.order, s.answer), SW_OK);
     assert_int_equal(
-        sw_lewes_book_open(book->book, s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1), SW_OK);
+        sw_lewes_book_open(s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1, book->book), SW_OK);
     book->type = SW_LEWES_WIREGUARD_ENTRY;
     book->expiry = expiry;
     book->index = used;
     memcpy(book->id, s.answer, sizeof book->id);
-    sw_lewes_verifier_pem(s.key, book->authority.pem);
+    sw_lewes_verifier_format(s.key, book->authority.pem);
     book->authority.len = strlen(book->authority.pem);
     assert_true(wallet_save(&wallet));
     wallet_close(&wallet);
@@ -56,7 +56,8 @@ static lewes_spend take(const cli_call *call, uint8_t gateway, lewes_wallet_resu
 static sw_status compare(const lewes_spend *a, const lewes_spend *b)
 {
     uint8_t key[SW_LEWES_USER_KEY_SIZE];
-    return sw_lewes_ticket_identify(a->ticket, a->ticket_len, b->ticket, b->ticket_len, key);
+    return sw_lewes_ticket_identify(sw_bytes(a->ticket, a->ticket_len), sw_bytes(b->ticket, b->ticket_len),
+                                    key);
 }
 
 static unsigned left_in_book(size_t number)
@@ -78,7 +79,8 @@ TEST(a_spend_is_repeated_until_it_is_settled)
     add_book(0, lewes_today() + 3 * SW_LEWES_DAY);
     lewes_spend first = take(&plain, 1, LEWES_WALLET_FRESH), elsewhere = take(&plain, 2, LEWES_WALLET_FRESH);
     lewes_spend again = take(&plain, 1, LEWES_WALLET_PENDING);
-    assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, first.ticket, first.ticket_len, false), SW_OK);
+    assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, sw_bytes(first.ticket, first.ticket_len), false),
+                     SW_OK);
     assert_memory_equal(again.ticket, first.ticket, first.ticket_len);
     assert_memory_equal(again.wireguard_secret, first.wireguard_secret, sizeof first.wireguard_secret);
     assert_int_equal(compare(&first, &elsewhere), SW_ERR_NOT_FOUND);
@@ -105,7 +107,8 @@ TEST(a_shown_ticket_is_spent_last_and_only_on_request)
     take(&plain, 2, LEWES_WALLET_FAILED);
     lewes_spend reused = take(&reusing, 2, LEWES_WALLET_FRESH);
     assert_int_equal(compare(&shown, &reused), SW_OK);
-    assert_int_equal(sw_lewes_ticket_verify(the_shop()->key, reused.ticket, reused.ticket_len, false), SW_OK);
+    assert_int_equal(
+        sw_lewes_ticket_verify(the_shop()->key, sw_bytes(reused.ticket, reused.ticket_len), false), SW_OK);
     take(&reusing, 3, LEWES_WALLET_FAILED);
     remove_directory();
 }

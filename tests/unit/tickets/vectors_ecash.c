@@ -67,7 +67,7 @@ static json_t *authority_of(const json_t *c)
     return field(field(file("authorities"), "authorities"), field_text(c, "authority"));
 }
 
-static sw_text pem_of(char pem[SW_LEWES_PEM_SIZE], const char *label, const json_t *hex)
+static sw_text pem_of(char pem[SW_LEWES_PEM_TEXT], const char *label, const json_t *hex)
 {
     blob raw = blob_of(hex);
     sw_pem_encode(pem, label, raw.bytes, raw.len);
@@ -76,19 +76,19 @@ static sw_text pem_of(char pem[SW_LEWES_PEM_SIZE], const char *label, const json
 
 static sw_lewes_verifier *verifier_of(const json_t *authority)
 {
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     sw_lewes_verifier *key;
     sw_text text = pem_of(pem, "ECASH VERIFICATION KEY", field(authority, "verification_key"));
-    EXPECT(sw_lewes_verifier_new(&key, text) == SW_OK, "a bad key");
+    EXPECT(sw_lewes_verifier_new(text, &key) == SW_OK, "a bad key");
     return key;
 }
 
 static sw_lewes_authority *signer_of(const json_t *authority)
 {
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     sw_lewes_authority *signer;
     sw_text text = pem_of(pem, "ECASH SECRET KEY", field(authority, "secret_key"));
-    EXPECT(sw_lewes_authority_new(&signer, text) == SW_OK, "a bad key");
+    EXPECT(sw_lewes_authority_new(text, &signer) == SW_OK, "a bad key");
     expect_bytes(signer->verifier.bytes, signer->verifier.len, field(authority, "verification_key"));
     return signer;
 }
@@ -189,16 +189,16 @@ static void expect_same_lines(const char *ours, const char *theirs)
 TEST(keys_are_read_and_written_as_pem)
 {
     json_t *single = field(field(file("authorities"), "authorities"), "single");
-    char pem[SW_LEWES_PEM_SIZE];
+    char pem[SW_LEWES_PEM_TEXT];
     sw_lewes_authority *authority;
     sw_lewes_verifier *key;
-    assert_int_equal(sw_lewes_authority_new(&authority, sw_text_of(field_text(single, "secret_key_pem"))),
+    assert_int_equal(sw_lewes_authority_new(sw_text_of(field_text(single, "secret_key_pem")), &authority),
                      SW_OK);
-    assert_int_equal(sw_lewes_verifier_new(&key, sw_text_of(field_text(single, "verification_key_pem"))),
+    assert_int_equal(sw_lewes_verifier_new(sw_text_of(field_text(single, "verification_key_pem")), &key),
                      SW_OK);
-    sw_lewes_authority_pem(authority, pem);
+    sw_lewes_authority_format(authority, pem);
     expect_same_lines(pem, field_text(single, "secret_key_pem"));
-    sw_lewes_verifier_pem(key, pem);
+    sw_lewes_verifier_format(key, pem);
     expect_same_lines(pem, field_text(single, "verification_key_pem"));
     sw_lewes_authority_free(authority);
     sw_lewes_verifier_free(key);
@@ -211,7 +211,7 @@ TEST(any_two_signers_give_the_key_of_their_group)
         sw_lewes_verifier *first = verifier_of(field_at(group, "shares", i)), *combined;
         sw_lewes_verifier *second = verifier_of(field_at(group, "shares", (i + 1) % 3));
         sw_lewes_share shares[] = { { i + 1, first, NULL }, { (i + 1) % 3 + 1, second, NULL } };
-        assert_int_equal(sw_lewes_verifier_combine(&combined, shares, 2), SW_OK);
+        assert_int_equal(sw_lewes_verifier_combine(shares, 2, &combined), SW_OK);
         expect_bytes(combined->bytes, combined->len, field(group, "verification_key"));
         sw_lewes_verifier_free(first);
         sw_lewes_verifier_free(second);
@@ -261,7 +261,7 @@ static void check_withdrawal(json_t *c)
             sw_lewes_authority_issue(signers[count], members ? key : NULL, order, answers[count]), SW_OK);
         expect_bytes(answers[count], SW_ECASH_SIGNATURE_SIZE, field(part, "blinded_signature"));
     }
-    assert_int_equal(sw_lewes_book_open(book, key, secret, shares, count), SW_OK);
+    assert_int_equal(sw_lewes_book_open(key, secret, shares, count, book), SW_OK);
     book_of(want, c);
     assert_memory_equal(book, want, sizeof book);
     while (count)
@@ -324,8 +324,8 @@ TEST(a_book_refuses_other_days_and_a_51st_ticket)
 static sw_status import(blob *ticket, const json_t *c)
 {
     blob stored = blob_of(field(c, "stored"));
-    ticket->len = MAX_BYTES;
-    return sw_lewes_ticket_import(stored.bytes, stored.len, ticket->bytes, &ticket->len);
+    return sw_lewes_ticket_import(sw_bytes(stored.bytes, stored.len), ticket->bytes, sizeof ticket->bytes,
+                                  &ticket->len);
 }
 
 static void check_spend(json_t *c, const blob *want)
@@ -354,11 +354,11 @@ static void check_terms(json_t *c, const blob *ticket)
 {
     sw_lewes_ticket_info info = { .size = sizeof info };
     blob gateway = blob_of(field(field(file("spends-valid"), "gateway"), "ed25519_public_key"));
-    assert_int_equal(sw_lewes_ticket_read(ticket->bytes, ticket->len, &info), SW_OK);
+    assert_int_equal(sw_lewes_ticket_read(sw_bytes(ticket->bytes, ticket->len), &info), SW_OK);
     assert_true(info.type == field_number(c, "type") && info.day == field_number(c, "spend_date") &&
                 info.epoch == field_number(c, "epoch"));
     expect_bytes(info.nullifier, sizeof info.nullifier, field_at(c, "serial_numbers", 0));
-    assert_int_equal(sw_lewes_ticket_check_terms(&info, gateway.bytes, field_number(c, "time") * SW_SECOND),
+    assert_int_equal(sw_lewes_ticket_check_terms(&info, field_number(c, "time") * SW_SECOND, gateway.bytes),
                      SW_OK);
 }
 
@@ -366,11 +366,13 @@ TEST(spends_come_out_byte_for_byte_in_both_forms)
 {
     json_t *c;
     for (size_t i = 0; (c = field_at(file("spends-valid"), "cases", i)); i++) {
-        blob ticket, stored = { .len = MAX_BYTES };
+        blob ticket, stored;
         size_t tail = blob_of(field(c, "lp_tail")).len;
         assert_int_equal(import(&ticket, c), SW_OK);
         expect_bytes(ticket.bytes + ticket.len - tail, tail, field(c, "lp_tail"));
-        assert_int_equal(sw_lewes_ticket_export(ticket.bytes, ticket.len, stored.bytes, &stored.len), SW_OK);
+        assert_int_equal(sw_lewes_ticket_export(sw_bytes(ticket.bytes, ticket.len), stored.bytes,
+                                                sizeof stored.bytes, &stored.len),
+                         SW_OK);
         expect_bytes(stored.bytes, stored.len, field(c, "stored"));
         if (field_number(c, "tickets") == 1) {
             check_spend(c, &ticket);
@@ -385,7 +387,7 @@ static void check_verdict(json_t *c, const sw_lewes_verifier *key, bool compatib
     blob ticket;
     sw_status status = import(&ticket, c);
     if (status == SW_OK)
-        status = sw_lewes_ticket_verify(key, ticket.bytes, ticket.len, compatible);
+        status = sw_lewes_ticket_verify(key, sw_bytes(ticket.bytes, ticket.len), compatible);
     EXPECT((status == SW_OK) == json_is_true(field(field(c, "accept"), mode)), "%s, %s: %s", name, mode,
            sw_strerror(status));
     bool wrong_day = field_is(field(c, "reference"), "2026.2", "ExpirationDateSignatureValidity") &&
@@ -418,7 +420,8 @@ TEST(double_spenders_are_named)
         sw_status want = field_is(c, "result", "DuplicatePayInfo")       ? SW_ERR_REPLAY
                          : field_is(c, "result", "NotADuplicatePayment") ? SW_ERR_NOT_FOUND
                                                                          : SW_OK;
-        assert_int_equal(sw_lewes_ticket_identify(a.bytes, a.len, b.bytes, b.len, key), want);
+        assert_int_equal(sw_lewes_ticket_identify(sw_bytes(a.bytes, a.len), sw_bytes(b.bytes, b.len), key),
+                         want);
         if (want == SW_OK)
             expect_bytes(key, sizeof key, field(c, "user_public_key"));
     }
