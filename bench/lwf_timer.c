@@ -76,13 +76,13 @@ static void report(const char *kind, tally t)
 
 /* ---- Mode A: two nodes, and a store that keeps nothing ---- */
 
-static void transmit(void *context, const sw_lwf_link *to, const uint8_t *frame, size_t len)
+static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
 {
     side *s = context;
     (void)to;
-    require(s->queued < QUEUE && len <= MTU, "queue a frame");
-    memcpy(s->frames[s->queued], frame, len);
-    s->lens[s->queued++] = len;
+    require(s->queued < QUEUE && frame.len <= MTU, "queue a frame");
+    memcpy(s->frames[s->queued], frame.at, frame.len);
+    s->lens[s->queued++] = frame.len;
 }
 
 static void notify(void *context, const sw_lwf_event *event)
@@ -136,15 +136,15 @@ static void start(side *s, uint8_t number)
         .find = find,
         .store = &store,
     };
-    s->contact = (sw_lwf_contact){ .size = sizeof s->contact, .link.udp = { { 0xfd }, number } };
-    sw_lwf_id_from_seed(&s->contact.id, s->options.seed);
+    s->contact = (sw_lwf_contact){ .size = sizeof s->contact, .neighbour.udp = { { 0xfd }, number } };
+    sw_lwf_id_from_seed(s->options.seed, &s->contact.id);
     require(sw_lwf_node_new(&s->options, &s->node) == SW_OK, "make a node");
 }
 
 static void take_turn(side *to, side *from)
 {
     for (size_t i = 0; i < from->queued; i++)
-        require(sw_lwf_node_recv(to->node, now, &from->contact.link, from->frames[i], from->lens[i]) ==
+        require(sw_lwf_node_recv(to->node, now, &from->contact.neighbour, from->frames[i], from->lens[i]) ==
                     SW_LWF_KEPT,
                 "take a frame");
     from->queued = 0;
@@ -158,7 +158,7 @@ static tally time_live(void)
     sw_lwf_send_options send = {
         .size = sizeof send,
         .to = &bob.contact,
-        .message = sw_lwf_message_new(SW_LWF_MESSAGE, now),
+        .message = sw_lwf_message_make(now, SW_LWF_MESSAGE),
         .data = { (const char *)stream, STREAM },
     };
     require(sw_lwf_node_send(alice.node, &send) == SW_OK, "send");
@@ -180,12 +180,13 @@ static tally time_bundle(void)
     static uint8_t frame[SW_LWF_MAX_FRAME];
     tally t = { 0 };
     sw_lwf_box *sealing, *opening;
-    sw_lwf_piece opened, piece = { .message = sw_lwf_message_new(SW_LWF_MESSAGE, now),
+    sw_lwf_piece opened, piece = { .message = sw_lwf_message_make(now, SW_LWF_MESSAGE),
                                    .data = { (const char *)stream, SW_LWF_MAX_PIECE } };
     require(sw_lwf_box_new(alice.options.seed, &bob.contact, &sealing) == SW_OK, "make a box");
     require(sw_lwf_box_new(bob.options.seed, &alice.contact, &opening) == SW_OK, "make a box");
     for (lap(); piece.index < BUNDLE_FRAMES; piece.index++) {
-        size_t len = sw_lwf_box_seal(sealing, &piece, frame);
+        size_t len;
+        require(sw_lwf_box_seal(sealing, &piece, frame, sizeof frame, &len) == SW_OK, "seal a frame");
         t.make += lap();
         require(len == sizeof frame, "seal a frame");
         time_sodium(&t, frame, len, &len, 1);

@@ -2,7 +2,7 @@
  *
  *     cc lwf_pair.c $(pkg-config --cflags --libs sealwire)
  *
- * A real program sends each frame in a datagram, and sleeps until one comes or sw_lwf_node_poll is due. */
+ * A real program sends each frame in a datagram, and sleeps until one comes or sw_lwf_node_deadline. */
 #include <sealwire/lwf.h>
 
 #include <stdio.h>
@@ -36,13 +36,13 @@ static sw_time now(void)
     return (sw_time){ .unix_ns = (uint64_t)time(NULL) * 1000000000 };
 }
 
-static void transmit(void *context, const sw_lwf_link *to, const uint8_t *frame, size_t len)
+static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
 {
     person *peer = ((person *)context)->peer;
     (void)to;
     if (peer->count < BACKLOG) {
-        memcpy(peer->frames[peer->count], frame, len);
-        peer->lengths[peer->count++] = len;
+        memcpy(peer->frames[peer->count], frame.at, frame.len);
+        peer->lengths[peer->count++] = frame.len;
     }
 }
 
@@ -78,7 +78,7 @@ static void start(person *p, person *peer)
     memcpy(options.seed, p->seed, sizeof options.seed);
     p->peer = peer;
     p->contact.size = sizeof p->contact;
-    sw_lwf_id_from_seed(&p->contact.id, p->seed);
+    sw_lwf_id_from_seed(p->seed, &p->contact.id);
     check(sw_lwf_node_new(&options, &p->node) == SW_OK, "make a node");
 }
 
@@ -87,13 +87,13 @@ static void send_live(person *from, sw_text stream)
     sw_lwf_send_options options = {
         .size = sizeof options,
         .to = &from->peer->contact,
-        .message = sw_lwf_message_new(SW_LWF_MESSAGE, now()),
+        .message = sw_lwf_message_make(now(), SW_LWF_MESSAGE),
         .data = stream,
     };
     check(sw_lwf_node_send(from->node, &options) == SW_OK, "send");
     for (person *p = from; p == from || p->count; p = p->peer) {
         for (size_t i = 0; i < p->count; i++)
-            sw_lwf_node_recv(p->node, now(), &p->peer->contact.link, p->frames[i], p->lengths[i]);
+            sw_lwf_node_recv(p->node, now(), &p->peer->contact.neighbour, p->frames[i], p->lengths[i]);
         p->count = 0;
         sw_lwf_node_poll(p->node, now());
     }
@@ -104,11 +104,12 @@ static void send_stored(person *from, sw_text stream)
 {
     static uint8_t frame[SW_LWF_MAX_FRAME];
     sw_lwf_box *sealer, *opener;
-    sw_lwf_piece piece = { .message = sw_lwf_message_new(SW_LWF_MESSAGE, now()),
+    sw_lwf_piece piece = { .message = sw_lwf_message_make(now(), SW_LWF_MESSAGE),
                            .last = true,
                            .data = stream };
     check(sw_lwf_box_new(from->seed, &from->peer->contact, &sealer) == SW_OK, "make a box");
-    size_t len = sw_lwf_box_seal(sealer, &piece, frame);
+    size_t len;
+    check(sw_lwf_box_seal(sealer, &piece, frame, sizeof frame, &len) == SW_OK, "seal the frame");
     check(sw_lwf_box_new(from->peer->seed, &from->contact, &opener) == SW_OK, "make a box");
     check(sw_lwf_box_open(opener, frame, len, &piece) == SW_LWF_KEPT, "open the frame");
     show(from->peer, piece.data);

@@ -20,12 +20,12 @@ static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
 {
     const cli_call *call = c->call;
     c->options.size = sizeof c->options;
+    c->options.max_message = UINT64_MAX; /* each store has its own limit */
     c->options.accept_any = cli_value(call, "accept-any");
     c->options.cleartext = cli_value(call, "cleartext");
     return cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &c->options.mtu) &&
-           cli_number(call, "max-sessions", 1, MAX_SESSIONS, &c->options.sessions) &&
-           cli_number(call, "rate", 1, 100000000, &c->rate) &&
-           lwf_size_option(call, "max-size", &c->options.max_message) && lwf_links_read_options(c) &&
+           cli_number(call, "max-sessions", 1, MAX_SESSIONS, &c->options.max_sessions) &&
+           cli_number(call, "rate", 1, 100000000, &c->rate) && lwf_links_read_options(c) &&
            (!cli_value(call, "metrics") || cli_listen_address(call, "metrics", metrics));
 }
 
@@ -65,9 +65,10 @@ void lwf_capsule_tell(lwf_capsule *c, lwf_record record, const void *body)
         lwf_capsule_flush(c);
 }
 
-static void transmit(void *context, const sw_lwf_link *to, const uint8_t *frame, size_t len)
+static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
 {
-    lwf_capsule_tell(context, (lwf_record){ .kind = LWF_FRAME, .len = (uint32_t)len, .link = *to }, frame);
+    lwf_capsule_tell(context, (lwf_record){ .kind = LWF_FRAME, .len = (uint32_t)frame.len, .neighbour = *to },
+                     frame.at);
 }
 
 static void notify(void *context, const sw_lwf_event *event)
@@ -192,20 +193,6 @@ bool lwf_capsule_confine(lwf_capsule *c, const char *const *directories)
     return !err;
 }
 
-static void feed(lwf_capsule *c, const lwf_record *record, uint8_t *frame)
-{
-    sw_lwf_drop drop = sw_lwf_node_recv(c->node, os_time(), &record->link, frame, record->len);
-    if (drop)
-        c->counters->drops[drop]++;
-    if (drop == SW_LWF_DROP_TOO_LARGE) { /* which the node refuses without asking the store */
-        sw_lwf_header header;
-        sw_lwf_id sender;
-        sw_lwf_frame_parse(frame, record->len, &header);
-        memcpy(sender.cell, header.source, sizeof sender.cell);
-        lwf_refuse(c, LWF_TOO_LARGE, &sender, "see --max-size");
-    }
-}
-
 static void receive(lwf_capsule *c)
 {
     ssize_t got = recv(c->rx, c->in.bytes, sizeof c->in.bytes, MSG_DONTWAIT);
@@ -213,7 +200,9 @@ static void receive(lwf_capsule *c)
     lwf_record record;
     size_t offset = 0;
     for (uint8_t *frame; (frame = lwf_packet_next(&c->in, &offset, &record));) {
-        feed(c, &record, frame);
+        sw_lwf_drop drop = sw_lwf_node_recv(c->node, os_time(), &record.neighbour, frame, record.len);
+        if (drop)
+            c->counters->drops[drop]++;
         lwf_capsule_flush(c); /* an ACK should not wait for the rest to be verified */
     }
 }
@@ -234,9 +223,12 @@ bool lwf_capsule_turn(lwf_capsule *c, uint64_t deadline)
         [HELPER] = { channel_of(c->helper.child), POLLIN, 0 },
     };
     c->eventful = false;
-    uint64_t node_deadline = c->node ? sw_lwf_node_poll(c->node, os_time()) : UINT64_MAX;
+    if (c->node) {
+        sw_lwf_node_poll(c->node, os_time());
+        deadline = SW_MIN(deadline, sw_lwf_node_deadline(c->node));
+    }
     lwf_capsule_flush(c);
-    int wait_ms = c->eventful ? 0 : os_milliseconds_until(SW_MIN(deadline, node_deadline));
+    int wait_ms = c->eventful ? 0 : os_milliseconds_until(deadline);
     if (poll(fds, COUNT, SW_MIN(wait_ms, 1000)) < 0)
         return true;
     if (fds[SWITCH].revents) {

@@ -18,7 +18,6 @@
     { "rate", "N", "Frames a second to take from each link address (default 100000)" }, \
     { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" }
 #define LWF_MTU_OPTION { "mtu", "BYTES", "The largest frame to send, 256 to 9000 (default 1350)" }
-#define LWF_SIZE_OPTION { "max-size", "SIZE", "Refuse a larger message (default 1G)" }
 #define LWF_ROUTE_OPTION { "route", "WHO=LINK", "Forward to HOST:PORT or IF/MAC; may be repeated" }
 /* clang-format on */
 
@@ -37,6 +36,7 @@ typedef enum {
     LWF_NO_MAILBOX,
     LWF_BAD_TYPE,
     LWF_TOO_LARGE,
+    LWF_MAX_SIZE,
     LWF_REFUSALS,
 } lwf_refusal;
 
@@ -111,8 +111,8 @@ bool lwf_links_open(lwf_capsule *c);
 
 /* The first needs no look-up, and is false for a host name or an interface that is not open. The second
  * works only outside the sandbox, and is false after saying why not. */
-bool lwf_links_find(const lwf_capsule *c, const lwf_place *place, sw_lwf_link *link);
-bool lwf_links_resolve(const lwf_capsule *c, const lwf_place *place, sw_lwf_link *link);
+bool lwf_links_find(const lwf_capsule *c, const lwf_place *place, sw_lwf_neighbour *link);
+bool lwf_links_resolve(const lwf_capsule *c, const lwf_place *place, sw_lwf_neighbour *link);
 
 /* Returns 0, or an error for gai_strerror. */
 int lwf_look_up(const char *host, sw_endpoint *endpoint);

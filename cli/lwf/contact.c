@@ -175,6 +175,7 @@ static const cli_command add_command = {
                "sealwire lwf contact add bob lwf3:... --relay post",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "at", "HOST[:PORT]", "Where they listen for UDP (default port 8710)" },
             { "eth", "IF[/MAC]", "Reach them on bare Ethernet" },
             { "via", "LINK", "Reach them through a switch at HOST:PORT or IF/MAC" },
@@ -182,7 +183,6 @@ static const cli_command add_command = {
             { "kdf", "noise|keyed", "For live sessions; both sides must agree (default noise)" },
             { "psk-file", "FILE", "64 hex digits to mix into the key of bundles; - is stdin" },
             { "replace", NULL, "Overwrite a contact of this name" },
-            LWF_STATE_OPTION,
             { 0 },
         },
     .run = run_add,

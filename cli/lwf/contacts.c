@@ -50,8 +50,12 @@ static const char *set_place(lwf_contact *c, sw_text key, sw_text value)
     if (c->wire.relayed)
         return lwf_place_parse(value, &c->place) ? NULL : "via is HOST:PORT or INTERFACE/MAC";
     if (sw_text_is(key, "eth"))
-        return lwf_place_parse_ethernet(value, &c->place) ? NULL : "eth is INTERFACE or INTERFACE/MAC";
-    return cli_remote_parse(value, SW_LWF_PORT, &c->place.remote) ? NULL : "at is HOST or HOST:PORT";
+        return lwf_place_parse_ethernet(value, &c->place)
+                   ? NULL
+                   : "eth is INTERFACE or INTERFACE/MAC, as in eth0/02:00:00:00:00:0a";
+    return cli_remote_parse(value, SW_LWF_PORT, &c->place.remote)
+               ? NULL
+               : "at is HOST or HOST:PORT, with an IPv6 address in [brackets]";
 }
 
 const char *lwf_contact_set(lwf_contact *c, sw_text key, sw_text value)

@@ -89,10 +89,10 @@ static void start(lwf_receiver *r, lwf_courier *courier, lwf_errand *errand, uin
     }
     sw_lwf_contact to = relay->wire;
     const char *problem = NULL;
-    if (!lwf_links_find(&r->capsule, &relay->place, &to.link)) {
+    if (!lwf_links_find(&r->capsule, &relay->place, &to.neighbour)) {
         int err = relay->place.interface[0]
                       ? 0
-                      : lwf_resolver_get(&r->resolver, &relay->place.remote, &to.link.udp);
+                      : lwf_resolver_get(&r->resolver, &relay->place.remote, &to.neighbour.udp);
         if (err == EAI_INPROGRESS)
             return;
         problem = relay->place.interface[0] ? "its interface is opened only at a start"
@@ -102,7 +102,7 @@ static void start(lwf_receiver *r, lwf_courier *courier, lwf_errand *errand, uin
     sw_lwf_send_options options = {
         .size = sizeof options,
         .to = &to,
-        .message = sw_lwf_message_new(type, os_time()),
+        .message = sw_lwf_message_make(os_time(), type),
         .data = stream,
         .source = courier,
     };
@@ -196,16 +196,17 @@ void lwf_couriers_drained(lwf_receiver *r, const sw_lwf_id *relay)
 static int write_receipt(const lwf_receiver *r, const char *path, const sw_lwf_contact *to,
                          const uint8_t *receipt)
 {
-    uint8_t bundle[SW_LWF_CARD_FRAME + SW_LWF_MAX_FRAME];
-    sw_lwf_piece piece = { sw_lwf_message_new(SW_LWF_RECEIPT, os_time()), 0, true,
+    uint8_t bundle[MAX_RECEIPT];
+    size_t len;
+    sw_lwf_piece piece = { sw_lwf_message_make(os_time(), SW_LWF_RECEIPT), 0, true,
                            sw_bytes(receipt, LWF_RECEIPT_SIZE) };
     sw_lwf_box *box;
     if (sw_lwf_box_new(r->capsule.home.seed, to, &box) != SW_OK)
         return -ENOMEM;
     sw_lwf_box_card(box, bundle);
-    size_t len = SW_LWF_CARD_FRAME + sw_lwf_box_seal(box, &piece, bundle + SW_LWF_CARD_FRAME);
+    sw_lwf_box_seal(box, &piece, bundle + SW_LWF_CARD_FRAME, sizeof bundle - SW_LWF_CARD_FRAME, &len);
     sw_lwf_box_free(box);
-    return os_file_replace(path, bundle, len);
+    return os_file_replace(path, bundle, SW_LWF_CARD_FRAME + len);
 }
 
 static const uint8_t *own_relay(const lwf_receiver *r)

@@ -64,11 +64,11 @@ static sw_lwf_verdict address(deposit *d, const sw_lwf_header *card)
 /* Returns what is wrong, or NULL. */
 static const char *check(const deposit *d, size_t len, sw_lwf_header *header)
 {
-    sw_lwf_drop drop = sw_lwf_frame_parse(d->cutter.frame, len, header);
+    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(d->cutter.frame, len), header);
     if (!drop)
-        drop = sw_lwf_frame_verify(d->cutter.frame, len, &d->sender);
+        drop = sw_lwf_frame_verify(sw_bytes(d->cutter.frame, len), &d->sender);
     if (!drop && !d->mail)
-        drop = sw_lwf_frame_card(d->cutter.frame, len, &(sw_lwf_id){ 0 });
+        drop = sw_lwf_frame_card(sw_bytes(d->cutter.frame, len), &(sw_lwf_id){ 0 });
     if (drop)
         return sw_lwf_drop_name(drop);
     if (!(header->flags & SW_LWF_RELAY) || (d->mail && header->mode != SW_LWF_MODE_B))

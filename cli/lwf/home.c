@@ -75,7 +75,7 @@ bool lwf_home_read_key(lwf_home *home)
     }
     sw_buffer_release(&contents);
     if (!err)
-        sw_lwf_id_from_seed(&home->id, home->seed);
+        sw_lwf_id_from_seed(home->seed, &home->id);
     return !err;
 }
 
@@ -92,7 +92,7 @@ static bool write_key(lwf_home *home)
         return false;
     path = os_path_format("%s/key", home->directory.text);
     sw_random(home->seed, SW_LWF_KEY_SIZE);
-    sw_lwf_id_from_seed(&home->id, home->seed);
+    sw_lwf_id_from_seed(home->seed, &home->id);
     sw_buffer text = { 0 };
     sw_label hex = lwf_hex(home->seed, SW_LWF_KEY_SIZE);
     sw_buffer_printf(&text, "# %s %u\n%s\n", format.name, format.version, hex.text);

@@ -36,20 +36,20 @@ static const char *check_signature(inspector *in, const sw_lwf_header *h, size_t
 {
     sw_lwf_id id;
     if (h->type == SW_LWF_CARD) {
-        if (sw_lwf_frame_card(in->frame, len, &id))
+        if (sw_lwf_frame_card(sw_bytes(in->frame, len), &id))
             return "bad";
         in->card = id;
         return "ok";
     }
     const lwf_contact *contact = lwf_contacts_by_cell(&in->contacts, h->source);
-    sw_lwf_drop drop = sw_lwf_frame_verify(in->frame, len, contact ? &contact->wire.id : &in->card);
+    sw_lwf_drop drop = sw_lwf_frame_verify(sw_bytes(in->frame, len), contact ? &contact->wire.id : &in->card);
     return drop == SW_LWF_DROP_UNKNOWN_SENDER ? "unknown" : drop ? "bad" : "ok";
 }
 
 static findings examine(inspector *in, size_t len)
 {
     findings f;
-    sw_lwf_drop drop = sw_lwf_frame_parse(in->frame, len, &f.header);
+    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(in->frame, len), &f.header);
     f.fault = drop ? sw_lwf_drop_name(drop) : NULL;
     f.crc = drop == SW_LWF_DROP_CRC ? "bad" : drop ? "unchecked" : "ok";
     f.signature = drop ? "unchecked" : check_signature(in, &f.header, len);
@@ -119,6 +119,6 @@ const cli_command lwf_inspect = {
     .details =
         "It needs no key, so it cannot tell whether a bundle lacks its last frames. FILE may be - for stdin.",
     .example = "sealwire lwf inspect photos.lwf",
-    .options = (const cli_option[]){ LWF_JSON_OPTION, LWF_STATE_OPTION, { 0 } },
+    .options = (const cli_option[]){ LWF_STATE_OPTION, LWF_JSON_OPTION, { 0 } },
     .run = run,
 };

@@ -8,6 +8,8 @@
 #include "cli/output.h"
 #include "os/clock.h"
 
+enum { MAX_OVERSIZED = 4096 };
+
 typedef struct {
     lwf_receiver *receiver;
     uint64_t session;
@@ -36,6 +38,24 @@ static sw_lwf_verdict unless_error(const letter *l, int err, sw_lwf_verdict verd
     return err ? refuse(l, LWF_DISK, strerror(-err)) : verdict;
 }
 
+/* Adds the message to the oversized, within `limit`. Errors: those of sw_seen_add. */
+static sw_status note_oversized(const letter *l, size_t limit)
+{
+    uint8_t key[SW_LWF_CELL_SIZE + SW_LWF_MESSAGE_ID_SIZE];
+    memcpy(key, l->envelope.sender.cell, SW_LWF_CELL_SIZE);
+    memcpy(key + SW_LWF_CELL_SIZE, l->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
+    return sw_seen_add(&l->receiver->oversized, sw_bytes(key, sizeof key), 0, limit);
+}
+
+/* A relay deletes what is refused for good, and its sender was told that it is safe. */
+static sw_lwf_verdict refuse_oversized(const letter *l)
+{
+    if (!l->bundled)
+        return refuse(l, LWF_TOO_LARGE, "see --max-size");
+    note_oversized(l, MAX_OVERSIZED);
+    return refuse(l, LWF_MAX_SIZE, NULL);
+}
+
 static sw_lwf_verdict start(letter *l)
 {
     lwf_inbox *inbox = &l->receiver->inbox;
@@ -46,6 +66,8 @@ static sw_lwf_verdict start(letter *l)
         return SW_LWF_GO_ON;
     if (verdict != SW_LWF_GO_ON || l->envelope.message.type != SW_LWF_MESSAGE)
         return verdict;
+    if (note_oversized(l, 0) == SW_ERR_REPLAY)
+        return refuse_oversized(l);
     return unless_error(l, lwf_draft_open(&l->draft, inbox->partial.text), SW_LWF_GO_ON);
 }
 
@@ -60,6 +82,8 @@ static sw_lwf_verdict add(letter *l, sw_text data)
     }
     if (sw_lwf_name_take(&l->name, &data) != SW_OK)
         return refuse(l, LWF_BAD_NAME, NULL);
+    if (!l->duplicate && l->draft.size + data.len > l->receiver->max_size)
+        return refuse_oversized(l);
     if (l->envelope.mode == SW_LWF_MODE_B)
         sw_blake3_add(&l->digest, data.at, data.len);
     return unless_error(l, l->duplicate ? 0 : lwf_draft_add(&l->draft, data), SW_LWF_GO_ON);

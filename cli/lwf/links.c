@@ -93,9 +93,9 @@ bool lwf_links_open(lwf_capsule *c)
     return open_udp(c);
 }
 
-bool lwf_links_find(const lwf_capsule *c, const lwf_place *place, sw_lwf_link *link)
+bool lwf_links_find(const lwf_capsule *c, const lwf_place *place, sw_lwf_neighbour *link)
 {
-    *link = (sw_lwf_link){ .udp.port = place->remote.port };
+    *link = (sw_lwf_neighbour){ .udp.port = place->remote.port };
     if (!place->interface[0])
         return sw_endpoint_parse_ip(sw_text_of(place->remote.host), &link->udp);
     size_t i = position(c, place->interface);
@@ -119,7 +119,7 @@ int lwf_look_up(const char *host, sw_endpoint *endpoint)
     return 0;
 }
 
-bool lwf_links_resolve(const lwf_capsule *c, const lwf_place *place, sw_lwf_link *link)
+bool lwf_links_resolve(const lwf_capsule *c, const lwf_place *place, sw_lwf_neighbour *link)
 {
     int err = lwf_links_find(c, place, link) ? 0 : lwf_look_up(place->remote.host, &link->udp);
     if (err)

@@ -78,7 +78,7 @@ static int read_entry(void *context, const char *path, const char *name)
         os_warn("skipped %s, which cannot be read as a bundle", path);
         return 0;
     }
-    sw_lwf_frame_parse(start, sizeof start, &header);
+    sw_lwf_frame_parse(sw_bytes(start, sizeof start), &header);
     memcpy(mail.sender, header.source, sizeof mail.sender);
     mail.size = (uint64_t)file.st_size;
     mail.arrived_ns = (uint64_t)file.st_mtim.tv_sec * SW_SECOND + (uint64_t)file.st_mtim.tv_nsec;

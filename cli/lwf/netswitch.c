@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cli/lwf/records.h"
+#include "core/text.h"
 #include "os/channel.h"
 #include "os/clock.h"
 #include "os/landlock.h"
@@ -41,7 +42,7 @@ static void send_failed(void *context, void *tag, int err)
         os_warn("cannot send a frame: %s", strerror(abs(err)));
 }
 
-static int send_ethernet(const netswitch *n, const sw_lwf_link *to, const uint8_t *frame, size_t len)
+static int send_ethernet(const netswitch *n, const sw_lwf_neighbour *to, const uint8_t *frame, size_t len)
 {
     for (size_t i = 0; i < n->interface_count; i++)
         if (n->interfaces[i].index == to->interface)
@@ -51,7 +52,7 @@ static int send_ethernet(const netswitch *n, const sw_lwf_link *to, const uint8_
 
 static void feed_links(netswitch *n)
 {
-    sw_lwf_link to;
+    sw_lwf_neighbour to;
     size_t len;
     for (uint8_t *frame; (frame = sw_lwf_switch_take(n->core, SW_LWF_TO_LINK, &to, &len));
          n->counters->sent++) {
@@ -75,7 +76,7 @@ static void feed_capsule(netswitch *n)
         size_t len;
         for (const uint8_t *frame;
              lwf_packet_has_room(packet) &&
-             (frame = sw_lwf_switch_take(n->core, SW_LWF_TO_NODE, &record.link, &len));) {
+             (frame = sw_lwf_switch_take(n->core, SW_LWF_TO_NODE, &record.neighbour, &len));) {
             record.len = (uint32_t)len;
             lwf_packet_add(packet, &record, frame);
         }
@@ -98,11 +99,11 @@ static bool obey_capsule(netswitch *n)
     size_t offset = 0;
     for (const uint8_t *body; (body = lwf_packet_next(packet, &offset, &record));) {
         if (record.kind == LWF_FRAME)
-            count_drop(n, sw_lwf_switch_send(n->core, &record.link, body, record.len));
+            count_drop(n, sw_lwf_switch_send(n->core, &record.neighbour, sw_bytes(body, record.len)));
         else if (record.kind == LWF_REMOVE_ROUTES)
             sw_lwf_switch_remove_routes(n->core, record.tag);
-        else if (sw_lwf_switch_add_route(n->core, record.tag, sw_bytes(body, record.len), &record.link) !=
-                     SW_OK &&
+        else if (sw_lwf_switch_add_route(n->core, record.tag, sw_bytes(body, record.len),
+                                         &record.neighbour) != SW_OK &&
                  os_log_allowed(&n->log_limit))
             os_warn("there is no room for another route");
     }
@@ -110,11 +111,11 @@ static bool obey_capsule(netswitch *n)
     return got > 0;
 }
 
-static void arrive(netswitch *n, uint64_t now, const sw_lwf_link *from, bool unicast, const uint8_t *frame,
-                   size_t len)
+static void arrive(netswitch *n, uint64_t now, const sw_lwf_neighbour *from, bool unicast,
+                   const uint8_t *frame, size_t len)
 {
     n->counters->received++;
-    count_drop(n, sw_lwf_switch_recv(n->core, now, from, unicast, frame, len));
+    count_drop(n, sw_lwf_switch_recv(n->core, now, from, unicast, sw_bytes(frame, len)));
 }
 
 /* A subnet's own broadcast address looks like any other here, and passes as unicast. */
@@ -127,7 +128,7 @@ static void read_udp(netswitch *n, uint64_t now)
         bool unicast = sw_endpoint_is_ipv4(&train->local) ? local[12] < 224 : local[0] != 0xff;
         size_t at = 0;
         do
-            arrive(n, now, &(sw_lwf_link){ .udp = train->remote }, unicast, train->data + at,
+            arrive(n, now, &(sw_lwf_neighbour){ .udp = train->remote }, unicast, train->data + at,
                    SW_MIN(train->segment, train->len - at));
         while ((at += train->segment) < train->len);
     }
@@ -136,7 +137,7 @@ static void read_udp(netswitch *n, uint64_t now)
 static void read_ethernet(netswitch *n, const os_ethernet *interface, uint64_t now)
 {
     uint8_t frame[SW_LWF_MAX_MTU];
-    sw_lwf_link from = { .interface = interface->index };
+    sw_lwf_neighbour from = { .interface = interface->index };
     bool unicast;
     ssize_t len;
     for (int i = 0; i < ETHERNET_BATCH &&

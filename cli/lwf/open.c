@@ -195,11 +195,11 @@ const cli_command lwf_open = {
     .example = "sealwire lwf open -o photos.tar < /media/stick/photos.lwf",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "output", "FILE", "Write a new file, which appears only when it is whole" },
             { "accept-any", NULL, "Open it even if the sender is not a contact" },
             { "threads", "N", "How many to use (default: one for each CPU, up to 16)" },
             LWF_JSON_OPTION,
-            LWF_STATE_OPTION,
             { 0 },
         },
     .letters = "o",

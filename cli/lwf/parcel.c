@@ -72,7 +72,7 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     }
     sw_blake3_finish(&key, p->attempt.key, sizeof p->attempt.key);
     p->size = path ? (uint64_t)p->version.st_size : strlen(text);
-    p->message = sw_lwf_message_new(SW_LWF_MESSAGE, os_time());
+    p->message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE);
     err = lwf_attempt_begin(&p->attempt, &c->home, &p->message);
     if (err)
         os_warn("cannot note this attempt, so running it again may deliver a second copy: %s",
@@ -91,10 +91,10 @@ static bool is_unchanged(const lwf_parcel *p)
     return false;
 }
 
-sw_status lwf_parcel_read(void *parcel, uint64_t offset, uint8_t *out, size_t *len)
+sw_status lwf_parcel_read(void *parcel, uint64_t offset, uint8_t *out, size_t capacity, size_t *len)
 {
     lwf_parcel *p = parcel;
-    size_t wanted = (size_t)SW_MIN(*len, offset < p->size ? p->size - offset : 0);
+    size_t wanted = (size_t)SW_MIN(capacity, offset < p->size ? p->size - offset : 0);
     ssize_t n = TEMP_FAILURE_RETRY(pread(p->fd, out, wanted, (off_t)offset));
     if (n < 0)
         os_say("cannot read %s: %s", p->name, strerror(errno));
@@ -124,7 +124,7 @@ bool lwf_parcel_seal(lwf_parcel *p, const lwf_capsule *c, const lwf_contact *to,
     *bundle = (lwf_parcel){
         .name = p->name,
         .fd = os_file_scratch(c->home.directory.text),
-        .message = sw_lwf_message_new(SW_LWF_BUNDLE, os_time()),
+        .message = sw_lwf_message_make(os_time(), SW_LWF_BUNDLE),
     };
     if (bundle->fd < 0) {
         os_say("cannot make a bundle in %s: %s", c->home.directory.text, strerror(-bundle->fd));

@@ -20,7 +20,7 @@ int lwf_parcel_open(lwf_parcel *parcel, const lwf_capsule *c, const sw_lwf_id *t
                     const char *text);
 
 /* For sw_lwf_send_options. It fails if the file has changed. */
-sw_status lwf_parcel_read(void *parcel, uint64_t offset, uint8_t *out, size_t *len);
+sw_status lwf_parcel_read(void *parcel, uint64_t offset, uint8_t *out, size_t capacity, size_t *len);
 
 /* Seals it into `bundle`, and notes that a receipt is due. False after saying why not. */
 bool lwf_parcel_seal(lwf_parcel *parcel, const lwf_capsule *c, const lwf_contact *to, lwf_parcel *bundle);

@@ -4,6 +4,7 @@
 #include "cli/lwf/inbox.h"
 #include "cli/lwf/resolver.h"
 #include "crypto/blake3/blake3.h"
+#include "crypto/seen.h"
 
 enum { LWF_MAX_COURIERS = 64, LWF_RECEIPT_SIZE = SW_LWF_MESSAGE_ID_SIZE + SW_BLAKE3_SIZE };
 
@@ -27,6 +28,8 @@ typedef struct {
     lwf_inbox inbox;
     lwf_resolver resolver;
     os_path outbox;
+    uint64_t max_size;
+    sw_seen oversized; /* the mail found to be above that, which is not worth fetching again */
     lwf_courier couriers[LWF_MAX_COURIERS];
     size_t courier_count;
     /* For --once: */

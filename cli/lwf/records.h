@@ -11,7 +11,7 @@ typedef enum { LWF_FRAME, LWF_ADD_ROUTE, LWF_REMOVE_ROUTES } lwf_record_kind;
 typedef struct {
     uint32_t kind, len; /* the body is a frame, or the name of a route */
     uint64_t tag;
-    sw_lwf_link link;
+    sw_lwf_neighbour neighbour;
 } lwf_record;
 
 typedef struct {

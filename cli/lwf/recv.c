@@ -38,10 +38,12 @@ static int outcome(const lwf_receiver *r)
     return r->last_arrival_at && quiet ? CLI_OK : RUNNING;
 }
 
-/* A relay on Ethernet needs its interface, whether we fetch from it or leave receipts there. */
+/* A relay on Ethernet needs its interface, whether we fetch from it or leave receipts there. To empty the
+ * mailboxes and stop takes no fixed port, which a relay or another user on this host may hold. */
 static bool want_relays(lwf_capsule *c)
 {
     size_t cursor = 0;
+    bool fetches = cli_value(c->call, "relay");
     for (const char *name; (name = cli_next_value(c->call, "relay", &cursor));) {
         const lwf_contact *relay = lwf_contacts_need(&c->contacts, name);
         if (!relay || !lwf_links_want(c, &relay->place))
@@ -50,10 +52,13 @@ static bool want_relays(lwf_capsule *c)
     for (size_t i = 0; i < lwf_contacts_count(&c->contacts); i++) {
         const lwf_contact *relay =
             lwf_contacts_by_name(&c->contacts, lwf_contacts_at(&c->contacts, i)->relay);
+        fetches |= relay != NULL;
         if (relay && relay->place.interface[0] && if_nametoindex(relay->place.interface) &&
             !lwf_links_want(c, &relay->place))
             return false;
     }
+    if (fetches && !c->no_tx && cli_value(c->call, "once") && !cli_value(c->call, "listen"))
+        c->address.port = 0;
     return true;
 }
 
@@ -101,7 +106,8 @@ static int run(const cli_call *call)
     c->options.store = &lwf_letter_store;
     if (c->no_tx && cli_value(call, "relay"))
         return cli_usage_error(call, "a --drop-box cannot fetch from a --relay");
-    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids))
+    r.max_size = 1 << 30;
+    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids) || !lwf_size_option(call, "max-size", &r.max_size))
         return CLI_USAGE;
     int status = lwf_capsule_fork(c, call);
     if (status == CLI_OK)
@@ -118,6 +124,7 @@ const cli_command lwf_recv = {
                "sealwire lwf recv --once --relay post",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "once", NULL, "Stop when the mailboxes are empty; with no relay, after the first sender" },
             { "inbox", "DIR", "Where files go (default: lwf/inbox in the state directory)" },
             { "relay", "NAME", "Fetch from here; may be repeated (default: every relay of a contact)" },
@@ -125,12 +132,11 @@ const cli_command lwf_recv = {
             { "cleartext", NULL, "Take messages that are signed but not encrypted" },
             { "drop-box", NULL, "Give up the means to transmit, and take only one-way messages" },
             { "max-sessions", "N", "How many sessions at once (default 8)" },
-            LWF_SIZE_OPTION,
+            { "max-size", "SIZE", "Refuse a larger message, or leave it at the relay (default 1G)" },
             { "max-ids", "N", "How many messages to take in 30 days (default 1000000)" },
             LWF_DAEMON_OPTIONS,
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,
-            LWF_STATE_OPTION,
             { 0 },
         },
     .run = run,

@@ -10,10 +10,10 @@
 
 static const cli_state_format format = { "sealwire-lwf-mail", 1 };
 
-static sw_status read_bundle(void *source, uint64_t offset, uint8_t *out, size_t *len)
+static sw_status read_bundle(void *source, uint64_t offset, uint8_t *out, size_t capacity, size_t *len)
 {
     const lwf_mailbox *box = source;
-    *len = (size_t)SW_MIN(*len, offset < box->sending->size ? box->sending->size - offset : 0);
+    *len = (size_t)SW_MIN(capacity, offset < box->sending->size ? box->sending->size - offset : 0);
     return TEMP_FAILURE_RETRY(pread(box->fd, out, *len, (off_t)offset)) == (ssize_t)*len ? SW_OK
                                                                                          : SW_ERR_TRUNCATED;
 }
@@ -82,7 +82,7 @@ static void hand_out(lwf_post *post, lwf_mailbox *box)
         .size = sizeof options,
         .session = box->session,
         .message =
-            box->sending ? message_for(post, box->sending) : sw_lwf_message_new(SW_LWF_BUNDLE, os_time()),
+            box->sending ? message_for(post, box->sending) : sw_lwf_message_make(os_time(), SW_LWF_BUNDLE),
         .read = box->sending ? read_bundle : NULL,
         .source = box,
     };
@@ -93,7 +93,7 @@ static void hand_out(lwf_post *post, lwf_mailbox *box)
 
 static void on_event(lwf_capsule *c, const sw_lwf_event *event)
 {
-    lwf_record route = { .kind = LWF_REMOVE_ROUTES, .tag = event->session, .link = event->link };
+    lwf_record route = { .kind = LWF_REMOVE_ROUTES, .tag = event->session, .neighbour = event->neighbour };
     if (event->kind == SW_LWF_FINISHED)
         finish((lwf_post *)c, event->source, event->status);
     if (event->kind == SW_LWF_SESSION_DOWN || event->kind == SW_LWF_SESSION_MOVED)
@@ -188,7 +188,7 @@ static int run(const cli_call *call)
     c->daemon = c->forward = true;
     c->notify = on_event;
     c->add_metrics = add_metrics;
-    c->options.sessions = 256;
+    c->options.max_sessions = 256;
     c->options.store = &lwf_deposit_store;
     if (!cli_value(call, "mailbox"))
         return cli_usage_error(call, "--mailbox is missing");
@@ -209,17 +209,16 @@ const cli_command lwf_relay = {
     .example = "sealwire lwf relay --mailbox alice bob",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "mailbox", "NAME", "Hold mail for this contact; may be repeated" },
             { "accept-any", NULL, "Take mail and frames from strangers too" },
             { "quota", "SIZE", "For all mail (default 10G)" },
             { "mailbox-quota", "SIZE", "For each mailbox; one sender may fill half (default 2G)" },
             { "keep", "SECONDS", "How long mail waits (default 345600, which is 96 hours)" },
             { "max-sessions", "N", "How many sessions at once (default 256)" },
-            LWF_SIZE_OPTION,
             LWF_ROUTE_OPTION,
             LWF_DAEMON_OPTIONS,
             LWF_MTU_OPTION,
-            LWF_STATE_OPTION,
             { 0 },
         },
     .run = run,

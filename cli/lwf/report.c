@@ -21,6 +21,7 @@ static const struct {
     [LWF_NO_MAILBOX] = { "no_mailbox", SW_LWF_REFUSED, "there is no such mailbox here" },
     [LWF_BAD_TYPE] = { "type", SW_LWF_REFUSED, "it is not a kind that this command takes" },
     [LWF_TOO_LARGE] = { "too_large", SW_LWF_REFUSED, "it is too large" },
+    [LWF_MAX_SIZE] = { "max_size", SW_LWF_TRY_LATER, "it is above --max-size, and stays at the relay" },
 };
 
 sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *sender, const char *detail)

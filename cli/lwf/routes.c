@@ -41,7 +41,7 @@ bool lwf_routes_install(lwf_capsule *c)
     route r;
     for (const char *option; (option = cli_next_value(c->call, "route", &cursor)) && parse(option, &r);) {
         lwf_record record = { .kind = LWF_ADD_ROUTE, .len = r.by_cell ? SW_LWF_CELL_SIZE : 0 };
-        if (!lwf_links_resolve(c, &r.place, &record.link))
+        if (!lwf_links_resolve(c, &r.place, &record.neighbour))
             return false;
         if (r.by_cell || !r.by_hint)
             lwf_capsule_tell(c, record, r.id.cell);
@@ -83,6 +83,6 @@ const cli_command lwf_switch = {
         "WHO is an address, a CellID, a hint or 'default'. Frames are forwarded only from a LINK that some\n"
         "route leads to, so both ends need one.",
     .example = "sealwire lwf switch --route lwf3:...=192.0.2.7:8710 --route default=eth1/02:00:00:00:00:0b",
-    .options = (const cli_option[]){ LWF_ROUTE_OPTION, LWF_DAEMON_OPTIONS, LWF_STATE_OPTION, { 0 } },
+    .options = (const cli_option[]){ LWF_STATE_OPTION, LWF_ROUTE_OPTION, LWF_DAEMON_OPTIONS, { 0 } },
     .run = run,
 };

@@ -72,7 +72,9 @@ static void work(void *context, void *worker)
     for (size_t at = 0; at < b->len; at += piece.data.len, piece.index++) {
         piece.data = (sw_text){ b->plain + at, SW_MIN(b->len - at, most) };
         piece.last = b->last && at + piece.data.len == b->len;
-        b->sealed_len += sw_lwf_box_seal(b->box, &piece, b->sealed + b->sealed_len);
+        size_t len;
+        sw_lwf_box_seal(b->box, &piece, b->sealed + b->sealed_len, sizeof b->sealed - b->sealed_len, &len);
+        b->sealed_len += len;
     }
 }
 
@@ -130,7 +132,7 @@ static int seal(const cli_call *call, lwf_filter *filter)
     lwf_sealing sealing = {
         .seed = filter->home.seed,
         .to = lwf_addressee(&filter->contacts, contact),
-        .message = sw_lwf_message_new(SW_LWF_MESSAGE, os_time()),
+        .message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE),
         .head = sw_buffer_text(&head),
         .in = STDIN_FILENO,
         .out = filter->out,
@@ -155,10 +157,10 @@ const cli_command lwf_seal = {
     .example = "tar c photos | sealwire lwf seal bob > /media/stick/photos.lwf",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "name", "NAME", "A file name to put inside" },
             { "output", "FILE", "Write a new file, which appears only when it is whole" },
             { "threads", "N", "How many to use (default: one for each CPU, up to 16)" },
-            LWF_STATE_OPTION,
             { 0 },
         },
     .letters = "o",

@@ -17,7 +17,7 @@ typedef struct {
     sw_lwf_mode mode;
     sw_lwf_contact hops[WAYS]; /* whom each way dials */
     bool open[WAYS];
-    uint32_t wait_secs;
+    uint32_t timeout_secs;
     uint64_t session; /* with the recipient */
     bool relay_up, waiting;
     sw_status status; /* of what was waited for */
@@ -125,7 +125,7 @@ static bool is_last(const sender *s, way w)
 static sw_status try_way(sender *s, way w, lwf_parcel *p)
 {
     lwf_parcel bundle = { .fd = -1 };
-    uint64_t until = os_now() + (is_last(s, w) ? s->wait_secs * SW_SECOND : 0);
+    uint64_t until = os_now() + (is_last(s, w) ? s->timeout_secs * SW_SECOND : 0);
     sw_status status = SW_ERR_TRUNCATED;
     if (w != MAILBOX || lwf_parcel_seal(p, &s->capsule, s->to, &bundle)) {
         do {
@@ -218,14 +218,15 @@ static bool choose_ways(sender *s, const cli_call *call)
 static bool find_hops(sender *s)
 {
     s->hops[DIRECT] = s->to->wire;
-    s->open[DIRECT] = s->open[DIRECT] && lwf_links_resolve(&s->capsule, &s->to->place, &s->hops[DIRECT].link);
+    s->open[DIRECT] =
+        s->open[DIRECT] && lwf_links_resolve(&s->capsule, &s->to->place, &s->hops[DIRECT].neighbour);
     if (is_last(s, DIRECT))
         return s->open[DIRECT];
     s->hops[MAILBOX] = s->relay->wire;
-    if (!lwf_links_resolve(&s->capsule, &s->relay->place, &s->hops[MAILBOX].link))
+    if (!lwf_links_resolve(&s->capsule, &s->relay->place, &s->hops[MAILBOX].neighbour))
         s->open[THROUGH_RELAY] = s->open[MAILBOX] = false;
     s->hops[THROUGH_RELAY] = lwf_addressee(&s->capsule.contacts, s->to);
-    s->hops[THROUGH_RELAY].link = s->hops[MAILBOX].link;
+    s->hops[THROUGH_RELAY].neighbour = s->hops[MAILBOX].neighbour;
     s->hops[THROUGH_RELAY].relayed = true;
     return s->open[DIRECT] || !is_last(s, DIRECT);
 }
@@ -281,7 +282,7 @@ static int run(const cli_call *call)
         return cli_usage_error(call, "choose one of --live, --queue and --one-way or --cleartext");
     if (cli_value(call, "name") && call->argument_count != 2)
         return cli_usage_error(call, "--name goes with exactly one FILE");
-    if (!cli_number(call, "wait", 0, 365 * 86400, &s.wait_secs))
+    if (!cli_number(call, "timeout", 0, 365 * 86400, &s.timeout_secs))
         return CLI_USAGE;
     s.mode = cleartext ? SW_LWF_MODE_CLEAR : one_way ? SW_LWF_MODE_B : SW_LWF_MODE_A;
     s.on_terminal = isatty(STDERR_FILENO);
@@ -304,17 +305,17 @@ const cli_command lwf_send = {
     .example = "sealwire lwf send bob report.pdf -m 'the figures for March'",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "message", "TEXT", "Send this text" },
             { "name", "NAME", "Send the one FILE under this name" },
             { "live", NULL, "Never queue" },
             { "queue", NULL, "Queue at once, without trying to deliver" },
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
             { "cleartext", NULL, "The same, signed but NOT encrypted" },
-            { "wait", "SECONDS", "Keep trying the last way for this long (default 5)" },
+            { "timeout", "SECONDS", "Keep trying the last way for this long (default 5)" },
             { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,
-            LWF_STATE_OPTION,
             { 0 },
         },
     .letters = "m",

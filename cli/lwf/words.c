@@ -8,7 +8,7 @@
 lwf_address lwf_format_address(const sw_lwf_id *id)
 {
     lwf_address address;
-    sw_lwf_id_format(address.text, id);
+    sw_lwf_id_format(id, address.text);
     return address;
 }
 
@@ -23,7 +23,7 @@ sw_status lwf_parse_address(sw_lwf_id *id, sw_text text)
         bare.text[len] = (char)(len < SCHEME ? *c | 0x20 : *c);
         len++;
     }
-    return sw_lwf_id_parse(id, (sw_text){ bare.text, len });
+    return sw_lwf_id_parse((sw_text){ bare.text, len }, id);
 }
 
 sw_label lwf_hex(const uint8_t *bytes, size_t len)

@@ -7,7 +7,7 @@
 #include "cli/command.h"
 
 typedef struct {
-    char text[SW_LWF_ADDRESS_SIZE];
+    char text[SW_LWF_ADDRESS_TEXT];
 } lwf_address;
 
 lwf_address lwf_format_address(const sw_lwf_id *id);

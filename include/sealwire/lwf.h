@@ -5,10 +5,10 @@
  *
  *     sw_lwf_node_send   each message
  *     sw_lwf_node_recv   each frame that arrives
- *     sw_lwf_node_poll   after those, and at the time that it last returned
+ *     sw_lwf_node_poll   whenever sw_lwf_node_deadline has come
  *
  * Frames and events come out through your callbacks. docs/lwf-wire.md has the bytes, and examples/lwf_pair.c
- * is a whole program. */
+ * is a whole program. A struct that you allocate and that has no `size` is a plain value, and never grows. */
 #ifndef SEALWIRE_LWF_H
 #define SEALWIRE_LWF_H
 
@@ -26,7 +26,7 @@ enum {
     SW_LWF_CELL_SIZE = 16,
     SW_LWF_HINT_SIZE = 8,
     SW_LWF_MESSAGE_ID_SIZE = 16,
-    SW_LWF_ADDRESS_SIZE = 98, /* with its NUL */
+    SW_LWF_ADDRESS_TEXT = 98, /* with its NUL */
 
     SW_LWF_HEADER_SIZE = 88,
     SW_LWF_OVERHEAD = 156, /* the header, the signature and the CRC */
@@ -116,19 +116,20 @@ typedef struct {
 } sw_lwf_id;
 
 /* A seed is 32 random bytes. Use it for nothing but LWF. */
-SW_API void sw_lwf_id_from_seed(sw_lwf_id *id, const uint8_t seed[SW_LWF_KEY_SIZE]);
-SW_API void sw_lwf_id_format(char address[SW_LWF_ADDRESS_SIZE], const sw_lwf_id *id);
+SW_API void sw_lwf_id_from_seed(const uint8_t seed[SW_LWF_KEY_SIZE], sw_lwf_id *id);
+SW_API void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_TEXT]);
 
 /* It checks the spelling; a key of small order is refused wherever it is used.
  * Errors: SW_ERR_MALFORMED, SW_ERR_AUTH (it is mistyped). */
-SW_API sw_status sw_lwf_id_parse(sw_lwf_id *id, sw_text address);
+SW_API sw_status sw_lwf_id_parse(sw_text address, sw_lwf_id *id);
 
-/* A neighbour: on Ethernet if `interface` is not 0, else over UDP. Zero what does not apply. */
+/* Where a frame comes from or goes: on Ethernet if `interface` is not 0, else over UDP. Zero what does not
+ * apply. */
 typedef struct {
     sw_endpoint udp;
     uint8_t mac[6]; /* all ones while it is unknown */
     uint32_t interface;
-} sw_lwf_link;
+} sw_lwf_neighbour;
 
 typedef struct {
     size_t size; /* you set this to sizeof(sw_lwf_contact) */
@@ -136,7 +137,7 @@ typedef struct {
     uint8_t psk[SW_LWF_KEY_SIZE]; /* for Mode B; zeros if there is none */
     bool keyed_kdf;               /* for Mode A: keyed BLAKE2b in place of HMAC. Both sides must agree */
     /* For sending: */
-    sw_lwf_link link;                     /* the first hop */
+    sw_lwf_neighbour neighbour;           /* the first hop */
     bool relayed;                         /* that hop only forwards */
     uint8_t relay_hint[SW_LWF_HINT_SIZE]; /* of the contact's relay, or zeros */
 } sw_lwf_contact;
@@ -157,12 +158,12 @@ typedef struct {
 SW_API size_t sw_lwf_frame_length(const uint8_t header[SW_LWF_HEADER_SIZE]);
 
 /* Checks all that needs no key, and the CRC last. It fills `header` whenever there is one to read. */
-SW_API sw_lwf_drop sw_lwf_frame_parse(const uint8_t *frame, size_t len, sw_lwf_header *header);
+SW_API sw_lwf_drop sw_lwf_frame_parse(sw_text frame, sw_lwf_header *header);
 
 /* These two take a frame that has passed sw_lwf_frame_parse. The first checks that `sender` signed it. The
  * second checks a CARD against the key inside it, and tells whose that is. */
-SW_API sw_lwf_drop sw_lwf_frame_verify(const uint8_t *frame, size_t len, const sw_lwf_id *sender);
-SW_API sw_lwf_drop sw_lwf_frame_card(const uint8_t *frame, size_t len, sw_lwf_id *sender);
+SW_API sw_lwf_drop sw_lwf_frame_verify(sw_text frame, const sw_lwf_id *sender);
+SW_API sw_lwf_drop sw_lwf_frame_card(sw_text frame, sw_lwf_id *sender);
 
 /* ---- Messages ---- */
 
@@ -174,7 +175,7 @@ typedef struct {
 } sw_lwf_message;
 
 /* Gives a message a random id, and the date. */
-SW_API sw_lwf_message sw_lwf_message_new(uint16_t type, sw_time time);
+SW_API sw_lwf_message sw_lwf_message_make(sw_time time, uint16_t type);
 
 /* The stream of a MESSAGE is a byte of length, a name, and the content. An empty name means text. */
 SW_API bool sw_lwf_name_is_valid(sw_text name);
@@ -209,9 +210,10 @@ SW_API void sw_lwf_box_free(sw_lwf_box *box); /* Wipes every key. Accepts NULL. 
 
 SW_API void sw_lwf_box_card(sw_lwf_box *box, uint8_t frame[SW_LWF_CARD_FRAME]);
 
-/* Returns the frame's length, or 0 if the piece is too large, is empty and not the last, or is neither of a
- * MESSAGE nor of a RECEIPT. */
-SW_API size_t sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t frame[SW_LWF_MAX_FRAME]);
+/* Errors: SW_ERR_ARGUMENT (the piece is empty and not the last, or is neither of a MESSAGE nor of a RECEIPT),
+ * SW_ERR_LIMIT (it fits no frame), SW_ERR_NO_SPACE. */
+SW_API sw_status sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t *frame, size_t capacity,
+                                 size_t *len);
 
 /* Decrypts in place, and `piece` borrows `frame`. */
 SW_API sw_lwf_drop sw_lwf_box_open(sw_lwf_box *box, uint8_t *frame, size_t len, sw_lwf_piece *piece);
@@ -258,7 +260,7 @@ typedef struct sw_lwf_node sw_lwf_node;
 /* Later releases may add kinds, which you can ignore. */
 typedef enum {
     SW_LWF_SESSION_UP,
-    SW_LWF_SESSION_MOVED, /* to another link */
+    SW_LWF_SESSION_MOVED, /* to another neighbour */
     SW_LWF_SESSION_DOWN,
     SW_LWF_NO_ANSWER, /* to our handshake */
     SW_LWF_STRANGER,  /* a card was refused */
@@ -271,9 +273,9 @@ typedef enum {
 typedef struct {
     sw_lwf_event_kind kind;
     const sw_lwf_id *peer;
-    bool verified;    /* the peer is a contact, and not a stranger let in by `accept_any` */
-    uint64_t session; /* a number that is never used again, or 0 */
-    sw_lwf_link link; /* of the session */
+    bool verified;              /* the peer is a contact, and not a stranger let in by `accept_any` */
+    uint64_t session;           /* a number that is never used again, or 0 */
+    sw_lwf_neighbour neighbour; /* of the session */
     sw_lwf_mode mode;
     sw_lwf_message message; /* of a datagram, only the type */
     sw_text data;
@@ -304,7 +306,7 @@ typedef struct {
     size_t size; /* you set this to sizeof(sw_lwf_options) */
     uint8_t seed[SW_LWF_KEY_SIZE];
     void *context;
-    void (*transmit)(void *context, const sw_lwf_link *to, const uint8_t *frame, size_t len);
+    void (*transmit)(void *context, const sw_lwf_neighbour *to, sw_text frame);
     void (*notify)(void *context, const sw_lwf_event *event);
     /* The contact with this CellID, or NULL. Without this, only those whom we dial are known. */
     const sw_lwf_contact *(*find)(void *context, const uint8_t cell[SW_LWF_CELL_SIZE]);
@@ -314,9 +316,9 @@ typedef struct {
     bool cleartext;  /* send and accept DATA and MESSAGE frames that are only signed */
     bool dial_only;  /* answer no handshake */
     /* For each of these, 0 means the default. */
-    uint32_t mtu;         /* 1,350: the largest frame that we send */
-    uint32_t sessions;    /* 8; at most 4,096 */
-    uint64_t max_message; /* 1 GiB of content */
+    uint32_t mtu;          /* 1,350: the largest frame that we send */
+    uint32_t max_sessions; /* 8; at most 4,096 */
+    uint64_t max_message;  /* 1 GiB of content */
 } sw_lwf_options;
 
 /* Copies the options, but `store` must last. Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
@@ -326,12 +328,13 @@ SW_API sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **no
 SW_API void sw_lwf_node_free(sw_lwf_node *node);
 
 /* Feeds one frame, which is decrypted in place. A drop needs nothing from you but counting. */
-SW_API sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
-                                    size_t len);
+SW_API sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_neighbour *from,
+                                    uint8_t *frame, size_t len);
 
-/* Sends what is due, and returns the `now_ns` of its next work or UINT64_MAX. Call it then, and after each
- * batch of other calls. */
-SW_API uint64_t sw_lwf_node_poll(sw_lwf_node *node, sw_time time);
+/* The `now_ns` at which sw_lwf_node_poll next has work, or UINT64_MAX. Any other call may bring it forward.
+ */
+SW_API uint64_t sw_lwf_node_deadline(const sw_lwf_node *node);
+SW_API void sw_lwf_node_poll(sw_lwf_node *node, sw_time time);
 
 /* Starts a handshake, unless one with this contact is under way. SESSION_UP or NO_ANSWER follows. The new
  * session replaces any that we dialled before. Errors: SW_ERR_ARGUMENT, SW_ERR_BUSY, SW_ERR_NO_MEMORY. */
@@ -349,10 +352,10 @@ typedef struct {
     bool priority;
     sw_lwf_message message;
     /* The stream: `data`, which must last until FINISHED, and then whatever `read` gives, if it is set. That
-     * fills `*len` bytes, or fewer at the end. It goes back 256 fragments at most, unless the peer restarts.
+     * fills `out` unless the stream ends. It goes back 256 fragments at most, unless the peer restarts.
      */
     sw_text data;
-    sw_status (*read)(void *source, uint64_t offset, uint8_t *out, size_t *len);
+    sw_status (*read)(void *source, uint64_t offset, uint8_t *out, size_t capacity, size_t *len);
     void *source;
 } sw_lwf_send_options;
 
@@ -378,7 +381,7 @@ typedef struct {
     size_t size;          /* you set this to sizeof(sw_lwf_switch_options) */
     const uint8_t *local; /* the CellID of the node behind it, or NULL */
     bool forward;
-    uint32_t rate; /* frames a second from each link address; 0 means 100,000 */
+    uint32_t max_rate; /* frames a second from each neighbour; 0 means 100,000 */
 } sw_lwf_switch_options;
 
 /* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
@@ -389,21 +392,20 @@ SW_API void sw_lwf_switch_free(sw_lwf_switch *sw); /* Accepts NULL. */
  * used, and frames may come from any. `tag` is yours, for removing it.
  * Errors: SW_ERR_ARGUMENT, SW_ERR_LIMIT (there are 16,384), SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lwf_switch_add_route(sw_lwf_switch *sw, uint64_t tag, sw_text name,
-                                         const sw_lwf_link *link);
+                                         const sw_lwf_neighbour *to);
 SW_API void sw_lwf_switch_remove_routes(sw_lwf_switch *sw, uint64_t tag);
 
 /* These two copy a frame into a queue: one that arrived, and one of the local node's. On Ethernet, bytes
  * after the frame are ignored. */
-SW_API sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from,
-                                      bool unicast, const uint8_t *frame, size_t len);
-SW_API sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_link *to, const uint8_t *frame,
-                                      size_t len);
+SW_API sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_neighbour *from,
+                                      bool unicast, sw_text frame);
+SW_API sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour *to, sw_text frame);
 
 typedef enum { SW_LWF_TO_NODE, SW_LWF_TO_LINK } sw_lwf_direction;
 
-/* Takes the next frame that way, four of PRIORITY to each other one, or returns NULL. `link` is where it came
- * from, or where it goes. It lasts until the next call of the two above. */
-SW_API uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_link *link,
+/* Takes the next frame that way, four of PRIORITY to each other one, or returns NULL. `neighbour` is where it
+ * came from, or where it goes. It lasts until the next call of the two above. */
+SW_API uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_neighbour *neighbour,
                                    size_t *len);
 
 SW_API uint64_t sw_lwf_switch_forwarded(const sw_lwf_switch *sw);

@@ -30,6 +30,11 @@ static const sw_lwf_store *store_of(const sw_lwf_node *node)
     return node->options.store ? node->options.store : &sw_lwf_memory_store;
 }
 
+static uint64_t session_of(const sw_lwf_arrival *a)
+{
+    return a->session ? a->session->number : 0;
+}
+
 /* Returns the bitmap, which is empty. */
 static uint8_t *write_ack(sw_lwf_node *node, const sw_lwf_message *message, sw_lwf_verdict status,
                           uint64_t next)
@@ -72,18 +77,20 @@ static void conclude(sw_lwf_node *node, const sw_lwf_arrival *a, const sw_lwf_me
     if (verdict == SW_LWF_COMMITTED && message->type != SW_LWF_BUNDLE)
         return;
     sw_lwf_outcome *outcome = &node->outcomes[node->next_outcome++ % SW_LWF_OUTCOMES];
-    *outcome = (sw_lwf_outcome){ { 0 }, *message, a->header.mode, verdict, next, node->time.now_ns + IDLE };
+    *outcome = (sw_lwf_outcome){ { 0 },         *message, a->header.mode,          verdict,
+                                 session_of(a), next,     node->time.now_ns + IDLE };
     memcpy(outcome->cell, a->header.source, sizeof outcome->cell);
 }
 
-/* Index 0 of a message that was turned away is a new attempt, and is judged anew. */
+/* For a message that was turned away, index 0 or another session is a new attempt, and is judged anew. */
 static const sw_lwf_outcome *recall(sw_lwf_node *node, const sw_lwf_arrival *a, const sw_lwf_piece *piece)
 {
     for (sw_lwf_outcome *o = node->outcomes; o < node->outcomes + SW_LWF_OUTCOMES; o++) {
         if (o->until <= node->time.now_ns || !sw_lwf_same_id(&o->message, &piece->message) ||
             o->mode != a->header.mode || !sw_lwf_same_cell(o->cell, a->header.source))
             continue;
-        if (o->verdict == SW_LWF_COMMITTED ? o->message.type == piece->message.type : piece->index != 0)
+        bool straggler = piece->index != 0 && o->session == session_of(a);
+        if (o->verdict == SW_LWF_COMMITTED ? o->message.type == piece->message.type : straggler)
             return o;
         o->until = 0;
     }
@@ -137,7 +144,7 @@ static sw_lwf_verdict begin(sw_lwf_node *node, const sw_lwf_arrival *a, const sw
         room += room / 256 + 1024;
     *m = (sw_lwf_assembly){ .message = *message, .mode = a->header.mode, .last = UNKNOWN, .room = room };
     memcpy(m->cell, a->header.source, sizeof m->cell);
-    sw_lwf_event event = sw_lwf_event_about(SW_LWF_RECEIVED, &a->peer, a->session ? a->session->number : 0);
+    sw_lwf_event event = sw_lwf_event_about(SW_LWF_RECEIVED, &a->peer, session_of(a));
     event.mode = m->mode;
     event.message = *message;
     sw_lwf_verdict verdict =
@@ -212,7 +219,7 @@ static sw_lwf_drop continue_with(sw_lwf_node *node, sw_lwf_assembly **slot, cons
     sw_lwf_assembly *m = *slot;
     sw_lwf_drop drop = SW_LWF_KEPT;
     bool orderly = piece->index == m->next && m->end == m->next;
-    m->session = a->session ? a->session->number : 0;
+    m->session = session_of(a);
     m->heard_at = node->time.now_ns;
     sw_lwf_verdict verdict = take(node, m, piece, &drop);
     if (verdict != SW_LWF_GO_ON) {

@@ -1,3 +1,4 @@
+#include "core/text.h"
 #include "crypto/locked.h"
 #include "lwf/message.h"
 
@@ -46,26 +47,33 @@ static bool can_be_stored(uint16_t type)
     return type == SW_LWF_MESSAGE || type == SW_LWF_RECEIPT;
 }
 
-size_t sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t frame[SW_LWF_MAX_FRAME])
+sw_status sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t *frame, size_t capacity,
+                          size_t *len)
 {
-    if (!can_be_stored(piece->message.type) || !sw_lwf_piece_fits(piece, &piece->message) ||
-        piece->data.len > sw_lwf_room(SW_LWF_MAX_FRAME, SW_LWF_MODE_B) - sw_lwf_piece_head(piece))
-        return 0;
+    size_t overhead = SW_LWF_OVERHEAD + SW_AEAD_TAG_SIZE + sw_lwf_piece_head(piece);
+    *len = 0;
+    if (!can_be_stored(piece->message.type) || !sw_lwf_piece_fits(piece, &piece->message))
+        return SW_ERR_ARGUMENT;
+    if (piece->data.len > SW_LWF_MAX_FRAME - overhead)
+        return SW_ERR_LIMIT;
+    if (overhead + piece->data.len > capacity)
+        return SW_ERR_NO_SPACE;
     sw_lwf_header header = sw_lwf_header_new(&box->self, &box->peer, piece->message.type, SW_LWF_MODE_B);
-    size_t len = sw_lwf_piece_write(piece, &header, frame);
-    return sw_lwf_frame_seal(&box->self, &header, box->keys.send, frame, len);
+    size_t plain_len = sw_lwf_piece_write(piece, &header, frame);
+    *len = sw_lwf_frame_seal(&box->self, &header, box->keys.send, frame, plain_len);
+    return SW_OK;
 }
 
 sw_lwf_drop sw_lwf_box_open(sw_lwf_box *box, uint8_t *frame, size_t len, sw_lwf_piece *piece)
 {
     sw_lwf_header header;
     sw_text plaintext;
-    sw_lwf_drop drop = sw_lwf_frame_parse(frame, len, &header);
+    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(frame, len), &header);
     if (drop)
         return drop;
     if (!sw_lwf_same_cell(header.destination, box->self.id.cell))
         return SW_LWF_DROP_NOT_OURS;
-    drop = sw_lwf_frame_verify(frame, len, &box->peer.id);
+    drop = sw_lwf_frame_verify(sw_bytes(frame, len), &box->peer.id);
     if (drop)
         return drop;
     if (header.mode != SW_LWF_MODE_B || !can_be_stored(header.type))

@@ -109,8 +109,10 @@ static bool nonce_is_padded(const sw_lwf_header *h)
     return memcmp(h->nonce + used, zeros, sizeof zeros - used) == 0;
 }
 
-sw_lwf_drop sw_lwf_frame_parse(const uint8_t *frame, size_t len, sw_lwf_header *h)
+sw_lwf_drop sw_lwf_frame_parse(sw_text bytes, sw_lwf_header *h)
 {
+    const uint8_t *frame = (const uint8_t *)bytes.at;
+    size_t len = bytes.len;
     if (len < SW_LWF_HEADER_SIZE)
         return SW_LWF_DROP_LENGTH;
     read_header(frame, h);
@@ -134,8 +136,10 @@ sw_lwf_drop sw_lwf_frame_parse(const uint8_t *frame, size_t len, sw_lwf_header *
     return intact ? SW_LWF_KEPT : SW_LWF_DROP_CRC;
 }
 
-sw_lwf_drop sw_lwf_frame_verify(const uint8_t *frame, size_t len, const sw_lwf_id *sender)
+sw_lwf_drop sw_lwf_frame_verify(sw_text bytes, const sw_lwf_id *sender)
 {
+    const uint8_t *frame = (const uint8_t *)bytes.at;
+    size_t len = bytes.len;
     if (len < SW_LWF_OVERHEAD)
         return SW_LWF_DROP_LENGTH;
     if (!sw_lwf_same_cell(frame + AT_SOURCE, sender->cell))
@@ -146,12 +150,13 @@ sw_lwf_drop sw_lwf_frame_verify(const uint8_t *frame, size_t len, const sw_lwf_i
                                                                                 : SW_LWF_DROP_SIGNATURE;
 }
 
-sw_lwf_drop sw_lwf_frame_card(const uint8_t *frame, size_t len, sw_lwf_id *sender)
+sw_lwf_drop sw_lwf_frame_card(sw_text bytes, sw_lwf_id *sender)
 {
-    if (len != SW_LWF_CARD_FRAME || sw_load_be(frame + 2, 2) != SW_LWF_CARD)
+    const uint8_t *frame = (const uint8_t *)bytes.at;
+    if (bytes.len != SW_LWF_CARD_FRAME || sw_load_be(frame + 2, 2) != SW_LWF_CARD)
         return SW_LWF_DROP_CARD;
     sw_lwf_id_from_card(sender, frame + SW_LWF_HEADER_SIZE);
-    sw_lwf_drop drop = sw_lwf_frame_verify(frame, len, sender);
+    sw_lwf_drop drop = sw_lwf_frame_verify(bytes, sender);
     return drop == SW_LWF_DROP_UNKNOWN_SENDER || drop == SW_LWF_DROP_HINT ? SW_LWF_DROP_CARD : drop;
 }
 

@@ -153,7 +153,7 @@ static sw_lwf_drop receive_hs2(sw_lwf_node *node, const sw_lwf_arrival *a)
         !read_message(dial, a) || !write_message(node, dial, SW_LWF_HS3))
         return SW_LWF_DROP_HANDSHAKE;
     sw_noise_split(&dial->noise, dial->session.keys.send, dial->session.keys.receive);
-    sw_lwf_link *link = &dial->session.peer.contact.link;
+    sw_lwf_neighbour *link = &dial->session.peer.contact.neighbour;
     if (link->interface && link->mac[0] & 1) /* no more broadcasts */
         *link = *a->from;
     send_message(node, dial);
@@ -246,7 +246,7 @@ static sw_lwf_drop answer_hs1(sw_lwf_node *node, const sw_lwf_arrival *a, sw_lwf
         h = entry_to_replace(node, a->header.source);
         *h = *fresh;
     }
-    h->session.peer.contact.link = *a->from;
+    h->session.peer.contact.neighbour = *a->from;
     h->started_at = node->time.now_ns; /* the initiator's five seconds for HS3 start with this answer */
     send_message(node, h);
     return SW_LWF_KEPT;
@@ -271,7 +271,7 @@ static sw_lwf_drop receive_hs3(sw_lwf_node *node, const sw_lwf_arrival *a)
     if (h && read_message(h, a)) {
         sw_noise_split(&h->noise, h->session.keys.send, h->session.keys.receive);
         memcpy(h->session.hs3, hs3, SW_LWF_HS3_SIZE);
-        h->session.peer.contact.link = *a->from;
+        h->session.peer.contact.neighbour = *a->from;
         h->session.round_trip = h->tries == 1 ? node->time.now_ns - h->started_at : 0;
         session = sw_lwf_session_install(node, &h->session);
         sw_wipe(h, sizeof *h);

@@ -48,7 +48,7 @@ void sw_lwf_self_release(sw_lwf_self *self)
     sw_wipe(self, sizeof *self);
 }
 
-void sw_lwf_id_from_seed(sw_lwf_id *id, const uint8_t seed[SW_LWF_KEY_SIZE])
+void sw_lwf_id_from_seed(const uint8_t seed[SW_LWF_KEY_SIZE], sw_lwf_id *id)
 {
     sw_lwf_self self;
     derive(&self, seed);
@@ -56,7 +56,7 @@ void sw_lwf_id_from_seed(sw_lwf_id *id, const uint8_t seed[SW_LWF_KEY_SIZE])
     sw_wipe(&self, sizeof self);
 }
 
-void sw_lwf_id_format(char address[SW_LWF_ADDRESS_SIZE], const sw_lwf_id *id)
+void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_TEXT])
 {
     uint8_t bytes[SPELT];
     memcpy(bytes, id->card, SW_LWF_CARD_SIZE);
@@ -65,7 +65,7 @@ void sw_lwf_id_format(char address[SW_LWF_ADDRESS_SIZE], const sw_lwf_id *id)
     sw_base64url_encode(address + PREFIX, bytes, sizeof bytes);
 }
 
-sw_status sw_lwf_id_parse(sw_lwf_id *id, sw_text address)
+sw_status sw_lwf_id_parse(sw_text address, sw_lwf_id *id)
 {
     uint8_t bytes[SPELT];
     if (address.len < PREFIX || memcmp(address.at, prefix, PREFIX) != 0 ||

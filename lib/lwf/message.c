@@ -5,7 +5,7 @@
 #include "core/utf8.h"
 #include "crypto/random.h"
 
-sw_lwf_message sw_lwf_message_new(uint16_t type, sw_time time)
+sw_lwf_message sw_lwf_message_make(sw_time time, uint16_t type)
 {
     sw_lwf_message message = { .type = type, .created = time.unix_ns / SW_SECOND };
     sw_random(message.id, sizeof message.id);

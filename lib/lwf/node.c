@@ -1,5 +1,6 @@
 #include "lwf/node.h"
 
+#include "core/text.h"
 #include "crypto/locked.h"
 #include "crypto/sha256.h"
 
@@ -10,11 +11,11 @@ static bool settle_options(sw_lwf_options *o)
     const sw_lwf_store *store = o->store;
     sw_wipe(o->seed, sizeof o->seed);
     o->mtu = o->mtu ? o->mtu : DEFAULT_MTU;
-    o->sessions = o->sessions ? o->sessions : DEFAULT_SESSIONS;
+    o->max_sessions = o->max_sessions ? o->max_sessions : DEFAULT_SESSIONS;
     o->max_message = o->max_message ? o->max_message : 1 << 30;
     o->max_message = SW_MIN(o->max_message, store ? UINT64_MAX / 2 : MAX_IN_MEMORY);
     return o->transmit && o->mtu >= SW_LWF_MIN_MTU && o->mtu <= SW_LWF_MAX_MTU &&
-           o->sessions <= MAX_SESSIONS && (!store || store->begin);
+           o->max_sessions <= MAX_SESSIONS && (!store || store->begin);
 }
 
 sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
@@ -29,7 +30,7 @@ sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
     if (!node)
         return SW_ERR_NO_MEMORY;
     node->options = settled;
-    node->sessions = sw_locked_new(settled.sessions * sizeof *node->sessions);
+    node->sessions = sw_locked_new(settled.max_sessions * sizeof *node->sessions);
     if (!node->sessions || sw_lwf_self_init(&node->self, options->seed) != SW_OK ||
         (!settled.store && sw_lwf_ledger_new((sw_text){ 0 }, 0, &node->ledger) != SW_OK)) {
         sw_lwf_node_free(node);
@@ -60,7 +61,7 @@ sw_lwf_event sw_lwf_event_about(sw_lwf_event_kind kind, const sw_lwf_peer *peer,
         .peer = &peer->contact.id,
         .verified = peer->verified,
         .session = session,
-        .link = peer->contact.link,
+        .neighbour = peer->contact.neighbour,
     };
 }
 
@@ -74,7 +75,7 @@ void sw_lwf_emit(sw_lwf_node *node, const sw_lwf_contact *to, const sw_lwf_heade
                  size_t len)
 {
     len = sw_lwf_frame_seal(&node->self, header, key, node->frame, len);
-    node->options.transmit(node->options.context, &to->link, node->frame, len);
+    node->options.transmit(node->options.context, &to->neighbour, sw_bytes(node->frame, len));
 }
 
 const sw_lwf_key_pair *sw_lwf_node_stored_keys(sw_lwf_node *node, const sw_lwf_contact *contact)
@@ -140,14 +141,14 @@ static void remember_stranger(sw_lwf_node *node, const sw_lwf_id *id)
 
 static sw_lwf_drop receive_card(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
 {
-    sw_lwf_drop drop = sw_lwf_frame_card(a->frame, len, &a->peer.contact.id);
+    sw_lwf_drop drop = sw_lwf_frame_card(sw_bytes(a->frame, len), &a->peer.contact.id);
     if (drop || find_contact(node, a->header.source, &a->peer))
         return drop;
     if (node->options.accept_any) {
         remember_stranger(node, &a->peer.contact.id);
         return SW_LWF_KEPT;
     }
-    a->peer.contact.link = *a->from;
+    a->peer.contact.neighbour = *a->from;
     sw_lwf_event event = sw_lwf_event_about(SW_LWF_STRANGER, &a->peer, 0);
     sw_lwf_notify(node, &event);
     return SW_LWF_DROP_UNKNOWN_SENDER;
@@ -190,7 +191,7 @@ static sw_lwf_drop dispatch(sw_lwf_node *node, const sw_lwf_arrival *a)
 
 static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
 {
-    sw_lwf_drop drop = sw_lwf_frame_parse(a->frame, len, &a->header);
+    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(a->frame, len), &a->header);
     if (drop)
         return drop;
     if (!sw_lwf_same_cell(a->header.destination, node->self.id.cell))
@@ -199,10 +200,10 @@ static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
         return receive_card(node, a, len);
     if (!find_peer(node, &a->header, &a->peer))
         return SW_LWF_DROP_UNKNOWN_SENDER;
-    drop = sw_lwf_frame_verify(a->frame, len, &a->peer.contact.id);
+    drop = sw_lwf_frame_verify(sw_bytes(a->frame, len), &a->peer.contact.id);
     if (drop)
         return drop;
-    a->peer.contact.link = *a->from;
+    a->peer.contact.neighbour = *a->from;
     if (a->header.type >= SW_LWF_HS1 && a->header.type <= SW_LWF_HS3)
         return sw_lwf_handshake_receive(node, a);
     drop = decrypt(node, a);
@@ -211,17 +212,23 @@ static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
     return drop ? drop : dispatch(node, a);
 }
 
-sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_link *from, uint8_t *frame,
+sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_neighbour *from, uint8_t *frame,
                              size_t len)
 {
     sw_lwf_arrival arrival = { .frame = frame, .from = from };
     node->time = time;
     sw_lwf_drop drop = receive(node, &arrival, len);
+    node->wake_at = 0;
     sw_wipe(arrival.peer.contact.psk, SW_LWF_KEY_SIZE);
     return drop;
 }
 
-uint64_t sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
+uint64_t sw_lwf_node_deadline(const sw_lwf_node *node)
+{
+    return node->wake_at;
+}
+
+void sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
 {
     node->time = time;
     node->wake_at = UINT64_MAX;
@@ -229,7 +236,6 @@ uint64_t sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
     sw_lwf_handshakes_poll(node);
     sw_lwf_assemblies_poll(node);
     sw_lwf_transfers_poll(node);
-    return node->wake_at;
 }
 
 uint64_t sw_lwf_node_counter(const sw_lwf_node *node, sw_lwf_counter counter)

@@ -59,7 +59,7 @@ typedef struct {
     sw_lwf_message message;
     sw_lwf_mode mode;
     sw_lwf_verdict verdict;
-    uint64_t next, until;
+    uint64_t session, next, until;
 } sw_lwf_outcome;
 
 typedef struct sw_lwf_assembly sw_lwf_assembly;
@@ -100,7 +100,7 @@ struct sw_lwf_node {
 typedef struct {
     sw_lwf_header header;
     uint8_t *frame;
-    const sw_lwf_link *from;
+    const sw_lwf_neighbour *from;
     sw_lwf_peer peer;
     sw_lwf_session *session; /* in Mode A */
     sw_text plaintext;
@@ -135,7 +135,7 @@ static inline bool sw_lwf_session_matches(const sw_lwf_session *session, const s
            sw_lwf_session_is_with(session, header->source);
 }
 
-bool sw_lwf_link_equal(const sw_lwf_link *a, const sw_lwf_link *b);
+bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf_neighbour *b);
 
 /* ---- node.c ---- */
 

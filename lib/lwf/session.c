@@ -11,7 +11,7 @@
 
 static sw_lwf_session *table_end(const sw_lwf_node *node)
 {
-    return node->sessions + node->options.sessions;
+    return node->sessions + node->options.max_sessions;
 }
 
 sw_lwf_session *sw_lwf_session_by_number(sw_lwf_node *node, uint64_t number)
@@ -59,6 +59,7 @@ static void close_session(sw_lwf_node *node, sw_lwf_session *session)
 
 void sw_lwf_node_close(sw_lwf_node *node, uint64_t number)
 {
+    node->wake_at = 0; /* for the messages that were using it */
     for (sw_lwf_session *s = node->sessions; s < table_end(node); s++)
         if (s->number && (s->number == number || !number))
             close_session(node, s);
@@ -147,8 +148,9 @@ sw_lwf_drop sw_lwf_session_open(sw_lwf_node *node, sw_lwf_arrival *a)
     sw_replay_mark(session->window, SW_LWF_REPLAY_WIDTH, counter);
     session->heard_at = node->time.now_ns;
     session->last_use = ++node->uses;
-    if (counter == session->window->seq && !sw_lwf_link_equal(&session->peer.contact.link, a->from)) {
-        session->peer.contact.link = *a->from;
+    if (counter == session->window->seq &&
+        !sw_lwf_same_neighbour(&session->peer.contact.neighbour, a->from)) {
+        session->peer.contact.neighbour = *a->from;
         announce(node, session, SW_LWF_SESSION_MOVED);
     }
     return SW_LWF_KEPT;

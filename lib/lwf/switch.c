@@ -1,5 +1,6 @@
 /* Forwarding. A switch changes no byte of a frame, and learns nothing from one. */
 #include "core/endpoint.h"
+#include "core/text.h"
 #include "crypto/random.h"
 #include "crypto/seen.h"
 #include "lwf/node.h"
@@ -18,11 +19,11 @@ typedef struct {
     uint64_t tag;
     uint8_t name[SW_LWF_CELL_SIZE];
     size_t name_len;
-    sw_lwf_link link;
+    sw_lwf_neighbour neighbour;
 } route;
 
 typedef struct {
-    sw_lwf_link link;
+    sw_lwf_neighbour neighbour;
     size_t len;
     uint8_t frame[SW_LWF_MAX_MTU];
 } slot;
@@ -47,7 +48,7 @@ struct sw_lwf_switch {
     lane lanes[2]; /* large, but only what a backlog has touched takes memory */
 };
 
-bool sw_lwf_link_equal(const sw_lwf_link *a, const sw_lwf_link *b)
+bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf_neighbour *b)
 {
     return a->interface == b->interface &&
            (a->interface ? memcmp(a->mac, b->mac, sizeof a->mac) == 0 : sw_endpoint_equal(&a->udp, &b->udp));
@@ -65,7 +66,7 @@ sw_status sw_lwf_switch_new(const sw_lwf_switch_options *options, sw_lwf_switch 
     if (options->local)
         memcpy(sw->local, options->local, sizeof sw->local);
     sw->forward = options->forward;
-    sw->frame_cost = SW_SECOND / (options->rate ? options->rate : DEFAULT_RATE);
+    sw->frame_cost = SW_SECOND / (options->max_rate ? options->max_rate : DEFAULT_RATE);
     sw_random(&sw->bucket_key, sizeof sw->bucket_key);
     return SW_OK;
 }
@@ -89,9 +90,9 @@ static const route *route_at(const sw_lwf_switch *sw, size_t index)
     return (const route *)(void *)sw->routes.data + index;
 }
 
-sw_status sw_lwf_switch_add_route(sw_lwf_switch *sw, uint64_t tag, sw_text name, const sw_lwf_link *link)
+sw_status sw_lwf_switch_add_route(sw_lwf_switch *sw, uint64_t tag, sw_text name, const sw_lwf_neighbour *to)
 {
-    route added = { .tag = tag, .name_len = name.len, .link = *link };
+    route added = { .tag = tag, .name_len = name.len, .neighbour = *to };
     if (name.len && name.len != SW_LWF_CELL_SIZE && name.len != SW_LWF_HINT_SIZE)
         return SW_ERR_ARGUMENT;
     if (route_count(sw) == MAX_ROUTES)
@@ -122,16 +123,16 @@ static const route *find_route(const sw_lwf_switch *sw, const sw_lwf_header *hea
     return best;
 }
 
-static bool is_neighbour(const sw_lwf_switch *sw, const sw_lwf_link *link)
+static bool is_neighbour(const sw_lwf_switch *sw, const sw_lwf_neighbour *link)
 {
     for (size_t i = 0; i < route_count(sw); i++)
-        if (sw_lwf_link_equal(&route_at(sw, i)->link, link))
+        if (sw_lwf_same_neighbour(&route_at(sw, i)->neighbour, link))
             return true;
     return false;
 }
 
 /* A bucket holds a second's worth. Addresses that hash alike share one. */
-static bool take_token(sw_lwf_switch *sw, const sw_lwf_link *from, uint64_t now)
+static bool take_token(sw_lwf_switch *sw, const sw_lwf_neighbour *from, uint64_t now)
 {
     uint64_t hash = from->interface ? sw_load_le(from->mac, 6) ^ (uint64_t)from->interface << 48
                                     : sw_endpoint_hash(&from->udp);
@@ -143,21 +144,21 @@ static bool take_token(sw_lwf_switch *sw, const sw_lwf_link *from, uint64_t now)
     return true;
 }
 
-static queue *queue_for(sw_lwf_switch *sw, sw_lwf_direction direction, const uint8_t *frame)
+static queue *queue_for(sw_lwf_switch *sw, sw_lwf_direction direction, sw_text frame)
 {
-    return frame[1] & SW_LWF_PRIORITY ? &sw->lanes[direction].urgent : &sw->lanes[direction].ordinary;
+    return frame.at[1] & SW_LWF_PRIORITY ? &sw->lanes[direction].urgent : &sw->lanes[direction].ordinary;
 }
 
-static sw_lwf_drop enqueue(queue *q, const sw_lwf_link *link, const uint8_t *frame, size_t len)
+static sw_lwf_drop enqueue(queue *q, const sw_lwf_neighbour *neighbour, sw_text frame)
 {
     if (q->count == QUEUE_SLOTS)
         return SW_LWF_DROP_QUEUE_FULL;
     if (q->count == 0)
         q->first = 0; /* stay in the slots that are warm */
     slot *s = &q->slots[(q->first + q->count++) % QUEUE_SLOTS];
-    s->link = *link;
-    s->len = len;
-    memcpy(s->frame, frame, len);
+    s->neighbour = *neighbour;
+    s->len = frame.len;
+    memcpy(s->frame, frame.at, frame.len);
     return SW_LWF_KEPT;
 }
 
@@ -173,49 +174,50 @@ static sw_lwf_drop remember(sw_lwf_switch *sw, sw_text frame, uint64_t now)
     return status == SW_ERR_REPLAY ? SW_LWF_DROP_LOOP : SW_LWF_DROP_LOOP_CACHE_FULL;
 }
 
-static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_link *from,
-                           const sw_lwf_header *header, const uint8_t *frame, size_t len)
+static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbour *from,
+                           const sw_lwf_header *header, sw_text frame)
 {
     if (!is_neighbour(sw, from))
         return SW_LWF_DROP_UNROUTED_SOURCE;
     const route *r = find_route(sw, header);
     if (!r)
         return SW_LWF_DROP_NO_ROUTE;
-    if (sw_lwf_link_equal(&r->link, from))
+    if (sw_lwf_same_neighbour(&r->neighbour, from))
         return SW_LWF_DROP_LOOP;
-    sw_lwf_drop drop = remember(sw, sw_bytes(frame, len), now);
+    sw_lwf_drop drop = remember(sw, frame, now);
     if (!drop)
-        drop = enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), &r->link, frame, len);
+        drop = enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), &r->neighbour, frame);
     sw->forwarded += !drop;
     return drop;
 }
 
-sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_link *from, bool unicast,
-                               const uint8_t *frame, size_t len)
+sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_neighbour *from, bool unicast,
+                               sw_text frame)
 {
     sw_lwf_header header;
     if (!take_token(sw, from, now_ns))
         return SW_LWF_DROP_RATE;
-    if (from->interface && len >= SW_LWF_HEADER_SIZE)
-        len = SW_MIN(len, sw_lwf_frame_length(frame));
-    sw_lwf_drop drop = len > SW_LWF_MAX_MTU ? SW_LWF_DROP_LENGTH : sw_lwf_frame_parse(frame, len, &header);
+    if (from->interface && frame.len >= SW_LWF_HEADER_SIZE)
+        frame.len = SW_MIN(frame.len, sw_lwf_frame_length((const uint8_t *)frame.at));
+    sw_lwf_drop drop = frame.len > SW_LWF_MAX_MTU ? SW_LWF_DROP_LENGTH : sw_lwf_frame_parse(frame, &header);
     if (drop)
         return drop;
     if (sw->has_local && sw_lwf_same_cell(header.destination, sw->local))
-        return enqueue(queue_for(sw, SW_LWF_TO_NODE, frame), from, frame, len);
+        return enqueue(queue_for(sw, SW_LWF_TO_NODE, frame), from, frame);
     if (!sw->forward || !(header.flags & SW_LWF_RELAY))
         return SW_LWF_DROP_NOT_OURS;
-    return unicast ? forward(sw, now_ns, from, &header, frame, len) : SW_LWF_DROP_BROADCAST;
+    return unicast ? forward(sw, now_ns, from, &header, frame) : SW_LWF_DROP_BROADCAST;
 }
 
-sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_link *to, const uint8_t *frame, size_t len)
+sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour *to, sw_text frame)
 {
-    if (len < SW_LWF_OVERHEAD || len > SW_LWF_MAX_MTU)
+    if (frame.len < SW_LWF_OVERHEAD || frame.len > SW_LWF_MAX_MTU)
         return SW_LWF_DROP_LENGTH;
-    return enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), to, frame, len);
+    return enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), to, frame);
 }
 
-uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_link *link, size_t *len)
+uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_neighbour *neighbour,
+                            size_t *len)
 {
     lane *l = &sw->lanes[direction == SW_LWF_TO_LINK];
     bool urgent = l->urgent.count && (l->streak < PRIORITY_SHARE || !l->ordinary.count);
@@ -226,7 +228,7 @@ uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lw
     slot *s = &q->slots[q->first];
     q->first = (q->first + 1) % QUEUE_SLOTS;
     q->count--;
-    *link = s->link;
+    *neighbour = s->neighbour;
     *len = s->len;
     return s->frame;
 }

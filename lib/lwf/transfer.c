@@ -100,17 +100,20 @@ sw_status sw_lwf_node_send(sw_lwf_node *node, const sw_lwf_send_options *options
         end = &(*end)->next;
     *end = t;
     node->transfer_count++;
+    node->wake_at = 0;
     return SW_OK;
 }
 
-static sw_status read_stream(const sw_lwf_send_options *o, uint64_t offset, uint8_t *out, size_t *len)
+static sw_status read_stream(const sw_lwf_send_options *o, uint64_t offset, uint8_t *out, size_t capacity,
+                             size_t *len)
 {
-    size_t given = offset < o->data.len ? SW_MIN(*len, o->data.len - (size_t)offset) : 0;
-    size_t rest = o->read ? *len - given : 0;
+    size_t given = offset < o->data.len ? SW_MIN(capacity, o->data.len - (size_t)offset) : 0;
+    size_t room = o->read ? capacity - given : 0, filled = 0;
     if (given)
         memcpy(out, o->data.at + offset, given);
-    sw_status status = rest ? o->read(o->source, offset + given - o->data.len, out + given, &rest) : SW_OK;
-    *len = SW_MIN(*len, given + rest);
+    sw_status status =
+        room ? o->read(o->source, offset + given - o->data.len, out + given, room, &filled) : SW_OK;
+    *len = given + SW_MIN(filled, room);
     return status;
 }
 
@@ -119,10 +122,10 @@ static sw_status send_piece(sw_lwf_node *node, sw_lwf_transfer *t, sw_lwf_sessio
     if (index > UINT32_MAX)
         return SW_ERR_LIMIT;
     size_t room = sw_lwf_room(node->options.mtu, t->options.mode), full = room - SW_LWF_FRAGMENT_HEAD;
-    size_t most = index ? full : room - SW_LWF_WHOLE_HEAD;
-    size_t len = most + 1; /* one more shows whether it ends */
+    size_t most = index ? full : room - SW_LWF_WHOLE_HEAD, len;
     uint8_t *data = sw_lwf_payload(node) + SW_LWF_FRAGMENT_HEAD;
-    sw_status status = read_stream(&t->options, index * full, data, &len);
+    /* One byte more shows whether it ends. */
+    sw_status status = read_stream(&t->options, index * full, data, most + 1, &len);
     if (status != SW_OK)
         return status;
     if (index && !len) /* the peer claims to have more than there is */

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.terminal import Terminal
 from harness.wait import wait_until
 
 from . import wire
@@ -79,6 +80,14 @@ def test_a_stranger_is_refused_or_shown_as_unverified(bob, py):
     assert opened.stdout == b"hi"
     assert b"unverified" in opened.stderr
     assert bob.fails("open", input=wire.seal(py, stranger, Message.file("", b"not for bob")))
+
+
+def test_a_terminal_is_not_steered_by_what_is_opened(bob, py):
+    bob.write("bundle", wire.seal(py, bob.card, Message.file("", b"one\x1b[2J\ntwo\n")))
+    terminal = Terminal(["sh", "-c", 'exec "$@" <bundle', "sh", *bob.argv("open")], bob.directory)
+    bob.lab.callback(terminal.close)
+    assert terminal.wait() == 0
+    assert terminal.text.startswith("one\\x1b[2J\r\ntwo\r\n")
 
 
 def expect_refusal(bob, bundle, what):

@@ -57,11 +57,32 @@ def test_sending_the_same_again_on_purpose_delivers_it_again(alice, bob, pair):
     assert bob.received == dict.fromkeys(["alice/f", "alice/f.1", "alice/f.2"], b"same")
 
 
-def test_a_file_over_the_limit_is_refused(alice, bob, pair):
-    pair("--max-size", "8K")
+@pytest.mark.parametrize("size", ["8192", "8K", "8kb", "8 KiB"])
+def test_a_file_over_the_limit_is_refused(alice, bob, pair, size):
+    pair("--max-size", size)
     alice.cli("send", "bob", alice.write("fits", bytes(8192)))
     assert "refused" in alice.fails("send", "bob", alice.write("large", bytes(8193)))
     assert list(bob.received) == ["alice/fits"]
+    assert "from alice: it is too large" in bob.daemon.log
+
+
+def test_a_file_that_changes_after_its_end_was_read_is_not_sent_mixed(alice):
+    peer = alice.callee("py")
+    sending = alice.begin("send", "py", alice.write("f", b"a" * 3 * PIECE), expect=1)
+    peer.accept()
+    assembly = Assembly()
+    _lost, *others = (peer.fragment() for _ in range(4))
+    with (alice.directory / "f").open("r+b") as file:
+        os.utime(file.fileno(), (0, 0))
+        file.write(b"b" * PIECE)
+    for fragment in others:
+        assembly.add(*fragment)
+    peer.say(wire.ACK, assembly.ack(wire.IN_PROGRESS).pack(), wire.PRIORITY)
+    assert "changed" in sending.result().stderr
+    while peer.hear(0):
+        pass
+    frames = (frame for frame in peer.heard if frame.type == wire.MESSAGE)
+    assert not any(b"b" * 32 in frame.decrypt(peer.session.receive_key) for frame in frames)
 
 
 def test_a_state_directory_has_one_receiver_and_a_port_one_owner(alice, bob):

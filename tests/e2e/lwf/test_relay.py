@@ -37,10 +37,10 @@ def test_mail_to_an_absent_contact_is_fetched_later_and_a_receipt_comes_back(
 ):
     content = b"for Bob's eyes only " * 10_000
     alice.env = clock.env
-    sending = alice.begin("send", "bob", alice.write("secret.txt", content))
+    sending = alice.spawn("send", "bob", alice.write("secret.txt", content))
     wait_until(lambda: post.counters()["drops.no_route"], "a call that finds nobody")
     clock.sleep(6 * SECOND)
-    assert sending.result().stdout == "queued secret.txt for bob at post\n"
+    assert (sending.wait(), alice.output) == (0, "queued secret.txt for bob at post\n")
     (held,) = post.mail
     assert b"eyes only" not in held
     assert b"secret.txt" not in held
@@ -66,11 +66,11 @@ def test_a_present_contact_is_reached_live_through_the_relay(alice, bob, post):
 
 def test_live_never_queues(alice, post, clock):
     alice.env = clock.env
-    sending = alice.begin("send", "bob", "-m", "hi", "--live", expect=1)
+    sending = alice.spawn("send", "bob", "-m", "hi", "--live")
     wait_until(lambda: post.counters()["drops.no_route"], "a call that finds nobody")
     clock.sleep(6 * SECOND)
-    assert "bob" in sending.result().stderr
-    assert (sending.result().stdout, post.mail) == ("", [])
+    assert (sending.wait(), alice.output, post.mail) == (1, "", [])
+    assert "no answer from bob" in sending.log
 
 
 def test_python_uses_our_relay_and_gets_its_own_mail_oldest_first(relay):
@@ -152,6 +152,41 @@ def test_mail_from_a_stranger_waits_until_the_contact_is_added(alice, bob, post)
     bob.knows(alice)
     bob.cli("recv", "--once", "--relay", "post")
     assert bob.received == {"alice/f": b"hi"}
+
+
+def test_each_stranger_with_mail_is_named(bob):
+    post, strangers = bob.callee("post"), [Identity() for _ in range(3)]
+    bob.start("recv", "--relay", "post")
+    post.accept().receive()
+    for stranger in strangers * 2:
+        assert post.deposit(bundle(stranger, bob.card)) == wire.LATER
+    assert [bob.daemon.log.count(stranger.address) for stranger in strangers] == [1, 1, 1]
+
+
+def test_mail_above_max_size_waits_at_the_relay(alice, bob, post):
+    large, small = os.urandom(8193), os.urandom(8192)
+    alice.cli("send", "bob", "--queue", alice.write("large", large), alice.write("small", small))
+    assert "--max-size" in bob.cli("recv", "--once", "--max-size", "8K").stderr
+    assert bob.received == {"alice/small": small}
+    bob.cli("recv", "--once")
+    assert bob.received == {"alice/small": small, "alice/large": large}
+
+
+def test_mail_above_max_size_is_known_again_by_its_first_frame(bob, py):
+    post = bob.callee("post")
+    bob.start("recv", "--relay", "post", "--max-size", 150)
+    post.accept().receive()
+    frames = wire.split(wire.seal(py, bob.card, Message.file("f", bytes(300)), room=129))
+    with bob.refusing(max_size=2):
+        assert post.deposit(b"".join(frames)) == wire.LATER
+        assert post.deposit(b"".join(frames[:2])) == wire.LATER
+
+
+def test_fetching_once_needs_no_fixed_port(bob, post):
+    post.daemon.stop()
+    post.start("relay", "--mailbox", "bob", listen="127.0.0.1:8710")
+    bob.add("post", post.card, "--at", "127.0.0.1", "--replace")
+    assert ":8710" not in bob.cli("recv", "--once").stderr
 
 
 def test_a_relay_admits_only_the_depositors_own_well_formed_mail(relay):

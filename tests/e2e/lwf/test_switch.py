@@ -121,7 +121,7 @@ def across_a_bad_switch(lab, kind):
 def test_a_large_file_crosses_a_switch_despite_loss_reordering_and_repeats(lab):
     content = os.urandom(1 << 20)
     networks = [across_a_bad_switch(lab, kind) for kind in ("udp", "eth")]
-    options = "--live", "--wait", 25, "--listen", "0.0.0.0:8710"
+    options = "--live", "--timeout", 25, "--listen", "0.0.0.0:8710"
     sendings = [a.begin("send", "bob", a.write("f", content), *options) for a, _, _ in networks]
     for sending, (_, bob, cable) in zip(sendings, networks, strict=True):
         assert sending.result().stdout == "delivered f to bob\n"

@@ -9,11 +9,11 @@ static void offer(sw_lwf_switch *sw, const uint8_t *bytes, size_t len)
 {
     uint8_t *frame = exact_copy(bytes, len);
     sw_lwf_header header;
-    sw_lwf_link from = { .udp.port = 1 };
+    sw_lwf_neighbour from = { .udp.port = 1 };
     size_t out_len;
-    bool sound = sw_lwf_frame_parse(frame, len, &header) == SW_LWF_KEPT;
-    assert_true(!sound || sw_lwf_frame_card(frame, len, &(sw_lwf_id){ 0 }) != SW_LWF_KEPT);
-    bool kept = sw_lwf_switch_recv(sw, 1, &from, true, frame, len) == SW_LWF_KEPT;
+    bool sound = sw_lwf_frame_parse(sw_bytes(frame, len), &header) == SW_LWF_KEPT;
+    assert_true(!sound || sw_lwf_frame_card(sw_bytes(frame, len), &(sw_lwf_id){ 0 }) != SW_LWF_KEPT);
+    bool kept = sw_lwf_switch_recv(sw, 1, &from, true, sw_bytes(frame, len)) == SW_LWF_KEPT;
     const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &from, &out_len);
     assert_true(kept ? sound && out && out_len == len && memcmp(out, frame, len) == 0 : !out);
     free(frame);
@@ -38,7 +38,7 @@ static void fuzz(sw_reader input)
         sw_lwf_switch_options options = { .size = sizeof options, .forward = true, .rate = UINT32_MAX };
         assert_int_equal(sw_lwf_switch_new(&options, &sw), SW_OK);
         for (uint16_t port = 1; port <= 2; port++)
-            sw_lwf_switch_add_route(sw, 0, (sw_text){ 0 }, &(sw_lwf_link){ .udp.port = port });
+            sw_lwf_switch_add_route(sw, 0, (sw_text){ 0 }, &(sw_lwf_neighbour){ .udp.port = port });
     }
     offer(sw, input.pos, input.left);
     read_records(input);

@@ -31,7 +31,7 @@ static void fuzz(sw_reader input)
     sw_buffer_release(&twice);
 
     sw_lwf_id id;
-    if (sw_lwf_id_parse(&id, text) == SW_OK)
+    if (sw_lwf_id_parse(text, &id) == SW_OK)
         assert_true(sw_text_is(text, lwf_format_address(&id).text));
     sw_lwf_name name = { 0 };
     if (sw_lwf_name_take(&name, &rest) == SW_OK && name.complete)

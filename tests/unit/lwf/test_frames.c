@@ -137,7 +137,7 @@ TEST(each_fault_has_its_reason_and_the_crc_comes_before_the_signature)
         frame[cases[i].at] ^= cases[i].flip;
         if (cases[i].mend)
             mend_crc(len);
-        sw_lwf_drop got = sw_lwf_node_recv(b->node, village_time(v), &a->contact.link, frame, len);
+        sw_lwf_drop got = sw_lwf_node_recv(b->node, village_time(v), &a->contact.neighbour, frame, len);
         EXPECT(got == cases[i].want, "case %zu: %s", i, sw_lwf_drop_name(got));
     }
     assert_int_equal(b->events[SW_LWF_DATAGRAM], 1);
@@ -152,16 +152,16 @@ TEST(each_fault_has_its_reason_and_the_crc_comes_before_the_signature)
 TEST(no_typing_error_passes_for_an_address)
 {
     sw_lwf_id id, parsed;
-    sw_lwf_id_from_seed(&id, (uint8_t[32]){ 7 });
+    sw_lwf_id_from_seed((uint8_t[32]){ 7 }, &id);
     lwf_address address = lwf_format_address(&id);
-    assert_int_equal(sw_lwf_id_parse(&parsed, sw_text_of(address.text)), SW_OK);
+    assert_int_equal(sw_lwf_id_parse(sw_text_of(address.text), &parsed), SW_OK);
     assert_memory_equal(&parsed, &id, sizeof id);
     for (size_t i = 0; address.text[i]; i++) {
         lwf_address typed = address;
         typed.text[i] = (char)(typed.text[i] ^ (char)(1 + random_below(127)));
-        assert_int_not_equal(sw_lwf_id_parse(&parsed, (sw_text){ typed.text, SW_LWF_ADDRESS_SIZE - 1 }),
+        assert_int_not_equal(sw_lwf_id_parse((sw_text){ typed.text, SW_LWF_ADDRESS_TEXT - 1 }, &parsed),
                              SW_OK);
-        assert_int_equal(sw_lwf_id_parse(&parsed, (sw_text){ address.text, i }), SW_ERR_MALFORMED);
+        assert_int_equal(sw_lwf_id_parse((sw_text){ address.text, i }, &parsed), SW_ERR_MALFORMED);
     }
     sw_lwf_id_from_card(&id, (uint8_t[SW_LWF_CARD_SIZE]){ 1 });
     sw_lwf_contact weak = { sizeof weak, .id = id };
@@ -197,21 +197,25 @@ TEST(a_bundle_opens_in_its_own_order_only)
     static lwf_cutter cutter;
     assert_int_equal(sw_lwf_box_new(v->people[0].options.seed, &v->people[1].contact, &ours), SW_OK);
     assert_int_equal(sw_lwf_box_new(v->people[1].options.seed, &v->people[0].contact, &theirs), SW_OK);
-    sw_lwf_piece piece = { sw_lwf_message_new(SW_LWF_MESSAGE, village_time(v)),
+    sw_lwf_piece piece = { sw_lwf_message_make(village_time(v), SW_LWF_MESSAGE),
                            0,
                            true,
                            { data, sizeof data } },
                  got;
-    assert_int_equal(sw_lwf_box_seal(ours, &piece, frame), 0);
+    size_t sealed;
+    assert_int_equal(sw_lwf_box_seal(ours, &piece, frame, sizeof frame, &sealed), SW_ERR_LIMIT);
     piece.data.len = SW_LWF_MAX_WHOLE;
-    assert_int_equal(sw_lwf_box_seal(ours, &piece, frame), SW_LWF_MAX_FRAME);
+    assert_int_equal(sw_lwf_box_seal(ours, &piece, frame, SW_LWF_MAX_FRAME - 1, &sealed), SW_ERR_NO_SPACE);
+    assert_int_equal(sw_lwf_box_seal(ours, &piece, frame, SW_LWF_MAX_FRAME, &sealed), SW_OK);
+    assert_int_equal(sealed, SW_LWF_MAX_FRAME);
     assert_int_equal(sw_lwf_box_open(ours, frame, sizeof frame, &got), SW_LWF_DROP_NOT_OURS);
 
     sw_lwf_order order = { 0 };
     for (piece.data.len = SW_LWF_MAX_PIECE; piece.index < 3; piece.index++) {
         piece.last = piece.index == 2;
         random_fill(data, sizeof data);
-        assert_int_equal(sw_lwf_box_seal(ours, &piece, frame), SW_LWF_MAX_FRAME);
+        assert_int_equal(sw_lwf_box_seal(ours, &piece, frame, SW_LWF_MAX_FRAME, &sealed), SW_OK);
+        assert_int_equal(sealed, SW_LWF_MAX_FRAME);
         ssize_t len = 0;
         for (size_t at = 0, n; !len; at += n) {
             n = random_below(at < 200 ? 50 : 9000);

@@ -184,7 +184,7 @@ TEST(fragments_that_contradict_each_other_end_the_message)
 TEST(four_messages_are_open_for_a_peer_and_32_in_all_until_they_idle)
 {
     start();
-    b->options.sessions = 9;
+    b->options.max_sessions = 9;
     village_arrive(v, 1);
     for (size_t i = 2; i < VILLAGERS; i++) {
         village_connect(village_arrive(v, i), b);

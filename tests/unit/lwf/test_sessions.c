@@ -159,7 +159,7 @@ TEST(replays_are_dropped_and_only_the_newest_frame_moves_a_peer)
     };
     for (size_t i = 0; i < SW_COUNT(steps); i++) {
         *counter = steps[i].counter;
-        a->contact.link.udp.port++;
+        a->contact.neighbour.udp.port++;
         assert_int_equal(ping(a, b), steps[i].want);
         assert_int_equal(b->events[SW_LWF_SESSION_MOVED], steps[i].moves);
     }
@@ -184,6 +184,7 @@ TEST(an_initiator_renews_by_age_and_by_count)
     start(0);
     village_connect(a, b);
     sw_lwf_session_by_number(a->node, a->session)->counter = UINT64_C(1) << 31;
+    sw_lwf_node_poll(a->node, village_time(v));
     village_run(v, SW_SECOND, NULL);
     assert_true(a->session == 2 && sw_lwf_node_counter(b->node, SW_LWF_SESSIONS) == 1);
     uint64_t born = v->now;

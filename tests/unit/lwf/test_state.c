@@ -1,9 +1,9 @@
 /* A sample of version 1 of each stored format, which every release must read, and refuse as version 2. */
-#include <ftw.h>
 #include <unistd.h>
 
 #include "cli/lwf/inbox.h"
 #include "cli/lwf/sent.h"
+#include "tests/unit/lwf/scratch.h"
 #include "tests/unit/support/test.h"
 
 #define ALICE                                                                                                \
@@ -37,21 +37,8 @@ static void put(const char *name, const char *format, unsigned version, const ch
 static void start(void)
 {
     static const cli_call no_options;
-    const char *temporary = getenv("TMPDIR");
     capsule = (lwf_capsule){ .call = &no_options };
-    home->directory = os_path_format("%s/lwf-XXXXXX", temporary ? temporary : "/tmp");
-    assert_non_null(mkdtemp(home->directory.text));
-}
-
-static int remove_one(const char *path, const struct stat *file, int kind, struct FTW *walk)
-{
-    (void)file, (void)kind, (void)walk;
-    return remove(path);
-}
-
-static void stop(void)
-{
-    assert_int_equal(nftw(home->directory.text, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
+    home->directory = scratch_make();
 }
 
 TEST(key_contacts_and_sent)
@@ -74,7 +61,7 @@ TEST(key_contacts_and_sent)
     assert_memory_equal(sent.to, home->id.cell, sizeof sent.to);
     sw_buffer_release(&line);
     lwf_contacts_release(&capsule.contacts);
-    stop();
+    scratch_remove(&home->directory);
 }
 
 TEST(an_attempt_is_resumed_by_one_sender_at_a_time)
@@ -89,7 +76,7 @@ TEST(an_attempt_is_resumed_by_one_sender_at_a_time)
     assert_true(resumed.id[0] == 0x78 && resumed.created == 1800000000 && fresh.id[0] == 0);
     lwf_attempt_end(&first, home);
     assert_int_equal(access(at("sent/attempt-" ONES ONES).text, F_OK), -1);
-    stop();
+    scratch_remove(&home->directory);
 }
 
 TEST(a_start_delivers_what_the_ids_record_and_removes_the_rest)
@@ -110,5 +97,5 @@ TEST(a_start_delivers_what_the_ids_record_and_removes_the_rest)
     assert_true(sw_text_equal(sw_lwf_ledger_saved(inbox.ids.ledger), (sw_text){ LITERAL(IDS) }));
     sw_lwf_ledger_free(inbox.ids.ledger);
     os_close(&inbox.ids.fd);
-    stop();
+    scratch_remove(&home->directory);
 }

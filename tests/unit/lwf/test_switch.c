@@ -10,14 +10,14 @@ static sw_lwf_switch *sw;
 static uint8_t frame[SW_LWF_OVERHEAD + 8];
 static uint64_t now;
 
-static sw_lwf_link neighbour(uint8_t number)
+static sw_lwf_neighbour neighbour(uint8_t number)
 {
-    return (sw_lwf_link){ .mac = { 2, number }, .interface = 1 };
+    return (sw_lwf_neighbour){ .mac = { 2, number }, .interface = 1 };
 }
 
 static void add_route(uint64_t tag, uint8_t name, size_t len, uint8_t to)
 {
-    sw_lwf_link link = neighbour(to);
+    sw_lwf_neighbour link = neighbour(to);
     assert_int_equal(sw_lwf_switch_add_route(sw, tag, sw_bytes((uint8_t[16]){ name }, len), &link), SW_OK);
 }
 
@@ -32,8 +32,8 @@ static void start(uint32_t rate)
 
 static sw_lwf_drop offer(uint8_t from, bool unicast)
 {
-    sw_lwf_link link = neighbour(from);
-    return sw_lwf_switch_recv(sw, now, &link, unicast, frame, sizeof frame);
+    sw_lwf_neighbour link = neighbour(from);
+    return sw_lwf_switch_recv(sw, now, &link, unicast, sw_bytes(frame, sizeof frame));
 }
 
 /* Each is new, and followed by padding. A switch never looks at the signature. */
@@ -49,7 +49,7 @@ static sw_lwf_drop arrive(uint8_t from, uint8_t flags, uint8_t cell, uint8_t hin
 /* The neighbour that the next frame goes to, or 0. */
 static uint8_t departure(void)
 {
-    sw_lwf_link to;
+    sw_lwf_neighbour to;
     size_t len;
     const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &to, &len);
     assert_true(!out || (len == SW_LWF_OVERHEAD && memcmp(out, frame, len) == 0));
@@ -83,7 +83,7 @@ TEST(nothing_else_is_forwarded)
     frame[100] ^= 1;
     assert_int_equal(offer(1, true), SW_LWF_DROP_CRC);
     assert_true(!arrive(3, SW_LWF_RELAY, LOCAL, 0) && departure() == 0);
-    assert_non_null(sw_lwf_switch_take(sw, SW_LWF_TO_NODE, &(sw_lwf_link){ 0 }, &(size_t){ 0 }));
+    assert_non_null(sw_lwf_switch_take(sw, SW_LWF_TO_NODE, &(sw_lwf_neighbour){ 0 }, &(size_t){ 0 }));
     sw_lwf_switch_free(sw);
 }
 
@@ -111,7 +111,7 @@ TEST(priority_gets_four_turns_in_five_and_no_more_tokens)
     now += SW_MILLISECOND;
     assert_int_equal(arrive(1, URGENT, LOCAL, 0), SW_LWF_KEPT);
     for (size_t i = 0; i < 1000; i++) {
-        const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &(sw_lwf_link){ 0 }, &(size_t){ 0 });
+        const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &(sw_lwf_neighbour){ 0 }, &(size_t){ 0 });
         assert_int_equal(out[1] & SW_LWF_PRIORITY, i % 5 == 4 ? 0 : SW_LWF_PRIORITY);
     }
     sw_lwf_switch_free(sw);

@@ -9,15 +9,14 @@ sw_time village_time(const village *v)
     return (sw_time){ v->now, VILLAGE_EPOCH * SW_SECOND + v->now };
 }
 
-static void launch(village *v, const villager *from, const sw_lwf_link *to, const uint8_t *bytes, size_t len,
-                   bool lost)
+static void launch(village *v, const villager *from, const sw_lwf_neighbour *to, sw_text frame, bool lost)
 {
+    size_t len = frame.len;
     village_frame *f = exact_zeros(sizeof *f + len), **place = &v->flying;
-    *f = (village_frame){ .sent_at = v->now, .from = from->contact.link, .to = *to, .len = len };
+    *f = (village_frame){ .sent_at = v->now, .from = from->contact.neighbour, .to = *to, .len = len };
     f->due_at = v->now + LATENCY + (v->jitter ? random_below(v->jitter) : 0);
-    memcpy(f->bytes, bytes, len);
-    EXPECT(sw_lwf_frame_parse(bytes, len, &f->header) == SW_LWF_KEPT,
-           "a node sent a frame that is not sound");
+    memcpy(f->bytes, frame.at, len);
+    EXPECT(sw_lwf_frame_parse(frame, &f->header) == SW_LWF_KEPT, "a node sent a frame that is not sound");
     EXPECT(len <= (from->options.mtu ? from->options.mtu : 1350), "a frame of %zu bytes is above the MTU",
            len);
     if (v->watch)
@@ -32,12 +31,12 @@ static void launch(village *v, const villager *from, const sw_lwf_link *to, cons
     *place = f;
 }
 
-static void transmit(void *context, const sw_lwf_link *to, const uint8_t *bytes, size_t len)
+static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
 {
     const villager *p = context;
-    launch(p->village, p, to, bytes, len, random_below(100) < p->village->loss);
+    launch(p->village, p, to, frame, random_below(100) < p->village->loss);
     if (random_below(100) < p->village->duplication)
-        launch(p->village, p, to, bytes, len, false);
+        launch(p->village, p, to, frame, false);
 }
 
 static void notify(void *context, const sw_lwf_event *event)
@@ -77,9 +76,9 @@ village *village_new(void)
                                        .notify = notify, .find = find };
         memset(p->options.seed, (int)i + 1, sizeof p->options.seed);
         if (!derived)
-            sw_lwf_id_from_seed(&ids[i], p->options.seed);
+            sw_lwf_id_from_seed(p->options.seed, &ids[i]);
         p->contact =
-            (sw_lwf_contact){ sizeof p->contact, ids[i], .link.udp = sw_endpoint_ipv4((uint32_t)i, 1) };
+            (sw_lwf_contact){ sizeof p->contact, ids[i], .neighbour.udp = sw_endpoint_ipv4((uint32_t)i, 1) };
     }
     derived = true;
     return v;
@@ -118,7 +117,7 @@ void village_free(village *v)
     free(v);
 }
 
-static sw_lwf_drop feed(villager *to, const sw_lwf_link *from, const uint8_t *bytes, size_t len)
+static sw_lwf_drop feed(villager *to, const sw_lwf_neighbour *from, const uint8_t *bytes, size_t len)
 {
     uint8_t *copy = exact_copy(bytes, len);
     sw_lwf_drop drop = sw_lwf_node_recv(to->node, village_time(to->village), from, copy, len);
@@ -129,7 +128,7 @@ static sw_lwf_drop feed(villager *to, const sw_lwf_link *from, const uint8_t *by
 sw_lwf_drop village_deliver(village *v, const village_frame *f)
 {
     for (villager *p = v->people; p < v->people + VILLAGERS; p++)
-        if (p->node && sw_lwf_link_equal(&p->contact.link, &f->to))
+        if (p->node && sw_lwf_same_neighbour(&p->contact.neighbour, &f->to))
             return feed(p, &f->from, f->bytes, f->len);
     return SW_LWF_DROP_NO_ROUTE;
 }
@@ -140,8 +139,9 @@ void village_run(village *v, uint64_t ns, const size_t *count)
     for (uint64_t end = v->now + ns;;) {
         uint64_t next = end;
         for (villager *p = v->people; p < v->people + VILLAGERS; p++) {
-            uint64_t wake = p->node ? sw_lwf_node_poll(p->node, village_time(v)) : UINT64_MAX;
-            next = SW_MIN(next, wake);
+            while (p->node && sw_lwf_node_deadline(p->node) <= v->now)
+                sw_lwf_node_poll(p->node, village_time(v));
+            next = p->node ? SW_MIN(next, sw_lwf_node_deadline(p->node)) : next;
         }
         if (v->now == end || (count && *count != before))
             return;
@@ -161,7 +161,7 @@ sw_lwf_message village_start(villager *from, villager *to, sw_lwf_mode mode, sw_
         .size = sizeof options,
         .to = &to->contact,
         .mode = mode,
-        .message = sw_lwf_message_new(SW_LWF_MESSAGE, village_time(from->village)),
+        .message = sw_lwf_message_make(village_time(from->village), SW_LWF_MESSAGE),
         .data = stream,
     };
     assert_int_equal(sw_lwf_node_send(from->node, &options), SW_OK);
@@ -198,6 +198,6 @@ sw_lwf_drop village_forge(villager *from, villager *to, sw_lwf_mode mode, uint16
     }
     if (plaintext.len)
         memcpy(frame + SW_LWF_HEADER_SIZE, plaintext.at, plaintext.len);
-    return feed(to, &from->contact.link, frame,
+    return feed(to, &from->contact.neighbour, frame,
                 sw_lwf_frame_seal(&from->node->self, &header, key, frame, plaintext.len));
 }

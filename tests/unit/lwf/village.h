@@ -25,7 +25,7 @@ typedef struct {
 typedef struct village_frame {
     struct village_frame *next;
     uint64_t sent_at, due_at;
-    sw_lwf_link from, to;
+    sw_lwf_neighbour from, to;
     sw_lwf_header header;
     size_t len;
     uint8_t bytes[];
