@@ -115,7 +115,8 @@ static int take_option(cli_call *call, char ***words)
         value.at = *++*words;
     if (option->value && (!value.at || !value.at[0]))
         return cli_usage_error(call, "--%s needs a value: %s", option->name, option->value);
-    call->given[call->given_count++] = (cli_given){ option, option->value ? value.at : "" };
+    call->given[call->given_count++] =
+        (cli_given){ option, option->value ? value.at : "", call->argument_count };
     return CLI_OK;
 }
 

@@ -28,6 +28,7 @@ typedef struct cli_command {
 typedef struct {
     const cli_option *option;
     const char *value;
+    size_t position; /* how many arguments came before it */
 } cli_given;
 
 struct cli_call {

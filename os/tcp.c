@@ -35,6 +35,8 @@ int os_tcp_listen(const sw_endpoint *address)
     if (fd < 0)
         return fd;
     os_socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (name.any.sa_family == AF_INET6)
+        os_socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0); /* whatever the system's default */
     if (bind(fd, &name.any, len) == 0 && listen(fd, SOMAXCONN) == 0)
         return fd;
     int err = -errno;

@@ -91,19 +91,34 @@ static void *clerk_main(void *clerk)
     return NULL;
 }
 
-/* A report that could not be billed is kept, and the worker goes on counting until it has been. */
-static void meter_once(lewes_clerk *m, os_message *report)
+typedef struct {
+    os_message report; /* kept until it is billed, while the worker goes on counting */
+    bool asked;        /* and not yet answered. Asking again would leave us one report behind for good. */
+} reading;
+
+static bool is_behind(const reading *r)
+{
+    return r->asked || r->report.body.len;
+}
+
+static bool hear_usage(const lewes_clerk *m, reading *r)
+{
+    if (!r->asked && os_channel_send(m->channel, LEWES_NOTE_USAGE, NULL, 0, NULL) < 0)
+        return false;
+    r->asked = os_channel_recv(m->channel, LEWES_MAX_MIX_CLIENTS * sizeof(lewes_usage), &r->report) < 0;
+    return !r->asked;
+}
+
+static void meter_once(lewes_clerk *m, reading *r)
 {
     lewes_gauges gauges;
     const lewes_usage *usage = NULL;
     size_t count = 0;
-    bool heard =
-        report->body.len || (os_channel_send(m->channel, LEWES_NOTE_USAGE, NULL, 0, NULL) == 0 &&
-                             os_channel_recv(m->channel, LEWES_MAX_MIX_CLIENTS * sizeof *usage, report) == 0);
-    if (!heard || !lewes_usage_read(report, &usage, &count))
+    bool heard = r->report.body.len || hear_usage(m, r);
+    if (!heard || !lewes_usage_read(&r->report, &usage, &count))
         count = 0;
     if (lewes_ledger_meter(&m->office->ledger, usage, count, &gauges) || count == 0)
-        os_message_release(report);
+        os_message_release(&r->report);
     os_channel_send(m->channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
 }
 
@@ -111,7 +126,7 @@ static void *meter_main(void *meter)
 {
     lewes_clerk *m = meter;
     struct pollfd stop = { m->office->stop[0], POLLIN, 0 };
-    os_message report = { 0 };
+    reading last = { 0 };
     unsigned interval_ms = m->office->ledger.config->metering_ms;
     for (unsigned left_ms = interval_ms; !stop.revents;) {
         unsigned pause_ms = SW_MIN(left_ms, REPAIR_MS);
@@ -119,10 +134,13 @@ static void *meter_main(void *meter)
         left_ms -= pause_ms;
         if (left_ms && !stop.revents && !lewes_ledger_is_astray(&m->office->ledger))
             continue;
-        meter_once(m, &report);
+        bool was_behind = is_behind(&last);
+        meter_once(m, &last);
+        if (was_behind && !is_behind(&last))
+            meter_once(m, &last);
         left_ms = interval_ms;
     }
-    os_message_release(&report);
+    os_message_release(&last.report);
     return NULL;
 }
 

@@ -41,6 +41,11 @@ static bool has_expired(const account *a)
     return a->expires <= (int64_t)(os_wall_clock() / SW_SECOND);
 }
 
+bool lewes_account_fits(const lewes_worker *w, const uint8_t key[SW_LEWES_KEY_SIZE])
+{
+    return find_account(w, key) || account_count(w) + w->claim_count < LEWES_MAX_MIX_CLIENTS;
+}
+
 bool lewes_account_open(lewes_worker *w, const uint8_t key[SW_LEWES_KEY_SIZE], const lewes_outcome *outcome)
 {
     account *a = find_account(w, key), fresh = { .balance = outcome->balance, .expires = outcome->expires };

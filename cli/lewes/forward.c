@@ -2,7 +2,7 @@
 #include "cli/lewes/worker.h"
 #include "os/clock.h"
 
-enum { MIN_PACKET = 36, CONNECT_MS = 5000 };
+enum { CONNECT_MS = 5000 };
 
 struct lewes_forward {
     lewes_connection *client;
@@ -23,6 +23,7 @@ void lewes_forward_close(lewes_forward *f)
     lewes_worker *w = worker_of(f);
     w->metrics.forward_failed += f->sent_ns != 0;
     w->forward_count--;
+    sw_map_count_down(&w->forwards_per_address, f->client->address);
     ((lewes_visit *)f->client->data)->forward = NULL;
     lewes_stream_close(&f->stream);
     free(f);
@@ -71,6 +72,13 @@ static const lewes_exit *find_exit(const lewes_config *config, const sw_lewes_re
     return NULL;
 }
 
+static bool make_room(lewes_worker *w, uint64_t address)
+{
+    return w->forward_count < w->max_forwards &&
+           sw_map_reserve(&w->forwards_per_address, w->forward_count + 1) == SW_OK &&
+           sw_map_get(&w->forwards_per_address, address) < w->config->max_forwards_per_address;
+}
+
 static lewes_forward *dial(lewes_worker *w, lewes_connection *client, const lewes_exit *exit)
 {
     lewes_forward *f = malloc(sizeof *f);
@@ -82,6 +90,7 @@ static lewes_forward *dial(lewes_worker *w, lewes_connection *client, const lewe
         return NULL;
     }
     w->forward_count++;
+    sw_map_count_up(&w->forwards_per_address, client->address);
     return f;
 }
 
@@ -94,8 +103,7 @@ sw_status lewes_forward_take(lewes_connection *c, const sw_lewes_request *reques
     uint64_t bytes = (f ? f->bytes : 0) + request->packet.len;
     unsigned patience_ms = w->config->forward_ms;
     w->metrics.forward_total++;
-    if (!exit || request->packet.len < MIN_PACKET || bytes > w->config->max_forward_bytes ||
-        (f ? f->exit != exit : w->forward_count >= w->max_forwards)) {
+    if (!exit || bytes > w->config->max_forward_bytes || (f ? f->exit != exit : !make_room(w, c->address))) {
         w->metrics.forward_rejected++;
         return SW_ERR_REFUSED;
     }

@@ -14,14 +14,9 @@
 #include "cli/service.h"
 #include "os/local.h"
 #include "os/tcp.h"
+#include "os/udp.h"
 
-enum {
-    STOP_PATIENCE_MS = 3000,
-    DEFAULT_CHECKERS = 4,
-    BIND_TRIES = 25,
-    BIND_PAUSE_MS = 20,
-    DATA_BUFFER = 4 << 20
-};
+enum { STOP_PATIENCE_MS = 3000, DEFAULT_CHECKERS = 4, BIND_TRIES = 25, BIND_PAUSE_MS = 20 };
 
 typedef struct {
     lewes_config config;
@@ -81,17 +76,9 @@ static bool lock_directory(const char *directory)
 
 static int listen_udp(const sw_endpoint *address)
 {
-    os_sockaddr name;
-    socklen_t len = os_sockaddr_from(&name, address, AF_INET);
-    int fd = socket(name.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -errno;
-    os_socket_grow(fd, SO_RCVBUF, DATA_BUFFER);
-    if (bind(fd, &name.any, len) == 0)
-        return fd;
-    int err = -errno;
-    close(fd);
-    return err;
+    os_udp_socket udp;
+    int err = os_udp_open_at(&udp, address, false);
+    return err ? err : udp.fd;
 }
 
 /* The worker of a gateway that was just killed takes a moment to let go of its ports. */

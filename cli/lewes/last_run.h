@@ -9,5 +9,6 @@ typedef struct {
     os_path config; /* empty unless it names a database */
 } lewes_last_run;
 
-/* False after saying why not. */
+/* False after saying why not. Reading leaves `run` alone if no gateway has run here. */
 bool lewes_last_run_write(const char *directory, const lewes_last_run *run);
+bool lewes_last_run_read(const char *directory, lewes_last_run *run);

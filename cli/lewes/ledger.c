@@ -1,17 +1,9 @@
 /* Opening the ledger, and registration. */
 #include "cli/lewes/ledger.h"
 
-#include <unistd.h>
-
 #include "crypto/random.h"
 
-enum {
-    GUESSES = 8,
-    CLAIM_TRIES = 20,
-    CLAIM_PAUSE_MS = 50,
-    /* A day more than any ticket lives, for gateways whose clocks differ. */
-    KEEP_SECS = (SW_LEWES_BOOK_DAYS + 1) * SW_LEWES_DAY,
-};
+enum { GUESSES = 8 };
 
 bool lewes_ledger_finish(lewes_ledger *l, bool commit)
 {
@@ -35,22 +27,12 @@ bool lewes_ledger_note_interface(lewes_ledger *l, bool working)
     return working;
 }
 
-/* The server takes a moment to notice that a killed gateway has gone. */
-static bool claim(lewes_store *store)
-{
-    for (int i = 0; i < CLAIM_TRIES; i++, usleep(CLAIM_PAUSE_MS * 1000))
-        if (lewes_store_claim(store))
-            return true;
-    os_say("a gateway called %s is already running on this database", store->name.text);
-    os_hint("give each gateway its own identity, or its own gateway_name");
-    return false;
-}
-
 bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *directory, const char *name)
 {
     *l = (lewes_ledger){ .config = config, .lock = PTHREAD_MUTEX_INITIALIZER };
     l->wg.name = config->interface.text[0] ? config->interface.text : NULL;
     lewes_store_init(&l->store, config->database_url, directory, name, config->database_ms);
+    l->store.exclusive = true;
     if (l->wg.name && !lewes_wg_read(&l->wg)) {
         os_say("cannot use the WireGuard interface %s: %s", l->wg.name, l->wg.error);
         os_hint("bring it up first, with a private key and a listen port, and run the gateway as root");
@@ -59,10 +41,10 @@ bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *
     sw_status status = lewes_store_ready(&l->store);
     if (status != SW_OK && (status != SW_ERR_BUSY || !config->database_url)) {
         os_say("cannot use the store: %s", l->store.db.error);
+        if (status == SW_ERR_COLLISION)
+            os_hint("give each gateway its own identity, or its own gateway_name");
         return false;
     }
-    if (!claim(&l->store))
-        return false;
     if (lewes_ledger_finish(l, false))
         lewes_ledger_align(l);
     return true;
@@ -206,8 +188,8 @@ static lewes_fault record(lewes_ledger *l, const lewes_job *job, const lewes_rec
 {
     lewes_store *store = &l->store;
     int64_t now = lewes_unix_secs();
-    if (!l->config->mock &&
-        !lewes_store_spend(store, receipt->nullifier, receipt->pay_info, (int64_t)receipt->day + KEEP_SECS))
+    if (!l->config->mock && !lewes_store_spend(store, receipt->nullifier, receipt->pay_info,
+                                               (int64_t)receipt->day + LEWES_KEEP_SECS))
         return lewes_store_is_spent(store, receipt->nullifier) ? LEWES_SPENT_TICKET : LEWES_PAY_INFO_SEEN;
     bool known = lewes_store_find_peer(store, peer);
     if (peer->mode == SW_LEWES_MIXNET && lewes_peer_is_active(peer, now))
@@ -216,7 +198,7 @@ static lewes_fault record(lewes_ledger *l, const lewes_job *job, const lewes_rec
         return LEWES_POOL_FULL;
     outcome->granted = grant(l->config, receipt, now, peer);
     lewes_store_save_peer(store, peer);
-    lewes_store_add_answer(store, job->digest, peer, now + KEEP_SECS);
+    lewes_store_add_answer(store, job->digest, peer, now + LEWES_KEEP_SECS);
     return LEWES_ACCEPTED;
 }
 

@@ -32,6 +32,7 @@ static const struct {
     [LEWES_INTERFACE_FAILED] = { SW_ERR_NO_TUNNEL, "the interface is out of order" },
     [LEWES_STORE_DOWN] = { SW_ERR_BUSY, "the gateway's database is unavailable" },
     [LEWES_OVERLOADED] = { SW_ERR_BUSY, "too many registrations are waiting" },
+    [LEWES_MIXNET_FULL] = { SW_ERR_BUSY, "there is no room for another mixnet client" },
 };
 
 void lewes_fault_explain(lewes_fault fault, sw_lewes_response *response)

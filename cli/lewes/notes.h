@@ -52,6 +52,7 @@ typedef enum {
     LEWES_INTERFACE_FAILED,
     LEWES_STORE_DOWN,
     LEWES_OVERLOADED,
+    LEWES_MIXNET_FULL,
 } lewes_fault;
 
 /* Fills in `status` and `cause`. */

@@ -8,40 +8,6 @@
 #include "cli/lewes/ledger.h"
 #include "cli/output.h"
 
-static const cli_state_format format = { "sealwire-lewes-last-run", 1 };
-
-static os_path last_run_path(const char *directory)
-{
-    return os_path_format("%s/last-run", directory);
-}
-
-bool lewes_last_run_write(const char *directory, const lewes_last_run *run)
-{
-    sw_buffer body = { 0 };
-    sw_buffer_printf(&body, "%s\n%s\n", run->name.text, run->config.text);
-    int err = cli_state_write(last_run_path(directory).text, format, &body);
-    sw_buffer_release(&body);
-    if (err)
-        os_say("cannot write %s: %s", last_run_path(directory).text, strerror(-err));
-    return !err;
-}
-
-/* Leaves `run` empty if no gateway has run here. */
-static bool read_last_run(const char *directory, lewes_last_run *run)
-{
-    sw_buffer contents = { 0 };
-    sw_text body;
-    int err = cli_state_read(last_run_path(directory).text, format, &contents, &body);
-    if (!err && body.at) {
-        sw_text name = sw_text_trim(sw_text_split(&body, '\n')),
-                path = body.at ? sw_text_trim(body) : sw_text_of("");
-        snprintf(run->name.text, sizeof run->name.text, "%.*s", (int)name.len, name.at);
-        run->config = os_path_format("%.*s", (int)path.len, path.at);
-    }
-    sw_buffer_release(&contents);
-    return !err || err == -ENOENT;
-}
-
 static bool name_by_identity(const char *directory, sw_label *name)
 {
     uint8_t seed[SW_LEWES_KEY_SIZE] = { 0 }, key[SW_LEWES_KEY_SIZE];
@@ -72,7 +38,7 @@ static bool list(const cli_call *call, lewes_config *config, sw_buffer *peers)
     os_path directory;
     lewes_last_run last = { 0 };
     const char *path = cli_value(call, "config");
-    if (!lewes_directory(call, &directory) || (!path && !read_last_run(directory.text, &last)))
+    if (!lewes_directory(call, &directory) || (!path && !lewes_last_run_read(directory.text, &last)))
         return false;
     path = last.config.text[0] ? last.config.text : path;
     if (path ? !lewes_config_load(config, path)

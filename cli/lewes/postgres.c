@@ -197,7 +197,9 @@ static sw_status connect_server(lewes_sql *db, bool *fresh)
 const lewes_sql_driver lewes_postgres = {
     .begin = "BEGIN",
     .lock_schema = "SELECT pg_advisory_xact_lock(41264, 1)",
-    .claim = "SELECT 1 WHERE pg_try_advisory_lock($1)",
+    .claim = "SELECT pg_backend_pid()::bigint WHERE pg_try_advisory_lock($1)",
+    .evict = "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory' AND granted AND "
+             "(classid::bigint << 32 | objid::bigint) = $1 AND pid = $2",
     .connect = connect_server,
     .run = run,
     .disconnect = disconnect,

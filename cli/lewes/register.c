@@ -92,21 +92,29 @@ static bool name_files(const cli_call *call, order *o)
            !cli_usage_error(call, "the two configs need a file each");
 }
 
-/* --via takes two words, of which the parser knows the first as its value. It leaves the second among the
- * arguments: first of them if --via came before GATEWAY, else last. An address never reads as a key. */
+/* --via takes two words. The parser knows the first as its value, and leaves the second among the arguments.
+ */
+static size_t place_of_entry_key(const cli_call *call)
+{
+    size_t place = 2;
+    for (const cli_given *given = call->given; given < call->given + call->given_count; given++)
+        if (strcmp(given->option->name, "via") == 0)
+            place = given->position;
+    return place;
+}
+
 static bool parse_targets(const cli_call *call, order *o)
 {
     const char *via = cli_value(call, "via"), *const *words = call->arguments;
-    uint8_t key[SW_LEWES_KEY_SIZE];
+    size_t place = place_of_entry_key(call);
     if (!via && call->argument_count > 2)
         return !cli_usage_error(call, "unexpected argument %s", sw_text_quote(sw_text_of(words[2])).text);
-    if (via && call->argument_count < 3)
+    if (via && (call->argument_count < 3 || place > 2))
         return !cli_usage_error(call, "--via takes the entry's address and then its key");
-    bool via_first = via && sw_lewes_key_parse(sw_text_of(words[0]), key) == SW_OK;
-    if (!lewes_target_parse(call, words[via_first], words[via_first + 1], "pin", &o->gateway.target) ||
-        (via && !lewes_target_parse(call, via, words[via_first ? 0 : 2], "via-pin", &o->entry.target)))
+    if (!lewes_target_parse(call, words[place == 0], words[place == 2 ? 1 : 2], "pin", &o->gateway.target) ||
+        (via && !lewes_target_parse(call, via, words[place], "via-pin", &o->entry.target)))
         return false;
-    if (via && memcmp(o->gateway.target.key, o->entry.target.key, sizeof key) == 0)
+    if (via && memcmp(o->gateway.target.key, o->entry.target.key, SW_LEWES_KEY_SIZE) == 0)
         return !cli_usage_error(call, "the entry and the exit must be two gateways");
     return true;
 }

@@ -153,6 +153,8 @@ static lewes_fault vet(const lewes_connection *c, const sw_lewes_request *reques
         return status == SW_ERR_FORBIDDEN ? LEWES_FOREIGN_IDENTITY : LEWES_BAD_TIMESTAMP;
     if (request->ticket.len > LEWES_MAX_TICKET_NOTE)
         return LEWES_NOT_ONE_TICKET;
+    if (request->mode == SW_LEWES_MIXNET && !lewes_account_fits(c->listener->context, request->key))
+        return LEWES_MIXNET_FULL;
     return has_room(c->listener->context, c->address) ? LEWES_ACCEPTED : LEWES_OVERLOADED;
 }
 

@@ -24,7 +24,8 @@ typedef struct lewes_sql lewes_sql;
 typedef struct {
     const char *begin;
     const char *lock_schema; /* NULL, or what keeps two gateways from making the tables at once */
-    const char *claim;       /* NULL, or what gives a row if this connection alone now holds the lock $1 */
+    const char *claim; /* NULL, or what gives this connection's number if it alone now holds the lock $1 */
+    const char *evict; /* what ends connection number $2, if it holds the lock $1 */
     /* Sets `fresh` if it had to connect. Errors: SW_ERR_BUSY, and SW_ERR_ARGUMENT if waiting will not help.
      */
     sw_status (*connect)(lewes_sql *db, bool *fresh);

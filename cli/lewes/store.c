@@ -2,11 +2,12 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "crypto/sha256.h"
 #include "os/clock.h"
 
-enum { VERSION = 1, RETRY_MS = 200 };
+enum { VERSION = 1, RETRY_MS = 200, CLAIM_TRIES = 20, CLAIM_PAUSE_MS = 50 };
 
 /* clang-format off */
 #define NUMBER(n) { LEWES_SQL_NUMBER, (n), { 0 } }
@@ -101,6 +102,25 @@ static sw_status prepare(lewes_store *s)
     return SW_ERR_UNSUPPORTED;
 }
 
+/* Two gateways of one name would bill each other's peers. The lock lasts as long as a connection, so each new
+ * one takes it again, after ending our last if the server still has that. Its commit can then no longer land
+ * after we have told a client that there was none. The server takes a moment to let go. */
+static sw_status claim(lewes_store *s)
+{
+    uint8_t hash[SW_SHA256_SIZE];
+    sw_sha256(hash, s->name.text, strlen(s->name.text));
+    int64_t lock = (int64_t)sw_load_be(hash, 7);
+    RUN(s, s->db.driver->evict, WITH(NUMBER(lock), NUMBER(s->claimant)));
+    for (int i = 0; i < CLAIM_TRIES && !s->failed; i++, usleep(CLAIM_PAUSE_MS * 1000))
+        if (RUN(s, s->db.driver->claim, WITH(NUMBER(lock)), take_number, &s->claimant))
+            return SW_OK;
+    lewes_store_close(s);
+    if (s->failed)
+        return SW_ERR_BUSY;
+    snprintf(s->db.error, sizeof s->db.error, "another gateway called %s is running on it", s->name.text);
+    return SW_ERR_COLLISION;
+}
+
 /* The pause lets a queue of requests fail at once, rather than each wait out its own timeout. */
 sw_status lewes_store_ready(lewes_store *s)
 {
@@ -111,18 +131,12 @@ sw_status lewes_store_ready(lewes_store *s)
     sw_status status = s->db.driver->connect(&s->db, &fresh);
     if (status == SW_OK && fresh)
         status = prepare(s);
+    if (status == SW_OK && fresh && s->exclusive && s->db.driver->claim)
+        status = claim(s);
     s->failed = status != SW_OK;
     if (s->failed)
         s->retry_at = os_now() + RETRY_MS * SW_MILLISECOND;
     return status;
-}
-
-bool lewes_store_claim(lewes_store *s)
-{
-    uint8_t hash[SW_SHA256_SIZE];
-    sw_sha256(hash, s->name.text, strlen(s->name.text));
-    return !s->db.driver->claim || RUN(s, s->db.driver->claim, WITH(NUMBER((int64_t)sw_load_be(hash, 7)))) ||
-           s->failed;
 }
 
 bool lewes_store_is_spent(lewes_store *s, const uint8_t nullifier[SW_LEWES_NULLIFIER_SIZE])
@@ -223,8 +237,13 @@ bool lewes_store_is_taken(lewes_store *s, const lewes_addresses *a)
                WITH(GATEWAY(s), BYTES(a->ipv4, 4), BYTES(a->ipv6, 16)));
 }
 
+/* One gateway whose clock runs days ahead must not make everyone's spent tickets good again. An authority has
+ * signed each ticket's day, so the newest shows how late it really is. */
 void lewes_store_purge(lewes_store *s, int64_t now)
 {
-    RUN(s, "DELETE FROM lewes_spent WHERE expires < $1", WITH(NUMBER(now)));
+    RUN(s,
+        "DELETE FROM lewes_spent WHERE expires < $1 AND expires + $2 <= (SELECT max(expires) FROM "
+        "lewes_spent)",
+        WITH(NUMBER(now), NUMBER(LEWES_KEEP_SECS)));
     RUN(s, "DELETE FROM lewes_answers WHERE gateway = $1 AND expires < $2", WITH(GATEWAY(s), NUMBER(now)));
 }

@@ -8,6 +8,9 @@
 #include "cli/lewes/config.h"
 #include "cli/lewes/sql.h"
 
+/* For spent tickets and answers: a day more than any ticket lives, for gateways whose clocks differ. */
+enum { LEWES_KEEP_SECS = (SW_LEWES_BOOK_DAYS + 1) * SW_LEWES_DAY };
+
 typedef struct {
     sw_lewes_mode mode;
     uint8_t key[SW_LEWES_KEY_SIZE]; /* WireGuard's, or a mixnet client's Ed25519 key */
@@ -26,6 +29,8 @@ typedef struct {
     lewes_sql db;
     os_path path;
     sw_label name;
+    bool exclusive;   /* the caller's to set: no other such store of this name may be connected */
+    int64_t claimant; /* the connection by which we last made sure of that */
     bool failed, in_transaction;
     uint64_t retry_at;
 } lewes_store;
@@ -36,15 +41,12 @@ void lewes_store_init(lewes_store *store, const char *url, const char *directory
 void lewes_store_close(lewes_store *store);
 
 /* Connects and makes the tables if need be. Errors, with words in db.error: SW_ERR_BUSY (it may pass),
- * SW_ERR_UNSUPPORTED (a newer format), SW_ERR_ARGUMENT. */
+ * SW_ERR_UNSUPPORTED (a newer format), SW_ERR_COLLISION (the name is taken), SW_ERR_ARGUMENT. */
 sw_status lewes_store_ready(lewes_store *store);
 void lewes_store_begin(lewes_store *store);
 
 /* Commits or rolls back, if there is a transaction. False if anything has failed. */
 bool lewes_store_finish(lewes_store *store, bool commit);
-
-/* False if a gateway of this name is running on this database. */
-bool lewes_store_claim(lewes_store *store);
 
 bool lewes_store_is_spent(lewes_store *store, const uint8_t nullifier[SW_LEWES_NULLIFIER_SIZE]);
 

@@ -39,19 +39,21 @@ static void account(lewes_stream *s)
     s->kind->buffered += s->buffered;
 }
 
-/* Waits for whatever comes next. */
-static void settle(lewes_stream *s)
+/* Waits for whatever comes next. With a `backlog` of input that is the loop's next turn, which a writable
+ * socket brings. */
+static void settle(lewes_stream *s, bool backlog)
 {
     sw_queue_tidy(&s->in);
     account(s);
     if (s->in.bytes.err || (s->kind->buffered > BUFFER_BUDGET && s->buffered > SMALL_BUFFER) ||
-        !os_event_enable(&s->readable, wants_input(s)) ||
-        !os_event_enable(&s->writable, sw_queue_len(&s->out) > 0))
+        !os_event_enable(&s->readable, wants_input(s) && !backlog) ||
+        !os_event_enable(&s->writable, sw_queue_len(&s->out) > 0 || backlog))
         s->failure = SW_ERR_NO_MEMORY;
     if (s->failure)
         event_active(s->writable.event, EV_WRITE, 0);
 }
 
+/* One packet a turn, since one read can bring a hundred that each cost a key pair or a signature. */
 static void advance(void *context)
 {
     lewes_stream *s = context;
@@ -59,12 +61,11 @@ static void advance(void *context)
     char *packet;
     size_t len;
     flush(s);
-    while (wants_input(s)) {
-        sw_status status = sw_queue_take_frame(&s->in, 1, SW_LEWES_MAX_PACKET, &packet, &len);
-        if (status == SW_ERR_LIMIT)
-            s->failure = status;
-        if (status != SW_OK)
-            break;
+    sw_status status =
+        wants_input(s) ? sw_queue_take_frame(&s->in, 1, SW_LEWES_MAX_PACKET, &packet, &len) : SW_ERR_BUSY;
+    if (status == SW_ERR_LIMIT)
+        s->failure = status;
+    if (status == SW_OK) {
         kind->delivering = s;
         kind->on_packet(s->context, (uint8_t *)packet, len);
         if (!kind->delivering)
@@ -74,7 +75,7 @@ static void advance(void *context)
     if (s->failure)
         kind->on_end(s->context, s->failure);
     else
-        settle(s);
+        settle(s, status == SW_OK && wants_input(s) && sw_queue_len(&s->in) > 0);
 }
 
 static void take_input(void *context)

@@ -42,6 +42,7 @@ struct lewes_worker {
 
     lewes_streams exits;
     size_t forward_count, max_forwards;
+    sw_map forwards_per_address;
 
     int data_socket, mix_socket;
     uint64_t mix_retry_at;
@@ -73,6 +74,8 @@ void lewes_forward_close(lewes_forward *forward);
 
 /* ---- data_port.c ---- */
 os_handler lewes_data_port_read;
+/* Ask before the ticket is taken. Each claim that waits counts as one more account. */
+bool lewes_account_fits(const lewes_worker *worker, const uint8_t key[SW_LEWES_KEY_SIZE]);
 bool lewes_account_open(lewes_worker *worker, const uint8_t key[SW_LEWES_KEY_SIZE],
                         const lewes_outcome *outcome);
 void lewes_accounts_report(lewes_worker *worker, sw_buffer *usage);

@@ -43,6 +43,15 @@ def as_exit(gateway):
     return f"{gateway.text}@{gateway.address}"
 
 
+@contextmanager
+def stopped(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
 class Node:
     """Commands run in `directory`."""
 

@@ -8,9 +8,10 @@ import socket
 import pytest
 
 from harness.clock import SECOND
-from harness.wait import settle
+from harness.wait import settle, wait_until
 
-from .node import MOCK_ALLOWANCE
+from . import wireguard
+from .node import MOCK_ALLOWANCE, stopped
 from .wire import Type, mix_packet
 
 
@@ -120,6 +121,17 @@ def test_the_last_packets_are_charged_at_a_stop_and_a_retry_gives_nothing_back(g
         mix.passes(client)
         gateway.stop()
         client = gateway.serve().connect(identity=client.identity)
+
+
+def test_billing_catches_up_with_a_worker_that_stalled(gateway, mix):
+    wg, metered = wireguard.Wrapper(gateway), gateway.directory / "metered"
+    client = admitted(gateway.with_wireguard().serve(metering_interval="300ms"))
+    with stopped(gateway.child("lewes")):
+        wg.on("show", f"touch {metered}")
+        wait_until(metered.exists, "a round of metering without the worker")
+    mix.passes(client)
+    gateway.stop()
+    assert gateway.balances() == [MOCK_ALLOWANCE - len(mix_packet())]
 
 
 def test_a_rekey_keeps_the_admission_and_for_a_while_the_old_keys(gateway, mix, clock):

@@ -57,10 +57,12 @@ def test_nyms_order_of_two_hops(gateway, new_node, address):
     exit_.wait_for(connections_total=1, active_lp_connections=0)
 
 
-def test_our_client_through_our_entry_to_nyms_exit(gateway, new_stand_in, user):
+@pytest.mark.parametrize("place", range(3), ids=["via first", "via between", "via last"])
+def test_our_client_through_our_entry_to_nyms_exit(gateway, new_stand_in, user, place):
     nym = new_stand_in(reference=True)
     gateway.with_wireguard().serve(forward_exits=[as_exit(nym)])
-    report = user.register(nym, "--via", *target(gateway), "--kem", "x25519")
+    words = [*target(nym)[:place], "--via", *target(gateway), *target(nym)[place:]]
+    report = user.json("register", *words, "--kem", "x25519")
     assert (report["balance"], report["entry"]["balance"]) == (5 * 10**8, MOCK_ALLOWANCE)
 
 
@@ -99,8 +101,9 @@ def test_a_connection_has_one_exit(gateway, host, exit_):
     assert not other.was_called
 
 
-def test_open_forwards_are_capped(gateway, exit_):
-    gateway.serve(forward_exits=[as_exit(exit_)], max_concurrent_forwards=2)
+@pytest.mark.parametrize("limit", ["forwards", "forwards_per_address"])
+def test_open_forwards_are_capped(gateway, exit_, limit):
+    gateway.serve(forward_exits=[as_exit(exit_)], **{f"max_concurrent_{limit}": 2})
     clients = [gateway.connect() for _ in range(3)]
     links = [exit_.reach(client) for client in clients[:2]]
     assert clients[2].ask(exit_.request()) is None
@@ -108,6 +111,8 @@ def test_open_forwards_are_capped(gateway, exit_):
     assert clients[0].link.receive() is None
     exit_.reach(clients[2].reconnect())
     gateway.wait_for(forward_rejected=1, forward_failed=1, forwards_open=2)
+    if limit == "forwards_per_address":
+        exit_.reach(gateway.connect(source="127.0.0.2"))
 
 
 @pytest.mark.parametrize("direction", ["out", "back"])

@@ -1,16 +1,14 @@
 """Limits and deadlines, overall and for each address."""
 
-import os
 import select
-import signal
 import struct
-from contextlib import contextmanager
 
 import pytest
 
 from harness.clock import HOUR, SECOND
 from harness.wait import settle
 
+from .node import stopped
 from .wire import Response
 
 A, B, C = "127.0.0.2", "127.0.0.3", "127.0.0.4"
@@ -18,15 +16,6 @@ A, B, C = "127.0.0.2", "127.0.0.3", "127.0.0.4"
 
 def is_greeted(client):
     return client.advance(1) is not None
-
-
-@contextmanager
-def stopped(pid):
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(pid, signal.SIGCONT)
 
 
 @pytest.mark.parametrize(
@@ -65,6 +54,7 @@ def test_an_ipv6_network_counts_as_one_address(gateway, host):
 
 
 def test_ipv4_clients_of_a_dual_port_count_apart(gateway):
+    gateway.host.sysctl("ipv6/bindv6only", 1)
     gateway.serve(bind_address="::", max_connections_per_address=1)
     gateway.endpoint = "127.0.0.1", gateway.endpoint[1]
     assert [is_greeted(gateway.dial(source=source)) for source in (A, A, B)] == [True, False, True]

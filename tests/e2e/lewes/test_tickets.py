@@ -206,7 +206,12 @@ def test_a_serial_number_is_kept_while_its_book_may_be_good(
     gateway.stop()
     assert Refusal.SPENT in twin.fails("register", *target(gateway.serve())).lower()
     clock.sleep(48 * HOUR)
-    wait_until(lambda: spent(store) == 0 and not gateway.peers(), "the store to forget")
+    wait_until(lambda: not gateway.peers(), "the store to forget the peer")
+    assert spent(store) == 1, "the clock alone may be wrong"
+    later = f"{store.blob(bytes(48))}, {store.blob(bytes(32))}, expires + 8 * 86400"
+    store.sql(f"INSERT INTO lewes_spent SELECT {later} FROM lewes_spent")
+    clock.sleep(2 * HOUR)
+    wait_until(lambda: spent(store) == 1, "a later ticket to bear the clock out")
 
 
 @pytest.mark.parametrize("fault", ["wg fails", "pool is full"])
@@ -313,6 +318,19 @@ def test_two_gateways_cannot_have_one_name(two_gateways):
     first.serve()
     second.config_file.write_text(toml(lp=second.settings | {"gateway_name": "wg1"}))
     assert "gateway_name" in second.fails("gateway", second.config_file)
+
+
+def test_a_gateway_that_reconnects_to_find_its_name_taken_waits(two_gateways, postgres, buyer):
+    first, second = two_gateways
+    store = postgres.new_database()
+    first.serve(database_url=store.url, metering_interval="1h")
+    store.sql("SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'")
+    buyer.register(second.serve(database_url=store.url, gateway_name="wg1"))
+    assert verdict(first.connect().register()) == Refusal.BUSY
+    first.daemon.wait_for_log("another gateway called wg1")
+    assert first.interface.peers() == {}
+    second.stop()
+    first.daemon.wait_for_log("the database is back")
 
 
 def test_a_copied_wallet_pays_once_at_two_gateways(two_gateways, buyer, twin):

@@ -115,6 +115,19 @@ TEST(no_packet_passes_a_hold_or_unsent_output)
     assert_int_equal(tear_down(&b), SW_OK);
 }
 
+TEST(packets_that_came_together_leave_others_their_turn)
+{
+    bench b;
+    set_up(&b);
+    assert_int_equal(write(b.far, LITERAL("\0\0\0\1a\0\0\0\1b\0\0\0\1c")), 15);
+    shutdown(b.far, SHUT_WR);
+    for (size_t turn = 1; turn <= 3; turn++) {
+        event_base_loop(b.kind.base, EVLOOP_ONCE);
+        assert_int_equal(b.packets.len, turn);
+    }
+    assert_int_equal(tear_down(&b), SW_OK);
+}
+
 TEST(a_program_is_fed_heard_and_timed)
 {
     static char big[1 << 20]; /* more than a pipe holds */
