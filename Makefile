@@ -3,17 +3,21 @@ PREFIX ?= /usr/local
 JOBS ?= $(shell nproc)
 NEED = packaging/dependencies.sh
 INSTALL_FROM ?= build
+FUZZ_SECONDS ?= 600
 LIBREFANG_VERSION = 2026.10.16
 # For the tools that are unpacked rather than installed.
 export PATH := $(PATH):$(CURDIR)/build/tools
 MAKEFLAGS += --no-print-directory
 
-# $(call build,DIRECTORY,OPTIONS)
-build = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS) && \
-	cmake --build $(1) --parallel $(JOBS)
+# $(call configure,DIRECTORY,OPTIONS), and the same for build.
+configure = cmake -S . -B $(1) --log-level=WARNING $(if $(CI),-DSEALWIRE_WERROR=ON) $(2) $(CMAKE_FLAGS)
+build = $(configure) && cmake --build $(1) --parallel $(JOBS)
+# Two tests for each core, since many of them mostly wait.
+CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) --test-dir
 
-.PHONY: all demo test sanitize interop interop-ofp interop-xenia interop-tickets lint \
-	bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets install deb router clean
+.PHONY: all demo test sanitize sanitize-build fuzz interop interop-peers interop-ofp interop-xenia interop-tickets \
+	lint exports bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
+	install deb router clean
 
 all:
 	@$(NEED) build
@@ -26,22 +30,31 @@ demo: all
 test:
 	@$(NEED) build test
 	@$(call build,build,-DSEALWIRE_TESTS=ON)
-	ctest --test-dir build --output-on-failure --parallel $(JOBS)
+	$(CTEST) build
 
 # The same tests under ASan and UBSan, and a short run of each fuzzer.
-sanitize:
+sanitize: sanitize-build
+	$(CTEST) build/sanitize
+
+sanitize-build:
 	@$(NEED) build test sanitize
 	@$(call build,build/sanitize,-DCMAKE_C_COMPILER=clang -DSEALWIRE_TESTS=ON -DSEALWIRE_SANITIZE=ON)
-	ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS)
+
+fuzz: sanitize-build
+	FUZZ_SECONDS=$(FUZZ_SECONDS) ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS) -L fuzz
 
 interop: interop-ofp interop-xenia interop-tickets
+
+interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
+	@tests/interop/cargo.sh xenia peer build/cargo
+	@tests/interop/cargo.sh tickets tickets-peer build/cargo
 
 # OFP against the released LibreFang daemon, which runs in a namespace that has only loopback.
 interop-ofp: all build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	@$(NEED) interop
 	LIBREFANG=$(lastword $^) /usr/bin/python3 -m pytest tests/interop/test_librefang.py
 
-build/librefang-%/bin/librefang: | all
+build/librefang-%/bin/librefang:
 	@$(NEED) interop
 	/usr/bin/python3 -m venv build/librefang-$*
 	build/librefang-$*/bin/pip install --quiet --only-binary :all: librefang==$*
@@ -62,8 +75,12 @@ interop-tickets:
 
 lint:
 	@$(NEED) build test lint
-	@$(call build,build,-DSEALWIRE_TESTS=ON)
-	.ci/lint
+	@$(call configure,build/lint,-DSEALWIRE_TESTS=ON)
+	.ci/lint build/lint
+
+# Rewrites the list of what the shared library exports, from the public headers.
+exports:
+	sed -n 's/^SW_API [^(]*\<\(sw_[a-z0-9_]*\)(.*/\1/p' include/sealwire/*.h | LC_ALL=C sort >lib/exports.txt
 
 bench: all
 	@$(NEED) build test bench
@@ -90,6 +107,10 @@ bench-lwf bench-lewes: bench-%: all
 	@$(NEED) build test bench
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target $*_timer
 	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
+
+bench-enrol: all
+	@$(NEED) bench
+	/usr/bin/python3 bench/enrol.py $(BENCH_ARGS)
 
 bench-tickets: all
 	@$(NEED) build test

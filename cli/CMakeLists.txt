@@ -10,11 +10,10 @@ target_link_libraries(sealwire_cli PUBLIC sealwire_os PkgConfig::jansson)
 
 if(NOT SEALWIRE_ROUTER)
   find_package(Threads REQUIRED)
-  pkg_check_modules(inih REQUIRED IMPORTED_TARGET GLOBAL inih)
   pkg_check_modules(sqlite REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
   pkg_check_modules(pq REQUIRED libpq) # for its header: it is loaded only when a config names it
   target_include_directories(sealwire_cli SYSTEM PRIVATE ${pq_INCLUDE_DIRS})
-  target_link_libraries(sealwire_cli PUBLIC Threads::Threads PkgConfig::inih PkgConfig::sqlite ${CMAKE_DL_LIBS})
+  target_link_libraries(sealwire_cli PUBLIC Threads::Threads PkgConfig::sqlite ${CMAKE_DL_LIBS})
 endif()
 
 add_executable(sealwire main.c)

@@ -8,9 +8,17 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ${PROJECT_IS_TOP_LEVEL})
 
 add_compile_definitions(_GNU_SOURCE)
 add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes
-                    -fstack-protector-strong -fstack-clash-protection
                     -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
-add_link_options(LINKER:-z,relro,-z,now LINKER:--as-needed)
+add_link_options(LINKER:--as-needed)
+
+# Hardening. tests/e2e/install/test_deb.py looks for its marks in the package.
+add_compile_options(-Werror=format-security -fstack-protector-strong -fstack-clash-protection)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_compile_options(-fcf-protection)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  add_compile_options(-mbranch-protection=standard)
+endif()
+add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack)
 include(CheckPIESupported)
 check_pie_supported()
 
@@ -24,6 +32,11 @@ if(SEALWIRE_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
   if(CMAKE_C_COMPILER_ID STREQUAL "Clang")
     add_compile_options(-fsanitize=fuzzer-no-link)
+    include(CheckLinkerFlag)
+    check_linker_flag(C -fuse-ld=lld HAVE_LLD)
+    if(HAVE_LLD) # every test links the sanitizers' runtime, at which it is several times faster
+      add_link_options(-fuse-ld=lld)
+    endif()
   endif()
 elseif(CMAKE_BUILD_TYPE MATCHES "Rel")
   add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)

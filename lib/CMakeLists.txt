@@ -44,6 +44,12 @@ set(SEALWIRE_PRIVATE_LIBS ${private_libs} PARENT_SCOPE)
 sealwire_packet_path(core/checksum.c core/map.c crypto/*.c subnetra/egress.c subnetra/identify.c
                      subnetra/ingress.c subnetra/link.c subnetra/outbox.c subnetra/peers.c subnetra/policy.c)
 
+# Constant-time arithmetic has no branch for a fuzzer to find, and counting its edges slows every test.
+if(SEALWIRE_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL "Clang")
+  file(GLOB arithmetic crypto/*/*.c crypto/blake2b*.c crypto/*_avx*.c crypto/sha3.c)
+  set_property(SOURCE ${arithmetic} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
+endif()
+
 add_library(sealwire_objects OBJECT ${sources})
 target_include_directories(sealwire_objects PRIVATE . ../include)
 target_link_libraries(sealwire_objects PRIVATE ${dependencies})
@@ -67,6 +73,12 @@ endfunction()
 add_sealwire_library(sealwire_static STATIC static)
 if(NOT SEALWIRE_ROUTER)
   add_sealwire_library(sealwire_shared SHARED sealwire)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS exports.txt)
+  file(STRINGS exports.txt exports)
+  set(script ${CMAKE_CURRENT_BINARY_DIR}/exports.map)
+  file(CONFIGURE OUTPUT ${script} CONTENT "{ global: @exports@; local: *; };\n" @ONLY)
+  target_link_options(sealwire_shared PRIVATE LINKER:--version-script=${script})
+  set_property(TARGET sealwire_shared PROPERTY LINK_DEPENDS ${script})
   if(NOT SEALWIRE_PROGRAM) # which otherwise has this name
     add_library(sealwire ALIAS sealwire_shared)
   endif()

@@ -7,7 +7,7 @@ packages_for() {
     case $1 in
     build)
         echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev \
-            libinih-dev libsqlite3-dev libpq-dev
+            libsqlite3-dev libpq-dev
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
@@ -17,10 +17,10 @@ packages_for() {
     test)
         echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish \
-            wireguard-go wireguard-tools postgresql
+            wireguard-go wireguard-tools postgresql valgrind
         ;;
     interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
-    sanitize) echo clang libclang-rt-dev llvm ;;
+    sanitize) echo clang libclang-rt-dev lld llvm ;;
     lint) echo clang-format clang-tidy shellcheck python3-venv git ;;
     *) echo "$0: unknown job $1" >&2 && return 2 ;;
     esac

@@ -15,19 +15,30 @@ function(add_pytest name)
     ENVIRONMENT "SEALWIRE=$<TARGET_FILE:sealwire>;${arg_ENV}"
     LABELS "${arg_LABELS}"
     TIMEOUT 900
+    COST 100 # ahead of the short tests, which then fill the gaps at the end
     # The last line of a run in which nothing passed, failed or broke.
     SKIP_REGULAR_EXPRESSION "== [0-9]+ skipped(, [0-9]+ (deselected|warnings?))* in [0-9]")
 endfunction()
 
+# With the offloads off, the whole suite runs again. Under the sanitizers, only the files that stress the packet path do.
+set(offload_tests tests/e2e/subnetra)
+if(SEALWIRE_SANITIZE)
+  set(offload_tests data ingress mesh mtu underlay)
+  list(TRANSFORM offload_tests REPLACE ".+" "tests/e2e/subnetra/test_\\0.py")
+endif()
+
 add_pytest(subnetra_e2e ARGS tests/e2e/subnetra -m "not vectors" LABELS e2e)
-add_pytest(subnetra_e2e_no_offloads ARGS tests/e2e/subnetra -m "not vectors" ENV SEALWIRE_OFFLOADS=off LABELS e2e)
-add_pytest(subnetra_e2e_vectors ARGS tests/e2e/subnetra -m vectors LABELS e2e vectors)
-add_pytest(ofp_e2e ARGS tests/e2e/ofp -m "not vectors" LABELS e2e)
-add_pytest(ofp_e2e_vectors ARGS tests/e2e/ofp -m vectors LABELS e2e vectors)
-add_pytest(xenia_e2e ARGS tests/e2e/xenia LABELS e2e)
-add_pytest(lwf_e2e ARGS tests/e2e/lwf LABELS e2e)
 add_pytest(lewes_e2e ARGS tests/e2e/lewes -m "not vectors" LABELS e2e)
-add_pytest(lewes_e2e_vectors ARGS tests/e2e/lewes -m vectors LABELS e2e vectors)
 if(NOT SEALWIRE_SANITIZE)
   add_pytest(install ARGS tests/e2e/install LABELS e2e)
 endif()
+add_pytest(subnetra_e2e_no_offloads ARGS ${offload_tests} -m "not vectors" ENV SEALWIRE_OFFLOADS=off LABELS e2e)
+add_pytest(lwf_e2e ARGS tests/e2e/lwf LABELS e2e)
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/e2e/enrol)
+  add_pytest(enrol_e2e ARGS tests/e2e/enrol LABELS e2e)
+endif()
+add_pytest(ofp_e2e ARGS tests/e2e/ofp -m "not vectors" LABELS e2e)
+add_pytest(xenia_e2e ARGS tests/e2e/xenia LABELS e2e)
+foreach(protocol subnetra lewes ofp)
+  add_pytest(${protocol}_e2e_vectors ARGS tests/e2e/${protocol} -m vectors LABELS e2e vectors)
+endforeach()

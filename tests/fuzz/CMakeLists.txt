@@ -8,6 +8,6 @@ foreach(source IN LISTS sources)
   target_link_options(${name} PRIVATE -fsanitize=fuzzer)
   add_test(NAME ${name}
            COMMAND sh ${CMAKE_CURRENT_SOURCE_DIR}/run.sh $<TARGET_FILE:${name}> ${CMAKE_CURRENT_SOURCE_DIR}/${stem})
-  # A hang ends at run.sh's limit for one input. This one leaves room for a long SEALWIRE_FUZZ_SECONDS.
+  # A hang ends at run.sh's limit for one input. This one leaves room for a long FUZZ_SECONDS.
   set_tests_properties(${name} PROPERTIES LABELS fuzz TIMEOUT 3700)
 endforeach()
