@@ -2,34 +2,32 @@
 
 const sw_aead_backend *const sw_aead_backends[] = {
 #ifdef __x86_64__
-    &sw_aead_avx512,
+    &sw_aead_avx512,   &sw_aead_avx2,
 #endif
 #ifdef SW_HAVE_IPSEC_MB
     &sw_aead_ipsec_mb,
 #endif
-    &sw_aead_sodium,
-    NULL,
+    &sw_aead_sodium,   NULL,
 };
 
-static const sw_aead_backend *first_usable(const sw_aead_backend *const *backend)
+const sw_aead_backend *sw_aead_best(void)
 {
+    const sw_aead_backend *const *backend = sw_aead_backends;
     while (*backend && (*backend)->usable && !(*backend)->usable())
         backend++;
     return *backend;
 }
 
-const sw_aead_backend *sw_aead_best(void)
+#ifdef __x86_64__
+const sw_aead_backend *sw_aead_beside_avx512(void)
 {
-    return first_usable(sw_aead_backends);
+#ifdef SW_HAVE_IPSEC_MB
+    if (sw_aead_ipsec_mb.usable()) /* it has AVX-512 kernels of its own */
+        return &sw_aead_ipsec_mb;
+#endif
+    return &sw_aead_avx2;
 }
-
-const sw_aead_backend *sw_aead_best_after(const sw_aead_backend *backend)
-{
-    const sw_aead_backend *const *place = sw_aead_backends;
-    while (*place && *place != backend)
-        place++;
-    return *place ? first_usable(place + 1) : NULL;
-}
+#endif
 
 sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend)
 {

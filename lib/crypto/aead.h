@@ -29,7 +29,7 @@ typedef struct {
 
 /* Those of this build, fastest first, then NULL. */
 extern const sw_aead_backend *const sw_aead_backends[];
-extern const sw_aead_backend sw_aead_avx512, sw_aead_ipsec_mb, sw_aead_sodium;
+extern const sw_aead_backend sw_aead_avx512, sw_aead_avx2, sw_aead_ipsec_mb, sw_aead_sodium;
 
 /* Serves one thread, and any number of keys. */
 typedef struct {
@@ -37,9 +37,9 @@ typedef struct {
     void *state;
 } sw_aead;
 
-/* The fastest one that this machine can run; and the fastest of those that follow `backend` in the list. */
+/* The fastest one that this machine can run; and the one to which the AVX-512 lanes leave a small batch. */
 const sw_aead_backend *sw_aead_best(void);
-const sw_aead_backend *sw_aead_best_after(const sw_aead_backend *backend);
+const sw_aead_backend *sw_aead_beside_avx512(void);
 
 sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend);
 void sw_aead_release(sw_aead *aead);

@@ -1,4 +1,4 @@
-/* The back end that runs a batch's jobs side by side. It hands the next best one what is too few for that. */
+/* The back end that runs a batch's jobs side by side. It hands another one what is too few for that. */
 #include "core/bytes.h"
 #include "core/cpu.h"
 #include "core/util.h"
@@ -20,7 +20,7 @@ static bool usable(void)
 static void *start(void)
 {
     sw_aead *single = malloc(sizeof *single);
-    if (single && sw_aead_init(single, sw_aead_best_after(&sw_aead_avx512)) == SW_OK)
+    if (single && sw_aead_init(single, sw_aead_beside_avx512()) == SW_OK)
         return single;
     free(single);
     return NULL;

@@ -1,0 +1,114 @@
+/* The back end for AVX2. Jobs of like length run side by side, and the rest alone. */
+#include "core/util.h"
+#include "crypto/chacha20_avx2.h"
+
+enum {
+    MIN_JOBS = 3, /* where bench/aead.c finds a group level with its jobs alone */
+    SHORT = 256,  /* every lane of Poly1305 waits for the longest, so jobs up to this length keep apart */
+    SINGLE_STACK = 768,
+    GROUP_STACK = 3072,
+};
+
+#define APART SW_TARGET_AVX2 __attribute__((noinline)) static
+
+static bool usable(void)
+{
+    return sw_cpu_level() >= SW_CPU_AVX2;
+}
+
+KERNEL void conclude(sw_aead_job *job, const uint8_t tag[SW_AEAD_TAG_SIZE], bool sealing)
+{
+    uint8_t *place = job->data + job->len;
+    if (sealing) {
+        memcpy(place, tag, SW_AEAD_TAG_SIZE);
+        return;
+    }
+    __m128i difference = _mm_loadu_si128((const void *)place) ^ _mm_loadu_si128((const void *)tag);
+    job->authentic = _mm_testz_si128(difference, difference);
+}
+
+APART void run_single(sw_aead_job *job, bool sealing)
+{
+    _Alignas(word) uint8_t stream[SW_CHACHA20_STRETCH];
+    uint8_t key[SW_POLY1305_KEY_SIZE], tag[SW_AEAD_TAG_SIZE];
+    sw_chacha20_single_avx2(stream, job, 0, SW_CHACHA20_BLOCK + job->len);
+    memcpy(key, stream, sizeof key);
+    if (!sealing)
+        sw_poly1305_single_avx2(key, job, tag);
+
+    const uint8_t *in = input_of(job, sealing);
+    size_t at = SW_MIN(job->len, sizeof stream - SW_CHACHA20_BLOCK);
+    xor_bytes(job->data, in, stream + SW_CHACHA20_BLOCK, at);
+    for (; at < job->len; at += sizeof stream) {
+        sw_chacha20_single_avx2(stream, job, (uint32_t)(at / SW_CHACHA20_BLOCK + 1), job->len - at);
+        xor_bytes(job->data + at, in + at, stream, SW_MIN(job->len - at, sizeof stream));
+    }
+
+    if (sealing)
+        sw_poly1305_single_avx2(key, job, tag);
+    conclude(job, tag, sealing);
+}
+
+APART void run_group(const sw_aead_group *group, bool sealing)
+{
+    sw_group_keys keys;
+    uint8_t tags[SW_AVX2_LANES][SW_AEAD_TAG_SIZE];
+    sw_chacha20_start_avx2(&keys, group);
+    if (!sealing)
+        sw_poly1305_tags_avx2(&keys, group, tags);
+    sw_chacha20_xor_avx2(&keys, group, sealing);
+    if (sealing)
+        sw_poly1305_tags_avx2(&keys, group, tags);
+    for (size_t i = 0; i < group->count; i++)
+        conclude(group->jobs[i], tags[i], sealing);
+}
+
+/* With sixteen registers the compiler spills secrets where no name reaches, so this wipes the whole of the
+ * frames that the caller's last calls used. */
+APART void wipe_stack(size_t depth)
+{
+    uint8_t frames[GROUP_STACK];
+    sw_wipe(frames + sizeof frames - depth, depth);
+    _mm256_zeroall();
+}
+
+static void run_batch(sw_aead_job *jobs, size_t count, bool sealing)
+{
+    sw_aead_group groups[2];
+    groups[0].count = groups[1].count = 0;
+    for (size_t i = 0; i < count; i++) {
+        sw_aead_group *group = &groups[jobs[i].len > SHORT];
+        if (jobs[i].ad_len)
+            run_single(&jobs[i], sealing);
+        else
+            group->jobs[group->count++] = &jobs[i];
+        if (group->count == SW_AVX2_LANES) {
+            run_group(group, sealing);
+            group->count = 0;
+        }
+    }
+    for (sw_aead_group *group = groups; group < groups + SW_COUNT(groups); group++) {
+        if (group->count >= MIN_JOBS)
+            run_group(group, sealing);
+        else
+            for (size_t i = 0; i < group->count; i++)
+                run_single(group->jobs[i], sealing);
+    }
+    wipe_stack(count >= MIN_JOBS ? GROUP_STACK : SINGLE_STACK);
+}
+
+static void seal_batch(void *state, sw_aead_job *jobs, size_t count)
+{
+    (void)state;
+    run_batch(jobs, count, true);
+}
+
+static void open_batch(void *state, sw_aead_job *jobs, size_t count)
+{
+    (void)state;
+    run_batch(jobs, count, false);
+}
+
+const sw_aead_backend sw_aead_avx2 = {
+    .name = "avx2", .usable = usable, .seal = seal_batch, .open = open_batch
+};
