@@ -1,6 +1,8 @@
 /* The back end for AVX2. Jobs of like length run side by side, and the rest alone. */
+#include <immintrin.h>
+
 #include "core/util.h"
-#include "crypto/chacha20_avx2.h"
+#include "crypto/avx2.h"
 
 enum {
     MIN_JOBS = 3, /* where bench/aead.c finds a group level with its jobs alone */
@@ -29,23 +31,8 @@ KERNEL void conclude(sw_aead_job *job, const uint8_t tag[SW_AEAD_TAG_SIZE], bool
 
 APART void run_single(sw_aead_job *job, bool sealing)
 {
-    _Alignas(word) uint8_t stream[SW_CHACHA20_STRETCH];
-    uint8_t key[SW_POLY1305_KEY_SIZE], tag[SW_AEAD_TAG_SIZE];
-    sw_chacha20_single_avx2(stream, job, 0, SW_CHACHA20_BLOCK + job->len);
-    memcpy(key, stream, sizeof key);
-    if (!sealing)
-        sw_poly1305_single_avx2(key, job, tag);
-
-    const uint8_t *in = input_of(job, sealing);
-    size_t at = SW_MIN(job->len, sizeof stream - SW_CHACHA20_BLOCK);
-    xor_bytes(job->data, in, stream + SW_CHACHA20_BLOCK, at);
-    for (; at < job->len; at += sizeof stream) {
-        sw_chacha20_single_avx2(stream, job, (uint32_t)(at / SW_CHACHA20_BLOCK + 1), job->len - at);
-        xor_bytes(job->data + at, in + at, stream, SW_MIN(job->len - at, sizeof stream));
-    }
-
-    if (sealing)
-        sw_poly1305_single_avx2(key, job, tag);
+    uint8_t tag[SW_AEAD_TAG_SIZE];
+    sw_aead_single_avx2(job, sealing, tag);
     conclude(job, tag, sealing);
 }
 

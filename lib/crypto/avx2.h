@@ -2,9 +2,12 @@
  * Nothing branches on, or indexes by, anything but lengths. The caller wipes what they leave on the stack. */
 #pragma once
 
+#include "core/cpu.h"
 #include "crypto/aead.h"
 
-enum { SW_AVX2_LANES = 8, SW_POLY1305_KEY_SIZE = 32, SW_CHACHA20_BLOCK = 64 };
+#define KERNEL SW_TARGET_AVX2 __attribute__((always_inline)) static inline
+
+enum { SW_AVX2_LANES = 8, SW_POLY1305_KEY_SIZE = 32, SW_POLY1305_BLOCK = 16, SW_CHACHA20_BLOCK = 64 };
 
 /* From one job to SW_AVX2_LANES of them, none with associated data. */
 typedef struct {
@@ -27,10 +30,5 @@ void sw_chacha20_xor_avx2(const sw_group_keys *keys, const sw_aead_group *group,
 void sw_poly1305_tags_avx2(const sw_group_keys *keys, const sw_aead_group *group,
                            uint8_t (*tags)[SW_AEAD_TAG_SIZE]);
 
-/* A job's keystream from block `counter` on: `wanted` bytes at least, or as many as fit. */
-enum { SW_CHACHA20_STRETCH = 6 * SW_CHACHA20_BLOCK };
-void sw_chacha20_single_avx2(uint8_t stream[SW_CHACHA20_STRETCH], const sw_aead_job *job, uint32_t counter,
-                             size_t wanted);
-
-void sw_poly1305_single_avx2(const uint8_t key[SW_POLY1305_KEY_SIZE], const sw_aead_job *job,
-                             uint8_t tag[SW_AEAD_TAG_SIZE]);
+/* Enciphers or deciphers any one job, and computes its tag. */
+void sw_aead_single_avx2(const sw_aead_job *job, bool sealing, uint8_t tag[SW_AEAD_TAG_SIZE]);

@@ -48,10 +48,12 @@ KERNEL void keystream(word x[16], const sw_group_keys *keys, word job, word coun
 #pragma GCC unroll 16
     for (int i = 0; i < 16; i++)
         x[i] = start[i] = initial(keys, i, job, counter);
+    volatile word parked = x[8];
     for (int round = 0; round < 20; round += 2) {
-        quarter_rounds(x, 4, 0);
-        quarter_rounds(x, 4, 1);
+        quarter_rounds(x, &parked, 4, 0);
+        quarter_rounds(x, &parked, 4, 1);
     }
+    x[8] = parked;
 #pragma GCC unroll 16
     for (int i = 0; i < 16; i++)
         x[i] += start[i];

@@ -1,13 +1,10 @@
-/* What the AVX2 ChaCha20 kernels and their caller share. */
+/* What the AVX2 ChaCha20 kernels share. */
 #pragma once
 
 #include <immintrin.h>
 
 #include "core/bytes.h"
-#include "core/cpu.h"
 #include "crypto/avx2.h"
-
-#define KERNEL SW_TARGET_AVX2 __attribute__((always_inline)) static inline
 
 /* Keeps a step where it is written. Compilers otherwise finish one chain before they start the next, and
  * the core, which looks only so far ahead, runs a tenth slower. */
@@ -27,8 +24,10 @@ KERNEL word rotate(word x, int bits)
     return (word)_mm256_shuffle_epi8((__m256i)x, (__m256i)bytes);
 }
 
-/* Half a quarter round, on the first `width` columns (or with `skew` 1, diagonals), a step at a time. */
-KERNEL void half_round(word x[16], int width, int skew, int first_bits, int second_bits)
+/* Half a quarter round, on the first `width` columns (or with `skew` 1, diagonals), a step at a time.
+ * Four columns leave no register to work in, so x[8] then lives in `parked`: compilers spill far more. */
+KERNEL void half_round(word x[16], volatile word *parked, int width, int skew, int first_bits,
+                       int second_bits)
 {
 #pragma GCC unroll 20
     for (int n = 0; n < 20; n++) {
@@ -47,7 +46,10 @@ KERNEL void half_round(word x[16], int width, int skew, int first_bits, int seco
             *d = rotate(*d, first_bits);
             IN_ORDER(*d);
         } else if (step == 3) {
-            *c += *d;
+            bool in_memory = parked && c == &x[8];
+            *c = (in_memory ? *parked : *c) + *d;
+            if (in_memory)
+                *parked = *c;
             *b ^= *c;
             IN_ORDER(*b);
         } else {
@@ -57,10 +59,10 @@ KERNEL void half_round(word x[16], int width, int skew, int first_bits, int seco
     }
 }
 
-KERNEL void quarter_rounds(word x[16], int width, int skew)
+KERNEL void quarter_rounds(word x[16], volatile word *parked, int width, int skew)
 {
-    half_round(x, width, skew, 16, 12);
-    half_round(x, width, skew, 8, 7);
+    half_round(x, parked, width, skew, 16, 12);
+    half_round(x, parked, width, skew, 8, 7);
 }
 
 /* `out` is `in`, or clear of it. */

@@ -5,14 +5,12 @@
  * a lane, a carry needs no mask. */
 #include <immintrin.h>
 
-#include "core/cpu.h"
 #include "core/util.h"
 #include "crypto/avx2.h"
 
-#define KERNEL SW_TARGET_AVX2 __attribute__((always_inline)) static inline
 #define LOW UINT64_C(0xffffffff)
 
-enum { LANES = 4, BLOCK = 16 };
+enum { LANES = 4, BLOCK = SW_POLY1305_BLOCK };
 
 typedef uint64_t word __attribute__((vector_size(32)));
 
