@@ -11,7 +11,7 @@ typedef struct {
 static bool parse(const char *option, route *r)
 {
     sw_text link = sw_text_of(option), who = sw_text_split(&link, '=');
-    bool whole = sw_lwf_id_parse(&r->id, who) == SW_OK;
+    bool whole = lwf_parse_address(&r->id, who) == SW_OK;
     r->by_cell = whole || sw_hex_decode(r->id.cell, sizeof r->id.cell, who);
     r->by_hint = whole || sw_hex_decode(r->id.hint, sizeof r->id.hint, who);
     return (r->by_cell || r->by_hint || sw_text_is(who, "default")) && link.at &&
@@ -41,7 +41,7 @@ bool lwf_routes_install(lwf_capsule *c)
     route r;
     for (const char *option; (option = cli_next_value(c->call, "route", &cursor)) && parse(option, &r);) {
         lwf_record record = { .kind = LWF_ADD_ROUTE, .len = r.by_cell ? SW_LWF_CELL_SIZE : 0 };
-        if (!lwf_links_resolve(c, &r.place, &record.link))
+        if (!lwf_links_resolve(c, &r.place, &record.neighbour))
             return false;
         if (r.by_cell || !r.by_hint)
             lwf_capsule_tell(c, record, r.id.cell);
@@ -58,7 +58,7 @@ static int serve(lwf_capsule *c)
     int status = lwf_routes_check(c);
     if (status != CLI_OK)
         return status;
-    if (!lwf_links_open(c) || !lwf_capsule_start(c, false) || !lwf_routes_install(c) ||
+    if (!lwf_links_open(c) || !lwf_capsule_start(c) || !lwf_routes_install(c) ||
         !lwf_capsule_confine(c, (const char *[]){ NULL }))
         return CLI_FAILED;
     while (lwf_capsule_turn(c, UINT64_MAX))
@@ -83,6 +83,6 @@ const cli_command lwf_switch = {
         "WHO is an address, a CellID, a hint or 'default'. Frames are forwarded only from a LINK that some\n"
         "route leads to, so both ends need one.",
     .example = "sealwire lwf switch --route lwf3:...=192.0.2.7:8710 --route default=eth1/02:00:00:00:00:0b",
-    .options = (const cli_option[]){ LWF_ROUTE_OPTION, LWF_DAEMON_OPTIONS, LWF_STATE_OPTION, { 0 } },
+    .options = (const cli_option[]){ LWF_STATE_OPTION, LWF_ROUTE_OPTION, LWF_DAEMON_OPTIONS, { 0 } },
     .run = run,
 };

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.terminal import Terminal
 from harness.wait import wait_until
 
 from . import wire
@@ -79,6 +80,14 @@ def test_a_stranger_is_refused_or_shown_as_unverified(bob, py):
     assert opened.stdout == b"hi"
     assert b"unverified" in opened.stderr
     assert bob.fails("open", input=wire.seal(py, stranger, Message.file("", b"not for bob")))
+
+
+def test_a_terminal_is_not_steered_by_what_is_opened(bob, py):
+    bob.write("bundle", wire.seal(py, bob.card, Message.file("", b"one\x1b[2J\ntwo\n")))
+    terminal = Terminal(["sh", "-c", 'exec "$@" <bundle', "sh", *bob.argv("open")], bob.directory)
+    bob.lab.callback(terminal.close)
+    assert terminal.wait() == 0
+    assert terminal.text.startswith("one\\x1b[2J\r\ntwo\r\n")
 
 
 def expect_refusal(bob, bundle, what):
@@ -193,4 +202,6 @@ def test_inspect_points_at_the_damage(bob, py):
     assert verdicts(card + flipped(first, 99) + second, 1) == [good, ("bad", "unchecked"), good]
     assert verdicts(card + with_crc(flipped(first[:-4], 99)), 1) == [good, ("ok", "bad")]
     assert verdicts(card + first[:-1], 1) == [good]
-    assert verdicts(first, None) == [("ok", "unknown")]
+    assert verdicts(first, 0) == [good], "a contact needs no card"
+    bob.cli("contact", "remove", "py")
+    assert verdicts(first, 0) == [("ok", "unknown")]

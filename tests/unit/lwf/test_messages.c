@@ -81,7 +81,7 @@ TEST(a_tenth_lost_costs_about_a_tenth_more)
     village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, sizeof stream });
     expect_delivery(sizeof stream);
     assert_in_range(fragments, 540, 640);
-    assert_int_equal(sw_lwf_node_count(a->node, SW_LWF_RESENDS), fragments - 523);
+    assert_int_equal(sw_lwf_node_counter(a->node, SW_LWF_RESENDS), fragments - 523);
     village_free(v);
 }
 
@@ -184,7 +184,7 @@ TEST(fragments_that_contradict_each_other_end_the_message)
 TEST(four_messages_are_open_for_a_peer_and_32_in_all_until_they_idle)
 {
     start();
-    b->options.sessions = 9;
+    b->options.max_sessions = 9;
     village_arrive(v, 1);
     for (size_t i = 2; i < VILLAGERS; i++) {
         village_connect(village_arrive(v, i), b);
