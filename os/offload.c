@@ -127,6 +127,8 @@ void os_split_take(os_splitter *s, uint8_t *out)
 
 /* ---- Coalescing ---- */
 
+enum { MIN_SEGMENT = 8 }; /* Linux 7.3 takes a run of shorter ones, but does not give the same packets back */
+
 /* The kernel will compute lengths and checksums afresh, so they must already be what it would compute. That
  * rules out the other spelling of a checksum of zero: 0xffff, and to UDP, 0. */
 static bool is_exact(const uint8_t *ip, size_t len)
@@ -181,7 +183,8 @@ bool os_coalesce_add(os_coalescer *c, uint8_t *packet, size_t len)
 {
     if (c->count == 0) {
         size_t header_len = headers_len(packet, len);
-        bool plain = header_len && sw_ip_header_len(packet) == SW_IP_MIN_HEADER &&
+        bool plain = header_len && len - header_len >= MIN_SEGMENT &&
+                     sw_ip_header_len(packet) == SW_IP_MIN_HEADER &&
                      (sw_ip_fragment(packet) & ~(unsigned)SW_IP_DONT_FRAGMENT) == 0;
         c->header_len = plain ? header_len : 0;
         c->total_len = c->header_len;

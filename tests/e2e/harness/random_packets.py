@@ -76,7 +76,7 @@ def _corrupt(rng, packet):
 def tcp_run(rng, src, dst):
     """Consecutive segments of one flow, with now and then one that does not fit."""
     fields, run = tcp_fields(rng), []
-    mss = rng.choice([1, 2, 99, 536, MAX_SIZE - 120])
+    mss = rng.choice([1, 7, 8, 99, 536, MAX_SIZE - 120])
     id_step = rng.choice([1, 1, 1, 1, 0, 2, 256, -1])
     for _ in range(rng.randrange(2, 16)):
         size = (
@@ -92,7 +92,7 @@ def tcp_run(rng, src, dst):
 
 def udp_run(rng, src, dst):
     """Datagrams of one size and flow, with now and then one that does not fit."""
-    size, ident, run = rng.randrange(MAX_SIZE - 27), rng.getrandbits(15), []
+    size, ident, run = rng.randrange(rng.choice([16, MAX_SIZE - 27])), rng.getrandbits(15), []
     fragment = rng.choice([DF, 0])
     for n in range(8):
         fields = {"data": rng.randbytes(size), "ident": ident + n, "fragment": fragment}

@@ -49,8 +49,8 @@ TEST(a_stream_is_gathered_up_to_the_limits)
     static const struct {
         size_t count, mss, runs;
     } cases[] = {
-        { 2, 1, 1 },     { OS_MAX_RUN, 100, 1 }, { OS_MAX_RUN + 1, 100, 2 },
-        { 47, 1384, 1 }, { 48, 1384, 2 },        { MAX_PACKETS, 1383, 3 },
+        { 2, 7, 2 },     { 2, 8, 1 },     { OS_MAX_RUN, 100, 1 },   { OS_MAX_RUN + 1, 100, 2 },
+        { 47, 1384, 1 }, { 48, 1384, 2 }, { MAX_PACKETS, 1383, 3 },
     };
     for (size_t i = 0; i < SW_COUNT(cases); i++) {
         make_stream(cases[i].count, cases[i].mss);
@@ -144,7 +144,7 @@ TEST(a_stream_with_loss_reordering_and_runts_stays_whole)
 {
     for (size_t round = 0; round < 100; round++) {
         size_t count = 20 + random_below(MAX_PACKETS - 20);
-        make_stream(count, 1 + random_below(1400));
+        make_stream(count, 8 + random_below(1400));
         for (size_t faults = 0; faults < 3; faults++) {
             size_t i = random_below(count);
             packets[i] = packets[random_below(count)];
