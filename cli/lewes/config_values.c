@@ -146,8 +146,8 @@ READER(exit)
     lewes_exit exit = { .address.port = SW_LEWES_CONTROL_PORT };
     if (c->exit_count == LEWES_MAX_EXITS)
         return "at most 1024 exits";
-    if (sw_lewes_key_parse(sw_text_split(&text, '@'), exit.key) != SW_OK || !text.at ||
-        !parse_address(text, &exit.address) || !exit.address.port)
+    if (sw_lewes_key_parse(sw_text_trim(sw_text_split(&text, '@')), exit.key) != SW_OK || !text.at ||
+        !parse_address(sw_text_trim(text), &exit.address) || !exit.address.port)
         return "\"KEY@IP:PORT\" for each exit, where KEY is what 'sealwire lewes id' prints there";
     c->exits[c->exit_count++] = exit;
     return NULL;

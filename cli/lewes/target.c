@@ -1,5 +1,7 @@
 #include "cli/lewes/target.h"
 
+#include <ctype.h>
+
 #include "cli/lewes/pool.h"
 
 /* With no port, IPv6 needs no brackets. */
@@ -11,24 +13,48 @@ static bool parse_remote(const char *address, cli_remote *remote)
     return cli_remote_parse(sw_text_of(is_bare ? whole.text : address), SW_LEWES_CONTROL_PORT, remote);
 }
 
+/* As it was pasted, less any blanks and line breaks. What is too long to be a key or a pin is cut. */
+static sw_label unwrap(const char *pasted)
+{
+    sw_label word = { 0 };
+    for (size_t len = 0; *pasted && len < sizeof word.text - 1; pasted++)
+        if (!isspace((unsigned char)*pasted))
+            word.text[len++] = *pasted;
+    return word;
+}
+
+/* NULL, or what is wrong with it. */
+static const char *parse_key(const char *text, uint8_t key[SW_LEWES_KEY_SIZE])
+{
+    uint8_t converted[SW_LEWES_KEY_SIZE];
+    if (sw_lewes_key_parse(sw_text_of(text), key) == SW_OK && sw_lewes_sphinx_key(key, converted) == SW_OK)
+        return NULL;
+    if (strpbrk(text, "+/="))
+        return "it looks like a WireGuard key";
+    for (const char *c = text; *c; c++)
+        if (!isalnum((unsigned char)*c))
+            return *c & 0x80 ? "a character in it is not ASCII, and may be invisible" : "it has punctuation";
+    return strlen(text) < 43   ? "it is too short"
+           : strlen(text) > 44 ? "it is too long"
+                               : "a character is wrong, or in the wrong case";
+}
+
 bool lewes_target_parse(const cli_call *call, const char *address, const char *key, const char *pin_option,
                         lewes_target *target)
 {
     const char *kem = cli_value(call, "kem"), *pin = cli_value(call, pin_option);
-    uint8_t converted[SW_LEWES_KEY_SIZE];
     *target = (lewes_target){ .kem = SW_LEWES_XWING, .pinned = pin };
     if (!parse_remote(address, &target->remote))
         return !cli_usage_error(call, "%s is no address: write HOST or HOST:PORT, with IPv6 in brackets",
                                 sw_text_quote(sw_text_of(address)).text);
-    if (sw_lewes_key_parse(sw_text_trim(sw_text_of(key)), target->key) != SW_OK ||
-        sw_lewes_sphinx_key(target->key, converted) != SW_OK)
-        return !cli_usage_error(call,
-                                "the key of %s is not an Ed25519 key in base58, as 'lewes id' prints it",
-                                target->remote.text);
+    const char *fault = parse_key(unwrap(key).text, target->key);
+    if (fault)
+        return !cli_usage_error(call, "the key of %s is not one in base58, as 'lewes id' prints it: %s",
+                                target->remote.text, fault);
     if (kem && !lewes_kem_parse(sw_text_of(kem), &target->kem))
         return !cli_usage_error(call, "--kem cannot be %s: write " LEWES_KEM_NAMES,
                                 sw_text_quote(sw_text_of(kem)).text);
-    if (pin && !sw_hex_decode(target->pin, sizeof target->pin, sw_text_of(pin)))
+    if (pin && !sw_hex_decode(target->pin, sizeof target->pin, sw_text_of(unwrap(pin).text)))
         return !cli_usage_error(call, "--%s takes 64 hex digits, as 'lewes id --pins' prints them",
                                 pin_option);
     return true;

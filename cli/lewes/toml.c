@@ -15,16 +15,18 @@ static bool fail(lewes_toml *t, const char *fault)
     return false;
 }
 
+/* CR ends a line too, or a file saved that way would be one long comment. */
 static int peek(const lewes_toml *t)
 {
-    return t->rest.len ? (unsigned char)*t->rest.at : EOF;
+    return t->rest.len == 0 ? EOF : *t->rest.at == '\r' ? '\n' : (unsigned char)*t->rest.at;
 }
 
 static int take(lewes_toml *t)
 {
     int c = peek(t);
+    size_t len = t->rest.len >= 2 && memcmp(t->rest.at, "\r\n", 2) == 0 ? 2 : 1;
     if (c != EOF)
-        t->rest = (sw_text){ t->rest.at + 1, t->rest.len - 1 };
+        t->rest = (sw_text){ t->rest.at + len, t->rest.len - len };
     t->lines_read += c == '\n';
     return c;
 }
@@ -38,7 +40,7 @@ static bool accept(lewes_toml *t, int c)
 static void skip(lewes_toml *t, bool lines)
 {
     do {
-        while (accept(t, ' ') || accept(t, '\t') || accept(t, '\r'))
+        while (accept(t, ' ') || accept(t, '\t'))
             continue;
         if (accept(t, '#'))
             while (peek(t) != '\n' && take(t) != EOF)

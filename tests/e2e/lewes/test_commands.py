@@ -64,8 +64,12 @@ def test_help_has_an_example_and_the_state_directory(command):
         (["regster"], "register"),
         (["gateway"], "CONFIG"),
         (["probe", "127.0.0.1"], "KEY"),
-        (["probe", "127.0.0.1", KEY[:-4]], "base58"),
-        (["probe", "127.0.0.1", "0" + KEY[1:]], "base58"),
+        (["probe", "127.0.0.1", KEY[:-4]], "too short"),
+        (["probe", "127.0.0.1", 1000 * KEY], "too long"),
+        (["probe", "127.0.0.1", f'"{KEY}"'], "punctuation"),
+        (["probe", "127.0.0.1", f"{KEY}\u00a0"], "not ASCII"),
+        (["probe", "127.0.0.1", 43 * "A" + "="], "WireGuard"),
+        (["probe", "127.0.0.1", "0" + KEY[1:]], "a character is wrong"),
         (["probe", "127.0.0.1:65536", KEY], "65536"),
         (["probe", "127.0.0.1", KEY, "--kem", "mceliece"], "ml-kem-768"),
         (["probe", "127.0.0.1", KEY, "--pin", "abc"], "--pin"),
@@ -80,6 +84,13 @@ def test_help_has_an_example_and_the_state_directory(command):
 )
 def test_wrong_usage_says_what_is_wrong(user, arguments, named):
     assert named in user.fails(*arguments, expect=2)
+
+
+def test_a_key_and_a_pin_may_be_pasted_with_spaces_and_line_breaks(gateway, user):
+    gateway.serve(crypto={"static_kem_key": True})
+    pin = gateway.json("id", "--pins")["pins"]["x-wing"]
+    key, pasted = (f" {word[:20]}\r\n  {word[20:]}\n" for word in (gateway.text, pin.upper()))
+    assert user.json("probe", gateway.address, key, "--pin", pasted)["pin"] == pin
 
 
 @pytest.mark.parametrize("kem", [kem.name for kem in KEMS])

@@ -28,6 +28,8 @@ kem_algorithm = "ml-kem-768"  # "x25519" is for Nym's clients
 SAVED_AS = {
     "plain": SAMPLE.encode(),
     "Notepad": codecs.BOM_UTF8 + SAMPLE.replace("\n", "\r\n").encode(),
+    "CR alone": SAMPLE.replace("\n", "\r").encode(),
+    "UTF-16": SAMPLE.encode("utf-16"),
     "no last newline": SAMPLE.strip().encode(),
     "indented": SAMPLE.replace("\n", "\n\t  ").encode(),
     "packed": SAMPLE.replace(" = ", "=").replace("  #", "#").encode(),

@@ -76,14 +76,17 @@ def test_a_kill_at_each_write_of_sqlite(gateway, begin, faults):
     assert trial.outcomes == {"taken", "not taken"}
 
 
-def test_a_full_disk_takes_no_ticket(gateway, begin, faults):
+def test_a_disk_that_fills_at_each_write_of_sqlite(gateway, begin, faults):
     gateway.env |= faults.env
     trial = begin(Sqlite(gateway))
-    faults.disk.fail_from(2, errno.ENOSPC)
-    assert not trial.attempt()
-    faults.disk.mend()
-    trial.recover()
-    assert trial.outcomes == {"not taken"}
+    for step in itertools.count(1):
+        faults.disk.fail_from(step, errno.ENOSPC)
+        answered = trial.attempt()
+        faults.disk.mend()
+        if answered:
+            break
+        trial.recover()
+    assert "not taken" in trial.outcomes
 
 
 @pytest.mark.parametrize("fault", ["kill", "cut"])

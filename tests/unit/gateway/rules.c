@@ -27,7 +27,7 @@ bool expect_sound_config(sw_text text)
     char *copy = exact_copy(text.at, text.len);
     unsigned lines = 1;
     for (size_t i = 0; i < text.len; i++)
-        lines += text.at[i] == '\n';
+        lines += text.at[i] == '\n' || text.at[i] == '\r';
     bool valid = lewes_config_parse(&c, sw_bytes(copy, text.len), "/etc", &fault);
     if (valid) {
         assert_true(c.kems && !(c.kems & ~(unsigned)LEWES_ALL_KEMS));
