@@ -1,5 +1,5 @@
 #include <errno.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
 #include "cli/lewes/ticket_text.h"
 #include "cli/lewes/wallet.h"
@@ -26,7 +26,7 @@ static sw_lewes_authority *load(const char *directory)
     sw_text body;
     int err = cli_state_read(path.text, format, &contents, &body);
     if (err == -ENOENT) {
-        os_say("there is no authority in %s", directory);
+        os_say("there is no authority's key at %s", path.text);
         os_hint("run 'sealwire lewes authority init', or name its --state-dir");
     }
     sw_lewes_authority *authority = err ? NULL : authority_from(sw_buffer_text(&contents), path.text);
@@ -48,7 +48,7 @@ static sw_lewes_authority *import(const char *from)
     lewes_input input;
     sw_lewes_authority *authority =
         lewes_input_read(&input, from) ? authority_from(sw_buffer_text(&input.text), input.name) : NULL;
-    lewes_input_release(&input);
+    sw_buffer_release(&input.text);
     return authority;
 }
 
@@ -59,12 +59,13 @@ static bool was_written(const char *path, int err)
     return !err;
 }
 
-/* Stores a new key unless there is one. The caller holds the directory's lock. */
+/* Stores a new key unless there may be one, as behind a link to a disk that is not mounted. The caller holds
+ * the directory's lock. */
 static bool ensure_key(const char *directory, const char *from)
 {
     os_path path = os_path_format("%s/authority.key", directory);
-    if (access(path.text, F_OK) == 0) {
-        os_say("%s already holds a key, which is kept", path.text);
+    if (lstat(path.text, &(struct stat){ 0 }) == 0 || errno != ENOENT) {
+        os_say("%s is already there, and is kept", path.text);
         if (from)
             os_hint("name another --state-dir for the key of %s", from);
         return !from;
@@ -137,7 +138,27 @@ static bool is_grantable(const sw_lewes_order_info *order, const sw_lewes_ticket
     return true;
 }
 
-static int answer_order(const sw_lewes_authority *authority, const uint8_t *order,
+static int print_answer(const cli_call *call, const sw_lewes_verifier *key, const uint8_t *answer,
+                        const sw_lewes_order_info *order)
+{
+    char user_key[2 * SW_LEWES_USER_KEY_SIZE + 1];
+    sw_buffer out = { 0 };
+    sw_hex_encode(user_key, order->user_key, sizeof order->user_key);
+    lewes_public_key_write(&out, key);
+    lewes_letter_write(&out, &lewes_answer_letter, answer);
+    int status =
+        cli_value(call, "json") && !out.err
+            ? cli_print_json(lewes_book_json(order->type, order->expiry_day,
+                                             json_pack("{ss ss}", "user_key", user_key, "answer", out.data)))
+            : cli_print(&out);
+    sw_buffer_release(&out);
+    if (status == CLI_OK)
+        os_say("issued %s, to the user key %s", lewes_format_book(order->type, order->expiry_day).text,
+               user_key);
+    return status;
+}
+
+static int answer_order(const cli_call *call, const sw_lewes_authority *authority, const uint8_t *order,
                         const sw_lewes_ticket_type *only)
 {
     uint8_t answer[SW_LEWES_ANSWER_SIZE];
@@ -148,17 +169,9 @@ static int answer_order(const sw_lewes_authority *authority, const uint8_t *orde
         os_hint("ask the buyer for a new request");
         return CLI_FAILED;
     }
-    if (!is_grantable(&info, only))
-        return CLI_FAILED;
-    sw_buffer out = { 0 };
-    lewes_public_key_write(&out, sw_lewes_authority_verifier(authority));
-    lewes_letter_write(&out, &lewes_answer_letter, answer);
-    if (cli_print(&out) != CLI_OK)
-        return CLI_FAILED;
-    char user_key[2 * SW_LEWES_USER_KEY_SIZE + 1];
-    sw_hex_encode(user_key, info.user_key, sizeof info.user_key);
-    os_say("issued %s, to the user key %s", lewes_format_book(info.type, info.expiry_day).text, user_key);
-    return CLI_OK;
+    return is_grantable(&info, only)
+               ? print_answer(call, sw_lewes_authority_verifier(authority), answer, &info)
+               : CLI_FAILED;
 }
 
 static int issue(const cli_call *call)
@@ -173,8 +186,8 @@ static int issue(const cli_call *call)
     int status = CLI_FAILED;
     if (authority && lewes_input_read(&input, call->argument_count ? call->arguments[0] : NULL) &&
         lewes_letter_read(&input, &lewes_request_letter, order))
-        status = answer_order(authority, order, cli_value(call, "type") ? &only : NULL);
-    lewes_input_release(&input);
+        status = answer_order(call, authority, order, cli_value(call, "type") ? &only : NULL);
+    sw_buffer_release(&input.text);
     sw_lewes_authority_free(authority);
     return status;
 }
@@ -186,8 +199,8 @@ static const cli_command init_command = {
         "Give the public key to each gateway, and publish it for buyers to pin. A key that is already\n"
         "there is kept, and printed again.",
     .example = "sealwire lewes authority init > authority.pem",
-    .options = (const cli_option[]){ { "from", "FILE", "Take this secret key, in Nym's PEM, and make none" },
-                                     LEWES_TICKET_STATE_OPTION,
+    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+                                     { "from", "FILE", "Take this secret key, in Nym's PEM, and make none" },
                                      { "json", NULL, "Print JSON" },
                                      { 0 } },
     .run = init,
@@ -201,8 +214,9 @@ static const cli_command issue_command = {
         "Reads the request from FILE or the standard input. Taking payment first is up to you. Answering\n"
         "a request again is safe: the buyer gets the same book.",
     .example = "sealwire lewes authority issue request.txt > answer.txt",
-    .options = (const cli_option[]){ { "type", "TYPE", "Refuse a request for any other type of ticket" },
-                                     LEWES_TICKET_STATE_OPTION,
+    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+                                     { "type", "TYPE", "Refuse a request for any other type of ticket" },
+                                     { "json", NULL, "Print JSON" },
                                      { 0 } },
     .run = issue,
 };

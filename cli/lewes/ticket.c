@@ -7,19 +7,27 @@
 
 enum { MAX_TICKET = 1 << 16 };
 
-/* Turns an input of hex digits into its bytes. A ticket as bytes starts with a zero, and so is left alone. */
-static void unhex(lewes_input *input)
+/* White space, the quotes of a JSON string, and what a word processor adds. */
+static bool is_filler(uint8_t c)
 {
-    char *text = input->text.data;
+    return isspace(c) || c == '"' || c == '\'' || c >= 0x80;
+}
+
+/* Turns hex digits into their bytes. A ticket as bytes starts with a zero, and so is left alone. */
+static void unhex(sw_buffer *input)
+{
+    char *text = input->data;
     size_t digits = 0;
-    for (size_t i = 0; i < input->text.len; i++) {
-        if (isxdigit((uint8_t)text[i]))
+    if (!text[0])
+        return;
+    for (size_t i = 0; i < input->len; i++) {
+        if (digits == 1 && text[0] == '0' && tolower((uint8_t)text[i]) == 'x')
+            digits = 0;
+        else if (!is_filler((uint8_t)text[i]))
             text[digits++] = text[i];
-        else if (!isspace((uint8_t)text[i]) && text[i] != '"' && (uint8_t)text[i] < 0x80)
-            return;
     }
-    if (digits && sw_hex_decode((uint8_t *)input->bytes.data, digits / 2, sw_bytes(text, digits)))
-        sw_buffer_truncate(&input->bytes, digits / 2);
+    sw_buffer_truncate(input,
+                       sw_hex_decode((uint8_t *)text, digits / 2, sw_bytes(text, digits)) ? digits / 2 : 0);
 }
 
 static const char *reason_for(sw_status status)
@@ -67,8 +75,8 @@ static int print_valid(const sw_lewes_ticket_info *info, bool as_json)
 static int judge(const cli_call *call, const sw_lewes_verifier *key, lewes_input *input)
 {
     sw_lewes_ticket_info info = { .size = sizeof info };
-    unhex(input);
-    sw_status status = check(key, sw_buffer_text(&input->bytes), cli_value(call, "compatible"), &info);
+    unhex(&input->text);
+    sw_status status = check(key, sw_buffer_text(&input->text), cli_value(call, "compatible"), &info);
     if (status == SW_OK)
         return print_valid(&info, cli_value(call, "json"));
     os_say("the ticket in %s is invalid: %s", input->name, reason_for(status));
@@ -87,7 +95,7 @@ static int verify(const cli_call *call)
         os_hint("name the authority's public key with --authority");
     lewes_input input = { 0 };
     int status = key && lewes_input_read(&input, call->arguments[0]) ? judge(call, key, &input) : CLI_FAILED;
-    lewes_input_release(&input);
+    sw_buffer_release(&input.text);
     sw_lewes_verifier_free(key);
     return status;
 }
@@ -100,10 +108,10 @@ static const cli_command verify_command = {
         "FILE holds a ticket in Nym's stored form, as bytes or hex; - is the standard input. Exits 0 if it\n"
         "is valid, and else 1 with the reason. Only a gateway can tell whether it is fresh and unspent.",
     .example = "sealwire lewes ticket verify --authority authority.pem ticket.bin",
-    .options = (const cli_option[]){ { "authority", "PEM",
-                                       "The authority's public key (default: our own authority's)" },
+    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+                                     { "authority", "PEM",
+                                       "The authority's public key (default our own authority's)" },
                                      { "compatible", NULL, "Also accept tickets of Nym's 2026.2 wallet" },
-                                     LEWES_TICKET_STATE_OPTION,
                                      { "json", NULL, "Print JSON" },
                                      { 0 } },
     .run = verify,

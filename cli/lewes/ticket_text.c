@@ -1,6 +1,8 @@
 #include "cli/lewes/ticket_text.h"
 
+#include <errno.h>
 #include <stdio.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "crypto/pem.h"
@@ -28,10 +30,10 @@ bool lewes_ticket_type_option(const cli_call *call, sw_lewes_ticket_type *type)
     const char *name = cli_value(call, "type");
     if (!name)
         return true;
-    if (strncmp(name, "v1-", 3) == 0) /* as Nym spells them */
+    if (strncasecmp(name, "v1-", 3) == 0) /* as Nym spells them */
         name += 3;
     for (sw_lewes_ticket_type known = 0; known < SW_COUNT(type_names); known++) {
-        if (strcmp(name, type_names[known]) == 0) {
+        if (strcasecmp(name, type_names[known]) == 0) {
             *type = known;
             return true;
         }
@@ -68,25 +70,33 @@ sw_label lewes_format_book(uint64_t type, uint64_t expiry)
     return label;
 }
 
+json_t *lewes_book_json(uint64_t type, uint64_t expiry, json_t *more)
+{
+    json_t *book =
+        json_pack("{ss ss ss}", "type", lewes_ticket_type_name(type), "first_day",
+                  lewes_format_day(lewes_first_day(expiry)).text, "last_day", lewes_format_day(expiry).text);
+    int err = json_object_update(book, more);
+    json_decref(more);
+    if (err)
+        json_decref(book);
+    return err ? NULL : book;
+}
+
 bool lewes_input_read(lewes_input *input, const char *path)
 {
     bool is_stdin = !path || strcmp(path, "-") == 0;
     *input = (lewes_input){ .name = is_stdin ? "the standard input" : path };
     if (is_stdin && isatty(STDIN_FILENO))
         os_say("paste the text, then press Enter and Ctrl-D");
-    int err = is_stdin ? os_read_all(STDIN_FILENO, CLI_MAX_TEXT, &input->bytes)
-                       : os_file_read(path, CLI_MAX_TEXT, &input->bytes);
+    sw_buffer raw = { 0 };
+    int err =
+        is_stdin ? os_read_all(STDIN_FILENO, CLI_MAX_TEXT, &raw) : os_file_read(path, CLI_MAX_TEXT, &raw);
+    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, &input->text) != SW_OK)
+        err = input->text.err ? -ENOMEM : -EILSEQ;
+    sw_buffer_release(&raw);
     if (err)
-        os_say("cannot read %s: %s", input->name, strerror(-err));
-    else if (sw_text_decode((const uint8_t *)input->bytes.data, input->bytes.len, &input->text) != SW_OK)
-        sw_buffer_release(&input->text);
+        os_say("cannot read %s: %s", input->name, err == -EILSEQ ? "it is broken UTF-16" : strerror(-err));
     return !err;
-}
-
-void lewes_input_release(lewes_input *input)
-{
-    sw_buffer_release(&input->bytes);
-    sw_buffer_release(&input->text);
 }
 
 void lewes_letter_write(sw_buffer *out, const lewes_letter *letter, const uint8_t *bytes)
@@ -138,7 +148,7 @@ sw_lewes_verifier *lewes_public_key_read(const lewes_input *input)
         os_say("%s holds no ECASH VERIFICATION KEY", input->name);
     else if (status != SW_OK)
         os_say("cannot use the authority's key in %s: %s", input->name, sw_strerror(status));
-    if (status != SW_OK)
+    if (status != SW_OK && status != SW_ERR_NO_MEMORY)
         os_hint("the key is what 'sealwire lewes authority init' prints, with its BEGIN and END lines");
     return key;
 }
@@ -147,7 +157,7 @@ sw_lewes_verifier *lewes_public_key_load(const char *path)
 {
     lewes_input input;
     sw_lewes_verifier *key = lewes_input_read(&input, path) ? lewes_public_key_read(&input) : NULL;
-    lewes_input_release(&input);
+    sw_buffer_release(&input.text);
     return key;
 }
 

@@ -4,6 +4,7 @@
 
 #include <sealwire/lewes.h>
 
+#include "cli/output.h"
 #include "cli/state.h"
 #include "core/text.h"
 
@@ -26,14 +27,17 @@ sw_label lewes_format_day(uint64_t day); /* "2026-01-14" */
 /* "50 wireguard-entry tickets, good from 2026-01-14 to 2026-01-20 (UTC)" */
 sw_label lewes_format_book(uint64_t type, uint64_t expiry);
 
+/* { "type": ..., "first_day": ..., "last_day": ... }, and the members of `more`, which it takes. */
+json_t *lewes_book_json(uint64_t type, uint64_t expiry, json_t *more);
+
 /* A file, or with NULL or "-" the standard input. */
 typedef struct {
     const char *name;
-    sw_buffer bytes, text; /* the text is in UTF-8, and empty if the bytes are broken UTF-16 */
+    sw_buffer text; /* in UTF-8. What starts with two zeros, as a stored ticket does, is left as it is */
 } lewes_input;
 
+/* Release the text either way. */
 bool lewes_input_read(lewes_input *input, const char *path);
-void lewes_input_release(lewes_input *input);
 
 /* What passes between a wallet and an authority: a version byte and `size` more, as PEM. */
 typedef struct {

@@ -115,15 +115,18 @@ static wallet_entry *open_answer(wallet_file *wallet, const sw_lewes_verifier *k
     sw_status status = SW_ERR_NOT_FOUND;
     wallet_entry *entry = NULL;
     uint8_t book[SW_LEWES_BOOK_SIZE];
-    while (status == SW_ERR_NOT_FOUND && (entry = wallet_next(wallet, WALLET_REQUEST, entry)))
+    while (status != SW_OK && status != SW_ERR_AUTH && (entry = wallet_next(wallet, WALLET_REQUEST, entry))) {
         status = sw_lewes_book_open(key, entry->secret, &(sw_lewes_share){ 1, key, answer }, 1, book);
-    if (status == SW_ERR_NOT_FOUND) {
+        if (status == SW_ERR_MALFORMED || status == SW_ERR_UNSUPPORTED)
+            os_warn("cannot use a request in %s: %s", wallet->path.text, sw_strerror(status));
+    }
+    if (!entry) {
         os_say("the answer is to no request that is waiting in %s", wallet->path.text);
         os_hint("name the --state-dir that made the request");
         return NULL;
     }
     if (status != SW_OK) {
-        os_say("the answer is damaged or forged: %s", sw_strerror(status));
+        os_say("the answer is damaged or forged: a signature does not hold");
         os_hint("the request still waits, so the authority can answer it again");
         return NULL;
     }
@@ -174,7 +177,7 @@ static int add(const cli_call *call)
     bool has_answer = lewes_input_read(&input, call->argument_count ? call->arguments[0] : NULL) &&
                       lewes_letter_read(&input, &lewes_answer_letter, answer);
     sw_lewes_verifier *key = has_answer ? lewes_public_key_read(&input) : NULL;
-    lewes_input_release(&input);
+    sw_buffer_release(&input.text);
     if (!key)
         return CLI_FAILED;
     wallet_file wallet;
@@ -186,13 +189,12 @@ static int add(const cli_call *call)
 
 static json_t *describe_book(const wallet_file *wallet, const wallet_entry *book)
 {
-    return json_pack("{ss ss ss sb si si si sI ss}", "type", lewes_ticket_type_name(book->type), "first_day",
-                     lewes_format_day(lewes_first_day(book->expiry)).text, "last_day",
-                     lewes_format_day(book->expiry).text, "expired", book->expiry < lewes_today(), "left",
-                     (int)wallet_tickets_left(book), "shown", __builtin_popcountll(book->shown), "pending",
-                     (int)wallet_tickets_pending(wallet, book), "bytes_per_ticket",
-                     (json_int_t)sw_lewes_ticket_value((sw_lewes_ticket_type)book->type), "authority",
-                     lewes_fingerprint(pem_of(&book->authority)).text);
+    json_t *more = json_pack("{sb si si si sI ss}", "expired", book->expiry < lewes_today(), "left",
+                             (int)wallet_tickets_left(book), "shown", __builtin_popcountll(book->shown),
+                             "pending", (int)wallet_tickets_pending(wallet, book), "bytes_per_ticket",
+                             (json_int_t)sw_lewes_ticket_value((sw_lewes_ticket_type)book->type), "authority",
+                             lewes_fingerprint(pem_of(&book->authority)).text);
+    return lewes_book_json(book->type, book->expiry, more);
 }
 
 static int list_json(const wallet_file *wallet)
@@ -200,7 +202,10 @@ static int list_json(const wallet_file *wallet)
     json_t *books = json_array();
     unsigned tickets = 0;
     for (wallet_entry *book = NULL; (book = wallet_next(wallet, WALLET_BOOK, book));) {
-        json_array_append_new(books, describe_book(wallet, book));
+        if (json_array_append_new(books, describe_book(wallet, book)) < 0) {
+            json_decref(books);
+            return cli_print_json(NULL);
+        }
         tickets += book->expiry < lewes_today() ? 0 : wallet_tickets_left(book);
     }
     return cli_print_json(json_pack("{so si si si}", "books", books, "tickets", (int)tickets, "pending",
@@ -261,9 +266,9 @@ static const cli_command request_command = {
     .example = "sealwire lewes wallet request --authority authority.pem > request.txt",
     .options =
         (const cli_option[]){
+            LEWES_TICKET_STATE_OPTION,
             { "type", "TYPE", "wireguard-entry (default), wireguard-exit, mixnet-entry or mixnet-exit" },
             PIN_OPTION,
-            LEWES_TICKET_STATE_OPTION,
             { 0 } },
     .run = request,
 };
@@ -277,9 +282,9 @@ static const cli_command add_command = {
         "no pin takes the key of its first book.",
     .example = "sealwire lewes wallet add answer.txt",
     .options =
-        (const cli_option[]){ PIN_OPTION,
+        (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+                              PIN_OPTION,
                               { "epoch", "N", "The number by which gateways know that key (default 0)" },
-                              LEWES_TICKET_STATE_OPTION,
                               { 0 } },
     .run = add,
 };

@@ -82,7 +82,7 @@ static void describe(line *l, wallet_entry *e)
     }
 }
 
-static bool parse_line(wallet_file *wallet, sw_text text)
+static sw_status parse_line(wallet_file *wallet, sw_text text)
 {
     sw_text name = sw_text_split(&text, ' ');
     for (wallet_kind kind = 0; kind < WALLET_KINDS; kind++) {
@@ -90,21 +90,22 @@ static bool parse_line(wallet_file *wallet, sw_text text)
             continue;
         line l = { .rest = text };
         wallet_entry *entry = wallet_append(wallet, kind);
-        if (entry)
-            describe(&l, entry);
-        return entry && !l.bad && !l.rest.at;
+        if (!entry)
+            return SW_ERR_LIMIT;
+        describe(&l, entry);
+        return l.bad || l.rest.at ? SW_ERR_MALFORMED : SW_OK;
     }
-    return false;
+    return SW_ERR_MALFORMED;
 }
 
-size_t wallet_parse(wallet_file *wallet, sw_text body)
+sw_status wallet_parse(wallet_file *wallet, sw_text body, size_t *line_number)
 {
-    for (size_t line_number = 2; body.at; line_number++) {
+    sw_status status = SW_OK;
+    for (*line_number = 1; body.at && status == SW_OK; ++*line_number) {
         sw_text text = sw_text_trim(sw_text_split(&body, '\n'));
-        if (text.len && !parse_line(wallet, text))
-            return line_number;
+        status = text.len ? parse_line(wallet, text) : SW_OK;
     }
-    return 0;
+    return status;
 }
 
 void wallet_format(const wallet_file *wallet, sw_buffer *body)
@@ -121,13 +122,14 @@ static bool read_entries(wallet_file *wallet)
     sw_buffer contents = { 0 };
     sw_text body;
     int err = cli_state_read(wallet->path.text, format, &contents, &body);
-    size_t bad_line = err ? 0 : wallet_parse(wallet, body);
-    if (bad_line) {
-        os_say("%s:%zu: this line is damaged", wallet->path.text, bad_line);
+    size_t line_number;
+    sw_status status = err ? SW_OK : wallet_parse(wallet, body, &line_number);
+    if (status == SW_ERR_MALFORMED) {
+        os_say("%s:%zu: this line is damaged", wallet->path.text, line_number);
         os_hint("remove it to keep the rest; an older copy of a wallet would spend tickets twice");
     }
     sw_buffer_release(&contents);
-    return (!err || err == -ENOENT) && !bad_line;
+    return (!err || err == -ENOENT) && status == SW_OK;
 }
 
 bool wallet_open(wallet_file *wallet, const cli_call *call, bool create)
@@ -171,11 +173,14 @@ void wallet_close(wallet_file *wallet)
 
 wallet_entry *wallet_append(wallet_file *wallet, wallet_kind kind)
 {
-    wallet_entry *entry =
-        count_of(wallet) < WALLET_MAX_ENTRIES ? sw_buffer_extend(&wallet->entries, sizeof *entry) : NULL;
+    if (count_of(wallet) == WALLET_MAX_ENTRIES) {
+        os_say("%s has no room for more than %d requests, books and spends", wallet->path.text,
+               WALLET_MAX_ENTRIES);
+        return NULL;
+    }
+    wallet_entry *entry = sw_buffer_extend(&wallet->entries, sizeof *entry);
     if (!entry) {
-        os_say("%s has no room for more than %zu requests, books and spends", wallet->path.text,
-               count_of(wallet));
+        os_say("cannot use %s: %s", wallet->path.text, strerror(ENOMEM));
         return NULL;
     }
     memset(entry, 0, sizeof *entry);

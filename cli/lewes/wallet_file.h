@@ -41,8 +41,9 @@ bool wallet_save(const wallet_file *wallet);
 wallet_entry *wallet_append(wallet_file *wallet, wallet_kind kind); /* it moves the others */
 void wallet_close(wallet_file *wallet);
 
-/* Adds the entries of a file's body. Returns 0, or the number of the first bad line. */
-size_t wallet_parse(wallet_file *wallet, sw_text body);
+/* Adds the entries of a file's body. Errors: SW_ERR_MALFORMED (at that line of the file), SW_ERR_LIMIT
+ * (wallet_append failed). */
+sw_status wallet_parse(wallet_file *wallet, sw_text body, size_t *line_number);
 void wallet_format(const wallet_file *wallet, sw_buffer *body);
 
 /* The first entry of that kind after `previous`, which may be NULL. NULL at the end. */

@@ -78,6 +78,10 @@ static bool spend_anew(wallet_file *wallet, lewes_spend *spend, bool may_reuse)
     sw_status status = make_ticket(spend, book, index, now);
     if (status != SW_OK) {
         os_say("cannot spend from a book in %s: %s", wallet->path.text, sw_strerror(status));
+        char id[2 * WALLET_ID_SIZE + 1];
+        sw_hex_encode(id, book->id, sizeof book->id);
+        if (status == SW_ERR_MALFORMED)
+            os_hint("to spend from the other books, remove the line that holds %s", id);
         return false;
     }
     entry->type = book->type;

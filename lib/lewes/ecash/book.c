@@ -149,6 +149,7 @@ sw_status sw_lewes_book_open(const sw_lewes_verifier *verifier,
     if (status != SW_OK)
         sw_wipe(book, SW_LEWES_BOOK_SIZE);
     sw_wipe(&kept, sizeof kept);
+    sw_ecash_wipe_stack();
     return status;
 }
 
@@ -210,5 +211,6 @@ sw_status sw_lewes_book_spend(const uint8_t book[SW_LEWES_BOOK_SIZE], const sw_l
         sw_ecash_ticket_write(ticket, len, &payment, &terms);
     }
     sw_wipe(&secrets, sizeof secrets);
+    sw_ecash_wipe_stack();
     return sound ? SW_OK : SW_ERR_MALFORMED;
 }

@@ -53,6 +53,10 @@ sw_scalar sw_ecash_hash_to_scalar(sw_text message);
 sw_scalar sw_ecash_challenge(const uint8_t *start, const sw_writer *transcript);
 void sw_ecash_bases_init(sw_ecash_bases *bases);
 
+/* Arithmetic leaves copies of its operands below the caller's frame. Each public call that had a secret ends
+ * with this. */
+void sw_ecash_wipe_stack(void);
+
 /* The fixed attributes of the two tables. */
 sw_scalar sw_ecash_index_tag(void);
 sw_scalar sw_ecash_day_tag(void);

@@ -184,6 +184,7 @@ static sw_status hand_over_authority(sw_lewes_authority **out, sw_lewes_authorit
         derive_verifier(a);
     else
         sw_lewes_authority_free(a);
+    sw_ecash_wipe_stack();
     return status;
 }
 
@@ -209,6 +210,7 @@ void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_
         sw_ecash_write_scalar(&w, authority->y[i]);
     sw_pem_encode(pem, secret_label, bytes, sizeof bytes - w.left);
     sw_wipe(bytes, sizeof bytes);
+    sw_ecash_wipe_stack();
 }
 
 const sw_lewes_verifier *sw_lewes_authority_verifier(const sw_lewes_authority *authority)

@@ -142,6 +142,7 @@ sw_status sw_lewes_order_make(sw_lewes_ticket_type type, uint32_t expiry_day,
         sw_ecash_write_scalar(&w, secrets[kept[i]]);
     write_terms(&w, &q.h, &q);
     sw_wipe(secrets, sizeof secrets);
+    sw_ecash_wipe_stack();
     return SW_OK;
 }
 
@@ -194,26 +195,34 @@ static void write_tables(sw_writer *w, const sw_lewes_authority *authority, cons
     }
 }
 
+/* Not inlined, so that its frame is among those wiped. */
+__attribute__((noinline)) static void sign(sw_writer *w, const sw_lewes_authority *authority,
+                                           const sw_lewes_verifier *group, const request *q)
+{
+    const sw_scalar terms[] = { sw_scalar_of(q->expiry), sw_scalar_of(q->type) };
+    sw_g1 s;
+    SW_G1_SUM(&s, { exponent_of(authority, 2, terms, SW_COUNT(terms)), &q->h },
+              { authority->y[0], &q->hidden[0] }, { authority->y[1], &q->hidden[1] });
+    sw_ecash_write_g1(w, &q->h);
+    sw_ecash_write_g1(w, &s);
+    write_tables(w, authority, group, q->expiry);
+}
+
 sw_status sw_lewes_authority_issue(const sw_lewes_authority *authority, const sw_lewes_verifier *group,
                                    const uint8_t order[SW_LEWES_ORDER_SIZE],
                                    uint8_t answer[SW_LEWES_ANSWER_SIZE])
 {
     const sw_ecash_bases *bases = &authority->verifier.bases;
     request q;
-    sw_g1 h, s;
+    sw_g1 h;
     sw_status status = read_order(&q, order);
     if (status != SW_OK)
         return status;
     derive_h(&h, &q, bases);
     if (!sw_g1_equal(&h, &q.h) || !sw_scalar_equal(q.challenge, challenge_of(&q, bases, q.z, q.challenge)))
         return SW_ERR_AUTH;
-
-    const sw_scalar terms[] = { sw_scalar_of(q.expiry), sw_scalar_of(q.type) };
-    SW_G1_SUM(&s, { exponent_of(authority, 2, terms, SW_COUNT(terms)), &h },
-              { authority->y[0], &q.hidden[0] }, { authority->y[1], &q.hidden[1] });
-    sw_writer w = { .pos = answer, .left = SW_LEWES_ANSWER_SIZE };
-    sw_ecash_write_g1(&w, &h);
-    sw_ecash_write_g1(&w, &s);
-    write_tables(&w, authority, group ? group : &authority->verifier, q.expiry);
+    sign(&(sw_writer){ .pos = answer, .left = SW_LEWES_ANSWER_SIZE }, authority,
+         group ? group : &authority->verifier, &q);
+    sw_ecash_wipe_stack();
     return SW_OK;
 }

@@ -33,9 +33,10 @@ static void try_wallet(sw_text text)
 {
     wallet_file wallet = { .lock = -1 }, back = wallet;
     sw_buffer body = { 0 };
-    if (wallet_parse(&wallet, text) == 0) {
+    size_t line;
+    if (wallet_parse(&wallet, text, &line) == SW_OK) {
         wallet_format(&wallet, &body);
-        assert_int_equal(wallet_parse(&back, sw_buffer_text(&body)), 0);
+        assert_int_equal(wallet_parse(&back, sw_buffer_text(&body), &line), SW_OK);
         assert_true(sw_text_equal(sw_buffer_text(&wallet.entries), sw_buffer_text(&back.entries)));
         wallet_prune(&wallet, 20 * SW_LEWES_DAY);
     }

@@ -262,6 +262,26 @@ static sw_lewes_authority *signer_of(uint32_t number)
     return signer;
 }
 
+TEST(keys_that_cancel_out_make_no_group)
+{
+    /* The weights of signers 1 and 2 are 2 and -1. */
+    sw_lewes_verifier twice = *the_shop()->key, *group;
+    sw_g2_times(&twice.beta[3], &twice.beta[3], 2);
+    const sw_lewes_share shares[] = { { 1, the_shop()->key, NULL }, { 2, &twice, NULL } };
+    assert_int_equal(sw_lewes_verifier_combine(shares, 2, &group), SW_ERR_MALFORMED);
+    assert_null(group);
+}
+
+TEST(a_missing_key_is_an_error)
+{
+    sw_lewes_authority *authority;
+    sw_lewes_verifier *key;
+    shop_ticket t = shop_spend(0, NOON);
+    assert_int_equal(sw_lewes_authority_new((sw_text){ 0 }, &authority), SW_ERR_NOT_FOUND);
+    assert_int_equal(sw_lewes_verifier_new((sw_text){ 0 }, &key), SW_ERR_NOT_FOUND);
+    assert_int_equal(sw_lewes_ticket_verify(key, sw_bytes(t.bytes, t.len), true), SW_ERR_ARGUMENT);
+}
+
 TEST(two_signers_issue_the_same_book_as_one_authority)
 {
     const shop *s = the_shop();

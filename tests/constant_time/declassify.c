@@ -1,0 +1,49 @@
+/* All that is computed from a secret and may still steer the code. run.sh has the linker send each call of
+ * NAME from another file to __wrap_NAME. */
+#include "crypto/bls12_381/bls12_381.h"
+#include "crypto/curve25519.h"
+#include "crypto/mlkem/poly.h"
+#include "tests/constant_time/secret.h"
+
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names */
+#define DECLARE(name) __typeof__(name) __real_##name, __wrap_##name
+
+DECLARE(sw_mlkem_sample_uniform);
+DECLARE(sw_x25519);
+DECLARE(sw_scalar_decode);
+DECLARE(sw_pairings_equal);
+
+static bool revealed(bool verdict)
+{
+    reveal(&verdict, sizeof verdict);
+    return verdict;
+}
+
+/* rho comes from the seed, and is part of the public key. */
+void __wrap_sw_mlkem_sample_uniform(sw_mlkem_poly *f, const uint8_t rho[SW_MLKEM_BLOCK], uint8_t row,
+                                    uint8_t column)
+{
+    reveal(rho, SW_MLKEM_BLOCK);
+    __real_sw_mlkem_sample_uniform(f, rho, row, column);
+}
+
+/* Whether their key has small order. */
+bool __wrap_sw_x25519(uint8_t shared[SW_CURVE_KEY_SIZE], const uint8_t secret[SW_CURVE_KEY_SIZE],
+                      const uint8_t their_key[SW_CURVE_KEY_SIZE])
+{
+    return revealed(__real_sw_x25519(shared, secret, their_key));
+}
+
+/* Whether a stored secret is damaged. */
+bool __wrap_sw_scalar_decode(sw_scalar *out, const uint8_t bytes[SW_SCALAR_SIZE])
+{
+    return revealed(__real_sw_scalar_decode(out, bytes));
+}
+
+/* Whether a signature holds. */
+bool __wrap_sw_pairings_equal(const sw_g1 *p1, const sw_g2_prepared *q1, const sw_g1 *p2,
+                              const sw_g2_prepared *q2)
+{
+    return revealed(__real_sw_pairings_equal(p1, q1, p2, q2));
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
