@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "cli/lewes/commands.h"
 #include "cli/lewes/ticket_text.h"
 #include "cli/lewes/wallet.h"
 #include "cli/output.h"
@@ -199,9 +200,9 @@ static const cli_command init_command = {
         "Give the public key to each gateway, and publish it for buyers to pin. A key that is already\n"
         "there is kept, and printed again.",
     .example = "sealwire lewes authority init > authority.pem",
-    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+    .options = (const cli_option[]){ LEWES_STATE_OPTION,
                                      { "from", "FILE", "Take this secret key, in Nym's PEM, and make none" },
-                                     { "json", NULL, "Print JSON" },
+                                     LEWES_JSON_OPTION,
                                      { 0 } },
     .run = init,
 };
@@ -214,9 +215,9 @@ static const cli_command issue_command = {
         "Reads the request from FILE or the standard input. Taking payment first is up to you. Answering\n"
         "a request again is safe: the buyer gets the same book.",
     .example = "sealwire lewes authority issue request.txt > answer.txt",
-    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+    .options = (const cli_option[]){ LEWES_STATE_OPTION,
                                      { "type", "TYPE", "Refuse a request for any other type of ticket" },
-                                     { "json", NULL, "Print JSON" },
+                                     LEWES_JSON_OPTION,
                                      { 0 } },
     .run = issue,
 };

@@ -1,5 +1,6 @@
 #include <ctype.h>
 
+#include "cli/lewes/commands.h"
 #include "cli/lewes/ticket_text.h"
 #include "cli/lewes/wallet.h"
 #include "cli/output.h"
@@ -108,11 +109,11 @@ static const cli_command verify_command = {
         "FILE holds a ticket in Nym's stored form, as bytes or hex; - is the standard input. Exits 0 if it\n"
         "is valid, and else 1 with the reason. Only a gateway can tell whether it is fresh and unspent.",
     .example = "sealwire lewes ticket verify --authority authority.pem ticket.bin",
-    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+    .options = (const cli_option[]){ LEWES_STATE_OPTION,
                                      { "authority", "PEM",
                                        "The authority's public key (default our own authority's)" },
                                      { "compatible", NULL, "Also accept tickets of Nym's 2026.2 wallet" },
-                                     { "json", NULL, "Print JSON" },
+                                     LEWES_JSON_OPTION,
                                      { 0 } },
     .run = verify,
 };

@@ -8,11 +8,6 @@
 #include "cli/state.h"
 #include "core/text.h"
 
-#define LEWES_TICKET_STATE_OPTION                                                                            \
-    {                                                                                                        \
-        "state-dir", "DIR", "Where the wallet or the authority's keys are kept"                              \
-    }
-
 enum { LEWES_TICKET_TYPES = 4 };
 
 const char *lewes_ticket_type_name(uint64_t type);

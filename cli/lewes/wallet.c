@@ -1,4 +1,5 @@
 /* Buying books, and listing them. */
+#include "cli/lewes/commands.h"
 #include "cli/lewes/wallet_file.h"
 #include "cli/output.h"
 #include "os/log.h"
@@ -266,7 +267,7 @@ static const cli_command request_command = {
     .example = "sealwire lewes wallet request --authority authority.pem > request.txt",
     .options =
         (const cli_option[]){
-            LEWES_TICKET_STATE_OPTION,
+            LEWES_STATE_OPTION,
             { "type", "TYPE", "wireguard-entry (default), wireguard-exit, mixnet-entry or mixnet-exit" },
             PIN_OPTION,
             { 0 } },
@@ -282,7 +283,7 @@ static const cli_command add_command = {
         "no pin takes the key of its first book.",
     .example = "sealwire lewes wallet add answer.txt",
     .options =
-        (const cli_option[]){ LEWES_TICKET_STATE_OPTION,
+        (const cli_option[]){ LEWES_STATE_OPTION,
                               PIN_OPTION,
                               { "epoch", "N", "The number by which gateways know that key (default 0)" },
                               { 0 } },
@@ -296,7 +297,7 @@ static const cli_command list_command = {
         "Days are in UTC. A pending ticket was sent to a gateway that has not answered. A shown one was\n"
         "refused: it is among those left, but only 'register --reuse-shown' spends it.",
     .example = "sealwire lewes wallet list",
-    .options = (const cli_option[]){ LEWES_TICKET_STATE_OPTION, { "json", NULL, "Print JSON" }, { 0 } },
+    .options = (const cli_option[]){ LEWES_STATE_OPTION, LEWES_JSON_OPTION, { 0 } },
     .run = list,
 };
 

@@ -1,5 +1,6 @@
 """The commands that issue, keep and check tickets. No gateway takes part."""
 
+import base64
 import calendar
 import errno
 import json
@@ -150,6 +151,9 @@ def test_a_bad_answer_leaves_the_request_waiting(buyer):
     assert "damaged answer" in buyer.refuses("wallet", "add", input=answer[:-200])
     assert "damaged or forged" in buyer.refuses("wallet", "add", input=altered(answer, -3))
     assert "authority's key" in buyer.refuses("wallet", "add", input=altered(answer, 3))
+    assert (
+        "UTF-16" in buyer("wallet", "add", input=b"\xff\xfe-", text=False, expect=1).stderr.decode()
+    )
     assert "cannot read" in buyer.refuses("wallet", "add", buyer.directory / "nothing")
     assert buyer.listing() == {"books": [], "tickets": 0, "pending": 0, "requests": 1}
     assert "pin " not in buyer.wallet.read_text()
@@ -172,8 +176,46 @@ def test_an_authority_answers_one_sound_and_timely_request(buyer, authority, clo
 def test_a_secret_key_is_imported_but_never_replaced(buyer, authority):
     public = buyer("authority", "init", "--from", authority.secret_key).stdout
     assert public == authority("authority", "init").stdout
-    assert "already holds" in buyer.refuses("authority", "init", "--from", SAMPLES / "answer.txt")
+    assert "is kept" in buyer.refuses("authority", "init", "--from", SAMPLES / "answer.txt")
     assert buyer.secret_key.read_text() == authority.secret_key.read_text()
+
+
+def test_a_link_to_an_absent_key_is_never_replaced(authority):
+    authority.secret_key.unlink()
+    authority.secret_key.symlink_to("/nowhere/authority.key")
+    assert "no authority's key" in authority.refuses("authority", "init")
+    assert authority.secret_key.is_symlink()
+
+
+def test_an_answer_as_json_names_the_buyer(authority):
+    result = json.loads(authority("authority", "issue", SAMPLES / "request.txt", "--json").stdout)
+    order = base64.b64decode("".join((SAMPLES / "request.txt").read_text().splitlines()[1:-1]))
+    assert result == {
+        "type": "wireguard-entry",
+        "first_day": "2026-12-21",
+        "last_day": "2026-12-27",
+        "user_key": order[398:446].hex(),
+        "answer": (SAMPLES / "answer.txt").read_text(),
+    }
+
+
+def test_a_damaged_request_blocks_no_other(buyer):
+    buyer.keep("request")
+    header, request = buyer.wallet.read_text().splitlines(keepends=True)
+    buyer.wallet.write_text(header + request[:-3] + "ff\n" + request)
+    assert "cannot use a request" in buyer("wallet", "add", SAMPLES / "answer.txt").stderr
+    assert buyer.listing()["tickets"] == 50
+
+
+def test_a_full_wallet_refuses_and_keeps_all(buyer):
+    buyer.keep("request")
+    header, request = buyer.wallet.read_text().splitlines(keepends=True)
+    for count, words in (1000, "already holds 1000"), (2001, "no room for more than 2000"):
+        buyer.wallet.write_text(header + request * count)
+        said = buyer.refuses("wallet", "request")
+        assert words in said
+        assert "damaged" not in said
+        assert buyer.wallet.read_text() == header + request * count
 
 
 def test_old_books_go_when_a_new_one_comes_and_not_by_the_clock_alone(buyer, authority, clock):
@@ -214,6 +256,28 @@ def test_a_book_or_its_request_outlives_a_failure_at_any_step(buyer, faults, err
     assert result.returncode == 0
 
 
+@pytest.mark.parametrize("error", [None, errno.ENOSPC])
+def test_a_key_or_a_request_is_printed_only_once_it_is_stored(buyer, faults, error):
+    for words, stored in (
+        (("authority", "init"), buyer.secret_key),
+        (("wallet", "request"), buyer.wallet),
+    ):
+        for step in range(1, 50):
+            shutil.rmtree(buyer.directory, ignore_errors=True)
+            faults.disk.fail_from(step, error)
+            result = buyer(*words, env=faults.env, expect=None)
+            assert result.returncode in (0, 1 if error else CRASH_STATUS)
+            assert bool(result.stdout) == (result.returncode == 0)
+            assert stored.exists() or not result.stdout
+            before = stored.read_text() if stored.exists() else ""
+            buyer(*words)
+            assert stored.read_text().startswith(before)
+            if not faults.disk.has_failed:
+                break
+        assert step > 3
+        assert result.returncode == 0
+
+
 def test_a_ticket_verifies_as_bytes_or_hex(authority, tmp_path):
     wire = bytes.fromhex(sample_field("spend", -1))
     julian_day = SAMPLE_NOON // 86400 + 2440588
@@ -225,6 +289,7 @@ def test_a_ticket_verifies_as_bytes_or_hex(authority, tmp_path):
     result = json.loads(authority(*verify, "--json", input=stored, text=False).stdout)
     assert (result["valid"], result["day"], result["bytes"]) == (True, "2026-12-21", 500_000_000)
     assert result["nullifier"] in authority(*verify, input=stored.hex().upper() + "\r\n").stdout
+    assert result["nullifier"] in authority(*verify, input=f"'0x{stored.hex(' ', 8)}'").stdout
     assert "spend date" in authority.refuses(*verify, input=late.hex())
     assert "malformed" in authority.refuses(*verify, input=stored[:-1].hex())
     assert "malformed" in authority.refuses(*verify, input="")

@@ -2,11 +2,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "cli/lewes/commands.h"
 #include "cli/lewes/wallet_file.h"
 #include "tests/unit/tickets/shop.h"
 
 static char directory[64];
-static const cli_option options[] = { LEWES_TICKET_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
+static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
 static const cli_command command = { .options = options };
 static cli_given given[] = { { &options[0], directory }, { &options[1], "" } };
 static const cli_call plain = { .command = &command, .given = given, .given_count = 1 };

@@ -90,8 +90,9 @@ TEST(no_call_leaves_a_lasting_secret_on_the_stack)
         for (size_t j = 0; j < SW_ECASH_ATTRIBUTES; j++)
             found |= is_on_stack(s.authority->y[j]);
         if (sw_ecash_order_secret_read(&kept, s.secret) == SW_OK)
-            found |= is_on_stack(kept.sk) || is_on_stack(kept.v) || is_on_stack(kept.openings[0]) || is_on_stack(kept.openings[1]);
-        if (found) printf("step %zu left a secret\n", i);
+            found |= is_on_stack(kept.sk) || is_on_stack(kept.v) || is_on_stack(kept.openings[0]) ||
+                     is_on_stack(kept.openings[1]);
+        EXPECT(!found, "step %zu left a secret", i);
     }
     sw_lewes_authority_free(s.authority);
 }

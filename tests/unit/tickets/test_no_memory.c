@@ -1,0 +1,157 @@
+/* Each command, and a spend, with its Nth allocation failed, for every N. */
+#include <fcntl.h>
+#include <ftw.h>
+#include <unistd.h>
+
+#include "cli/lewes/commands.h"
+#include "cli/lewes/wallet_file.h"
+#include "tests/unit/tickets/shop.h"
+
+/* NOLINTBEGIN: the allocator's own names */
+#ifdef SW_SANITIZED
+#define REAL(name) __interceptor_##name
+#else
+#define REAL(name) __libc_##name
+#endif
+#define ALLOCATOR __attribute__((visibility("default"), no_sanitize("address", "undefined")))
+
+__typeof__(malloc) REAL(malloc);
+__typeof__(calloc) REAL(calloc);
+__typeof__(free) REAL(free);
+
+static volatile long countdown, blocks;
+
+ALLOCATOR void *malloc(size_t size)
+{
+    return --countdown ? blocks++, REAL(malloc)(size) : NULL;
+}
+
+ALLOCATOR void *calloc(size_t count, size_t size)
+{
+    return --countdown ? blocks++, REAL(calloc)(count, size) : NULL;
+}
+
+ALLOCATOR void free(void *block)
+{
+    blocks -= block != NULL;
+    REAL(free)(block);
+}
+/* NOLINTEND */
+
+static int pay(const cli_call *call)
+{
+    lewes_spend spend = { .type = SW_LEWES_WIREGUARD_ENTRY };
+    uint8_t stored[SW_LEWES_MAX_TICKET];
+    size_t len;
+    if (lewes_wallet_take(call, &spend) == LEWES_WALLET_FAILED)
+        return CLI_FAILED;
+    sw_lewes_ticket_export(sw_bytes(spend.ticket, spend.ticket_len), stored, sizeof stored, &len);
+    return os_write_all(STDOUT_FILENO, stored, len) != 0;
+}
+
+static int settle(const cli_call *call)
+{
+    lewes_spend spend = { .type = SW_LEWES_WIREGUARD_ENTRY };
+    return lewes_wallet_take(call, &spend) != LEWES_WALLET_PENDING ||
+           !lewes_wallet_settle(call, &spend, LEWES_SPEND_GONE);
+}
+
+static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
+static const cli_command pay_command = { .name = "pay", .options = options, .run = pay };
+static const cli_command settle_command = { .name = "settle", .options = options, .run = settle };
+static const cli_command root = {
+    .name = "lewes",
+    .commands = (const cli_command *const[]){ &lewes_authority, &lewes_wallet, &lewes_ticket, &pay_command,
+                                              &settle_command, NULL },
+};
+
+static int redirect(int fd, const char *path)
+{
+    int saved = dup(fd), file = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    assert_true(saved >= 0 && file >= 0 && dup2(file, fd) == fd);
+    close(file);
+    return saved;
+}
+
+static void restore(int fd, int saved)
+{
+    dup2(saved, fd);
+    close(saved);
+}
+
+static int run(const char *command, const char *output, long n, bool *was_short)
+{
+    char line[128], *argv[16] = { 0 }, *rest = line;
+    int argc = 0;
+    snprintf(line, sizeof line, "lewes %s --state-dir .", command);
+    while (rest)
+        argv[argc++] = strsep(&rest, " ");
+    int out = redirect(STDOUT_FILENO, output), err = redirect(STDERR_FILENO, "said");
+    blocks = 0;
+    countdown = n;
+    int status = cli_run(&root, argc, argv);
+    *was_short = countdown <= 0;
+    countdown = 0;
+    restore(STDOUT_FILENO, out);
+    restore(STDERR_FILENO, err);
+    EXPECT(blocks <= 0, "%s leaks without allocation %ld", command, n);
+    return status;
+}
+
+static sw_buffer contents(const char *path)
+{
+    sw_buffer text = { 0 };
+    os_file_read(path, CLI_MAX_TEXT, &text);
+    return text;
+}
+
+/* A failure must name its cause, print nothing, and leave the wallet as it was. */
+static void starve(const char *command, const char *output)
+{
+    bool was_short = true;
+    sw_buffer before = contents("lewes/wallet/tickets");
+    for (long n = 1; was_short; n++) {
+        int status = run(command, output, n, &was_short);
+        sw_buffer said = contents("said"), printed = contents(output),
+                  after = contents("lewes/wallet/tickets");
+        EXPECT(status == was_short && (n > 1 || was_short), "%s, %ld: status %d: %s", command, n, status,
+               said.data);
+        EXPECT(!was_short || (strstr(said.data, "memory") && !strstr(said.data, "damaged") && !printed.len),
+               "%s, %ld: %s", command, n, said.data);
+        /* A request is stored before it is printed, and one that never was does no harm. */
+        EXPECT(!was_short || (after.len >= before.len &&
+                              sw_text_equal(sw_bytes(after.data, before.len), sw_buffer_text(&before))),
+               "%s, %ld: the wallet changed", command, n);
+        sw_buffer_release(&said);
+        sw_buffer_release(&printed);
+        sw_buffer_release(&after);
+    }
+    sw_buffer_release(&before);
+}
+
+static int remove_entry(const char *path, const struct stat *info, int kind, struct FTW *place)
+{
+    (void)info, (void)kind, (void)place;
+    return remove(path);
+}
+
+TEST(a_failed_allocation_is_a_clean_error_and_loses_nothing)
+{
+    char directory[] = "/tmp/sealwire-memory-XXXXXX";
+    assert_true(mkdtemp(directory) && chdir(directory) == 0);
+    lewes_format_day(0); /* so that the C library has loaded its time zone */
+    starve("authority init --json", "out");
+    starve("wallet request --authority lewes/authority.pem", "request");
+    starve("authority issue request --json", "out");
+    starve("authority issue request", "answer");
+    starve("wallet add answer", "out");
+    starve("pay", "ticket");
+    starve("ticket verify ticket --json", "out");
+    starve("wallet list", "out");
+    starve("settle", "out");
+    starve("wallet list --json", "out");
+    sw_buffer listing = contents("out");
+    assert_non_null(strstr(listing.data, "\"tickets\":49,\"pending\":0"));
+    sw_buffer_release(&listing);
+    assert_int_equal(nftw(directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+}
