@@ -8,7 +8,7 @@ cd "$(dirname "$0")/../.."
 
 out=build/constant_time
 flags=(-std=c11 -D_GNU_SOURCE -DNDEBUG -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fPIC -fvisibility=hidden
-    -gdwarf-4 -ffunction-sections -I. -Ilib -Iinclude)
+    -Werror -gdwarf-4 -ffunction-sections -I. -Ilib -Iinclude)
 mlkem=(lib/crypto/mlkem/!(openssl).c)
 sources=("${mlkem[@]}" lib/crypto/{bls12_381,blake3}/*.c lib/lewes/ecash/*.c lib/lewes/{bincode,credential}.c
     lib/crypto/{aead!(_ipsec_mb|_avx*),base64,blake2b,curve25519,init,pem,random,sha256,sha3,xwing}.c lib/core/text.c

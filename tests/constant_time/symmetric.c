@@ -37,7 +37,7 @@ TEST(secret_blake2b)
     }
 }
 
-/* Every third tag is forged. With `len` 0 the lengths vary. */
+/* Every fifth job has associated data, and every third tag is forged. With `len` 0 the lengths vary. */
 static void seal_and_open(sw_aead *aead, size_t count, size_t len)
 {
     static uint8_t data[JOBS][MAX_LEN + SW_AEAD_TAG_SIZE], keys[JOBS][SW_AEAD_KEY_SIZE], ad[40];
@@ -45,7 +45,7 @@ static void seal_and_open(sw_aead *aead, size_t count, size_t len)
     for (size_t i = 0; i < count; i++) {
         jobs[i] = (sw_aead_job){ .key = keys[i],
                                  .ad = ad,
-                                 .ad_len = random_below(sizeof ad),
+                                 .ad_len = i % 5 == 4 ? random_below(sizeof ad) : 0,
                                  .data = data[i],
                                  .len = len ? len : random_below(MAX_LEN) >> random_below(12) };
         random_secret(keys[i], sizeof keys[i]);
@@ -66,10 +66,12 @@ static void seal_and_open(sw_aead *aead, size_t count, size_t len)
 TEST(secret_chacha20_poly1305)
 {
     static const size_t lengths[] = { 0, 64, 1420 };
-    for (const sw_aead_backend *backend = sw_aead_best(); backend; backend = sw_aead_best_after(backend)) {
+    for (const sw_aead_backend *const *backend = sw_aead_backends; *backend; backend++) {
         sw_aead aead;
-        print_message("back end: %s\n", backend->name);
-        assert_int_equal(sw_aead_init(&aead, backend), SW_OK);
+        if (*backend == &sw_aead_sodium || ((*backend)->usable && !(*backend)->usable()))
+            continue;
+        print_message("back end: %s\n", (*backend)->name);
+        assert_int_equal(sw_aead_init(&aead, *backend), SW_OK);
         for (size_t count = 1; count <= JOBS; count++)
             for (size_t i = 0; i < SW_COUNT(lengths); i++)
                 seal_and_open(&aead, count, lengths[i]);

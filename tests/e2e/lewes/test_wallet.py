@@ -250,7 +250,7 @@ def test_a_book_or_its_request_outlives_a_failure_at_any_step(buyer, faults, err
         assert (len(listing["books"]), listing["requests"]) in [(0, 1), (1, 0)]
         assert result.returncode in (0, 1 if error else CRASH_STATUS)
         assert listing["books"] or result.returncode
-        if not faults.disk.has_failed:
+        if faults.disk.steps < step:
             break
     assert step > 3
     assert result.returncode == 0
@@ -272,7 +272,7 @@ def test_a_key_or_a_request_is_printed_only_once_it_is_stored(buyer, faults, err
             before = stored.read_text() if stored.exists() else ""
             buyer(*words)
             assert stored.read_text().startswith(before)
-            if not faults.disk.has_failed:
+            if faults.disk.steps < step:
                 break
         assert step > 3
         assert result.returncode == 0

@@ -9,7 +9,8 @@
 static char directory[64];
 static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
 static const cli_command command = { .options = options };
-static cli_given given[] = { { &options[0], directory }, { &options[1], "" } };
+static cli_given given[] = { { .option = &options[0], .value = directory },
+                             { .option = &options[1], .value = "" } };
 static const cli_call plain = { .command = &command, .given = given, .given_count = 1 };
 static const cli_call reusing = { .command = &command, .given = given, .given_count = 2 };
 
