@@ -82,9 +82,7 @@ static void take_segment(const os_splitter *s, uint8_t *ip, size_t len)
     size_t payload_len = len - s->header_len, before = s->offset - s->header_len;
     size_t ip_len = sw_ip_header_len(s->packet);
     uint8_t *transport = ip + ip_len, *checksum = transport + checksum_field(s->packet);
-    uint64_t sum = sw_checksum_add(0, s->packet + s->offset, payload_len);
     memcpy(ip, s->packet, s->header_len);
-    memcpy(ip + s->header_len, s->packet + s->offset, payload_len);
 
     add_to_field(ip + SW_IP_ID, 2, before / s->vnet.gso_size);
     sw_ip_finish_header(ip, len);
@@ -98,6 +96,7 @@ static void take_segment(const os_splitter *s, uint8_t *ip, size_t len)
         sw_store_be(transport + SW_UDP_LENGTH, len - ip_len, 2);
     }
 
+    uint64_t sum = sw_checksum_copy(sw_cpu_level(), 0, ip + s->header_len, s->packet + s->offset, payload_len);
     if (s->vnet.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM) {
         /* Keep the kernel's pseudo-header, which knows about source routes, and exchange only its length. */
         sum += (uint16_t)~htons((uint16_t)(s->len - ip_len)) + (uint64_t)htons((uint16_t)(len - ip_len));

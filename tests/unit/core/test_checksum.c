@@ -9,9 +9,13 @@ enum { MAX_LEN = 128 << 10 };
 static void expect_naive_sum(const uint8_t *data, size_t len, uint16_t want)
 {
     for (sw_cpu cpu = SW_CPU_PORTABLE; cpu <= sw_cpu_level(); cpu++) {
-        uint16_t got = ntohs(sw_checksum_fold(sw_checksum_add_with(cpu, 0, data, len)));
+        uint16_t got = ntohs(sw_checksum_fold(sw_checksum_copy(cpu, 0, NULL, data, len)));
         EXPECT(got == want, "level %d, %zu bytes at %p: got %04x, want %04x", cpu, len, (const void *)data,
                got, want);
+        uint8_t *copy = exact_zeros(len);
+        assert_int_equal(ntohs(sw_checksum_fold(sw_checksum_copy(cpu, 0, copy, data, len))), want);
+        EXPECT(memcmp(copy, data, len) == 0, "level %d copies %zu bytes wrongly", cpu, len);
+        free(copy);
     }
     assert_int_equal(ntohs(sw_checksum_fold(sw_checksum_add(0, data, len))), want);
 }
