@@ -28,8 +28,8 @@ Figures: the median (and range) of {rounds} round(s).
 Frames: processor time on one core, through the public API. Each batch is made by sealwire, signed \
 and verified by libsodium alone, and taken by sealwire. Our time includes the cipher and the CRC, \
 and in Mode A the handshake, reassembly and ACKs of one 8 MiB message.
-Bundles: {megabytes} MB of random bytes from the page cache to /dev/null, on all cores, taking \
-turns with age {age}. age encrypts and does not sign. Memory is the peak resident size.
+Bundles: {megabytes} MB of random bytes from the page cache to /dev/null, on all cores unless \
+marked, taking turns with age {age}, which does not sign. Memory is the peak resident size.
 Live: one file of {live} MB on loopback with the default MTU, from starting `send` until it says \
 "delivered", which is after the receiver's fsync. Both ends share the cores."""
 
@@ -90,8 +90,10 @@ def measure_bundles(alice: User, bob: User, plain: Path, rounds: int) -> list[Fi
     run("age-keygen", "-o", key)
     filters: dict[str, tuple[Sequence[Word], Path, Path]] = {
         "`seal`": (alice.command("seal", "bob"), plain, bundle),
+        "`seal --threads 1`": (alice.command("seal", "bob", "--threads", 1), plain, bundle),
         "`age -e`": (["age", "-e", "-i", key], plain, aged),
         "`open`": (bob.command("open"), bundle, copy),
+        "`open --threads 1`": (bob.command("open", "--threads", 1), bundle, copy),
         "`age -d`": (["age", "-d", "-i", key], aged, copy),
     }
     for command, source, sink in filters.values():
