@@ -36,11 +36,10 @@ static void prepare(connection *c, const char *server_id)
 
 static void flush(const connection *c)
 {
-    size_t len;
-    const void *output = sw_ofp_link_output(c->link, &len);
-    if (send(c->fd, output, len, MSG_NOSIGNAL) != (ssize_t)len)
+    sw_text output = sw_ofp_link_output(c->link);
+    if (send(c->fd, output.at, output.len, MSG_NOSIGNAL) != (ssize_t)output.len)
         err(1, "send");
-    sw_ofp_link_sent(c->link, len);
+    sw_ofp_link_sent(c->link, output.len);
     if (quickack)
         os_socket_set(c->fd, IPPROTO_TCP, TCP_QUICKACK, 1);
 }
@@ -59,26 +58,26 @@ static size_t receive(const connection *c, uint8_t *input, size_t size)
     ssize_t n = read(c->fd, input, size);
     if (n <= 0)
         errx(1, "the server closed a connection");
-    sw_ofp_link_feed(c->link, input, (size_t)n);
+    sw_ofp_link_feed(c->link, sw_bytes(input, (size_t)n));
     return (size_t)n;
 }
 
-static void expect(const sw_ofp_event *event, sw_ofp_event_type type)
+static void expect(const sw_ofp_event *event, sw_ofp_event_kind kind)
 {
     if (!event)
         errx(1, "an answer is cut short");
-    if (event->type != type)
+    if (event->kind != kind)
         errx(1, "a wrong answer: %s %.*s", sw_ofp_reason_name(event->reason), (int)event->text.len,
              event->text.at);
 }
 
-static void await(const connection *c, sw_ofp_event_type type)
+static void await(const connection *c, sw_ofp_event_kind kind)
 {
     uint8_t input[4096];
     const sw_ofp_event *event;
     while (!(event = sw_ofp_link_next(c->link, os_now())))
         receive(c, input, sizeof input);
-    expect(event, type);
+    expect(event, kind);
 }
 
 static void open_link(connection *c)

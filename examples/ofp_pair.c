@@ -49,21 +49,20 @@ static void shout(sw_ofp_link *link, const sw_ofp_event *message)
 /* Moves what one link has written to the other, and acts on that one's events. */
 static void carry(sw_ofp_link *from, sw_ofp_link *to, const char *name)
 {
-    size_t len;
-    const void *bytes = sw_ofp_link_output(from, &len);
-    sw_ofp_link_feed(to, bytes, len);
-    sw_ofp_link_sent(from, len);
+    sw_text bytes = sw_ofp_link_output(from);
+    sw_ofp_link_feed(to, bytes);
+    sw_ofp_link_sent(from, bytes.len);
 
     for (const sw_ofp_event *event; (event = sw_ofp_link_next(to, now_ns));) {
-        if (event->type == SW_OFP_OPENED) {
+        if (event->kind == SW_OFP_OPENED) {
             const sw_ofp_peer *peer = sw_ofp_link_peer(to);
             printf("%s meets %s, whose agents number %zu\n", name, peer->node_id, peer->agent_count);
-        } else if (event->type == SW_OFP_MESSAGE) {
+        } else if (event->kind == SW_OFP_MESSAGE) {
             shout(to, event);
-        } else if (event->type == SW_OFP_REPLY) {
+        } else if (event->kind == SW_OFP_REPLY) {
             /* A real program escapes a peer's text before it shows it. */
             printf("%s gets the reply: %.*s\n", name, (int)event->text.len, event->text.at);
-        } else if (event->type == SW_OFP_CLOSED) {
+        } else if (event->kind == SW_OFP_CLOSED) {
             fprintf(stderr, "%s closes the link: %s\n", name, sw_ofp_reason_name(event->reason));
             exit(EXIT_FAILURE);
         }

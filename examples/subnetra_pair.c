@@ -52,7 +52,7 @@ static sw_subnetra_node *start(const char *text)
 
     sw_subnetra_config *config;
     sw_subnetra_node *node;
-    check(sw_subnetra_config_parse(text, strlen(text), report, NULL, &config));
+    check(sw_subnetra_config_parse((sw_text){ text, strlen(text) }, report, NULL, &config));
     check(sw_subnetra_node_new(config, epoch, &node));
     sw_subnetra_config_free(config);
     return node;

@@ -22,10 +22,10 @@ static void check(sw_status status)
     }
 }
 
-static sw_xenia_time now(void)
+static sw_time now(void)
 {
     /* A real program also sets now_ns from a monotonic clock, or consent would never expire. */
-    return (sw_xenia_time){ .unix_secs = (uint64_t)time(NULL) };
+    return (sw_time){ .unix_ns = (uint64_t)time(NULL) * 1000000000 };
 }
 
 static sw_xenia_session *finish(sw_xenia_handshake *handshake)
@@ -45,10 +45,10 @@ static void meet(sw_xenia_session **host, sw_xenia_session **technician)
     check(sw_xenia_handshake_new(SW_XENIA_TECHNICIAN, code, channel, technician_seed, &t));
     uint8_t up[SW_XENIA_MAX_HANDSHAKE], down[SW_XENIA_MAX_HANDSHAKE];
     size_t up_len, down_len;
-    check(sw_xenia_handshake_step(t, NULL, 0, up, &up_len));
+    check(sw_xenia_handshake_step(t, (sw_text){ 0 }, up, &up_len));
     while (up_len) {
-        check(sw_xenia_handshake_step(h, up, up_len, down, &down_len));
-        check(sw_xenia_handshake_step(t, down, down_len, up, &up_len));
+        check(sw_xenia_handshake_step(h, (sw_text){ (char *)up, up_len }, down, &down_len));
+        check(sw_xenia_handshake_step(t, (sw_text){ (char *)down, down_len }, up, &up_len));
     }
     *host = finish(h);
     *technician = finish(t);
@@ -60,17 +60,16 @@ static void carry(sw_xenia_session *from, sw_xenia_session *to, sw_xenia_message
     uint8_t envelope[SW_XENIA_MAX_CONSENT];
     size_t len;
     message.size = sizeof message;
-    message.data = (const uint8_t *)text;
-    message.len = strlen(text);
-    sw_status status = sw_xenia_seal(from, now(), &message, envelope, sizeof envelope, &len);
+    message.data = (sw_text){ text, strlen(text) };
+    sw_status status = sw_xenia_session_seal(from, now(), &message, envelope, sizeof envelope, &len);
     if (status == SW_ERR_NO_CONSENT || status == SW_ERR_REVOKED) {
         printf("%s is held back: %s\n", what, status == SW_ERR_REVOKED ? "revoked" : "no consent yet");
         return;
     }
     check(status);
     sw_xenia_message received = { .size = sizeof received };
-    check(sw_xenia_open(to, now(), envelope, len, &received));
-    printf("%s arrives: %.*s\n", what, (int)received.len, (const char *)received.data);
+    check(sw_xenia_session_open(to, now(), envelope, len, &received));
+    printf("%s arrives: %.*s\n", what, (int)received.data.len, received.data.at);
 }
 
 int main(void)
@@ -82,10 +81,10 @@ int main(void)
     /* Set `bind` in the last two as well if a third party is to check what was approved. */
     sw_xenia_message frame = { .type = SW_XENIA_FRAME };
     sw_xenia_message request = {
-        .type = SW_XENIA_REQUEST, .id = 1, .scope = SW_XENIA_VIEW, .time = now().unix_secs + 600
+        .type = SW_XENIA_REQUEST, .id = 1, .scope = SW_XENIA_VIEW, .time = (uint64_t)time(NULL) + 600
     };
     sw_xenia_message approval = { .type = SW_XENIA_RESPONSE, .id = 1, .approved = true };
-    sw_xenia_message revocation = { .type = SW_XENIA_REVOCATION, .id = 1, .time = now().unix_secs };
+    sw_xenia_message revocation = { .type = SW_XENIA_REVOCATION, .id = 1, .time = (uint64_t)time(NULL) };
 
     carry(host, technician, frame, "a frame", "too early");
     carry(technician, host, request, "the request", "let me look at the printer");

@@ -15,7 +15,7 @@ static bool add_routes(const cli_call *call, sw_buffer *request)
     size_t cursor = 0, count = 0;
     for (const char *text; (text = cli_next_value(call, "route", &cursor));) {
         sw_subnetra_cidr route;
-        if (sw_subnetra_cidr_parse(text, strlen(text), &route) != SW_OK || !route.prefix)
+        if (sw_subnetra_cidr_parse(sw_text_of(text), &route) != SW_OK || !route.prefix)
             return !cli_usage_error(
                 call, "--route cannot be %s: write the network behind the spoke, such as 192.168.1.0/24",
                 sw_text_quote(sw_text_of(text)).text);

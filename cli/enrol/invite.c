@@ -16,8 +16,7 @@ static bool read_invitation(sw_text words, enrol_member *m, uint64_t *seconds)
     memcpy(m->name, name.at, name.len);
     for (sw_text word; (word = subnetra_next_word(&words)).len;) {
         sw_subnetra_cidr route;
-        if (m->route_count == SW_COUNT(m->routes) || sw_subnetra_cidr_parse(word.at, word.len, &route) ||
-            !route.prefix)
+        if (m->route_count == SW_COUNT(m->routes) || sw_subnetra_cidr_parse(word, &route) || !route.prefix)
             return false;
         m->routes[m->route_count++] = subnetra_network_of(route);
     }

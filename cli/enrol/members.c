@@ -10,7 +10,7 @@ static const cli_state_format format = { "sealwire-subnetra-members", 1 };
 
 static bool read_network(sw_text word, sw_subnetra_cidr *network)
 {
-    return word.len && sw_subnetra_cidr_parse(word.at, word.len, network) == SW_OK && network->prefix;
+    return word.len && sw_subnetra_cidr_parse(word, network) == SW_OK && network->prefix;
 }
 
 static sw_text next_word(sw_text *line)

@@ -24,9 +24,7 @@ static size_t target_index(const ofp_connection *c)
 
 static size_t backlog(const ofp_connection *c)
 {
-    size_t len;
-    sw_ofp_link_output(c->link, &len);
-    return len;
+    return sw_ofp_link_output(c->link).len;
 }
 
 void ofp_connection_free(ofp_connection *c)
@@ -89,7 +87,7 @@ static void handle(ofp_connection *c, const sw_ofp_event *event, uint64_t now)
     /* A caller that has come to ask one thing is left in peace. */
     if (!c->target && c->probe_at != UINT64_MAX)
         c->probe_at = now + QUIET_BEFORE_PROBE_MS * SW_MILLISECOND;
-    switch (event->type) {
+    switch (event->kind) {
     case SW_OFP_OPENED:
         w->counters.handshakes++;
         c->probe_at = c->target ? now : now + QUIET_BEFORE_PROBE_MS * SW_MILLISECOND;
@@ -111,7 +109,7 @@ static void handle(ofp_connection *c, const sw_ofp_event *event, uint64_t now)
         give_up(c, event);
         break;
     default:
-        w->counters.answered += event->type == SW_OFP_ANSWERED;
+        w->counters.answered += event->kind == SW_OFP_ANSWERED;
         prove(c);
     }
 }
@@ -129,13 +127,12 @@ static void probe(ofp_connection *c, uint64_t now)
 /* False if the connection is broken. */
 static bool flush(ofp_connection *c, uint64_t now)
 {
-    size_t len;
-    const void *output = sw_ofp_link_output(c->link, &len);
-    ssize_t n = len ? os_tcp_write(c->fd, output, len) : 0;
+    sw_text output = sw_ofp_link_output(c->link);
+    ssize_t n = output.len ? os_tcp_write(c->fd, output.at, output.len) : 0;
     if (n < 0)
         return false;
     sw_ofp_link_sent(c->link, (size_t)n);
-    if ((size_t)n == len)
+    if ((size_t)n == output.len)
         c->stalled_at = UINT64_MAX;
     else if (n > 0 || c->stalled_at == UINT64_MAX)
         c->stalled_at = now + c->worker->settings->node.frame_timeout_ms * SW_MILLISECOND;
@@ -183,7 +180,7 @@ static void take_input(void *connection)
     char input[65536];
     ssize_t n = read(c->fd, input, sizeof input);
     if (n > 0)
-        sw_ofp_link_feed(c->link, input, (size_t)n);
+        sw_ofp_link_feed(c->link, sw_bytes(input, (size_t)n));
     else if (n == 0 || errno != EAGAIN)
         c->ended = true;
     ofp_connection_serve(c);

@@ -8,7 +8,7 @@
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1];
     uint8_t seed[SW_OFP_SEED_SIZE];
-    char public_key[SW_OFP_KEY_SIZE], fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char public_key[SW_OFP_KEY_TEXT], fingerprint[SW_OFP_FINGERPRINT_TEXT];
 } ofp_identity;
 
 /* Each of these returns false after saying why not. */

@@ -36,7 +36,7 @@ static const char *parse(ofp_identity *identity, sw_buffer *text)
         return "it is not valid JSON";
     if (!sw_base64_decode(identity->seed, sizeof identity->seed, private_key))
         return "private_key is not 32 bytes in base64";
-    sw_ofp_public_key(identity->public_key, identity->seed);
+    sw_ofp_public_key(identity->seed, identity->public_key);
     if (!sw_text_is(public_key, identity->public_key))
         return "public_key does not belong to private_key";
     if (id.len && !sw_ofp_id_is_valid(id))
@@ -76,7 +76,7 @@ static bool load(ofp_identity *identity, const char *path)
         return false;
     if (err) {
         sw_random(identity->seed, sizeof identity->seed);
-        sw_ofp_public_key(identity->public_key, identity->seed);
+        sw_ofp_public_key(identity->seed, identity->public_key);
     }
     if (identity->node_id[0])
         return true;
@@ -90,7 +90,7 @@ bool ofp_identity_load(ofp_identity *identity, const char *directory)
     int lock = os_lock_directory(directory, OS_LOCK_PATIENCE_MS); /* the read explains a failure better */
     bool loaded = load(identity, os_path_format("%s/peer_keypair.json", directory).text);
     os_close(&lock);
-    sw_ofp_fingerprint(identity->fingerprint, identity->public_key);
+    sw_ofp_fingerprint(identity->public_key, identity->fingerprint);
     return loaded;
 }
 

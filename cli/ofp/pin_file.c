@@ -142,9 +142,9 @@ static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool w
         os_hint("'sealwire ofp pins remove' comes first");
         return false;
     }
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE], name[SW_UUID_SIZE];
+    char fingerprint[SW_OFP_FINGERPRINT_TEXT], name[SW_UUID_SIZE];
     sw_label now = ofp_format_time(os_wall_clock(), "Z");
-    sw_ofp_fingerprint(fingerprint, key);
+    sw_ofp_fingerprint(key, fingerprint);
     json_t *entry = json_pack("{ss sn ss ss ss ss ss sn}", "node_id", node_id, "node_name", "mode", "secure",
                               "public_key", key, "first_seen", now.text, "last_verified", now.text,
                               "fingerprint", fingerprint, "address");
@@ -223,7 +223,7 @@ bool ofp_set_pins(sw_ofp_node *node, const sw_buffer *list)
 
 json_t *ofp_json_pin(const char *node_id, const char *key)
 {
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
-    sw_ofp_fingerprint(fingerprint, key);
+    char fingerprint[SW_OFP_FINGERPRINT_TEXT];
+    sw_ofp_fingerprint(key, fingerprint);
     return json_pack("{ss ss ss}", "node_id", node_id, "public_key", key, "fingerprint", fingerprint);
 }

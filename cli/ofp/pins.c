@@ -39,7 +39,7 @@ static int add(const cli_call *call)
 {
     const char *node_id = call->arguments[0];
     uint8_t raw[32];
-    char key[SW_OFP_KEY_SIZE];
+    char key[SW_OFP_KEY_TEXT];
     if (!sw_ofp_id_is_valid(sw_text_of(node_id)))
         return cli_usage_error(call, "a node id has 1 to 256 bytes, and no '|' or control character");
     if (!sw_base64_decode(raw, sizeof raw, sw_text_trim(sw_text_of(call->arguments[1]))))

@@ -31,20 +31,20 @@ static bool make_node(ofp_session *s, const cli_call *call, sw_ofp_options optio
 /* Writes what it can, then waits for something to read. Returns -EPIPE at the end of the stream. */
 static int exchange(ofp_session *s)
 {
-    size_t len;
-    const void *output = sw_ofp_link_output(s->link, &len);
-    ssize_t n = len ? os_tcp_write(s->fd, output, len) : 0;
-    if (len > MAX_BACKLOG)
+    sw_text output = sw_ofp_link_output(s->link);
+    ssize_t n = output.len ? os_tcp_write(s->fd, output.at, output.len) : 0;
+    if (output.len > MAX_BACKLOG)
         return -ENOBUFS;
     if (n > 0) /* after a failed write, there may still be a refusal to read */
         sw_ofp_link_sent(s->link, (size_t)n);
-    struct pollfd wanted = { .fd = s->fd, .events = n >= 0 && (size_t)n < len ? POLLIN | POLLOUT : POLLIN };
+    struct pollfd wanted = { .fd = s->fd,
+                             .events = n >= 0 && (size_t)n < output.len ? POLLIN | POLLOUT : POLLIN };
     poll(&wanted, 1, os_milliseconds_until(sw_ofp_link_deadline(s->link)));
 
     char input[65536];
     n = read(s->fd, input, sizeof input);
     if (n > 0)
-        sw_ofp_link_feed(s->link, input, (size_t)n);
+        sw_ofp_link_feed(s->link, sw_bytes(input, (size_t)n));
     return n > 0 || (n < 0 && errno == EAGAIN) ? 0 : n ? -errno : -EPIPE;
 }
 
@@ -66,7 +66,7 @@ static const sw_ofp_event *wait_for_event(ofp_session *s)
             explain_loss(s, err);
             return NULL;
         }
-        switch (event ? event->type : SW_OFP_ANSWERED) {
+        switch (event ? event->kind : SW_OFP_ANSWERED) {
         case SW_OFP_CLOSED:
         case SW_OFP_ERROR:
             ofp_explain(s->target.remote.text, event);
@@ -92,8 +92,8 @@ static bool shake_hands(ofp_session *s)
     if (!opened || !opened->new_pin)
         return opened;
     const sw_ofp_peer *peer = sw_ofp_link_peer(s->link);
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
-    sw_ofp_fingerprint(fingerprint, peer->key);
+    char fingerprint[SW_OFP_FINGERPRINT_TEXT];
+    sw_ofp_fingerprint(peer->key, fingerprint);
     if (!ofp_pin_file_add(&s->pins, peer->node_id, peer->key))
         return false;
     os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);

@@ -56,5 +56,5 @@ enum { OFP_NOT_STARTED = -1, OFP_OUT_OF_TIME = -2 };
 typedef struct {
     uint32_t index;
     int32_t value;
-    char node_id[SW_OFP_MAX_ID + 1], key[SW_OFP_KEY_SIZE];
+    char node_id[SW_OFP_MAX_ID + 1], key[SW_OFP_KEY_TEXT];
 } ofp_note;

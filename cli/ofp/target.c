@@ -101,13 +101,13 @@ static const char *hint_for_error(const sw_ofp_event *event)
 
 void ofp_explain(const char *address, const sw_ofp_event *event)
 {
-    bool theirs = event->type == SW_OFP_ERROR || event->reason == SW_OFP_REFUSED_BY_PEER;
+    bool theirs = event->kind == SW_OFP_ERROR || event->reason == SW_OFP_REFUSED_BY_PEER;
     const char *hint = theirs ? hint_for_error(event) : closings[event->reason].hint;
     sw_buffer quote = { 0 };
     cli_add_escaped(&quote, (sw_text){ event->text.at, SW_MIN(event->text.len, (size_t)MAX_QUOTE) }, "");
     if (theirs)
         os_say("%s %s: error %d: %s", address,
-               event->type == SW_OFP_ERROR ? "answered" : "refused the handshake", event->code,
+               event->kind == SW_OFP_ERROR ? "answered" : "refused the handshake", event->code,
                sw_buffer_text(&quote).at);
     else if (quote.len)
         os_say("%s (%s) %s", address, quote.data, closings[event->reason].what);

@@ -16,7 +16,7 @@
 enum {
     SPARE_DESCRIPTORS = 16 + OFP_MAX_TARGETS + 3 * OFP_MAX_JOBS,
     ACCEPT_PAUSE_MS = 100,
-    MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_SIZE),
+    MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_TEXT),
 };
 
 static void stop(ofp_worker *w)
@@ -103,10 +103,10 @@ void ofp_store_pin(ofp_worker *w, const sw_ofp_peer *peer)
 {
     ofp_note note = { 0 };
     os_message answer;
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char fingerprint[SW_OFP_FINGERPRINT_TEXT];
     snprintf(note.node_id, sizeof note.node_id, "%s", peer->node_id);
     memcpy(note.key, peer->key, sizeof note.key);
-    sw_ofp_fingerprint(fingerprint, peer->key);
+    sw_ofp_fingerprint(peer->key, fingerprint);
     if (ask_about_pins(w, NOTE_PIN, &note, &answer)) /* never limited: each is a decision to trust */
         os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);
     os_message_release(&answer);
@@ -262,11 +262,10 @@ static bool set_up(ofp_worker *w)
 static void say_goodbye(ofp_worker *w)
 {
     for (ofp_connection *c = TAILQ_FIRST(&w->connections); c; c = TAILQ_NEXT(c, by_age)) {
-        size_t len;
         sw_ofp_link_say_goodbye(c->link);
-        const void *output = sw_ofp_link_output(c->link, &len);
-        if (len)
-            os_tcp_write(c->fd, output, len);
+        sw_text output = sw_ofp_link_output(c->link);
+        if (output.len)
+            os_tcp_write(c->fd, output.at, output.len);
     }
 }
 

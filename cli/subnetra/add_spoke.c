@@ -36,7 +36,7 @@ static void walk(hub *h)
             h->public_endpoint = sw_json_scalar(&json);
         } else if (string && sw_text_is(key, "virtual_subnet")) {
             sw_text subnet = sw_json_scalar(&json);
-            sw_subnetra_cidr_parse(subnet.at, subnet.len, &h->mesh.subnet);
+            sw_subnetra_cidr_parse(subnet, &h->mesh.subnet);
         } else {
             sw_json_skip(&json);
         }

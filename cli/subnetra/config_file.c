@@ -54,8 +54,8 @@ bool subnetra_config_read(subnetra_config_file *file)
 
 bool subnetra_config_parse(subnetra_config_file *file)
 {
-    sw_status status =
-        sw_subnetra_config_parse(file->text.data, file->text.len, note_problem, file, &file->config);
+    sw_status status = sw_subnetra_config_parse(sw_bytes(file->text.data, file->text.len), note_problem, file,
+                                                &file->config);
     if (status == SW_ERR_NO_MEMORY)
         fail(file, ENOMEM);
     if (status != SW_OK)

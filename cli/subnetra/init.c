@@ -53,8 +53,7 @@ static int make_plan(const cli_call *call, plan *p)
         .names = call->argument_count ? call->arguments : default_names,
         .count = call->argument_count || enrol ? call->argument_count : SW_COUNT(default_names),
     };
-    if (subnet &&
-        (sw_subnetra_cidr_parse(subnet, strlen(subnet), &p->mesh.subnet) || p->mesh.subnet.prefix == 0))
+    if (subnet && (sw_subnetra_cidr_parse(sw_text_of(subnet), &p->mesh.subnet) || p->mesh.subnet.prefix == 0))
         return cli_usage_error(call, "--subnet cannot be %s: write a network such as 10.77.0.0/24",
                                sw_text_quote(sw_text_of(subnet)).text);
     p->mesh.subnet = subnetra_network_of(p->mesh.subnet);

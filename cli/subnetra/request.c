@@ -18,7 +18,7 @@ sw_text subnetra_next_word(sw_text *line)
 
 static bool read_cidr(sw_text word, sw_subnetra_cidr *cidr)
 {
-    return sw_subnetra_cidr_parse(word.at, word.len, cidr) == SW_OK;
+    return sw_subnetra_cidr_parse(word, cidr) == SW_OK;
 }
 
 static const char *read_flag(sw_text flag, sw_text value, subnetra_request *request)

@@ -79,7 +79,7 @@ static sw_status add(sw_subnetra_config *config, const subnetra_addition *additi
 static sw_status parse(worker *w, sw_text text, sw_subnetra_config **config)
 {
     sw_text whole = text.len ? text : sw_buffer_text(&w->config_text);
-    sw_status status = sw_subnetra_config_parse(whole.at, whole.len, NULL, NULL, config);
+    sw_status status = sw_subnetra_config_parse(whole, NULL, NULL, config);
     if (status != SW_OK || !text.len)
         return status;
     sw_buffer_release(&w->config_text);

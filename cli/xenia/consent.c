@@ -35,8 +35,7 @@ static bool sign(xenia_hosting *h, uint8_t type, bool approved, const char *why)
         .time = os_wall_clock() / SW_SECOND,
         .approved = approved,
         .bind = true,
-        .data = (const uint8_t *)why,
-        .len = strlen(why),
+        .data = sw_text_of(why),
     };
     if (xenia_channel_seal(h->guest, &message) == SW_OK && xenia_receipt_add(&h->receipt, &message))
         return true;

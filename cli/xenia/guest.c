@@ -95,7 +95,7 @@ static void begin_transfer(xenia_hosting *h, uint8_t type, sw_text path)
 void xenia_guest_take(void *host, const sw_xenia_message *message, sw_status status)
 {
     xenia_hosting *h = host;
-    sw_text payload = xenia_text_of(message);
+    sw_text payload = message->data;
     switch (message->type) {
     case SW_XENIA_REQUEST:
     case SW_XENIA_REVOCATION:

@@ -47,7 +47,7 @@ bool xenia_identity_load(xenia_identity *identity, const cli_call *call)
     os_close(&lock);
     sw_buffer_release(&contents);
     if (!err)
-        sw_xenia_public_key(identity->key, identity->seed);
+        sw_xenia_public_key(identity->seed, identity->key);
     return !err;
 }
 

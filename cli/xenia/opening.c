@@ -45,7 +45,7 @@ static void shake_hands(xenia_channel *c, const uint8_t *frame, size_t len)
         take_refusal(c, frame[0]);
         return;
     }
-    sw_status status = sw_xenia_handshake_step(c->handshake, frame, len, out, &out_len);
+    sw_status status = sw_xenia_handshake_step(c->handshake, sw_bytes(frame, len), out, &out_len);
     if (out_len)
         xenia_channel_put(c, out, out_len);
     if (status == SW_ERR_AUTH && host)

@@ -85,8 +85,8 @@ static bool fits(const xenia_receipt *receipt, const sw_xenia_message *message)
         all[i].answered |= message->type == SW_XENIA_RESPONSE;
         if (message->bind) /* it is ours, and the library wrote the digest */
             return true;
-        return !repeated && message->len >= len && memcmp(message->data, all[i].digest, len) == 0 &&
-               !memchr(message->data, '\0', message->len);
+        return !repeated && message->data.len >= len && memcmp(message->data.at, all[i].digest, len) == 0 &&
+               !memchr(message->data.at, '\0', message->data.len);
     }
     return false;
 }

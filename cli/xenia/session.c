@@ -32,11 +32,6 @@ static const sw_xenia_rule rules[] = {
     { XENIA_SHELL_EXIT, HOST, .scope = SW_XENIA_SHELL },
 };
 
-static sw_xenia_time current_time(void)
-{
-    return (sw_xenia_time){ os_now(), os_wall_clock() / SW_SECOND };
-}
-
 /* Does nothing until the handshake has finished. False if out of memory. */
 bool xenia_open_session(xenia_channel *c)
 {
@@ -67,13 +62,14 @@ sw_status xenia_channel_seal(xenia_channel *c, sw_xenia_message *message)
     if (!c || c->phase != XENIA_OPEN)
         return SW_ERR_STATE;
     sw_buffer *out = &c->out.bytes;
-    sw_xenia_time time = current_time();
+    sw_time time = os_time();
     size_t before = out->len, start = sw_frame_begin(out), len = 0;
-    size_t room = message->len + (message->type >> 4 == SW_XENIA_REQUEST >> 4 ? SW_XENIA_MAX_CONSENT
-                                                                              : SW_XENIA_FRAME_OVERHEAD);
+    size_t room = message->data.len + (message->type >> 4 == SW_XENIA_REQUEST >> 4 ? SW_XENIA_MAX_CONSENT
+                                                                                   : SW_XENIA_FRAME_OVERHEAD);
     uint8_t *envelope = sw_buffer_extend(out, room);
     message->size = sizeof *message;
-    sw_status status = envelope ? sw_xenia_seal(c->session, time, message, envelope, room, &len) : out->err;
+    sw_status status =
+        envelope ? sw_xenia_session_seal(c->session, time, message, envelope, room, &len) : out->err;
     sw_buffer_truncate(out, status == SW_OK ? start + len : before);
     if (status == SW_OK) {
         sw_frame_end(out, start);
@@ -87,8 +83,7 @@ sw_status xenia_channel_seal(xenia_channel *c, sw_xenia_message *message)
 sw_status xenia_channel_send(xenia_channel *c, uint8_t type, const void *data, size_t len)
 {
     return xenia_channel_seal(c, &(sw_xenia_message){ .type = type,
-                                                      .data = data,
-                                                      .len = len,
+                                                      .data = sw_bytes(data, len),
                                                       .id = c ? c->sealed : 0,
                                                       .time = os_wall_clock() / SW_MILLISECOND });
 }
@@ -118,7 +113,7 @@ static void advance_key(xenia_channel *c, const uint8_t salt[SW_XENIA_KEY_SIZE])
 {
     sw_hkdf_sha256(c->key, salt, SW_XENIA_KEY_SIZE, c->key, sizeof c->key,
                    sw_text_of("sealwire xenia 1 rekey"));
-    sw_xenia_rekey(c->session, os_now(), c->key);
+    sw_xenia_session_rekey(c->session, os_now(), c->key);
     c->sealed = 0;
 }
 
@@ -140,10 +135,10 @@ void xenia_keep_session(xenia_channel *c, uint64_t now)
 static bool take_rekey(xenia_channel *c, const sw_xenia_message *message)
 {
     uint8_t count[8];
-    if (message->len != SW_XENIA_KEY_SIZE)
+    if (message->data.len != SW_XENIA_KEY_SIZE)
         return false;
     sw_store_le(count, c->sealed, sizeof count);
-    advance_key(c, message->data);
+    advance_key(c, (const uint8_t *)message->data.at);
     return xenia_channel_send(c, XENIA_REKEY_ACK, count, sizeof count) == SW_OK;
 }
 
@@ -151,8 +146,8 @@ static bool take_rekey(xenia_channel *c, const sw_xenia_message *message)
  * deleted. */
 static bool take_ack(xenia_channel *c, const sw_xenia_message *message)
 {
-    bool right = c->awaiting_ack && !message->previous_key && message->len == 8 &&
-                 sw_load_le(message->data, 8) == c->opened - 1;
+    bool right = c->awaiting_ack && !message->previous_key && message->data.len == 8 &&
+                 sw_load_le((const uint8_t *)message->data.at, 8) == c->opened - 1;
     c->awaiting_ack = false;
     c->opened = 1;
     return right;
@@ -171,7 +166,7 @@ static bool dispatch(xenia_channel *c, const sw_xenia_message *message, sw_statu
     if (status == SW_OK && message->type == XENIA_REKEY)
         return take_rekey(c, message);
     if (status == SW_OK && message->type == XENIA_GOODBYE)
-        xenia_channel_end(c, XENIA_SAID_GOODBYE, xenia_show(xenia_text_of(message)).text);
+        xenia_channel_end(c, XENIA_SAID_GOODBYE, xenia_show(message->data).text);
     /* What the gate refuses is dropped: it may have been on its way when consent ended. */
     else if (message->type != XENIA_KEEPALIVE &&
              (status == SW_OK || status == SW_ERR_VIOLATION || status == SW_ERR_TOO_OLD))
@@ -182,6 +177,6 @@ static bool dispatch(xenia_channel *c, const sw_xenia_message *message, sw_statu
 void xenia_take_envelope(xenia_channel *c, uint8_t *frame, size_t len)
 {
     sw_xenia_message message = { .size = sizeof message };
-    if (!dispatch(c, &message, sw_xenia_open(c->session, current_time(), frame, len, &message)))
+    if (!dispatch(c, &message, sw_xenia_session_open(c->session, os_time(), frame, len, &message)))
         xenia_channel_end(c, XENIA_BROKEN, "the stream was tampered with");
 }

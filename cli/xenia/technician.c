@@ -58,8 +58,7 @@ void xenia_visit_ask(xenia_visit *v, sw_xenia_scope scope)
                                      .id = ++v->request_id,
                                      .scope = scope,
                                      .time = os_wall_clock() / SW_SECOND + v->secs,
-                                     .data = (const uint8_t *)reason.data,
-                                     .len = reason.len }))
+                                     .data = sw_buffer_text(&reason) }))
         os_say("asked for the scope %s for %s; waiting for the answer", xenia_scope_name(scope),
                cli_format_duration(v->secs).text);
     sw_buffer_release(&reason);
@@ -163,7 +162,7 @@ static void take_consent(xenia_visit *v, const sw_xenia_message *message, sw_sta
 /* The host chooses neither whether a file comes, nor its name here. */
 static void take_file_message(xenia_visit *v, const sw_xenia_message *message)
 {
-    sw_text payload = xenia_text_of(message);
+    sw_text payload = message->data;
     if (!v->wanted[0]) {
         xenia_transfer_take(&v->transfer, message);
         return;
@@ -191,7 +190,7 @@ static void show(xenia_visit *v, sw_text output)
 void xenia_visit_take(void *visit, const sw_xenia_message *message, sw_status status)
 {
     xenia_visit *v = visit;
-    sw_text payload = xenia_text_of(message);
+    sw_text payload = message->data;
     switch (message->type) {
     case SW_XENIA_RESPONSE:
     case SW_XENIA_REVOCATION:

@@ -204,15 +204,17 @@ void xenia_transfer_receive(xenia_transfer *t, int directory, const char *leaf, 
 
 static void take_data(xenia_transfer *t, const sw_xenia_message *message)
 {
-    int err = message->len > t->size - t->done ? -EFBIG : os_write_all(t->fd, message->data, message->len);
+    int err = message->data.len > t->size - t->done
+                  ? -EFBIG
+                  : os_write_all(t->fd, message->data.at, message->data.len);
     if (err) {
         fail(t, strerror(-err), true);
         return;
     }
     /* Start on the disk now, or the fsync at the end could outlast the peer's patience. */
-    sync_file_range(t->fd, (off_t)t->done, (off_t)message->len, SYNC_FILE_RANGE_WRITE);
-    sw_sha256_add(&t->hash, message->data, message->len);
-    t->done += message->len;
+    sync_file_range(t->fd, (off_t)t->done, (off_t)message->data.len, SYNC_FILE_RANGE_WRITE);
+    sw_sha256_add(&t->hash, message->data.at, message->data.len);
+    t->done += message->data.len;
     show_progress(t);
 }
 
@@ -220,7 +222,7 @@ static void take_end(xenia_transfer *t, const sw_xenia_message *message)
 {
     sw_sha256_finish(&t->hash, t->digest);
     if (t->done != t->size ||
-        !sw_text_equal(xenia_text_of(message), (sw_text){ (char *)t->digest, sizeof t->digest })) {
+        !sw_text_equal(message->data, (sw_text){ (char *)t->digest, sizeof t->digest })) {
         fail(t, "it did not arrive whole", true);
         return;
     }
@@ -240,8 +242,8 @@ void xenia_transfer_take(xenia_transfer *t, const sw_xenia_message *message)
         take_data(t, message);
     else if (message->type == XENIA_FILE_END && t->state == XENIA_RECEIVING)
         take_end(t, message);
-    else if (message->type == XENIA_FILE_RESULT && t->state == XENIA_SENT && message->len == 0)
+    else if (message->type == XENIA_FILE_RESULT && t->state == XENIA_SENT && message->data.len == 0)
         succeed(t, "sent");
     else if (message->type == XENIA_FILE_RESULT && t->state != XENIA_IDLE)
-        fail(t, xenia_show(xenia_text_of(message)).text, false);
+        fail(t, xenia_show(message->data).text, false);
 }

@@ -58,7 +58,7 @@ xenia_shown xenia_show(sw_text text)
 
 void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why)
 {
-    sw_text rest = xenia_text_of(request), first = sw_text_split(&rest, '\n');
+    sw_text rest = request->data, first = sw_text_split(&rest, '\n');
     *name = xenia_show(rest.at ? first : rest);
     *why = xenia_show(rest.at ? rest : first);
 }
@@ -66,7 +66,7 @@ void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xeni
 xenia_shown xenia_read_answer(const sw_xenia_message *answer)
 {
     static const char prefix[] = XENIA_DIGEST_PREFIX;
-    sw_text reason = xenia_text_of(answer);
+    sw_text reason = answer->data;
     if (reason.len >= strlen(prefix) && memcmp(reason.at, prefix, strlen(prefix)) == 0)
         sw_text_split(&reason, ' ');
     return xenia_show(reason);

@@ -19,11 +19,6 @@ typedef struct {
 /* Escaped, on one line, and cut short. */
 xenia_shown xenia_show(sw_text text);
 
-static inline sw_text xenia_text_of(const sw_xenia_message *message)
-{
-    return (sw_text){ (const char *)message->data, message->len };
-}
-
 /* A request's reason is the technician's name, a newline, and why. */
 void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why);
 

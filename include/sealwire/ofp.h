@@ -22,8 +22,8 @@ extern "C" {
 
 enum {
     SW_OFP_SEED_SIZE = 32,
-    SW_OFP_KEY_SIZE = 45,         /* a public key in base64, with its NUL */
-    SW_OFP_FINGERPRINT_SIZE = 65, /* hex, with its NUL */
+    SW_OFP_KEY_TEXT = 45,         /* a public key in base64 */
+    SW_OFP_FINGERPRINT_TEXT = 65, /* in hex */
     SW_OFP_MAX_ID = 256,          /* bytes of a node's id */
     SW_OFP_MAX_MESSAGE = 65536,   /* bytes of a message that a node hands to an agent */
     SW_OFP_MAX_FRAME = 16 << 20,
@@ -35,8 +35,8 @@ enum {
 
 /* ---- Identities ---- */
 
-SW_API void sw_ofp_public_key(char key[SW_OFP_KEY_SIZE], const uint8_t seed[SW_OFP_SEED_SIZE]);
-SW_API void sw_ofp_fingerprint(char fingerprint[SW_OFP_FINGERPRINT_SIZE], const char *key);
+SW_API void sw_ofp_public_key(const uint8_t seed[SW_OFP_SEED_SIZE], char key[SW_OFP_KEY_TEXT]);
+SW_API void sw_ofp_fingerprint(const char *key, char fingerprint[SW_OFP_FINGERPRINT_TEXT]);
 
 /* Whether a node may have this id: 1 to SW_OFP_MAX_ID bytes of UTF-8, with no '|' and no control character.
  */
@@ -89,7 +89,7 @@ SW_API sw_status sw_ofp_node_withdraw(sw_ofp_node *node, sw_text id);
 
 typedef struct {
     const char *node_id;
-    char key[SW_OFP_KEY_SIZE];
+    char key[SW_OFP_KEY_TEXT];
 } sw_ofp_pin;
 
 /* Pins an id to a key in base64, or with NULL unpins it. Links that are already open stay open, until another
@@ -102,7 +102,7 @@ SW_API const sw_ofp_pin *sw_ofp_node_find_pin(const sw_ofp_node *node, const cha
 
 typedef struct {
     const char *node_id;
-    char key[SW_OFP_KEY_SIZE]; /* empty if it did not sign */
+    char key[SW_OFP_KEY_TEXT]; /* empty if it did not sign */
     const char *address;       /* what you passed for the link that connected it */
     bool connected;            /* while any of its links is open */
     /* An old handshake can be replayed to a node that has restarted. Only a later frame shows that the peer
@@ -184,10 +184,9 @@ typedef enum {
 /* Such as "bad_mac", or NULL past the last reason. */
 SW_API const char *sw_ofp_reason_name(sw_ofp_reason reason);
 
-/* Later releases may add types, which you can ignore. */
+/* Later releases may add kinds, which you can ignore. */
 typedef enum {
-    SW_OFP_OPENED,  /* the handshake is done. If `new_pin`, store the peer's id and key before you write more
-                     */
+    SW_OFP_OPENED,  /* if `new_pin`, store the peer's id and key before you write more */
     SW_OFP_MESSAGE, /* `text` is for our `agent`: answer `request` with sw_ofp_link_reply, in any order */
     SW_OFP_PONG,    /* these five each end our `request` */
     SW_OFP_AGENTS,
@@ -198,10 +197,10 @@ typedef enum {
     SW_OFP_NOTIFIED, /* the peer's entry in the registry has changed */
     SW_OFP_DROPPED,  /* the link stays open */
     SW_OFP_CLOSED,   /* the last event. Write what output is left, and free the link */
-} sw_ofp_event_type;
+} sw_ofp_event_kind;
 
 typedef struct {
-    sw_ofp_event_type type;
+    sw_ofp_event_kind kind;
     sw_ofp_reason reason;
     uint64_t request;
     bool new_pin;
@@ -216,7 +215,7 @@ typedef struct {
 } sw_ofp_event;
 
 /* Copies the bytes. If memory runs out, the next event closes the link. */
-SW_API void sw_ofp_link_feed(sw_ofp_link *link, const void *data, size_t len);
+SW_API void sw_ofp_link_feed(sw_ofp_link *link, sw_text bytes);
 
 /* The next event, or NULL. It lasts until the link is next fed, asked for an event, or freed; its agents and
  * peers, only until the next call that changes the node or a link. At the end of the stream, take every event
@@ -228,7 +227,7 @@ SW_API uint64_t sw_ofp_link_deadline(const sw_ofp_link *link);
 
 /* What is waiting to be written. It grows with each event, so stop taking them while the peer does not read.
  */
-SW_API const void *sw_ofp_link_output(const sw_ofp_link *link, size_t *len);
+SW_API sw_text sw_ofp_link_output(const sw_ofp_link *link);
 SW_API void sw_ofp_link_sent(sw_ofp_link *link, size_t len);
 
 /* NULL unless the link is open. */

@@ -1,7 +1,14 @@
 /* sealwire: what every protocol shares.
  *
  * The library opens no socket or file, reads no clock and starts no thread. You pass in bytes and the time,
- * and get bytes and events back. A handle serves one thread at a time; different handles are independent. */
+ * and get bytes and events back. A handle serves one thread at a time; different handles are independent.
+ *
+ * Every header keeps these rules:
+ * - Arguments come in the order handle, time, inputs, outputs. A pointer is never NULL unless that is said.
+ * - What you pass is borrowed for the call, unless more is said. A _new is undone by its _free.
+ * - A struct that starts with `size` may grow. Zero it, and set that to its sizeof. So may one that only the
+ *   library allocates. Any other struct stays as it is.
+ * - A _SIZE counts bytes, and a _TEXT is the room for a string with its NUL. */
 #ifndef SEALWIRE_SEALWIRE_H
 #define SEALWIRE_SEALWIRE_H
 
@@ -49,7 +56,7 @@ typedef enum {
     SW_ERR_NO_TUNNEL,   /* the gateway could not set up a tunnel */
 } sw_status;
 
-/* Borrowed text. It may hold NUL bytes, and need not end in one. */
+/* Borrowed text or bytes. It may hold NUL bytes, and need not end in one. */
 typedef struct {
     const char *at;
     size_t len;

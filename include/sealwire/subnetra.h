@@ -53,7 +53,7 @@ typedef struct {
 } sw_subnetra_rule;
 
 /* Reads "a.b.c.d/n" as a config does. Errors: SW_ERR_MALFORMED. */
-SW_API sw_status sw_subnetra_cidr_parse(const char *text, size_t len, sw_subnetra_cidr *cidr);
+SW_API sw_status sw_subnetra_cidr_parse(sw_text text, sw_subnetra_cidr *cidr);
 
 /* ---- Config ----
  * Only the library allocates the next three structs, so later releases may add members at their ends. */
@@ -65,8 +65,7 @@ typedef struct {
     const char *host; /* NULL, or a name for you to resolve and give to sw_subnetra_node_set_endpoint */
     sw_subnetra_cidr allowed_src;
     uint8_t psk[SW_SUBNETRA_KEY_SIZE];
-    bool rotating; /* `psk` is unused: the link has no key until you give it one, and a new config keeps that
-                    */
+    bool rotating;            /* `psk` is unused: you give the link its keys, and a new config keeps them */
     sw_subnetra_cidr *routes; /* more networks behind it */
     size_t route_count;
 } sw_subnetra_peer_config;
@@ -117,8 +116,8 @@ typedef void sw_subnetra_report_fn(void *context, const sw_subnetra_problem *pro
 
 /* Parses a config in UTF-8 or UTF-16. `report`, unless NULL, gets each warning and the first error.
  * Errors: SW_ERR_MALFORMED (after a report), SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_subnetra_config_parse(const void *text, size_t len, sw_subnetra_report_fn *report,
-                                          void *context, sw_subnetra_config **config);
+SW_API sw_status sw_subnetra_config_parse(sw_text text, sw_subnetra_report_fn *report, void *context,
+                                          sw_subnetra_config **config);
 
 /* Adds a rotating peer, with no name or endpoint, and on a hub the rule for it. Its id must be new.
  * Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
@@ -160,8 +159,8 @@ SW_API sw_status sw_subnetra_node_configure(sw_subnetra_node *node, const sw_sub
 SW_API sw_status sw_subnetra_node_set_rules(sw_subnetra_node *node, const sw_subnetra_rule *rules,
                                             size_t count);
 
-/* Sets a peer's configured endpoint. Only a change displaces one that was learned. Errors: SW_ERR_NOT_FOUND.
- */
+/* Sets a peer's configured endpoint. Only a change displaces one that was learned.
+ * Errors: SW_ERR_NOT_FOUND. */
 SW_API sw_status sw_subnetra_node_set_endpoint(sw_subnetra_node *node, uint16_t id,
                                                const sw_endpoint *endpoint);
 

@@ -41,11 +41,6 @@ typedef enum { SW_XENIA_HOST = 1, SW_XENIA_TECHNICIAN = 2 } sw_xenia_role;
 /* Each includes those before it. */
 typedef enum { SW_XENIA_VIEW, SW_XENIA_TYPE, SW_XENIA_FILES, SW_XENIA_SHELL } sw_xenia_scope;
 
-typedef struct {
-    uint64_t now_ns;    /* on any clock that never steps back */
-    uint64_t unix_secs; /* read only for consent messages */
-} sw_xenia_time;
-
 /* ---- Sessions ---- */
 
 typedef struct sw_xenia_session sw_xenia_session;
@@ -95,8 +90,8 @@ SW_API void sw_xenia_session_free(sw_xenia_session *session);
 /* Moves to a fresh key. Consent stays as it is, and so does everything if this is the current key.
  * A key from further back is not recognised, and would repeat nonces.
  * Errors: SW_ERR_ARGUMENT (it is the previous key). */
-SW_API sw_status sw_xenia_rekey(sw_xenia_session *session, uint64_t now_ns,
-                                const uint8_t key[SW_XENIA_KEY_SIZE]);
+SW_API sw_status sw_xenia_session_rekey(sw_xenia_session *session, uint64_t now_ns,
+                                        const uint8_t key[SW_XENIA_KEY_SIZE]);
 
 /* Any message. What it points to is borrowed. */
 typedef struct {
@@ -104,11 +99,9 @@ typedef struct {
     uint8_t type;
     /* The payload of a Frame or Input, all of one of your own types, or the UTF-8 reason of a consent
      * message. */
-    const uint8_t *data;
-    size_t len;
-    uint64_t id; /* a Frame's id, an Input's sequence, or the request_id */
-    uint64_t
-        time; /* their timestamp_ms; in Unix seconds, a request's valid_until or a revocation's issued_at */
+    sw_text data;
+    uint64_t id;   /* a Frame's id, an Input's sequence, or the request_id */
+    uint64_t time; /* their timestamp_ms; or in Unix seconds, valid_until or a revocation's issued_at */
     sw_xenia_scope scope; /* of a request */
     bool approved;        /* of a response */
     /* For sealing a response or revocation: start its reason with the digest of the request. A response signs
@@ -126,16 +119,16 @@ typedef struct {
  * SW_ERR_MALFORMED (the reason or scope), SW_ERR_NO_SPACE, SW_ERR_LIMIT, SW_ERR_EXHAUSTED (2^32 envelopes
  * under this key: rekey), SW_ERR_NO_MEMORY.
  */
-SW_API sw_status sw_xenia_seal(sw_xenia_session *session, sw_xenia_time time, sw_xenia_message *message,
-                               uint8_t *envelope, size_t capacity, size_t *len);
+SW_API sw_status sw_xenia_session_seal(sw_xenia_session *session, sw_time time, sw_xenia_message *message,
+                                       uint8_t *envelope, size_t capacity, size_t *len);
 
 /* Opens an envelope in place. A consent message is verified and applied too. `message` lasts until the
  * envelope is changed or the session is next used. An authentic envelope is used up, and sets `type`, even if
  * it is then refused. Errors: SW_ERR_AUTH (forged, replayed, out of order or badly signed: the draft wants
  * these to look alike), SW_ERR_NO_CONSENT, SW_ERR_REVOKED, SW_ERR_FORBIDDEN, SW_ERR_MALFORMED,
  * SW_ERR_NO_MEMORY; and with all of `message` set, SW_ERR_VIOLATION and SW_ERR_TOO_OLD. */
-SW_API sw_status sw_xenia_open(sw_xenia_session *session, sw_xenia_time time, uint8_t *envelope, size_t len,
-                               sw_xenia_message *message);
+SW_API sw_status sw_xenia_session_open(sw_xenia_session *session, sw_time time, uint8_t *envelope, size_t len,
+                                       sw_xenia_message *message);
 
 typedef enum {
     SW_XENIA_BYPASS,
@@ -165,7 +158,7 @@ typedef struct sw_xenia_handshake sw_xenia_handshake;
 
 enum { SW_XENIA_MAX_HANDSHAKE = 1280 };
 
-SW_API void sw_xenia_public_key(uint8_t key[SW_XENIA_KEY_SIZE], const uint8_t seed[SW_XENIA_KEY_SIZE]);
+SW_API void sw_xenia_public_key(const uint8_t seed[SW_XENIA_KEY_SIZE], uint8_t key[SW_XENIA_KEY_SIZE]);
 
 /* Both sides need the same `code`, which is secret, and `channel`, which need not be. Each has at most 64
  * bytes. Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
@@ -176,7 +169,7 @@ SW_API sw_status sw_xenia_handshake_new(sw_xenia_role role, sw_text code, sw_tex
 /* Takes the other side's message, and writes ours, if there is one. The technician starts, with no input;
  * there are two round trips. Any error is final. Errors: SW_ERR_AUTH (a wrong code, which the host learns
  * first: count it), SW_ERR_MALFORMED, SW_ERR_STATE, SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_xenia_handshake_step(sw_xenia_handshake *handshake, const uint8_t *in, size_t in_len,
+SW_API sw_status sw_xenia_handshake_step(sw_xenia_handshake *handshake, sw_text in,
                                          uint8_t out[SW_XENIA_MAX_HANDSHAKE], size_t *out_len);
 
 /* Sets the role, key, binding, epoch, seed and peer_key of `options`, once. Wipe them after use.

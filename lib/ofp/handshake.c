@@ -64,7 +64,7 @@ static size_t agents_that_fit(const sw_ofp_message *hello, const sw_ofp_agents *
 static sw_status write_ours(sw_ofp_link *link, sw_ofp_kind kind, sw_text id, sw_text recipient, terms t)
 {
     const sw_ofp_node *node = link->node;
-    char mac[SW_OFP_MAC_SIZE + 1], ephemeral[SW_OFP_KEY_SIZE], signature[SW_BASE64_SIZE(SW_SIGNATURE_SIZE)];
+    char mac[SW_OFP_MAC_SIZE + 1], ephemeral[SW_OFP_KEY_TEXT], signature[SW_BASE64_SIZE(SW_SIGNATURE_SIZE)];
     uint8_t raw[SW_SIGNATURE_SIZE];
     sw_buffer auth = { 0 };
     sw_ofp_message hello = { kind, .number = VERSION, .agents = sw_ofp_agents_all(&node->agents) };

@@ -215,10 +215,9 @@ sw_status sw_ofp_write_error(sw_ofp_link *link, sw_text id, int32_t code, sw_tex
         &(sw_ofp_message){ OFP_ERROR, { [OFP_ID] = id, [OFP_MESSAGE] = text }, .number = (uint64_t)code });
 }
 
-const void *sw_ofp_link_output(const sw_ofp_link *link, size_t *len)
+sw_text sw_ofp_link_output(const sw_ofp_link *link)
 {
-    *len = sw_queue_len(&link->out);
-    return sw_queue_head(&link->out);
+    return sw_bytes(sw_queue_head(&link->out), sw_queue_len(&link->out));
 }
 
 void sw_ofp_link_sent(sw_ofp_link *link, size_t len)
@@ -227,11 +226,11 @@ void sw_ofp_link_sent(sw_ofp_link *link, size_t len)
     sw_queue_tidy(&link->out);
 }
 
-void sw_ofp_link_feed(sw_ofp_link *link, const void *data, size_t len)
+void sw_ofp_link_feed(sw_ofp_link *link, sw_text bytes)
 {
     sw_queue_tidy(&link->in);
     if (link->state != OFP_CLOSED)
-        sw_buffer_add(&link->in.bytes, data, len);
+        sw_buffer_add(&link->in.bytes, bytes.at, bytes.len);
 }
 
 static const sw_ofp_event *take_frame(sw_ofp_link *link, uint64_t now, char *frame, size_t len)

@@ -8,7 +8,7 @@
 
 enum { NONCE_LIFE_SECS = 300 };
 
-void sw_ofp_public_key(char key[SW_OFP_KEY_SIZE], const uint8_t seed[SW_OFP_SEED_SIZE])
+void sw_ofp_public_key(const uint8_t seed[SW_OFP_SEED_SIZE], char key[SW_OFP_KEY_TEXT])
 {
     sw_signing_key identity;
     sw_signing_key_init(&identity, seed);
@@ -16,7 +16,7 @@ void sw_ofp_public_key(char key[SW_OFP_KEY_SIZE], const uint8_t seed[SW_OFP_SEED
     sw_wipe(&identity, sizeof identity);
 }
 
-void sw_ofp_fingerprint(char fingerprint[SW_OFP_FINGERPRINT_SIZE], const char *key)
+void sw_ofp_fingerprint(const char *key, char fingerprint[SW_OFP_FINGERPRINT_TEXT])
 {
     uint8_t digest[SW_SHA256_SIZE];
     sw_sha256(digest, key, strlen(key)); /* of the base64 text, not of the key */

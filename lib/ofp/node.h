@@ -26,7 +26,7 @@ struct sw_ofp_node {
     sw_ofp_options options; /* with the defaults filled in, and pointing at the three below */
     sw_buffer secret, id, name;
     sw_signing_key identity;
-    char public_key[SW_OFP_KEY_SIZE];
+    char public_key[SW_OFP_KEY_TEXT];
     uint64_t started;
     sw_ofp_agents agents;
     sw_ofp_directory pins, registry; /* of sw_ofp_pin and of sw_ofp_entry */

@@ -69,7 +69,7 @@ sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *
     sw_text key = hello->strings[OFP_PUBLIC_KEY];
     memset(entry->visible.key, 0, sizeof entry->visible.key);
     if (key.at)
-        memcpy(entry->visible.key, key.at, SW_OFP_KEY_SIZE - 1);
+        memcpy(entry->visible.key, key.at, SW_OFP_KEY_TEXT - 1);
     entry->visible.connected = true;
     entry->links++;
     if (entry->visible.confirmed) /* what a live link has said outweighs what anyone could alter */

@@ -11,7 +11,7 @@ static const sw_ofp_event *answer(sw_ofp_link *link, sw_ofp_message response)
     response.strings[OFP_ID] = link->message.strings[OFP_ID];
     if (sw_ofp_write(link, &response) != SW_OK)
         return sw_ofp_close(link, SW_OFP_FULL, (sw_text){ 0 });
-    return sw_ofp_emit(link, (sw_ofp_event){ .type = SW_OFP_ANSWERED });
+    return sw_ofp_emit(link, (sw_ofp_event){ .kind = SW_OFP_ANSWERED });
 }
 
 static const sw_ofp_event *refuse(sw_ofp_link *link, sw_ofp_reason reason, int32_t code, const char *words,
@@ -104,11 +104,11 @@ static const sw_ofp_event *act(sw_ofp_link *link, uint64_t now)
         return refuse(link, SW_OFP_UNKNOWN_TAG, 400, "Unexpected request in connection loop", message->tag);
     case OFP_SHUTTING_DOWN:
         sw_ofp_part(link);
-        return sw_ofp_emit(link, (sw_ofp_event){ .type = SW_OFP_NOTIFIED });
+        return sw_ofp_emit(link, (sw_ofp_event){ .kind = SW_OFP_NOTIFIED });
     default:
         if (!sw_ofp_registry_update(link->node, link->entry, message))
             return sw_ofp_drop(link, SW_OFP_TOO_LARGE, message->tag);
-        return sw_ofp_emit(link, (sw_ofp_event){ .type = SW_OFP_NOTIFIED });
+        return sw_ofp_emit(link, (sw_ofp_event){ .kind = SW_OFP_NOTIFIED });
     }
 }
 

@@ -47,7 +47,7 @@ static void refuse(sw_subnetra_loader *l, const sw_subnetra_value *value, const 
 
 static sw_subnetra_cidr cidr_of(sw_subnetra_loader *l, const sw_subnetra_value *value, sw_subnetra_cidr cidr)
 {
-    if (value->set && sw_subnetra_cidr_parse(value->text.at, value->text.len, &cidr) != SW_OK)
+    if (value->set && sw_subnetra_cidr_parse(value->text, &cidr) != SW_OK)
         refuse(l, value, "InvalidCidr",
                "write one IPv4 address with its prefix length and no spaces, such as 10.0.0.2/32 or "
                "10.0.1.0/24");
@@ -263,12 +263,12 @@ static void decode(sw_subnetra_loader *l, const void *bytes, size_t len, sw_buff
         l->err = status;
 }
 
-sw_status sw_subnetra_config_parse(const void *text, size_t len, sw_subnetra_report_fn *report, void *context,
+sw_status sw_subnetra_config_parse(sw_text text, sw_subnetra_report_fn *report, void *context,
                                    sw_subnetra_config **config)
 {
     sw_subnetra_loader l = { .report = report, .context = context, .stage = SW_SUBNETRA_BAD_VALUE };
     sw_buffer decoded = { 0 };
-    decode(&l, text, len, &decoded);
+    decode(&l, (const uint8_t *)text.at, text.len, &decoded);
     if (l.err == SW_OK)
         sw_subnetra_config_read(&l, decoded.data, decoded.len);
     load(&l);

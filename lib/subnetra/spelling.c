@@ -113,12 +113,11 @@ bool sw_subnetra_parse_ipv4(sw_text text, uint32_t *address)
     return !text.at;
 }
 
-sw_status sw_subnetra_cidr_parse(const char *text, size_t len, sw_subnetra_cidr *cidr)
+sw_status sw_subnetra_cidr_parse(sw_text text, sw_subnetra_cidr *cidr)
 {
-    sw_text rest = { text, len };
     uint32_t address, prefix;
-    if (!sw_subnetra_parse_ipv4(sw_text_split(&rest, '/'), &address) ||
-        sw_subnetra_parse_integer(rest, 32, &prefix))
+    if (!sw_subnetra_parse_ipv4(sw_text_split(&text, '/'), &address) ||
+        sw_subnetra_parse_integer(text, 32, &prefix))
         return SW_ERR_MALFORMED;
     *cidr = (sw_subnetra_cidr){ address, (uint8_t)prefix };
     return SW_OK;

@@ -19,7 +19,7 @@ static sw_xenia_ceremony *find(const audit *a, uint64_t id)
 
 static bool reason_starts(const sw_xenia_message *message, const char *prefix, size_t len)
 {
-    return message->len >= len && memcmp(message->data, prefix, len) == 0;
+    return message->data.len >= len && memcmp(message->data.at, prefix, len) == 0;
 }
 
 /* Without a digest only the fingerprint ties the two, and any request that the technician signs later has it
@@ -68,7 +68,7 @@ static const char *take(audit *a, const sw_xenia_record *record, sw_xenia_messag
     if (status != SW_OK)
         return status == SW_ERR_AUTH ? "its signature is wrong" : "it is not a consent message";
     /* With NULs in its reason, a message of one type can be passed off as another. */
-    if (m->type != SW_XENIA_REQUEST && memchr(m->data, '\0', m->len))
+    if (m->type != SW_XENIA_REQUEST && memchr(m->data.at, '\0', m->data.len))
         return "its reason holds a NUL";
     bool by_host = m->type != SW_XENIA_REQUEST && sw_xenia_signed_by(m, a->options->host_key);
     if (!by_host && (m->type == SW_XENIA_RESPONSE || !sw_xenia_signed_by(m, a->options->technician_key)))

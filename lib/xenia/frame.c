@@ -8,8 +8,8 @@ static void write_plain(sw_writer *w, const sw_xenia_message *message)
 {
     sw_write_le(w, message->id, 8);
     sw_write_le(w, message->time, 8);
-    sw_write_le(w, message->len, 8);
-    sw_write(w, message->data, message->len);
+    sw_write_le(w, message->data.len, 8);
+    sw_write(w, message->data.at, message->data.len);
 }
 
 static char *room(sw_buffer *scratch, size_t size)
@@ -25,9 +25,9 @@ sw_status sw_xenia_write_frame(sw_writer *w, const sw_xenia_message *message, sw
         write_plain(w, message);
         return w->err;
     }
-    if (message->len > max || HEAD + message->len > max)
+    if (message->data.len > max || HEAD + message->data.len > max)
         return SW_ERR_LIMIT;
-    size_t size = HEAD + message->len;
+    size_t size = HEAD + message->data.len;
     char *frame = room(scratch, size);
     if (!frame)
         return SW_ERR_NO_MEMORY;
@@ -81,7 +81,6 @@ sw_status sw_xenia_read_frame(sw_text plaintext, sw_xenia_message *message, sw_b
     message->time = sw_read_le(&r, 8);
     if (sw_read_le(&r, 8) != r.left || r.err != SW_OK)
         return SW_ERR_MALFORMED;
-    message->data = r.pos;
-    message->len = r.left;
+    message->data = (sw_text){ (const char *)r.pos, r.left };
     return SW_OK;
 }

@@ -17,7 +17,7 @@
 
 enum { PROOF_SIZE = SW_XENIA_KEY_SIZE + SW_SIGNATURE_SIZE, MAX_STATEMENT = 128 };
 
-void sw_xenia_public_key(uint8_t key[SW_XENIA_KEY_SIZE], const uint8_t seed[SW_XENIA_KEY_SIZE])
+void sw_xenia_public_key(const uint8_t seed[SW_XENIA_KEY_SIZE], uint8_t key[SW_XENIA_KEY_SIZE])
 {
     sw_signing_key identity;
     sw_signing_key_init(&identity, seed);
@@ -176,10 +176,10 @@ static sw_status take_answer(sw_xenia_handshake *h, sw_reader *r, sw_writer *w)
     return status;
 }
 
-sw_status sw_xenia_handshake_step(sw_xenia_handshake *h, const uint8_t *in, size_t in_len,
-                                  uint8_t out[SW_XENIA_MAX_HANDSHAKE], size_t *out_len)
+sw_status sw_xenia_handshake_step(sw_xenia_handshake *h, sw_text in, uint8_t out[SW_XENIA_MAX_HANDSHAKE],
+                                  size_t *out_len)
 {
-    sw_reader r = { .pos = in, .left = in_len };
+    sw_reader r = sw_reader_of(in);
     sw_writer w = { .pos = out, .left = SW_XENIA_MAX_HANDSHAKE };
     sw_status status = SW_ERR_STATE;
     if (h->awaiting == XENIA_SHARE)

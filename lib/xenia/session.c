@@ -97,7 +97,8 @@ void sw_xenia_session_free(sw_xenia_session *session)
     sw_wipe_and_free(session, sizeof *session);
 }
 
-sw_status sw_xenia_rekey(sw_xenia_session *session, uint64_t now_ns, const uint8_t key[SW_XENIA_KEY_SIZE])
+sw_status sw_xenia_session_rekey(sw_xenia_session *session, uint64_t now_ns,
+                                 const uint8_t key[SW_XENIA_KEY_SIZE])
 {
     return sw_xenia_wire_rekey(&session->wire, now_ns, key);
 }
@@ -124,15 +125,14 @@ static sw_status permit(const sw_xenia_session *s, uint64_t now, uint8_t type, u
 }
 
 /* From here on the wall clock has no say. */
-static uint64_t deadline_of(sw_xenia_time time, uint64_t valid_until)
+static uint64_t deadline_of(sw_time time, uint64_t valid_until)
 {
-    uint64_t secs = valid_until - SW_MIN(valid_until, time.unix_secs);
+    uint64_t secs = valid_until - SW_MIN(valid_until, time.unix_ns / SW_SECOND);
     return secs < (UINT64_MAX - time.now_ns) / SW_SECOND ? time.now_ns + secs * SW_SECOND : UINT64_MAX;
 }
 
 /* Works out the state after a consent message, and changes nothing but message->applied. */
-static sw_status foresee(const sw_xenia_session *s, sw_xenia_time time, sw_xenia_message *m,
-                         sw_xenia_consent *next)
+static sw_status foresee(const sw_xenia_session *s, sw_time time, sw_xenia_message *m, sw_xenia_consent *next)
 {
     bool request = m->type == SW_XENIA_REQUEST;
     sw_xenia_step step = request                          ? XENIA_ASKED
@@ -140,8 +140,8 @@ static sw_status foresee(const sw_xenia_session *s, sw_xenia_time time, sw_xenia
                          : m->approved                    ? XENIA_APPROVED
                                                           : XENIA_DENIED;
     *next = s->consent;
-    if (request && next->state != SW_XENIA_BYPASS && time.unix_secs > m->time &&
-        time.unix_secs - m->time > SKEW_SECS)
+    uint64_t unix_secs = time.unix_ns / SW_SECOND;
+    if (request && next->state != SW_XENIA_BYPASS && unix_secs > m->time && unix_secs - m->time > SKEW_SECS)
         return SW_ERR_TOO_OLD;
     if (sw_xenia_observe(next, step, m->id) != XENIA_NO_VIOLATION)
         return SW_ERR_VIOLATION;
@@ -182,13 +182,13 @@ static sw_status write_plaintext(sw_xenia_session *s, sw_writer *w, sw_xenia_mes
         return write_consent(s, w, message);
     if (sw_xenia_is_frame(message->type))
         return sw_xenia_write_frame(w, message, &s->scratch, s->max_inflated);
-    sw_reserve(w, message->len); /* it is encrypted from where it lies */
-    *source = message->data;
+    sw_reserve(w, message->data.len); /* it is encrypted from where it lies */
+    *source = (const uint8_t *)message->data.at;
     return message->type < SW_XENIA_FIRST_OWN_TYPE ? SW_ERR_FORBIDDEN : w->err; /* the draft reserves those */
 }
 
-sw_status sw_xenia_seal(sw_xenia_session *s, sw_xenia_time time, sw_xenia_message *message, uint8_t *envelope,
-                        size_t capacity, size_t *len)
+sw_status sw_xenia_session_seal(sw_xenia_session *s, sw_time time, sw_xenia_message *message,
+                                uint8_t *envelope, size_t capacity, size_t *len)
 {
     sw_writer w = { .pos = envelope, .left = capacity };
     sw_xenia_consent next;
@@ -232,8 +232,7 @@ static bool is_of_this_session(const sw_xenia_session *s, const sw_xenia_message
     return found;
 }
 
-static sw_status read_consent(sw_xenia_session *s, sw_xenia_time time, sw_text plaintext,
-                              sw_xenia_message *message)
+static sw_status read_consent(sw_xenia_session *s, sw_time time, sw_text plaintext, sw_xenia_message *message)
 {
     sw_xenia_consent next;
     sw_status status = sw_xenia_read_signed(plaintext, message);
@@ -244,8 +243,8 @@ static sw_status read_consent(sw_xenia_session *s, sw_xenia_time time, sw_text p
     return status;
 }
 
-sw_status sw_xenia_open(sw_xenia_session *s, sw_xenia_time time, uint8_t *envelope, size_t len,
-                        sw_xenia_message *message)
+sw_status sw_xenia_session_open(sw_xenia_session *s, sw_time time, uint8_t *envelope, size_t len,
+                                sw_xenia_message *message)
 {
     if (message->size < sizeof *message)
         return SW_ERR_ARGUMENT;
@@ -261,7 +260,6 @@ sw_status sw_xenia_open(sw_xenia_session *s, sw_xenia_time time, uint8_t *envelo
         return read_consent(s, time, plaintext, message);
     if (sw_xenia_is_frame(message->type))
         return sw_xenia_read_frame(plaintext, message, &s->scratch, s->max_inflated);
-    message->data = envelope + SW_AEAD_NONCE_SIZE;
-    message->len = plaintext.len;
+    message->data = plaintext;
     return SW_OK;
 }

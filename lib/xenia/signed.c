@@ -30,7 +30,7 @@ sw_status sw_xenia_write_signed(sw_writer *w, const sw_xenia_message *m, const c
                                 const sw_signing_key *signer,
                                 const uint8_t fingerprint[SW_XENIA_FINGERPRINT_SIZE])
 {
-    sw_text reason = { m->len ? (const char *)m->data : "", m->len };
+    sw_text reason = { m->data.len ? m->data.at : "", m->data.len };
     size_t gap = *prefix && reason.len, len = strlen(prefix) + gap + reason.len;
     /* The type is not signed, and with NULs in its reason a response also reads as a revocation. */
     if (len > SW_XENIA_MAX_REASON || !sw_utf8_is_valid(reason) || memchr(reason.at, '\0', reason.len) ||
@@ -70,12 +70,11 @@ sw_status sw_xenia_read_signed(sw_text plaintext, sw_xenia_message *m)
     uint64_t scope = request ? sw_read_le(&r, 4) : 0, len = sw_read_le(&r, 8);
     if (len > SW_XENIA_MAX_REASON)
         return SW_ERR_MALFORMED;
-    m->len = (size_t)len;
-    m->data = sw_read(&r, m->len);
+    m->data = sw_bytes(sw_read(&r, (size_t)len), (size_t)len);
     uint64_t causal = request ? sw_read_le(&r, 1) : 0;
     const uint8_t *signature = sw_read(&r, SW_SIGNATURE_SIZE);
     if (r.err != SW_OK || r.left || approved > 1 || scope > SW_XENIA_SHELL || causal ||
-        !sw_utf8_is_valid((sw_text){ (const char *)m->data, m->len }))
+        !sw_utf8_is_valid(m->data))
         return SW_ERR_MALFORMED;
     m->approved = approved;
     m->scope = (sw_xenia_scope)scope;

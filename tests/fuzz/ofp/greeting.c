@@ -13,7 +13,7 @@ static void feed_stream(sw_ofp_link *link, sw_text stream, size_t piece)
         test_now = sw_ofp_link_deadline(link);
         event = EXPECT_EVENT(next_event(link), SW_OFP_CLOSED, SW_OFP_TIMED_OUT);
     }
-    EXPECT(event->type == SW_OFP_CLOSED, "a stranger got in");
+    EXPECT(event->kind == SW_OFP_CLOSED, "a stranger got in");
     json_t *answer = mock_hear(&(mock){ .link = link });
     EXPECT(!answer || (!link->dialled && field_is(answer, "method", "error")), "a stranger got an answer");
 }
@@ -24,7 +24,7 @@ static void shake_hands(sw_ofp_link *link, unsigned how, json_t *members)
     *(how & 1 ? &m.tampering : &m.claims) = members;
     const sw_ofp_event *event = link->dialled ? mock_answer(&m, link) : mock_dial(&m, link);
     EXPECT(event, "a whole handshake gives no event");
-    if (event->type != SW_OFP_OPENED)
+    if (event->kind != SW_OFP_OPENED)
         return;
     const sw_ofp_peer *peer = sw_ofp_link_peer(link);
     EXPECT_TEXT(sw_text_of(peer->node_id), string_at(m.sent, "node_id"));

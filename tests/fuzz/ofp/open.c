@@ -39,21 +39,21 @@ static void say(session *s, sw_text line)
         sw_buffer_add(&json, line.at[i] == '$' ? s->latest_id : line.at + i,
                       line.at[i] == '$' ? strlen(s->latest_id) : 1);
     sw_text frame = frame_of(sw_buffer_text(&json), s->peer.session_key);
-    sw_ofp_link_feed(s->peer.link, frame.at, frame.len);
+    sw_ofp_link_feed(s->peer.link, frame);
     sw_buffer_release(&json);
 }
 
 static void take_event(session *s, const sw_ofp_event *event)
 {
-    EXPECT(event->type != SW_OFP_OPENED && event->reason != SW_OFP_BAD_MAC && event->reason != SW_OFP_FULL,
-           "type %d (%s)", event->type, sw_ofp_reason_name(event->reason));
+    EXPECT(event->kind != SW_OFP_OPENED && event->reason != SW_OFP_BAD_MAC && event->reason != SW_OFP_FULL,
+           "type %d (%s)", event->kind, sw_ofp_reason_name(event->reason));
     EXPECT(sw_utf8_is_valid(event->text) && sw_utf8_is_valid(event->sender), "an event is not UTF-8");
     json_of_agents(event->agents, event->agent_count);
-    if (event->type == SW_OFP_MESSAGE) {
+    if (event->kind == SW_OFP_MESSAGE) {
         EXPECT_TEXT(event->agent->name, sw_text_of("echo"));
         s->latest_message = event->request;
     }
-    if (event->type >= SW_OFP_PONG && event->type <= SW_OFP_NO_REPLY) {
+    if (event->kind >= SW_OFP_PONG && event->kind <= SW_OFP_NO_REPLY) {
         EXPECT(s->waiting > 0, "a request ends twice");
         s->waiting--;
     }

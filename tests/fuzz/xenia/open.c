@@ -21,7 +21,7 @@ static void fuzz(sw_reader input)
         forged.len--;
     sw_xenia_message m;
     assert_int_equal(try_open(p.technician, forged, &m), SW_ERR_AUTH);
-    assert_true(m.type == 0 && m.len == 0);
+    assert_true(m.type == 0 && m.data.len == 0);
     assert_int_equal(try_open(p.technician, genuine, NULL), SW_OK);
     peers_stop(p);
 }

@@ -24,15 +24,15 @@ static void check_accepted(const sw_xenia_session *to, const sw_xenia_message *m
     const sw_xenia_consent *consent = sw_xenia_session_consent(to);
     if (sw_xenia_is_consent(m->type)) {
         size_t fixed = m->type == SW_XENIA_REQUEST ? 157 : m->type == SW_XENIA_RESPONSE ? 145 : 152;
-        assert_int_equal(plaintext->len, fixed + m->len);
+        assert_int_equal(plaintext->len, fixed + m->data.len);
         assert_true(sw_xenia_signed_by(m, to->peer_key) && m->scope <= SW_XENIA_SHELL);
         return;
     }
     assert_true(consent->state == SW_XENIA_APPROVED && peers_time.now_ns < consent->expires_ns);
     assert_true(m->type != SW_XENIA_INPUT || (to->role == SW_XENIA_HOST && consent->scope >= SW_XENIA_TYPE));
     size_t size = m->type == SW_XENIA_FRAME_LZ4 ? (size_t)sw_load_le(plaintext->bytes, 4) : plaintext->len;
-    assert_int_equal(size, m->len + (sw_xenia_is_frame(m->type) ? 24 : 0));
-    free(exact_copy(m->data, m->len)); /* all of it can be read */
+    assert_int_equal(size, m->data.len + (sw_xenia_is_frame(m->type) ? 24 : 0));
+    free(exact_copy(m->data.at, m->data.len)); /* all of it can be read */
 }
 
 static void step(peers p, sw_reader *input, uint8_t number)

@@ -33,7 +33,7 @@ class Source(c.Structure):
 
 
 class Time(c.Structure):
-    _fields_ = (("now_ns", c.c_uint64), ("unix_secs", c.c_uint64))
+    _fields_ = (("now_ns", c.c_uint64), ("unix_ns", c.c_uint64))
 
 
 class Options(c.Structure):
@@ -83,14 +83,14 @@ def check(status: int) -> None:
 
 def public_key(library: c.CDLL, role: int) -> bytes:
     key = c.create_string_buffer(32)
-    library.sw_xenia_public_key(key, SEEDS[role])
+    library.sw_xenia_public_key(SEEDS[role], key)
     return key.raw
 
 
 class Ours:
     def __init__(self, library: c.CDLL, role: int, ordered: bool) -> None:
         self.library = library
-        self.time = Time(0, UNIX_SECS)
+        self.time = Time(0, UNIX_SECS * 10**9)
         self.record = b""  # the plaintext of the consent message last opened
         self.session = c.c_void_p()
         library.sw_xenia_session_consent.restype = c.POINTER(c.c_int)
@@ -127,20 +127,20 @@ class Ours:
         )
         envelope, length = c.create_string_buffer(2 * len(message.data) + 512), c.c_size_t()
         room = c.c_size_t(len(envelope))
-        seal = self.library.sw_xenia_seal
+        seal = self.library.sw_xenia_session_seal
         check(seal(self.session, self.time, c.byref(out), envelope, room, c.byref(length)))
         return envelope.raw[: length.value]
 
     def open(self, envelope: bytes) -> Message:
         got, copy = CMessage(size=c.sizeof(CMessage)), c.create_string_buffer(envelope)
         length = c.c_size_t(len(envelope))
-        check(self.library.sw_xenia_open(self.session, self.time, copy, length, c.byref(got)))
+        check(self.library.sw_xenia_session_open(self.session, self.time, copy, length, c.byref(got)))
         self.record = c.string_at(got.record, got.record_len)
         flag = got.scope if got.type == REQUEST else got.approved
         return Message(got.type, got.id, got.time, flag, c.string_at(got.data, got.len))
 
     def rekey(self, key: bytes) -> None:
-        check(self.library.sw_xenia_rekey(self.session, c.c_uint64(self.time.now_ns), key))
+        check(self.library.sw_xenia_session_rekey(self.session, c.c_uint64(self.time.now_ns), key))
 
     def state(self) -> str:
         return STATES[self.library.sw_xenia_session_consent(self.session)[0]]

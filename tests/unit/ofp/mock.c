@@ -169,7 +169,7 @@ const sw_ofp_event *mock_dial(mock *m, sw_ofp_link *accepted)
     m->session_key = NULL;
     const sw_ofp_event *event = feed(accepted, mock_hello(m, "", NULL));
     m->heard = mock_hear(m);
-    if (event && event->type == SW_OFP_OPENED) {
+    if (event && event->kind == SW_OFP_OPENED) {
         EXPECT_MEMBERS(m->heard, "{'type':'response','method':'handshake_ack','protocol_version':1}");
         EXPECT_TEXT(string_at(m->heard, "id"), string_at(m->sent, "id"));
         verify(m, field_text(m->sent, "node_id"));
@@ -185,7 +185,7 @@ const sw_ofp_event *mock_answer(mock *m, sw_ofp_link *dialled)
     m->heard = EXPECT_MEMBERS(mock_hear(m), "{'type':'request','method':'handshake','protocol_version':1}");
     const sw_ofp_event *event =
         feed(dialled, mock_hello(m, field_text(m->heard, "node_id"), field_text(m->heard, "id")));
-    if (event && event->type == SW_OFP_OPENED) {
+    if (event && event->kind == SW_OFP_OPENED) {
         verify(m, sw_buffer_text(&dialled->wanted_id).at);
         m->session_key = m->bare ? NULL : derive_key(m, m->heard, m->sent);
     }
@@ -194,7 +194,7 @@ const sw_ofp_event *mock_answer(mock *m, sw_ofp_link *dialled)
 
 sw_ofp_link *mock_open(mock *m, sw_ofp_node *node)
 {
-    EXPECT_TYPE(mock_dial(m, link_accept(node, m->no_identity ? SW_OFP_UNSIGNED : 0)), SW_OFP_OPENED);
+    EXPECT_KIND(mock_dial(m, link_accept(node, m->no_identity ? SW_OFP_UNSIGNED : 0)), SW_OFP_OPENED);
     return m->link;
 }
 
@@ -228,8 +228,9 @@ const sw_ofp_event *mock_respond(mock *m, const json_t *request, const char *mem
 
 json_t *mock_hear(mock *m)
 {
-    size_t waiting, len = 0, mac_len = m->session_key ? 64 : 0;
-    const char *bytes = sw_ofp_link_output(m->link, &waiting);
+    sw_text output = sw_ofp_link_output(m->link);
+    size_t waiting = output.len, len = 0, mac_len = m->session_key ? 64 : 0;
+    const char *bytes = output.at;
     if (waiting == 0)
         return NULL;
     for (size_t i = 0; i < 4 && i < waiting; i++)
@@ -246,14 +247,14 @@ json_t *mock_hear(mock *m)
 void expect_alive(mock *m)
 {
     uint64_t request;
-    EXPECT_TYPE(mock_ask(m, "'method':'ping'"), SW_OFP_ANSWERED);
+    EXPECT_KIND(mock_ask(m, "'method':'ping'"), SW_OFP_ANSWERED);
     EXPECT_MEMBERS(mock_hear(m), "{'id':'m%u','type':'response','method':'pong'}", m->last_id);
     if (m->link->silent)
         return;
     EXPECT(sw_ofp_link_ping(m->link, test_now, &request) == SW_OK, "cannot ping");
     json_t *ping = EXPECT_MEMBERS(mock_hear(m), "{'type':'request','method':'ping'}");
     const sw_ofp_event *pong =
-        EXPECT_TYPE(mock_respond(m, ping, "'method':'pong','uptime_secs':7"), SW_OFP_PONG);
+        EXPECT_KIND(mock_respond(m, ping, "'method':'pong','uptime_secs':7"), SW_OFP_PONG);
     EXPECT(pong->request == request && pong->uptime_secs == 7, "the pong is another");
 }
 

@@ -81,16 +81,15 @@ const sw_ofp_event *next_event(sw_ofp_link *link)
 
 sw_text take_output(sw_ofp_link *link)
 {
-    size_t len;
-    const void *bytes = sw_ofp_link_output(link, &len);
-    sw_text copy = keep_text(bytes, len);
-    sw_ofp_link_sent(link, len);
+    sw_text bytes = sw_ofp_link_output(link);
+    sw_text copy = keep_text(bytes.at, bytes.len);
+    sw_ofp_link_sent(link, bytes.len);
     return copy;
 }
 
 const sw_ofp_event *feed(sw_ofp_link *link, sw_text bytes)
 {
-    sw_ofp_link_feed(link, bytes.at, bytes.len);
+    sw_ofp_link_feed(link, bytes);
     return next_event(link);
 }
 
@@ -103,8 +102,8 @@ link_pair pair_up(sw_ofp_node *dialler, sw_ofp_node *listener)
 {
     link_pair pair = { .dialled = link_dial(dialler, NULL, SW_OFP_CURRENT) };
     pair.accepted = link_accept(listener, 0);
-    EXPECT_TYPE(carry(pair.dialled, pair.accepted), SW_OFP_OPENED);
-    EXPECT_TYPE(carry(pair.accepted, pair.dialled), SW_OFP_OPENED);
+    EXPECT_KIND(carry(pair.dialled, pair.accepted), SW_OFP_OPENED);
+    EXPECT_KIND(carry(pair.accepted, pair.dialled), SW_OFP_OPENED);
     return pair;
 }
 
@@ -253,13 +252,13 @@ json_t *parse_json(sw_text text)
 /* ---- Expectations ---- */
 
 const sw_ofp_event *expect_event(const char *file, int line, const sw_ofp_event *event,
-                                 sw_ofp_event_type type, sw_ofp_reason reason)
+                                 sw_ofp_event_kind kind, sw_ofp_reason reason)
 {
     if (!event)
-        test_fail(file, line, "no event, want type %d (%s)", type, sw_ofp_reason_name(reason));
-    if (event->type != type || event->reason != reason)
-        test_fail(file, line, "got type %d (%s), want %d (%s)", event->type,
-                  sw_ofp_reason_name(event->reason), type, sw_ofp_reason_name(reason));
+        test_fail(file, line, "no event, want kind %d (%s)", kind, sw_ofp_reason_name(reason));
+    if (event->kind != kind || event->reason != reason)
+        test_fail(file, line, "got kind %d (%s), want %d (%s)", event->kind,
+                  sw_ofp_reason_name(event->reason), kind, sw_ofp_reason_name(reason));
     return event;
 }
 

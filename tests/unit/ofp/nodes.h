@@ -65,14 +65,14 @@ SW_PRINTF(1) sw_text json_text(const char *format, ...);
 #define JSON(...) parse_json(json_text(__VA_ARGS__))
 json_t *parse_json(sw_text text);
 
-#define EXPECT_EVENT(event, type, reason) expect_event(__FILE__, __LINE__, event, type, reason)
-#define EXPECT_TYPE(event, type) EXPECT_EVENT(event, type, SW_OFP_NO_REASON)
+#define EXPECT_EVENT(event, kind, reason) expect_event(__FILE__, __LINE__, event, kind, reason)
+#define EXPECT_KIND(event, kind) EXPECT_EVENT(event, kind, SW_OFP_NO_REASON)
 #define EXPECT_TEXT(got, want) expect_text(__FILE__, __LINE__, got, want)
 
 /* `got` must have every member of the JSON() that the other arguments make. */
 #define EXPECT_MEMBERS(got, ...) expect_members(__FILE__, __LINE__, got, JSON(__VA_ARGS__))
 
 const sw_ofp_event *expect_event(const char *file, int line, const sw_ofp_event *event,
-                                 sw_ofp_event_type type, sw_ofp_reason reason);
+                                 sw_ofp_event_kind kind, sw_ofp_reason reason);
 void expect_text(const char *file, int line, sw_text got, sw_text want);
 json_t *expect_members(const char *file, int line, json_t *got, json_t *want);

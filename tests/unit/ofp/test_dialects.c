@@ -32,7 +32,7 @@ NODE_TEST(a_responder_admits_what_it_was_told_to_and_acks_in_kind)
             m.bare = m.joined && dialects & SW_OFP_BARE;
             const sw_ofp_event *event = mock_dial(&m, link_accept(node, dialects));
             if (dialects & cases[i].admitted_by) {
-                assert_int_equal(EXPECT_TYPE(event, SW_OFP_OPENED)->new_pin, !m.no_identity && !m.joined);
+                assert_int_equal(EXPECT_KIND(event, SW_OFP_OPENED)->new_pin, !m.no_identity && !m.joined);
                 expect_shown(&m, dialects & cases[i].signed_by, false);
                 expect_alive(&m);
             } else {
@@ -48,7 +48,7 @@ NODE_TEST(admitting_older_peers_takes_nothing_from_a_current_one)
 {
     for (unsigned dialects = 0; dialects <= EVERY_DIALECT; dialects++) {
         mock m = { 0 };
-        EXPECT_TYPE(mock_dial(&m, link_accept(node_named("node"), dialects)), SW_OFP_OPENED);
+        EXPECT_KIND(mock_dial(&m, link_accept(node_named("node"), dialects)), SW_OFP_OPENED);
         expect_shown(&m, true, true);
         expect_alive(&m);
     }
@@ -90,7 +90,7 @@ NODE_TEST(a_dialler_speaks_one_dialect_and_never_falls_back)
 NODE_TEST(a_joined_link_needs_macs_unless_it_is_bare)
 {
     mock m = { .joined = true, .bare = true };
-    EXPECT_TYPE(mock_dial(&m, link_accept(node_named("node"), SW_OFP_JOINED)), SW_OFP_OPENED);
+    EXPECT_KIND(mock_dial(&m, link_accept(node_named("node"), SW_OFP_JOINED)), SW_OFP_OPENED);
     EXPECT_EVENT(mock_message(&m, "echo", "long enough to end in a MAC"), SW_OFP_CLOSED, SW_OFP_BAD_MAC);
 }
 
@@ -115,13 +115,13 @@ NODE_TEST(a_peer_that_dialled_us_by_id_gets_nothing_unasked)
         sw_ofp_link *link = link_accept(node, SW_OFP_JOINED);
         uint64_t request;
         offer(node, "1", "too large for the ack", repeated("x", 70000));
-        EXPECT_TYPE(mock_dial(&peers[i], link), SW_OFP_OPENED);
+        EXPECT_KIND(mock_dial(&peers[i], link), SW_OFP_OPENED);
         offer(node, "2", "echo", "");
         assert_int_equal(sw_ofp_node_withdraw(node, sw_text_of("1")), SW_OK);
         assert_int_equal(sw_ofp_link_ping(link, 0, &request), SW_ERR_STATE);
         sw_ofp_link_say_goodbye(link);
         assert_null(mock_hear(&peers[i]));
         assert_true(sw_ofp_link_deadline(link) == UINT64_MAX);
-        EXPECT_TYPE(mock_message(&peers[i], "echo", "hi"), SW_OFP_MESSAGE);
+        EXPECT_KIND(mock_message(&peers[i], "echo", "hi"), SW_OFP_MESSAGE);
     }
 }

@@ -29,7 +29,7 @@ typedef struct {
 static sw_text pass(sw_ofp_link *from, sw_ofp_link *to)
 {
     sw_text frame = take_output(from);
-    EXPECT_TYPE(feed(to, frame), SW_OFP_OPENED);
+    EXPECT_KIND(feed(to, frame), SW_OFP_OPENED);
     return (sw_text){ frame.at + 4, frame.len - 4 };
 }
 
@@ -47,10 +47,10 @@ static exchange run(const char *peer_id, sw_ofp_dialect dialect, const char *ses
 TEST(the_fingerprint_is_of_the_keys_base64)
 {
     uint8_t seed[SW_OFP_SEED_SIZE];
-    char key[SW_OFP_KEY_SIZE], fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char key[SW_OFP_KEY_TEXT], fingerprint[SW_OFP_FINGERPRINT_TEXT];
     memset(seed, 1, sizeof seed);
-    sw_ofp_public_key(key, seed);
-    sw_ofp_fingerprint(fingerprint, key);
+    sw_ofp_public_key(seed, key);
+    sw_ofp_fingerprint(key, fingerprint);
     assert_string_equal(key, KEY_I);
     assert_string_equal(fingerprint, "22a94de7fafab8d3c51d73701c23f3846fd8ff954c5976d7117ca1f642e9f624");
 }
@@ -99,7 +99,7 @@ NODE_TEST(a_ping_frame)
                                   &(sw_ofp_message){ .kind = OFP_PING, .strings[OFP_ID] = sw_text_of("1") }),
                      SW_OK);
     EXPECT_TEXT(take_output(links.dialled), ping);
-    EXPECT_TYPE(feed(links.accepted, ping), SW_OFP_ANSWERED);
+    EXPECT_KIND(feed(links.accepted, ping), SW_OFP_ANSWERED);
     EXPECT_TEXT(take_output(links.accepted),
                 frame_of(json_text("{'id':'1','type':'response','method':'pong','uptime_secs':0}"), KEX_KEY));
 }

@@ -51,7 +51,7 @@ NODE_TEST(the_largest_frames_are_taken)
     mock_open(&m, node_named("node"));
     size_t room =
         SW_OFP_MAX_FRAME - 64 - json_text("{'id':'m1','type':'request','method':'ping','x':''}").len;
-    EXPECT_TYPE(mock_ask(&m, text_of("'method':'ping','x':'%s'", repeated("x", room))), SW_OFP_ANSWERED);
+    EXPECT_KIND(mock_ask(&m, text_of("'method':'ping','x':'%s'", repeated("x", room))), SW_OFP_ANSWERED);
     assert_null(next_event(m.link));
     assert_int_equal(m.link->in.bytes.capacity, 0);
 }
@@ -125,8 +125,8 @@ NODE_TEST(an_idle_link_lasts_but_a_frame_has_a_deadline_from_its_first_byte)
         assert_int_equal(sw_ofp_link_deadline(link), test_now + timeout);
 
         test_now += timeout - 1;
-        sw_ofp_link_feed(link, frame.at + 1, frame.len - 1);
-        EXPECT_TYPE(declare(link, 500), SW_OFP_ANSWERED);
+        sw_ofp_link_feed(link, sw_bytes(frame.at + 1, frame.len - 1));
+        EXPECT_KIND(declare(link, 500), SW_OFP_ANSWERED);
         assert_null(next_event(link));
         take_output(link);
         expect_timeout(link, test_now + timeout);
@@ -161,7 +161,7 @@ static void write_stream(sw_buffer *stream)
         "'type':'request','method':'ping'",
     };
     mock m = { 0 };
-    EXPECT_TYPE(mock_dial(&m, listener()), SW_OFP_OPENED);
+    EXPECT_KIND(mock_dial(&m, listener()), SW_OFP_OPENED);
     char *hello = json_dumps(m.sent, JSON_COMPACT);
     sw_text frame = frame_of(sw_text_of(hello), NULL);
     free(hello);
@@ -181,16 +181,17 @@ static size_t play(sw_buffer *log, const sw_buffer *stream, size_t first, size_t
     size_t events = 0, waiting = 0;
     for (size_t at = 0, len = first; at < stream->len || waiting; len = 1 + random_below(most)) {
         len = SW_MIN(len, stream->len - at);
-        sw_ofp_link_feed(link, stream->data + at, len);
+        sw_ofp_link_feed(link, sw_bytes(stream->data + at, len));
         at += len;
         for (const sw_ofp_event *e; (e = next_event(link)); events++) {
-            sw_buffer_printf(log, "%d %d %.*s\n", e->type, e->reason, (int)e->text.len, e->text.at);
-            if (e->type == SW_OFP_MESSAGE)
+            sw_buffer_printf(log, "%d %d %.*s\n", e->kind, e->reason, (int)e->text.len, e->text.at);
+            if (e->kind == SW_OFP_MESSAGE)
                 assert_int_equal(sw_ofp_link_reply(link, e->request, 0, e->text), SW_OK);
         }
-        const void *bytes = sw_ofp_link_output(link, &waiting);
+        sw_text bytes = sw_ofp_link_output(link);
+        waiting = bytes.len;
         size_t sent = SW_MIN(waiting, most);
-        sw_buffer_add(&output, bytes, sent);
+        sw_buffer_add(&output, bytes.at, sent);
         sw_ofp_link_sent(link, sent);
         waiting -= sent;
     }

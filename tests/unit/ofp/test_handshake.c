@@ -29,13 +29,13 @@ NODE_TEST(both_forms_open_in_both_roles_and_the_first_pins)
 {
     sw_ofp_node *node = node_named("node");
     mock bootstrap = { 0 }, bound = { .recipient = "node" }, listener = { 0 };
-    assert_true(EXPECT_TYPE(mock_dial(&bootstrap, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
-    assert_false(EXPECT_TYPE(mock_dial(&bound, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
+    assert_true(EXPECT_KIND(mock_dial(&bootstrap, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
+    assert_false(EXPECT_KIND(mock_dial(&bound, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
     expect_alive(&bootstrap);
     expect_alive(&bound);
-    EXPECT_TYPE(mock_answer(&listener, link_dial(node, NULL, SW_OFP_CURRENT)), SW_OFP_OPENED);
+    EXPECT_KIND(mock_answer(&listener, link_dial(node, NULL, SW_OFP_CURRENT)), SW_OFP_OPENED);
     expect_alive(&listener);
-    EXPECT_TYPE(mock_answer(&listener, link_dial(node, "mock", SW_OFP_CURRENT)), SW_OFP_OPENED);
+    EXPECT_KIND(mock_answer(&listener, link_dial(node, "mock", SW_OFP_CURRENT)), SW_OFP_OPENED);
     expect_alive(&listener);
     assert_string_equal(sw_ofp_node_find_pin(node, "mock")->key, mock_public_key("mock"));
 }
@@ -45,10 +45,10 @@ NODE_TEST(two_nodes_may_dial_each_other_at_once)
     sw_ofp_node *a = node_named("a"), *b = node_named("b");
     sw_ofp_link *from_a = link_dial(a, NULL, SW_OFP_CURRENT), *from_b = link_dial(b, NULL, SW_OFP_CURRENT);
     sw_ofp_link *at_a = link_accept(a, 0), *at_b = link_accept(b, 0);
-    assert_true(EXPECT_TYPE(carry(from_a, at_b), SW_OFP_OPENED)->new_pin);
-    assert_true(EXPECT_TYPE(carry(from_b, at_a), SW_OFP_OPENED)->new_pin);
-    assert_false(EXPECT_TYPE(carry(at_b, from_a), SW_OFP_OPENED)->new_pin);
-    assert_false(EXPECT_TYPE(carry(at_a, from_b), SW_OFP_OPENED)->new_pin);
+    assert_true(EXPECT_KIND(carry(from_a, at_b), SW_OFP_OPENED)->new_pin);
+    assert_true(EXPECT_KIND(carry(from_b, at_a), SW_OFP_OPENED)->new_pin);
+    assert_false(EXPECT_KIND(carry(at_b, from_a), SW_OFP_OPENED)->new_pin);
+    assert_false(EXPECT_KIND(carry(at_a, from_b), SW_OFP_OPENED)->new_pin);
     assert_ptr_equal(sw_ofp_link_peer(from_a), sw_ofp_link_peer(at_a));
 }
 
@@ -249,7 +249,7 @@ NODE_TEST(pinned_only_admits_nobody_else)
     expect_no_trace(&m, node);
 
     assert_int_equal(sw_ofp_node_set_pin(node, "mock", mock_public_key("mock")), SW_OK);
-    assert_false(EXPECT_TYPE(mock_dial(&m, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
+    assert_false(EXPECT_KIND(mock_dial(&m, link_accept(node, 0)), SW_OFP_OPENED)->new_pin);
     assert_int_equal(sw_ofp_node_set_pin(node, "mock", NULL), SW_OK);
     expect_alive(&m);
     EXPECT_EVENT(mock_dial(&m, link_accept(node, 0)), SW_OFP_CLOSED, SW_OFP_NOT_PINNED);

@@ -13,7 +13,7 @@ static void join(sw_ofp_node *node, mock *m, bool dialled, const char *address)
     assert_int_equal(dialled ? sw_ofp_link_dial(node, test_now, address, NULL, SW_OFP_CURRENT, &link)
                              : sw_ofp_link_accept(node, test_now, address, 0, &link),
                      SW_OK);
-    EXPECT_TYPE(dialled ? mock_answer(m, link) : mock_dial(m, link), SW_OFP_OPENED);
+    EXPECT_KIND(dialled ? mock_answer(m, link) : mock_dial(m, link), SW_OFP_OPENED);
 }
 
 static const char *entry_of(const sw_ofp_node *node)
@@ -37,7 +37,7 @@ NODE_TEST(a_second_inbound_link_replaces_only_the_agents)
     join(node, &first, false, "port 1");
     assert_string_equal(entry_of(node), "first at port 1 since 1, up: a");
     join(node, &second, false, "port 2");
-    EXPECT_TYPE(spawn(&second, "c", "c"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(spawn(&second, "c", "c"), SW_OFP_NOTIFIED);
     sw_ofp_link_free(second.link);
     assert_string_equal(entry_of(node), "first at port 1 since 1, up: b c");
     sw_ofp_link_free(first.link);
@@ -63,12 +63,12 @@ NODE_TEST(notifications_change_agents_by_id_and_a_goodbye_leaves_the_link_served
     sw_ofp_node *node = node_named("node");
     mock m = peer_with("peer", "a");
     join(node, &m, true, "here");
-    EXPECT_TYPE(spawn(&m, "b", "old"), SW_OFP_NOTIFIED);
-    EXPECT_TYPE(spawn(&m, "b", "new"), SW_OFP_NOTIFIED);
-    EXPECT_TYPE(mock_notify(&m, "'event':'agent_terminated','agent_id':'new'"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(spawn(&m, "b", "old"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(spawn(&m, "b", "new"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(mock_notify(&m, "'event':'agent_terminated','agent_id':'new'"), SW_OFP_NOTIFIED);
     assert_string_equal(entry_of(node), "peer at here since 1, up: a new");
-    EXPECT_TYPE(mock_notify(&m, "'event':'agent_terminated','agent_id':'a'"), SW_OFP_NOTIFIED);
-    EXPECT_TYPE(mock_notify(&m, "'event':'shutting_down'"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(mock_notify(&m, "'event':'agent_terminated','agent_id':'a'"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(mock_notify(&m, "'event':'shutting_down'"), SW_OFP_NOTIFIED);
     expect_alive(&m);
     assert_string_equal(entry_of(node), "peer at here since 1, down: new");
 }
@@ -81,7 +81,7 @@ NODE_TEST(only_a_discovery_of_everything_replaces_what_the_handshake_claimed)
     for (size_t i = 0; i < SW_COUNT(queries); i++) {
         uint64_t request;
         assert_int_equal(sw_ofp_link_discover(link, 0, sw_text_of(queries[i]), &request), SW_OK);
-        EXPECT_TYPE(
+        EXPECT_KIND(
             mock_respond(&m, mock_hear(&m),
                          text_of("'method':'discover_result','agents':[%s]", agent_json("2", "true"))),
             SW_OFP_AGENTS);
@@ -122,15 +122,15 @@ NODE_TEST(a_full_registry_forgets_the_oldest_peer_that_is_gone_and_no_other)
     sw_ofp_link *links[3];
     mock m;
     for (size_t i = 0; i < SW_OFP_MAX_PEERS; i++) {
-        EXPECT_TYPE(join_cheaply(node, &m, text_of("%05zu", i)), SW_OFP_OPENED);
+        EXPECT_KIND(join_cheaply(node, &m, text_of("%05zu", i)), SW_OFP_OPENED);
         if (i < SW_COUNT(links))
             links[i] = m.link;
     }
     EXPECT_EVENT(join_cheaply(node, &m, "new"), SW_OFP_CLOSED, SW_OFP_FULL);
-    EXPECT_TYPE(join_cheaply(node, &m, "00007"), SW_OFP_OPENED);
+    EXPECT_KIND(join_cheaply(node, &m, "00007"), SW_OFP_OPENED);
     sw_ofp_link_free(links[2]);
     sw_ofp_link_free(links[1]);
-    EXPECT_TYPE(join_cheaply(node, &m, "new"), SW_OFP_OPENED);
+    EXPECT_KIND(join_cheaply(node, &m, "new"), SW_OFP_OPENED);
     assert_string_equal(sw_ofp_node_peer(node, 0)->node_id, "00000");
     assert_string_equal(sw_ofp_node_peer(node, 1)->node_id, "00002");
     assert_string_equal(sw_ofp_node_peer(node, SW_OFP_MAX_PEERS - 1)->node_id, "new");
@@ -142,7 +142,7 @@ NODE_TEST(a_full_registry_forgets_the_oldest_peer_that_is_gone_and_no_other)
 static void take_notifications(sw_ofp_link *from, sw_ofp_link *to)
 {
     for (const sw_ofp_event *event = carry(from, to); event; event = next_event(to))
-        EXPECT_TYPE(event, SW_OFP_NOTIFIED);
+        EXPECT_KIND(event, SW_OFP_NOTIFIED);
 }
 
 static void expect_known(sw_ofp_node *node, sw_ofp_link *from, sw_ofp_link *to)
@@ -184,7 +184,7 @@ NODE_TEST(an_agent_is_withdrawn_by_id_alone_and_then_takes_no_message)
     offer(node, "id", "echo", "");
     mock_open(&m, node);
     assert_int_equal(sw_ofp_node_withdraw(node, sw_text_of("echo")), SW_ERR_NOT_FOUND);
-    uint64_t request = EXPECT_TYPE(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
+    uint64_t request = EXPECT_KIND(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
     assert_int_equal(sw_ofp_node_withdraw(node, sw_text_of("id")), SW_OK);
     EXPECT_MEMBERS(mock_hear(&m), "{'type':'notification','event':'agent_terminated','agent_id':'id'}");
     assert_int_equal(sw_ofp_link_reply(m.link, request, 0, sw_text_of("still owed")), SW_OK);
@@ -202,8 +202,8 @@ static void change_during_handshake(bool withdraws)
         assert_int_equal(sw_ofp_node_withdraw(node, sw_text_of("1")), SW_OK);
     offer(node, "2", "changed", "");
     offer(node, "3", "added", "");
-    EXPECT_TYPE(carry(dialled, accepted), SW_OFP_OPENED);
-    EXPECT_TYPE(carry(accepted, dialled), SW_OFP_OPENED);
+    EXPECT_KIND(carry(dialled, accepted), SW_OFP_OPENED);
+    EXPECT_KIND(carry(accepted, dialled), SW_OFP_OPENED);
     expect_known(node, dialled, accepted);
 }
 
@@ -251,11 +251,11 @@ NODE_TEST(a_node_has_only_so_many_agents_and_so_has_a_peer)
     mock_open(&m, node_named("other"));
     for (size_t i = 0; i < SW_OFP_MAX_AGENTS; i++) {
         offer(node, text_of("%zu", i), "", "");
-        EXPECT_TYPE(spawn(&m, text_of("%zu", i), ""), SW_OFP_NOTIFIED);
+        EXPECT_KIND(spawn(&m, text_of("%zu", i), ""), SW_OFP_NOTIFIED);
     }
     assert_int_equal(sw_ofp_node_offer(node, &(sw_ofp_agent){ .id = sw_text_of("more") }), SW_ERR_LIMIT);
     EXPECT_EVENT(spawn(&m, "more", ""), SW_OFP_DROPPED, SW_OFP_TOO_LARGE);
     offer(node, "7", "replaced", "");
-    EXPECT_TYPE(spawn(&m, "7", "replaced"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(spawn(&m, "7", "replaced"), SW_OFP_NOTIFIED);
     assert_int_equal(sw_ofp_link_peer(m.link)->agent_count, SW_OFP_MAX_AGENTS);
 }

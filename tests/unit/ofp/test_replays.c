@@ -19,7 +19,7 @@ NODE_TEST(a_handshake_serves_once_and_only_at_its_recipient)
     sw_text hello = take_output(link_dial(node_named("a"), "b", SW_OFP_CURRENT));
     mock again = { .link = link_accept(b, 0) };
     EXPECT_EVENT(feed(link_accept(node_named("c"), 0), hello), SW_OFP_CLOSED, SW_OFP_WRONG_SECRET);
-    EXPECT_TYPE(feed(link_accept(b, 0), hello), SW_OFP_OPENED);
+    EXPECT_KIND(feed(link_accept(b, 0), hello), SW_OFP_OPENED);
     EXPECT_EVENT(feed(again.link, hello), SW_OFP_CLOSED, SW_OFP_REPLAYED_NONCE);
     EXPECT_MEMBERS(mock_hear(&again), "{'code':403,'message':'Nonce replay rejected'}");
 }
@@ -28,7 +28,7 @@ NODE_TEST(one_set_holds_the_nonces_of_all_peers_and_both_roles_and_a_replay_pins
 {
     sw_ofp_node *node = node_named("node");
     json_t *nonce = JSON("{'nonce':'%036d'}", 1);
-    EXPECT_TYPE(mock_answer(&(mock){ .claims = nonce }, link_dial(node, NULL, SW_OFP_CURRENT)),
+    EXPECT_KIND(mock_answer(&(mock){ .claims = nonce }, link_dial(node, NULL, SW_OFP_CURRENT)),
                 SW_OFP_OPENED);
     mock other = { .id = "other", .claims = nonce };
     EXPECT_EVENT(mock_answer(&other, link_dial(node, NULL, SW_OFP_CURRENT)), SW_OFP_CLOSED,
@@ -87,9 +87,9 @@ NODE_TEST(a_repeated_request_or_notification_acts_once)
         json_text("{'id':'a','type':'request','method':'agent_message','agent':'echo','message':''}");
     sw_text spawned = json_text("{'id':'b','type':'notification','event':'agent_spawned','agent':%s}",
                                 agent_json("x", "x"));
-    EXPECT_TYPE(mock_say(&m, message), SW_OFP_MESSAGE);
-    EXPECT_TYPE(mock_say(&m, spawned), SW_OFP_NOTIFIED);
-    EXPECT_TYPE(mock_notify(&m, "'event':'agent_terminated','agent_id':'x'"), SW_OFP_NOTIFIED);
+    EXPECT_KIND(mock_say(&m, message), SW_OFP_MESSAGE);
+    EXPECT_KIND(mock_say(&m, spawned), SW_OFP_NOTIFIED);
+    EXPECT_KIND(mock_notify(&m, "'event':'agent_terminated','agent_id':'x'"), SW_OFP_NOTIFIED);
     EXPECT_EVENT(mock_say(&m, message), SW_OFP_DROPPED, SW_OFP_REPEATED);
     EXPECT_EVENT(mock_say(&m, spawned), SW_OFP_DROPPED, SW_OFP_REPEATED);
     assert_string_equal(agents_of(sw_ofp_link_peer(m.link)), "");
@@ -97,16 +97,16 @@ NODE_TEST(a_repeated_request_or_notification_acts_once)
 
     const char *old_key = m.session_key;
     mock_open(&m, node); /* each link has its own ids, and its own key */
-    EXPECT_TYPE(mock_say(&m, message), SW_OFP_MESSAGE);
+    EXPECT_KIND(mock_say(&m, message), SW_OFP_MESSAGE);
     EXPECT_EVENT(feed(m.link, frame_of(spawned, old_key)), SW_OFP_CLOSED, SW_OFP_BAD_MAC);
 }
 
 NODE_TEST(a_link_closes_rather_than_forget_an_id)
 {
     mock m = { .joined = true, .bare = true };
-    EXPECT_TYPE(mock_dial(&m, link_accept(node_named("node"), SW_OFP_BARE)), SW_OFP_OPENED);
+    EXPECT_KIND(mock_dial(&m, link_accept(node_named("node"), SW_OFP_BARE)), SW_OFP_OPENED);
     for (size_t i = 0; i < 100000; i++)
-        EXPECT_TYPE(mock_notify(&m, "'event':'shutting_down'"), SW_OFP_NOTIFIED);
+        EXPECT_KIND(mock_notify(&m, "'event':'shutting_down'"), SW_OFP_NOTIFIED);
     EXPECT_EVENT(mock_ask(&m, "'method':'ping'"), SW_OFP_CLOSED, SW_OFP_FULL);
 }
 
@@ -130,10 +130,10 @@ NODE_TEST(our_own_response_ends_no_request_and_a_true_one_ends_one)
     assert_int_equal(sw_ofp_link_ping(pair.accepted, 0, &request), SW_OK);
     take_output(pair.accepted);
     assert_int_equal(sw_ofp_link_ping(pair.dialled, 0, &request), SW_OK);
-    EXPECT_TYPE(carry(pair.dialled, pair.accepted), SW_OFP_ANSWERED);
+    EXPECT_KIND(carry(pair.dialled, pair.accepted), SW_OFP_ANSWERED);
     sw_text pong = take_output(pair.accepted);
     EXPECT_EVENT(feed(pair.accepted, pong), SW_OFP_DROPPED, SW_OFP_UNAWAITED);
-    EXPECT_TYPE(feed(pair.dialled, pong), SW_OFP_PONG);
+    EXPECT_KIND(feed(pair.dialled, pong), SW_OFP_PONG);
     EXPECT_EVENT(feed(pair.dialled, pong), SW_OFP_DROPPED, SW_OFP_UNAWAITED);
 }
 
@@ -142,8 +142,8 @@ static sw_ofp_link *replay_old_handshake(sw_ofp_node *restarted)
 {
     sw_text hello = mock_hello(&(mock){ 0 }, "", NULL);
     sw_ofp_link *link = link_accept(restarted, 0);
-    EXPECT_TYPE(feed(link_accept(node_named("node"), 0), hello), SW_OFP_OPENED);
-    EXPECT_TYPE(feed(link, hello), SW_OFP_OPENED);
+    EXPECT_KIND(feed(link_accept(node_named("node"), 0), hello), SW_OFP_OPENED);
+    EXPECT_KIND(feed(link, hello), SW_OFP_OPENED);
     return link;
 }
 
@@ -156,7 +156,7 @@ NODE_TEST(only_a_frame_confirms_a_peer)
     uint64_t request;
     assert_int_equal(sw_ofp_link_ping(mock_open(&m, node), 0, &request), SW_OK);
     assert_false(sw_ofp_node_peer(node, 0)->confirmed);
-    EXPECT_TYPE(mock_respond(&m, mock_hear(&m), "'method':'pong','uptime_secs':0"), SW_OFP_PONG);
+    EXPECT_KIND(mock_respond(&m, mock_hear(&m), "'method':'pong','uptime_secs':0"), SW_OFP_PONG);
     assert_true(sw_ofp_node_peer(node, 0)->confirmed);
 }
 

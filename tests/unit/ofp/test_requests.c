@@ -27,7 +27,7 @@ NODE_TEST(responses_are_matched_by_id_in_any_order)
         const sw_ofp_event *event = mock_respond(&m, heard[i],
                                                  fails ? "'method':'error','code':429,'message':'words'"
                                                        : "'method':'agent_response','text':'words'");
-        EXPECT_TEXT(EXPECT_TYPE(event, fails ? SW_OFP_ERROR : SW_OFP_REPLY)->text, sw_text_of("words"));
+        EXPECT_TEXT(EXPECT_KIND(event, fails ? SW_OFP_ERROR : SW_OFP_REPLY)->text, sw_text_of("words"));
         assert_true(event->request == numbers[i] && event->code == (fails ? 429 : 0));
         numbers[i] = numbers[left - 1];
         heard[i] = heard[left - 1];
@@ -46,7 +46,7 @@ NODE_TEST(a_response_of_another_kind_or_id_ends_nothing)
     EXPECT_EVENT(mock_respond(&m, heard, "'method':'future'"), SW_OFP_DROPPED, SW_OFP_UNKNOWN_TAG);
     EXPECT_EVENT(mock_respond(&m, JSON("{'id':'%s0'}", field_text(heard, "id")), pong), SW_OFP_DROPPED,
                  SW_OFP_UNAWAITED);
-    const sw_ofp_event *event = EXPECT_TYPE(mock_respond(&m, heard, pong), SW_OFP_PONG);
+    const sw_ofp_event *event = EXPECT_KIND(mock_respond(&m, heard, pong), SW_OFP_PONG);
     assert_true(event->request == request && event->uptime_secs == UINT64_MAX);
 }
 
@@ -118,6 +118,6 @@ NODE_TEST(only_so_many_requests_wait)
     for (size_t i = 0; i < SW_OFP_MAX_WAITING; i++)
         ping(link);
     assert_int_equal(sw_ofp_link_ping(link, 0, &request), SW_ERR_LIMIT);
-    EXPECT_TYPE(mock_respond(&m, mock_hear(&m), "'method':'pong','uptime_secs':0"), SW_OFP_PONG);
+    EXPECT_KIND(mock_respond(&m, mock_hear(&m), "'method':'pong','uptime_secs':0"), SW_OFP_PONG);
     ping(link);
 }

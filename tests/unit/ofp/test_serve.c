@@ -11,7 +11,7 @@ static sw_ofp_node *echo_node(sw_ofp_options options)
 static void expect_served(mock *m, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        const sw_ofp_event *event = EXPECT_TYPE(mock_message(m, "echo", "hi"), SW_OFP_MESSAGE);
+        const sw_ofp_event *event = EXPECT_KIND(mock_message(m, "echo", "hi"), SW_OFP_MESSAGE);
         assert_int_equal(sw_ofp_link_reply(m->link, event->request, 0, event->text), SW_OK);
         EXPECT_MEMBERS(mock_hear(m), "{'id':'m%u','method':'agent_response','text':'hi'}", m->last_id);
     }
@@ -32,7 +32,7 @@ NODE_TEST(a_pong_tells_whole_seconds_since_the_node_started)
     test_now = 5 * SW_SECOND;
     mock_open(&m, node_named("node"));
     test_now += 43 * SW_SECOND - 1;
-    EXPECT_TYPE(mock_ask(&m, "'method':'ping'"), SW_OFP_ANSWERED);
+    EXPECT_KIND(mock_ask(&m, "'method':'ping'"), SW_OFP_ANSWERED);
     EXPECT_MEMBERS(mock_hear(&m), "{'uptime_secs':42}");
 }
 
@@ -65,7 +65,7 @@ NODE_TEST(an_agent_is_found_by_its_id_in_any_case_or_by_its_exact_name)
     mock m = { 0 };
     mock_open(&m, echo_node((sw_ofp_options){ 0 }));
     for (size_t i = 0; i < SW_COUNT(found); i++)
-        EXPECT_TEXT(EXPECT_TYPE(mock_message(&m, found[i], ""), SW_OFP_MESSAGE)->agent->name,
+        EXPECT_TEXT(EXPECT_KIND(mock_message(&m, found[i], ""), SW_OFP_MESSAGE)->agent->name,
                     sw_text_of("echo"));
     for (size_t i = 0; i < SW_COUNT(missing); i++) {
         EXPECT_EVENT(mock_message(&m, missing[i], ""), SW_OFP_DROPPED, SW_OFP_NO_SUCH_AGENT);
@@ -84,8 +84,8 @@ NODE_TEST(an_exact_id_or_name_wins_over_an_id_in_another_case)
     offer(node, "THIRD", "fourth", "");
     offer(node, "b", "third", "");
     mock_open(&m, node);
-    EXPECT_TEXT(EXPECT_TYPE(mock_message(&m, "a", ""), SW_OFP_MESSAGE)->agent->name, sw_text_of("second"));
-    EXPECT_TEXT(EXPECT_TYPE(mock_message(&m, "third", ""), SW_OFP_MESSAGE)->agent->name, sw_text_of("third"));
+    EXPECT_TEXT(EXPECT_KIND(mock_message(&m, "a", ""), SW_OFP_MESSAGE)->agent->name, sw_text_of("second"));
+    EXPECT_TEXT(EXPECT_KIND(mock_message(&m, "third", ""), SW_OFP_MESSAGE)->agent->name, sw_text_of("third"));
     assert_int_equal(sw_ofp_node_withdraw(node, sw_text_of("a")), SW_OK);
 }
 
@@ -94,13 +94,13 @@ NODE_TEST(messages_are_answered_once_in_any_order_and_delay_no_ping)
     mock m = { 0 };
     sw_ofp_link *link = mock_open(&m, echo_node((sw_ofp_options){ 0 }));
     const sw_ofp_event *event =
-        EXPECT_TYPE(mock_say(&m, json_text("{'id':'a\\u0000b','type':'request','method':'agent_message','"
+        EXPECT_KIND(mock_say(&m, json_text("{'id':'a\\u0000b','type':'request','method':'agent_message','"
                                            "agent':'echo','message':'x\\u0000y','sender':'me'}")),
                     SW_OFP_MESSAGE);
     EXPECT_TEXT(event->text, ((sw_text){ LITERAL("x\0y") }));
     EXPECT_TEXT(event->sender, sw_text_of("me"));
     uint64_t first = event->request,
-             second = EXPECT_TYPE(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
+             second = EXPECT_KIND(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
     expect_alive(&m);
     assert_int_equal(sw_ofp_link_reply(link, second, -5, sw_text_of("failed")), SW_OK);
     assert_int_equal(sw_ofp_link_reply(link, second, 0, sw_text_of("again")), SW_ERR_NOT_FOUND);
@@ -114,7 +114,7 @@ NODE_TEST(a_reply_too_large_for_a_frame_can_be_given_again)
 {
     mock m = { 0 };
     sw_ofp_link *link = mock_open(&m, echo_node((sw_ofp_options){ 0 }));
-    uint64_t request = EXPECT_TYPE(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
+    uint64_t request = EXPECT_KIND(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
     size_t room = SW_OFP_MAX_FRAME - 64 -
                   json_text("{'id':'m1','type':'response','method':'agent_response','text':''}").len;
     const char *text = repeated("x", room + 1);
@@ -140,7 +140,7 @@ NODE_TEST(the_size_limit_counts_decoded_bytes)
     mock_open(&m, echo_node((sw_ofp_options){ 0 }));
     for (size_t i = 0; i < SW_COUNT(cases); i++) {
         const char *largest = repeated(cases[i].spelling, 65536 / cases[i].bytes);
-        assert_int_equal(EXPECT_TYPE(mock_message(&m, "echo", largest), SW_OFP_MESSAGE)->text.len, 65536);
+        assert_int_equal(EXPECT_KIND(mock_message(&m, "echo", largest), SW_OFP_MESSAGE)->text.len, 65536);
         EXPECT_EVENT(mock_message(&m, "echo", text_of("%sx", largest)), SW_OFP_DROPPED, SW_OFP_TOO_LARGE);
         EXPECT_MEMBERS(mock_hear(&m),
                        "{'code':413,'message':'Message payload too large: 65537 bytes (max 65536)'}");
@@ -163,7 +163,7 @@ NODE_TEST(a_peers_minute_opens_at_its_first_message_and_spans_its_links)
     expect_limited(&second, 62, 60);
     expect_served(&other, 1);
     expect_alive(&first);
-    EXPECT_TYPE(mock_ask(&first, "'method':'discover','query':''"), SW_OFP_ANSWERED);
+    EXPECT_KIND(mock_ask(&first, "'method':'discover','query':''"), SW_OFP_ANSWERED);
 
     sw_ofp_link_free(first.link);
     sw_ofp_link_free(second.link);
@@ -208,7 +208,7 @@ NODE_TEST(without_rate_limits_only_unanswered_messages_are_limited)
     mock_open(&m, echo_node((sw_ofp_options){ .peer_messages_per_minute = UINT32_MAX,
                                               .node_messages_per_minute = UINT32_MAX }));
     for (size_t i = 0; i < SW_OFP_MAX_WAITING; i++)
-        last = EXPECT_TYPE(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
+        last = EXPECT_KIND(mock_message(&m, "echo", ""), SW_OFP_MESSAGE)->request;
     EXPECT_EVENT(mock_message(&m, "echo", ""), SW_OFP_DROPPED, SW_OFP_RATE_LIMITED);
     EXPECT_MEMBERS(mock_hear(&m), "{'code':429}");
     assert_int_equal(sw_ofp_link_reply(m.link, last, 0, (sw_text){ 0 }), SW_OK);
@@ -247,8 +247,8 @@ NODE_TEST(discovery_searches_names_descriptions_and_tags_in_any_case)
     for (size_t i = 0; i < SW_COUNT(cases); i++) {
         uint64_t request;
         assert_int_equal(sw_ofp_link_discover(pair.dialled, 0, sw_text_of(cases[i].query), &request), SW_OK);
-        EXPECT_TYPE(carry(pair.dialled, pair.accepted), SW_OFP_ANSWERED);
-        const sw_ofp_event *event = EXPECT_TYPE(carry(pair.accepted, pair.dialled), SW_OFP_AGENTS);
+        EXPECT_KIND(carry(pair.dialled, pair.accepted), SW_OFP_ANSWERED);
+        const sw_ofp_event *event = EXPECT_KIND(carry(pair.accepted, pair.dialled), SW_OFP_AGENTS);
         const char *names = names_of(event->agents, event->agent_count);
         EXPECT(strcmp(names, cases[i].names) == 0, "'%s' finds '%s'", cases[i].query, names);
     }

@@ -41,7 +41,7 @@ static const char *verdict_on(sw_ofp_node *node, sw_text body)
     const sw_ofp_event *event = mock_say(&m, body);
     json_t *reply = mock_hear(&m);
     EXPECT(event, "a whole frame gives no event");
-    if (event->type == SW_OFP_CLOSED)
+    if (event->kind == SW_OFP_CLOSED)
         return reply ? "a reply, then close" : "close";
     expect_alive(&m);
     if (!reply)

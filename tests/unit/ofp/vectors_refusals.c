@@ -13,7 +13,7 @@ static sw_ofp_node *daemon_after_bootstrap(const json_t *refusals, unsigned dial
         i++;
     sw_ofp_node *node =
         node_behind(refusals, message_in(field_at(c, "frames", 1)), field_text(refusals, "daemon_seed"));
-    EXPECT_TYPE(feed(link_accept(node, dialects), bytes_at(field_at(c, "frames", 0), "hex")), SW_OFP_OPENED);
+    EXPECT_KIND(feed(link_accept(node, dialects), bytes_at(field_at(c, "frames", 0), "hex")), SW_OFP_OPENED);
     return node;
 }
 
@@ -26,7 +26,7 @@ static void expect_refusals(unsigned dialects)
         mock m = { .link = link_accept(node, dialects) };
         json_t *answer = field_at(c, "frames", 1);
         const sw_ofp_event *event = feed(m.link, bytes_at(field_at(c, "frames", 0), "hex"));
-        EXPECT(field_is(c, "then", "close") && event && event->type == SW_OFP_CLOSED, "%s is not refused",
+        EXPECT(field_is(c, "then", "close") && event && event->kind == SW_OFP_CLOSED, "%s is not refused",
                field_text(c, "name"));
         if (field_is(message_in(answer), "method", "error")) {
             EXPECT_TEXT(take_output(m.link), bytes_at(answer, "hex"));

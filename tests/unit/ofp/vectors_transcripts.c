@@ -120,7 +120,7 @@ static bool shake_hands(part *p)
         EXPECT_EVENT(event, SW_OFP_CLOSED, SW_OFP_OLD_DIALECT);
         return false;
     }
-    assert_int_equal(EXPECT_TYPE(event, SW_OFP_OPENED)->new_pin, has(theirs, "public_key"));
+    assert_int_equal(EXPECT_KIND(event, SW_OFP_OPENED)->new_pin, has(theirs, "public_key"));
     if (!dials)
         expect_hello(p, our_frame, exactly);
 
@@ -178,14 +178,14 @@ static void expect_response(const sw_ofp_event *event, const json_t *m, uint64_t
     if (!request) {
         EXPECT_EVENT(event, SW_OFP_DROPPED, SW_OFP_UNAWAITED);
     } else if (is(m, "pong")) {
-        assert_int_equal(EXPECT_TYPE(event, SW_OFP_PONG)->uptime_secs, field_number(m, "uptime_secs"));
+        assert_int_equal(EXPECT_KIND(event, SW_OFP_PONG)->uptime_secs, field_number(m, "uptime_secs"));
     } else if (is(m, "discover_result")) {
-        EXPECT_TYPE(event, SW_OFP_AGENTS);
+        EXPECT_KIND(event, SW_OFP_AGENTS);
         assert_true(json_equal(json_of_agents(event->agents, event->agent_count), field(m, "agents")));
     } else if (is(m, "agent_response")) {
-        EXPECT_TEXT(EXPECT_TYPE(event, SW_OFP_REPLY)->text, string_at(m, "text"));
+        EXPECT_TEXT(EXPECT_KIND(event, SW_OFP_REPLY)->text, string_at(m, "text"));
     } else {
-        EXPECT_TEXT(EXPECT_TYPE(event, SW_OFP_ERROR)->text, string_at(m, "message"));
+        EXPECT_TEXT(EXPECT_KIND(event, SW_OFP_ERROR)->text, string_at(m, "message"));
         assert_int_equal(event->code, field_number(m, "code"));
     }
     assert_int_equal(event->request, request);
@@ -228,14 +228,14 @@ static void serve(const part *p)
             catch_up(p, message_in(answer));
         const sw_ofp_event *event = feed(p->link, bytes_at(frame, "hex"));
         EXPECT(event, "a whole frame gives no event");
-        if (event->type == SW_OFP_MESSAGE) { /* its agent echoes */
+        if (event->kind == SW_OFP_MESSAGE) { /* its agent echoes */
             EXPECT_TEXT(event->sender, string_at(message_in(frame), "sender"));
             assert_int_equal(sw_ofp_link_reply(p->link, event->request, 0, event->text), SW_OK);
         }
         if (answer)
             expect_written(p, answer);
         else
-            EXPECT(event->type == SW_OFP_NOTIFIED && take_output(p->link).len == 0,
+            EXPECT(event->kind == SW_OFP_NOTIFIED && take_output(p->link).len == 0,
                    "frame %zu is not taken as a notification", i);
     }
 }

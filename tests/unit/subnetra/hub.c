@@ -27,7 +27,7 @@ static void fail_on_error(void *context, const sw_subnetra_problem *problem)
 sw_subnetra_config *parse_config(const char *text)
 {
     sw_subnetra_config *config;
-    sw_status status = sw_subnetra_config_parse(text, strlen(text), fail_on_error, NULL, &config);
+    sw_status status = sw_subnetra_config_parse(sw_text_of(text), fail_on_error, NULL, &config);
     EXPECT(status == SW_OK, "%s", sw_strerror(status));
     return config;
 }

@@ -33,7 +33,7 @@ parsed parse_bytes(const void *text, size_t len)
 {
     parsed p = { .error = "" };
     void *copy = exact_copy(text, len);
-    sw_status status = sw_subnetra_config_parse(copy, len, record, &p, &p.config);
+    sw_status status = sw_subnetra_config_parse((sw_text){ copy, len }, record, &p, &p.config);
     EXPECT(status == (*p.error ? SW_ERR_MALFORMED : SW_OK), "%s, and the error '%s'", sw_strerror(status),
            p.error);
     EXPECT((status == SW_OK) == (p.config != NULL), "a config and an error, or neither");

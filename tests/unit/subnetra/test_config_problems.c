@@ -176,7 +176,8 @@ TEST(a_file_cut_anywhere_is_reported_as_cut)
     sw_subnetra_config *config;
     for (size_t len = 0; len < text.len; len++) {
         assert_string_equal(parse_bytes(text.data, len).error, "UnexpectedEndOfInput");
-        assert_int_equal(sw_subnetra_config_parse(text.data, len, NULL, NULL, &config), SW_ERR_MALFORMED);
+        assert_int_equal(sw_subnetra_config_parse(sw_bytes(text.data, len), NULL, NULL, &config),
+                         SW_ERR_MALFORMED);
     }
     sw_buffer_release(&text);
 }

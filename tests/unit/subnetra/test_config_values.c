@@ -150,11 +150,11 @@ TEST(a_cidr_is_four_decimal_octets_and_a_prefix)
                                        "::/0" };
     sw_subnetra_cidr cidr;
     for (size_t i = 0; i < SW_COUNT(good); i++)
-        EXPECT(sw_subnetra_cidr_parse(good[i][0], strlen(good[i][0]), &cidr) == SW_OK &&
+        EXPECT(sw_subnetra_cidr_parse(sw_text_of(good[i][0]), &cidr) == SW_OK &&
                    strcmp(subnetra_format_cidr(cidr).text, good[i][1]) == 0,
                "'%s'", good[i][0]);
     for (size_t i = 0; i < SW_COUNT(bad); i++)
-        EXPECT(sw_subnetra_cidr_parse(bad[i], strlen(bad[i]), &cidr) == SW_ERR_MALFORMED, "'%s'", bad[i]);
+        EXPECT(sw_subnetra_cidr_parse(sw_text_of(bad[i]), &cidr) == SW_ERR_MALFORMED, "'%s'", bad[i]);
 }
 
 /* Stock takes numeric IPv4 alone. */

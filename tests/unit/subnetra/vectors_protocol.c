@@ -53,9 +53,9 @@ static void check_both_ends(const json_t *vector, const json_t *output, bool mas
     sw_subnetra_node *sender = node_at(input, "from_id", "to_id", field_number(input, "epoch"), masked);
     sw_subnetra_node *receiver = node_at(input, "to_id", "from_id", EPOCH, masked);
     sw_subnetra_peer *peer = sender->peers.all;
-    expect_field(field(vector, "output"), "link_key", peer->tx.key, sizeof peer->tx.key, name);
-    expect_field(field(vector, "output"), "session_key", peer->tx.session.key, sizeof peer->tx.session.key,
-                 name);
+    expect_field(field(vector, "output"), "link_key", peer->keys.tx.key, sizeof peer->keys.tx.key, name);
+    expect_field(field(vector, "output"), "session_key", peer->keys.tx.session.key,
+                 sizeof peer->keys.tx.session.key, name);
 
     uint8_t bytes[PARCEL_SIZE];
     sw_subnetra_packet packet = { .data = bytes + SW_SUBNETRA_HEADER_SIZE };
@@ -99,7 +99,7 @@ TEST(obfuscated_vectors)
 static void run_receiver(const json_t *c)
 {
     sw_subnetra_node *node = node_at(field(c, "link"), "to_id", "from_id", EPOCH, false);
-    sw_subnetra_link *rx = &node->peers.all->rx;
+    sw_subnetra_link *rx = &node->peers.all->keys.rx;
     if (field_number(c, "init_epoch"))
         sw_subnetra_session_init(&rx->session, rx, field_number(c, "init_epoch"));
     json_t *step;

@@ -35,7 +35,7 @@ sw_status meeting_step(meeting *m)
 {
     uint8_t *in = exact_copy(m->last.bytes, m->last.len), *out = exact_zeros(SW_XENIA_MAX_HANDSHAKE);
     size_t len;
-    sw_status status = sw_xenia_handshake_step(meeting_listener(m), in, m->last.len, out, &len);
+    sw_status status = sw_xenia_handshake_step(meeting_listener(m), sw_bytes(in, m->last.len), out, &len);
     EXPECT(status == SW_OK || len == 0, "a failed step has a reply");
     m->last = letter_of(out, len);
     m->sent += len > 0;

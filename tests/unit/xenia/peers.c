@@ -1,6 +1,6 @@
 #include "tests/unit/xenia/peers.h"
 
-sw_xenia_time peers_time = { 0, START_SECS };
+sw_time peers_time = { 0, START_SECS *SW_SECOND };
 
 sw_xenia_options peer_options(sw_xenia_role role, sw_xenia_options options)
 {
@@ -10,7 +10,7 @@ sw_xenia_options peer_options(sw_xenia_role role, sw_xenia_options options)
     memcpy(options.key, XENIA_KEY, sizeof options.key);
     memcpy(options.binding, XENIA_BINDING, sizeof options.binding);
     memcpy(options.seed, role == SW_XENIA_HOST ? HOST_SEED : TECHNICIAN_SEED, sizeof options.seed);
-    sw_xenia_public_key(options.peer_key, role == SW_XENIA_HOST ? TECHNICIAN_SEED : HOST_SEED);
+    sw_xenia_public_key(role == SW_XENIA_HOST ? TECHNICIAN_SEED : HOST_SEED, options.peer_key);
     return options;
 }
 
@@ -23,7 +23,7 @@ sw_xenia_session *peer_start(sw_xenia_options options)
 
 peers peers_start(sw_xenia_options shared)
 {
-    peers_time = (sw_xenia_time){ 0, START_SECS };
+    peers_time = (sw_time){ 0, START_SECS * SW_SECOND };
     return (peers){ peer_start(peer_options(SW_XENIA_HOST, shared)),
                     peer_start(peer_options(SW_XENIA_TECHNICIAN, shared)) };
 }
@@ -38,8 +38,8 @@ void peers_rekey(peers p, uint8_t fill)
 {
     uint8_t key[SW_XENIA_KEY_SIZE];
     memset(key, fill, sizeof key);
-    assert_int_equal(sw_xenia_rekey(p.host, peers_time.now_ns, key), SW_OK);
-    assert_int_equal(sw_xenia_rekey(p.technician, peers_time.now_ns, key), SW_OK);
+    assert_int_equal(sw_xenia_session_rekey(p.host, peers_time.now_ns, key), SW_OK);
+    assert_int_equal(sw_xenia_session_rekey(p.technician, peers_time.now_ns, key), SW_OK);
 }
 
 void peers_grant(peers p, uint64_t id, sw_xenia_scope scope)
@@ -76,7 +76,7 @@ sw_status try_seal(sw_xenia_session *from, sw_xenia_message message, letter *env
 {
     letter unused;
     envelope = envelope ? envelope : &unused;
-    return sw_xenia_seal(from, peers_time, &message, envelope->bytes, LETTER_SIZE, &envelope->len);
+    return sw_xenia_session_seal(from, peers_time, &message, envelope->bytes, LETTER_SIZE, &envelope->len);
 }
 
 sw_status try_open(sw_xenia_session *to, letter envelope, sw_xenia_message *message)
@@ -87,7 +87,7 @@ sw_status try_open(sw_xenia_session *to, letter envelope, sw_xenia_message *mess
     message->size = sizeof *message;
     free(kept);
     kept = exact_copy(envelope.bytes, envelope.len);
-    return sw_xenia_open(to, peers_time, kept, envelope.len, message);
+    return sw_xenia_session_open(to, peers_time, kept, envelope.len, message);
 }
 
 letter must_seal(sw_xenia_session *from, sw_xenia_message message)
@@ -139,7 +139,7 @@ letter signed_again(letter plaintext, const uint8_t *seed)
 sw_xenia_audit_options peers_audit_options(void)
 {
     sw_xenia_audit_options options = { .size = sizeof options };
-    sw_xenia_public_key(options.host_key, HOST_SEED);
-    sw_xenia_public_key(options.technician_key, TECHNICIAN_SEED);
+    sw_xenia_public_key(HOST_SEED, options.host_key);
+    sw_xenia_public_key(TECHNICIAN_SEED, options.technician_key);
     return options;
 }

@@ -13,7 +13,7 @@
 enum { XENIA_EPOCH = 0x42, START_SECS = 1700000000, GRANT_SECS = 300, LETTER_SIZE = 8192 };
 
 #define MESSAGE(...) ((sw_xenia_message){ .size = sizeof(sw_xenia_message), __VA_ARGS__ })
-#define SAYING(string) .data = (const uint8_t *)(string), .len = sizeof(string) - 1
+#define SAYING(string) .data = { (string), sizeof(string) - 1 }
 #define REQUEST(number, wanted)                                                                              \
     MESSAGE(.type = SW_XENIA_REQUEST, .id = (number), .scope = (wanted), .time = START_SECS + GRANT_SECS)
 #define RESPONSE(number, verdict) MESSAGE(.type = SW_XENIA_RESPONSE, .id = (number), .approved = (verdict))
@@ -31,7 +31,7 @@ typedef struct {
 } peers;
 
 /* What every call below passes as the time. peers_start sets it back to the start. */
-extern sw_xenia_time peers_time;
+extern sw_time peers_time;
 
 /* Adds the fixture's key, binding and identities to `options`. */
 sw_xenia_options peer_options(sw_xenia_role role, sw_xenia_options options);

@@ -171,9 +171,9 @@ TEST(a_grant_ends_on_the_steady_clock_alone)
     peers p = start();
     peers_time.now_ns = 7;
     peers_grant(p, 1, SW_XENIA_VIEW);
-    peers_time = (sw_xenia_time){ 7 + GRANT_SECS * SW_SECOND - 1, UINT64_MAX };
+    peers_time = (sw_time){ 7 + GRANT_SECS * SW_SECOND - 1, UINT64_MAX };
     assert_int_equal(deliver(p.host, p.technician, FRAME), SW_OK);
-    peers_time = (sw_xenia_time){ 7 + GRANT_SECS * SW_SECOND, 0 };
+    peers_time = (sw_time){ 7 + GRANT_SECS * SW_SECOND, 0 };
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);
     assert_int_equal(deliver(p.host, p.technician, RESPONSE(1, true)), SW_OK);
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);
@@ -188,11 +188,11 @@ TEST(a_request_may_be_30_seconds_past_and_then_grants_nothing)
 {
     peers p = start();
     letter request = signed_plaintext(REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, "");
-    peers_time.unix_secs += GRANT_SECS + 31;
+    peers_time.unix_ns += (GRANT_SECS + 31) * SW_SECOND;
     assert_int_equal(try_seal(p.technician, REQUEST(1, SW_XENIA_VIEW), NULL), SW_ERR_TOO_OLD);
     assert_int_equal(host_takes(p, SW_XENIA_REQUEST, request), SW_ERR_TOO_OLD);
     assert_int_equal(state_of(p.host), SW_XENIA_AWAITING_REQUEST);
-    peers_time.unix_secs--;
+    peers_time.unix_ns -= SW_SECOND;
     peers_grant(p, 1, SW_XENIA_VIEW);
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);
     peers_stop(p);
@@ -205,22 +205,20 @@ TEST(no_bad_reason_or_scope_is_signed)
     const sw_xenia_message bad[] = { { SAYING("a\0b") },
                                      { SAYING("\xc0\x80") },
                                      { SAYING("\xed\xa0\x80") },
-                                     { .data = longest, .len = sizeof longest },
+                                     { .data = sw_bytes(longest, sizeof longest) },
                                      { .scope = 4 } };
     peers p = start();
     for (size_t i = 0; i < SW_COUNT(bad); i++) {
         sw_xenia_message m = REQUEST(1, bad[i].scope);
         m.data = bad[i].data;
-        m.len = bad[i].len;
         EXPECT(try_seal(p.technician, m, NULL) == SW_ERR_MALFORMED, "case %zu", i);
     }
     sw_xenia_message m = REQUEST(1, SW_XENIA_VIEW);
-    m.data = longest;
-    m.len = SW_XENIA_MAX_REASON;
+    m.data = sw_bytes(longest, SW_XENIA_MAX_REASON);
     letter envelope;
-    assert_int_equal(
-        sw_xenia_seal(p.technician, peers_time, &m, envelope.bytes, SW_XENIA_MAX_CONSENT - 1, &envelope.len),
-        SW_ERR_NO_SPACE);
+    assert_int_equal(sw_xenia_session_seal(p.technician, peers_time, &m, envelope.bytes,
+                                           SW_XENIA_MAX_CONSENT - 1, &envelope.len),
+                     SW_ERR_NO_SPACE);
     assert_true(state_of(p.technician) == SW_XENIA_AWAITING_REQUEST && !m.applied);
     envelope = must_seal(p.technician, m);
     assert_int_equal(envelope.len, SW_XENIA_MAX_CONSENT);

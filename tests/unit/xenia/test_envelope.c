@@ -77,16 +77,16 @@ TEST(l6_a_key_is_never_installed_twice)
     peers p = start((sw_xenia_options){ 0 });
     letter first = must_seal(p.host, FRAME);
     assert_int_equal(try_open(p.technician, first, NULL), SW_OK);
-    assert_int_equal(sw_xenia_rekey(p.host, 0, XENIA_KEY), SW_OK);
-    assert_int_equal(sw_xenia_rekey(p.technician, 0, XENIA_KEY), SW_OK);
+    assert_int_equal(sw_xenia_session_rekey(p.host, 0, XENIA_KEY), SW_OK);
+    assert_int_equal(sw_xenia_session_rekey(p.technician, 0, XENIA_KEY), SW_OK);
     assert_int_equal(sequence_of(must_seal(p.host, FRAME)), 1);
     assert_int_equal(try_open(p.technician, first, NULL), SW_ERR_AUTH);
 
     peers_rekey(p, 1);
-    assert_int_equal(sw_xenia_rekey(p.host, 0, XENIA_KEY), SW_ERR_ARGUMENT);
+    assert_int_equal(sw_xenia_session_rekey(p.host, 0, XENIA_KEY), SW_ERR_ARGUMENT);
     peers_time.now_ns = 60 * SW_SECOND;
     assert_int_equal(deliver(p.host, p.technician, FRAME), SW_OK);
-    assert_int_equal(sw_xenia_rekey(p.host, peers_time.now_ns, XENIA_KEY), SW_ERR_ARGUMENT);
+    assert_int_equal(sw_xenia_session_rekey(p.host, peers_time.now_ns, XENIA_KEY), SW_ERR_ARGUMENT);
     peers_stop(p);
 }
 
@@ -115,7 +115,7 @@ TEST(l8_opening_tells_which_key_verified)
     sw_xenia_message m;
     peers_rekey(p, 1);
     assert_true(try_open(p.technician, old, &m) == SW_OK && m.previous_key);
-    assert_memory_equal(m.data, "own", 3);
+    assert_memory_equal(m.data.at, "own", 3);
     assert_true(try_open(p.technician, must_seal(p.host, OWN), &m) == SW_OK && !m.previous_key);
     peers_stop(p);
 }

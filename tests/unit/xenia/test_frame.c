@@ -12,15 +12,16 @@ static peers start(uint32_t max_inflated)
 static sw_status round_trip(peers p, uint8_t type, const uint8_t *payload, size_t len, size_t room)
 {
     uint8_t *envelope = exact_zeros(room);
-    sw_xenia_message sent = MESSAGE(.type = type, .id = random_u64(), .time = 5, .data = payload, .len = len);
+    sw_xenia_message sent =
+        MESSAGE(.type = type, .id = random_u64(), .time = 5, .data = sw_bytes(payload, len));
     sw_xenia_message got = MESSAGE(.type = 0);
     size_t sealed;
-    sw_status status = sw_xenia_seal(p.host, peers_time, &sent, envelope, room, &sealed);
+    sw_status status = sw_xenia_session_seal(p.host, peers_time, &sent, envelope, room, &sealed);
     if (status == SW_OK)
-        status = sw_xenia_open(p.technician, peers_time, envelope, sealed, &got);
+        status = sw_xenia_session_open(p.technician, peers_time, envelope, sealed, &got);
     if (status == SW_OK)
-        assert_true(got.type == type && got.id == sent.id && got.time == 5 && got.len == len &&
-                    memcmp(got.data, payload, len) == 0);
+        assert_true(got.type == type && got.id == sent.id && got.time == 5 && got.data.len == len &&
+                    memcmp(got.data.at, payload, len) == 0);
     free(envelope);
     return status;
 }

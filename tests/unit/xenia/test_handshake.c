@@ -148,7 +148,7 @@ TEST(knowing_the_code_does_not_prove_another_key)
 {
     for (int host = 0; host < 2; host++) {
         meeting m = meeting_after(0);
-        sw_xenia_public_key((host ? m.host : m.technician)->identity.public_key, XENIA_KEY);
+        sw_xenia_public_key(XENIA_KEY, (host ? m.host : m.technician)->identity.public_key);
         assert_int_equal(run_to_the_end(&m), SW_ERR_AUTH);
         expect_no_result(host ? m.technician : m.host);
         meeting_stop(&m);

@@ -81,8 +81,8 @@ TEST(signed_messages_rebuild)
     for (size_t i = 0; (c = field_at(root, "signed", i)); i++) {
         sw_xenia_message m =
             MESSAGE(.type = type_of(c), .id = field_number(c, "request_id"),
-                    .approved = field_flag(c, "approved"), .data = (const uint8_t *)field_text(c, "reason"),
-                    .len = json_string_length(field(c, "reason")));
+                    .approved = field_flag(c, "approved"),
+                    .data = { field_text(c, "reason"), json_string_length(field(c, "reason")) });
         if (m.type != SW_XENIA_RESPONSE)
             m.time = field_number(c, m.type == SW_XENIA_REQUEST ? "valid_until" : "issued_at");
         if (m.type == SW_XENIA_REQUEST)
@@ -145,14 +145,14 @@ TEST(the_crates_lz4_frames_open)
         uint8_t head[24];
         sw_store_le(head, m.id, 8);
         sw_store_le(head + 8, m.time, 8);
-        sw_store_le(head + 16, m.len, 8);
+        sw_store_le(head + 16, m.data.len, 8);
         letter got = { .len = SW_SHA256_SIZE }, wanted = field_letter(c, "frame_sha256");
         sw_sha256_state hash;
         sw_sha256_start(&hash);
         sw_sha256_add(&hash, head, sizeof head);
-        sw_sha256_add(&hash, m.data, m.len);
+        sw_sha256_add(&hash, m.data.at, m.data.len);
         sw_sha256_finish(&hash, got.bytes);
-        assert_int_equal(sizeof head + m.len, field_number(c, "frame_size"));
+        assert_int_equal(sizeof head + m.data.len, field_number(c, "frame_size"));
         expect_same_letter(&got, &wanted, "the digest of a Frame");
         peers_stop(p);
     }

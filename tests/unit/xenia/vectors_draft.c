@@ -50,8 +50,7 @@ static void expect_opens_as(sw_xenia_session *to, const letter *envelope, sw_xen
     assert_int_equal(try_open(to, *envelope, &got), SW_OK);
     assert_true(got.type == wanted.type && got.id == wanted.id && got.time == wanted.time);
     assert_true(got.scope == wanted.scope && got.approved == wanted.approved);
-    assert_true(sw_text_equal((sw_text){ (const char *)got.data, got.len },
-                              (sw_text){ (const char *)wanted.data, wanted.len }));
+    assert_true(sw_text_equal(got.data, wanted.data));
 }
 
 static void check_vector(const char *stem, sw_xenia_role sender, sw_xenia_message message)
@@ -80,8 +79,8 @@ TEST(vectors_01_to_04_frames_and_input)
     check_vector("03_empty_payload", SW_XENIA_HOST,
                  MESSAGE(.type = SW_XENIA_FRAME, .id = 42, .time = 1700000000100));
     check_vector("04_long_payload", SW_XENIA_HOST,
-                 MESSAGE(.type = SW_XENIA_FRAME, .id = 256, .time = 1700000000200, .data = counting,
-                         .len = sizeof counting));
+                 MESSAGE(.type = SW_XENIA_FRAME, .id = 256, .time = 1700000000200,
+                         .data = sw_bytes(counting, sizeof counting)));
 }
 
 TEST(vector_05_counts_in_the_nonce)
@@ -91,7 +90,7 @@ TEST(vector_05_counts_in_the_nonce)
     uint8_t i = 0;
     for (; (at = strstr(at, " --\n")); i++) {
         at += strlen(" --\n");
-        sw_xenia_message frame = MESSAGE(.type = SW_XENIA_FRAME, .id = i, .data = &i, .len = 1);
+        sw_xenia_message frame = MESSAGE(.type = SW_XENIA_FRAME, .id = i, .data = sw_bytes(&i, 1));
         letter envelope = from_hex(at), ours = must_seal(p.host, frame);
         expect_same_letter(&ours, &envelope, "05");
         expect_opens_as(p.technician, &envelope, frame);
@@ -109,7 +108,7 @@ TEST(vector_06_lz4)
     uint8_t payload[2048];
     memset(payload, 0x5a, sizeof payload);
     sw_xenia_message message = MESSAGE(.type = SW_XENIA_FRAME_LZ4, .id = 9, .time = 1700000000500,
-                                       .data = payload, .len = sizeof payload);
+                                       .data = sw_bytes(payload, sizeof payload));
     peers p = start_with_sender(SW_XENIA_HOST, true);
     letter ours = seal_bare(p.host, SW_XENIA_FRAME_LZ4, read_hex(stem, "lz4_compressed.hex"));
     expect_same_letter(&ours, &envelope, stem);

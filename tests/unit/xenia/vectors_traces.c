@@ -95,7 +95,7 @@ static void run_step(side *by, json_t *step, json_t *sealed, const char *where)
             seal_bare(by->session, SW_XENIA_FIRST_OWN_TYPE, (letter){ 0 });
     } else if (field_is(step, "op", "rekey")) {
         letter key = field_letter(step, "key");
-        assert_int_equal(sw_xenia_rekey(by->session, by->now, key.bytes), SW_OK);
+        assert_int_equal(sw_xenia_session_rekey(by->session, by->now, key.bytes), SW_OK);
     } else {
         expect_name(field_text(step, "op"), "expire", where);
         by->now += 5 * SW_SECOND;
