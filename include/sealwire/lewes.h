@@ -3,7 +3,9 @@
  *
  * Make a node for your identity, and a link for each connection. Feed the link each packet that arrives, and
  * send the reply that it gives. On TCP a packet follows its length, as 32 big-endian bits; on UDP it stands
- * alone. A node and its links serve one thread at a time. examples/lewes_pair.c is a whole program. */
+ * alone. A node and its links serve one thread at a time. examples/lewes_pair.c is a whole program.
+ *
+ * Below: nodes, links, KCP, tickets, and the requests and answers that a session carries. */
 #ifndef SEALWIRE_LEWES_H
 #define SEALWIRE_LEWES_H
 
@@ -28,13 +30,13 @@ enum {
 
 /* The Ed25519 key of a seed, and the X25519 key that goes with an Ed25519 key.
  * Errors: SW_ERR_MALFORMED (it is no key, or one of small order). */
-SW_API void sw_lewes_public_key(uint8_t key[SW_LEWES_KEY_SIZE], const uint8_t seed[SW_LEWES_KEY_SIZE]);
-SW_API sw_status sw_lewes_sphinx_key(uint8_t sphinx_key[SW_LEWES_KEY_SIZE],
-                                     const uint8_t key[SW_LEWES_KEY_SIZE]);
+SW_API void sw_lewes_public_key(const uint8_t seed[SW_LEWES_KEY_SIZE], uint8_t key[SW_LEWES_KEY_SIZE]);
+SW_API sw_status sw_lewes_sphinx_key(const uint8_t key[SW_LEWES_KEY_SIZE],
+                                     uint8_t sphinx_key[SW_LEWES_KEY_SIZE]);
 
 /* Public keys as Nym writes them. Errors: SW_ERR_MALFORMED. */
-SW_API void sw_lewes_key_format(char text[SW_LEWES_KEY_TEXT], const uint8_t key[SW_LEWES_KEY_SIZE]);
-SW_API sw_status sw_lewes_key_parse(uint8_t key[SW_LEWES_KEY_SIZE], sw_text text);
+SW_API void sw_lewes_key_format(const uint8_t key[SW_LEWES_KEY_SIZE], char text[SW_LEWES_KEY_TEXT]);
+SW_API sw_status sw_lewes_key_parse(sw_text text, uint8_t key[SW_LEWES_KEY_SIZE]);
 
 /* Nym's software speaks only the first, which is not post-quantum. */
 typedef enum { SW_LEWES_X25519 = 1, SW_LEWES_MLKEM768 = 2, SW_LEWES_XWING = 4 } sw_lewes_kem;
@@ -45,8 +47,8 @@ typedef struct sw_lewes_node sw_lewes_node;
 
 typedef struct {
     size_t size; /* you set this to sizeof(sw_lewes_options) */
-    uint8_t
-        seed[SW_LEWES_KEY_SIZE]; /* A client's key travels in the clear, so give each session a new one. */
+    /* Of the Ed25519 identity. A client's travels in the clear, so give each session a new one. */
+    uint8_t seed[SW_LEWES_KEY_SIZE];
     /* The rest is for a gateway, and 0 means the default. */
     unsigned kems;           /* those on offer, joined with |; all three */
     const uint8_t *kem_seed; /* 32 bytes for static KEM keys, which clients can pin; new keys each time */
@@ -55,7 +57,7 @@ typedef struct {
     uint32_t handshake_secs; /* 90, from the first packet */
     uint32_t session_secs;   /* 86,400, from the last packet */
     uint32_t demoted_secs;   /* 60, for which the keys from before a rekey still open */
-    uint32_t max_handshakes; /* 4,096 under way */
+    uint32_t max_handshakes; /* 4,096 under way. Then an old one of an address with more gives way. */
     uint32_t max_handshakes_per_address; /* 64, for an IPv4 address or an IPv6 /64 */
     uint32_t max_sessions; /* 65,536. Then the idlest with no link gives way; an admitted one goes last. */
 } sw_lewes_options;
@@ -73,13 +75,16 @@ SW_API sw_status sw_lewes_node_pin(const sw_lewes_node *node, sw_lewes_kem kem,
 /* Wipes what has outlived its time. Call it now and then: it visits every session. */
 SW_API void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns);
 
-typedef struct {
-    uint64_t handshakes, sessions;                                  /* now */
-    uint64_t handshakes_removed, sessions_removed, demoted_removed; /* so far, for age or for room */
-} sw_lewes_counts;
+/* Later releases add values at the end. */
+typedef enum {
+    SW_LEWES_HANDSHAKES, /* these two are of a gateway, now */
+    SW_LEWES_SESSIONS,
+    SW_LEWES_HANDSHAKES_REMOVED, /* so far, for age or for room */
+    SW_LEWES_SESSIONS_REMOVED,
+    SW_LEWES_DEMOTED_REMOVED,
+} sw_lewes_counter;
 
-/* It belongs to the node, and follows it. Later releases may add members at its end. */
-SW_API const sw_lewes_counts *sw_lewes_node_counts(const sw_lewes_node *node);
+SW_API uint64_t sw_lewes_node_counter(const sw_lewes_node *node, sw_lewes_counter counter);
 
 /* ---- Links ---- */
 
@@ -125,12 +130,12 @@ typedef struct {
 
 /* A client's link. The event's reply is its first packet. Once open, it can move to a new connection.
  * Errors: SW_ERR_ARGUMENT, SW_ERR_MALFORMED (the gateway's key is no key, or is ours), SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
-                               sw_lewes_link **link, sw_lewes_event *event);
+SW_API sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
+                                    sw_lewes_event *event, sw_lewes_link **link);
 
 /* A gateway's link, for one connection. It starts a session, or carries on with one whose packet it opens.
  * Errors: SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link);
+SW_API sw_status sw_lewes_link_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link);
 
 /* A handshake ends with its link, while a gateway's open session stays in the node. Accepts NULL. */
 SW_API void sw_lewes_link_free(sw_lewes_link *link);
@@ -141,7 +146,7 @@ SW_API void sw_lewes_link_free(sw_lewes_link *link);
  * Errors, with the names that the protocol's document gives them:
  *   SW_ERR_AUTH         NOISE_DECRYPT_ERROR; also a bad signature, or a KEM key that is not the pinned one
  *   SW_ERR_VIOLATION    NOISE_PROTOCOL_ERROR: a packet that does not fit the state
- *   SW_ERR_REPLAY       REPLAY_DUPLICATE
+ *   SW_ERR_REPLAY       REPLAY_DUPLICATE; also a handshake that is replayed under a static KEM key
  *   SW_ERR_TOO_OLD      REPLAY_OUT_OF_WINDOW: 1,024 packets or more behind
  *   SW_ERR_CLOCK        TIMESTAMP_TOO_OLD
  *   SW_ERR_FUTURE       TIMESTAMP_FUTURE
@@ -149,8 +154,8 @@ SW_API void sw_lewes_link_free(sw_lewes_link *link);
  *   SW_ERR_NOT_FOUND    no session has this index
  *   SW_ERR_FORBIDDEN    the link belongs to another index
  *   SW_ERR_COLLISION    four indexes in a row, or a rekey's new index, were in use
- *   SW_ERR_BUSY         the gateway is at a limit
- *   SW_ERR_TIMEOUT      the handshake or session has outlived its time
+ *   SW_ERR_BUSY         a gateway is at a limit; a client was sent a Busy packet
+ *   SW_ERR_TIMEOUT      a gateway's handshake or session has outlived its time
  *   SW_ERR_MALFORMED, SW_ERR_REFUSED, SW_ERR_EXHAUSTED, SW_ERR_STATE, SW_ERR_NO_MEMORY */
 SW_API sw_status sw_lewes_link_recv(sw_lewes_link *link, sw_time time, uint8_t *packet, size_t len,
                                     sw_lewes_event *event);
@@ -206,7 +211,8 @@ SW_API sw_status sw_lewes_kcp_new(const sw_lewes_kcp_options *options, uint64_t 
 SW_API void sw_lewes_kcp_free(sw_lewes_kcp *kcp);
 
 /* Queues a copy of a message. An empty one is not sent.
- * Errors: SW_ERR_LIMIT (it can never fit), SW_ERR_BUSY (it will, after more input), SW_ERR_NO_MEMORY. */
+ * Errors: SW_ERR_LIMIT (it can never fit), SW_ERR_BUSY (it will, once more is acknowledged),
+ * SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lewes_kcp_send(sw_lewes_kcp *kcp, sw_text message);
 
 /* How many segments of your messages the other end has yet to acknowledge. */
@@ -214,19 +220,19 @@ SW_API size_t sw_lewes_kcp_pending(const sw_lewes_kcp *kcp);
 
 /* Takes the next message, or sets *len to 0. While messages are left waiting, the other end is held back.
  * Errors: SW_ERR_NO_SPACE (*len is the size, and the message stays). */
-SW_API sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len);
+SW_API sw_status sw_lewes_kcp_take(sw_lewes_kcp *kcp, uint8_t *message, size_t capacity, size_t *len);
 
 /* Feeds one datagram of whole segments. Drop it on an error, which changes nothing.
  * Errors: SW_ERR_TRUNCATED, SW_ERR_MALFORMED, SW_ERR_NOT_FOUND (another conv), SW_ERR_LIMIT (the other end
  * has a larger mtu or window), SW_ERR_VIOLATION (it acknowledges what was never sent). */
-SW_API sw_status sw_lewes_kcp_input(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram);
+SW_API sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram);
 
-/* Writes the next datagram to send, or sets *len to 0. Call it until then, after input and at the deadline.
+/* Writes the next datagram to send, or sets *len to 0. Call it until then, after recv and at the deadline.
  * Errors: SW_ERR_NO_SPACE (the capacity is below the mtu). */
 SW_API sw_status sw_lewes_kcp_poll(sw_lewes_kcp *kcp, uint64_t now_ns, uint8_t *datagram, size_t capacity,
                                    size_t *len);
 
-/* When polling next has work, or UINT64_MAX. Sending and input change it. */
+/* When polling next has work, or UINT64_MAX. Sending and receiving change it. */
 SW_API uint64_t sw_lewes_kcp_deadline(const sw_lewes_kcp *kcp);
 
 /* ---- Tickets: Nym's compact e-cash ----
@@ -234,7 +240,7 @@ SW_API uint64_t sw_lewes_kcp_deadline(const sw_lewes_kcp *kcp);
  * checks a ticket with the authority's public key, and cannot tell which book it came from. A day is the Unix
  * seconds of its midnight UTC, from 1970-01-02 to 2106-02-07. A ticket is passed in its wire form, which is
  * the credential of a registration. These calls draw the system's random numbers. No handle changes once it
- * is made, so any number of threads may share one. */
+ * is made, so any number of threads may share one. examples/lewes_tickets.c is a whole program. */
 
 enum {
     SW_LEWES_BOOK_TICKETS = 50,
@@ -244,7 +250,7 @@ enum {
     SW_LEWES_NULLIFIER_SIZE = 48,
     SW_LEWES_PAY_INFO_SIZE = 72,
     SW_LEWES_USER_KEY_SIZE = 48,
-    SW_LEWES_PEM_SIZE = 2048, /* room for any key, with the NUL */
+    SW_LEWES_PEM_TEXT = 2048, /* room for any key, with the NUL */
     SW_LEWES_ORDER_SIZE = 450,
     SW_LEWES_ORDER_SECRET_SIZE = 182,
     SW_LEWES_ANSWER_SIZE = 5568,
@@ -264,69 +270,69 @@ SW_API uint64_t sw_lewes_ticket_value(sw_lewes_ticket_type type);
 /* An authority's public key, prepared for use. */
 typedef struct sw_lewes_verifier sw_lewes_verifier;
 
-/* Reads the first ECASH VERIFICATION KEY in `pem`. Errors: SW_ERR_NOT_FOUND (there is none),
- * SW_ERR_MALFORMED, SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_verifier_new(sw_lewes_verifier **verifier, sw_text pem);
-SW_API void sw_lewes_verifier_pem(const sw_lewes_verifier *verifier, char pem[SW_LEWES_PEM_SIZE]);
-SW_API void sw_lewes_verifier_free(sw_lewes_verifier *verifier); /* Accepts NULL. */
+/* Reads the first ECASH VERIFICATION KEY in `pem`.
+ * Errors: SW_ERR_NOT_FOUND (there is none), SW_ERR_MALFORMED, SW_ERR_NO_MEMORY. */
+SW_API sw_status sw_lewes_verifier_new(sw_text pem, sw_lewes_verifier **verifier);
+SW_API void sw_lewes_verifier_format(const sw_lewes_verifier *verifier, char pem[SW_LEWES_PEM_TEXT]);
 
-/* Taking a ticket: read it, check its terms, verify it, and then store its nullifier, atomically and durably,
- * until SW_LEWES_BOOK_DAYS after its day. One whose nullifier is already there is spent (SW_ERR_SPENT). */
+/* Accepts NULL. */
+SW_API void sw_lewes_verifier_free(sw_lewes_verifier *verifier);
+
+/* To take a ticket: read it, check its terms, verify it, and store its nullifier, atomically and durably. One
+ * whose nullifier is already there is spent. Keep it for SW_LEWES_BOOK_DAYS + 1 from the ticket's day, since
+ * a book is still taken for 30 s after its last midnight. */
 
 typedef struct {
-    size_t size; /* set it to sizeof(sw_lewes_ticket_info) */
+    size_t size; /* you set this to sizeof(sw_lewes_ticket_info) */
     sw_lewes_ticket_type type;
     uint32_t day;
-    uint64_t count; /* of tickets in the payment: 1, unless the call gave SW_ERR_UNSUPPORTED */
     uint64_t epoch; /* chooses the authority's key. Nothing signs it */
     uint8_t nullifier[SW_LEWES_NULLIFIER_SIZE];
     uint8_t pay_info[SW_LEWES_PAY_INFO_SIZE];
 } sw_lewes_ticket_info;
 
-/* Reads what a ticket claims, in under a microsecond and with no work on the curve.
- * Errors: SW_ERR_MALFORMED, SW_ERR_UNSUPPORTED (an unknown type, or not exactly one ticket), SW_ERR_ARGUMENT.
- */
-SW_API sw_status sw_lewes_ticket_read(const uint8_t *ticket, size_t len, sw_lewes_ticket_info *info);
+/* Reads what a ticket claims, with no work on the curve.
+ * Errors: SW_ERR_MALFORMED, SW_ERR_UNSUPPORTED (it is not one ticket of a known type), SW_ERR_ARGUMENT. */
+SW_API sw_status sw_lewes_ticket_read(sw_text ticket, sw_lewes_ticket_info *info);
 
 /* Whether it is made out to this gateway, and for now. Errors, in this order: SW_ERR_EXPIRED (its day is not
  * today, nor within 30 s of it), SW_ERR_FORBIDDEN (it names another gateway), SW_ERR_CLOCK (it was made more
  * than 30 s from now). */
-SW_API sw_status sw_lewes_ticket_check_terms(const sw_lewes_ticket_info *info, const uint8_t gateway_key[32],
-                                             uint64_t unix_ns);
+SW_API sw_status sw_lewes_ticket_check_terms(const sw_lewes_ticket_info *info, uint64_t unix_ns,
+                                             const uint8_t gateway_key[SW_LEWES_KEY_SIZE]);
 
 /* Checks the proof and the three signatures, which takes milliseconds. `compatible` admits tickets of Nym's
- * 2026.2 wallet, which do not prove that they are among the 50 of their book. With no `verifier` it checks
- * only that each point and number is well formed, as a mock gateway does.
+ * 2026.2 wallet, which do not prove that they are among the 50 of their book.
  * Errors: those of sw_lewes_ticket_read, SW_ERR_FORBIDDEN (it needs `compatible`), SW_ERR_AUTH (it is
  * invalid), SW_ERR_EXPIRED (its book is not good on its day). */
-SW_API sw_status sw_lewes_ticket_verify(const sw_lewes_verifier *verifier, const uint8_t *ticket, size_t len,
-                                        bool compatible);
+SW_API sw_status sw_lewes_ticket_verify(const sw_lewes_verifier *verifier, sw_text ticket, bool compatible);
 
 /* From two verified tickets with one nullifier, finds the user key of the order that bought them.
  * Errors: SW_ERR_MALFORMED, SW_ERR_NOT_FOUND (they are different tickets), SW_ERR_REPLAY (they are one
  * payment sent twice, which names nobody). */
-SW_API sw_status sw_lewes_ticket_identify(const uint8_t *first, size_t first_len, const uint8_t *second,
-                                          size_t second_len, uint8_t user_key[SW_LEWES_USER_KEY_SIZE]);
+SW_API sw_status sw_lewes_ticket_identify(sw_text first, sw_text second,
+                                          uint8_t user_key[SW_LEWES_USER_KEY_SIZE]);
 
-/* To and from the form in which Nym stores and exports a ticket. `*out_len` is the room on entry, for which
- * `len` + 16 is enough. Errors: SW_ERR_MALFORMED, SW_ERR_NO_SPACE. */
-SW_API sw_status sw_lewes_ticket_export(const uint8_t *ticket, size_t len, uint8_t *out, size_t *out_len);
-SW_API sw_status sw_lewes_ticket_import(const uint8_t *stored, size_t len, uint8_t *out, size_t *out_len);
+/* To and from the form in which Nym stores and exports a ticket. Neither adds more than 16 bytes.
+ * Errors: SW_ERR_MALFORMED, SW_ERR_NO_SPACE. */
+SW_API sw_status sw_lewes_ticket_export(sw_text ticket, uint8_t *stored, size_t capacity, size_t *len);
+SW_API sw_status sw_lewes_ticket_import(sw_text stored, uint8_t *ticket, size_t capacity, size_t *len);
 
 /* Whom a ticket pays, and when. */
 typedef struct {
-    size_t size; /* set it to sizeof(sw_lewes_payee) */
-    uint8_t gateway_key[32];
+    size_t size; /* you set this to sizeof(sw_lewes_payee) */
+    uint8_t gateway_key[SW_LEWES_KEY_SIZE];
     uint64_t unix_ns;
     uint64_t epoch;
 } sw_lewes_payee;
 
-/* A well-formed ticket of no worth, for a mock gateway. Each has its own nullifier.
- * Errors: SW_ERR_ARGUMENT. */
+/* For a mock gateway: a ticket of no worth with a nullifier of its own, and the check that each point and
+ * number of one is well formed. Errors: SW_ERR_ARGUMENT; those of sw_lewes_ticket_read. */
 SW_API sw_status sw_lewes_ticket_mock(sw_lewes_ticket_type type, const sw_lewes_payee *payee,
                                       uint8_t ticket[SW_LEWES_MAX_TICKET], size_t *len);
+SW_API sw_status sw_lewes_ticket_check_form(sw_text ticket);
 
-/* Buying a book: the wallet makes an order, the authority answers it, and the wallet opens the answer.
+/* To buy a book: the wallet makes an order, the authority answers it, and the wallet opens the answer.
  *
  *   order   Nym's withdrawal request (397 bytes), the user key, the expiry day (4, big-endian), the type (1)
  *   answer  the blinded signature, the 50 index signatures and the 7 date signatures, of 96 bytes each
@@ -334,30 +340,37 @@ SW_API sw_status sw_lewes_ticket_mock(sw_lewes_ticket_type type, const sw_lewes_
  * An order's secret and a book are for the wallet to store, in private. Each starts with a version byte, and
  * a newer one is refused with SW_ERR_UNSUPPORTED. */
 
-typedef struct {
-    size_t size; /* set it to sizeof(sw_lewes_order_info) */
-    sw_lewes_ticket_type type;
-    uint32_t expiry_day;
-    uint8_t user_key[SW_LEWES_USER_KEY_SIZE];
-} sw_lewes_order_info;
-
 /* Each order has a user key of its own. Errors: SW_ERR_ARGUMENT. */
 SW_API sw_status sw_lewes_order_make(sw_lewes_ticket_type type, uint32_t expiry_day,
                                      uint8_t order[SW_LEWES_ORDER_SIZE],
                                      uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE]);
 
-/* What an order asks for. Whether to grant it is for the authority's caller to decide.
+typedef struct {
+    size_t size; /* you set this to sizeof(sw_lewes_order_info) */
+    sw_lewes_ticket_type type;
+    uint32_t expiry_day;
+    uint8_t user_key[SW_LEWES_USER_KEY_SIZE];
+} sw_lewes_order_info;
+
+/* What an order asks for. Whether to grant it is for you to decide.
  * Errors: SW_ERR_MALFORMED, SW_ERR_ARGUMENT. */
 SW_API sw_status sw_lewes_order_read(const uint8_t order[SW_LEWES_ORDER_SIZE], sw_lewes_order_info *info);
 
 typedef struct sw_lewes_authority sw_lewes_authority;
 
-/* Reads the first ECASH SECRET KEY in `pem`, or makes a new key if `pem.at` is NULL.
- * Errors: as sw_lewes_verifier_new. */
-SW_API sw_status sw_lewes_authority_new(sw_lewes_authority **authority, sw_text pem);
-SW_API void sw_lewes_authority_pem(const sw_lewes_authority *authority, char secret_pem[SW_LEWES_PEM_SIZE]);
+/* With a new key, or with the first ECASH SECRET KEY in `pem`.
+ * Errors: SW_ERR_NO_MEMORY; those of sw_lewes_verifier_new. */
+SW_API sw_status sw_lewes_authority_generate(sw_lewes_authority **authority);
+SW_API sw_status sw_lewes_authority_new(sw_text pem, sw_lewes_authority **authority);
+
+/* The secret key. Wipe it after use. */
+SW_API void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_LEWES_PEM_TEXT]);
+
+/* It belongs to the authority. */
 SW_API const sw_lewes_verifier *sw_lewes_authority_verifier(const sw_lewes_authority *authority);
-SW_API void sw_lewes_authority_free(sw_lewes_authority *authority); /* Wipes the key. Accepts NULL. */
+
+/* Wipes the key. Accepts NULL. */
+SW_API void sw_lewes_authority_free(sw_lewes_authority *authority);
 
 /* An order always gets the same answer, so answering twice gives away no second book. `group` is NULL, or for
  * one signer among several their combined key. Errors: SW_ERR_MALFORMED, SW_ERR_AUTH. */
@@ -373,19 +386,21 @@ typedef struct {
 } sw_lewes_share;
 
 /* The key of a group, from enough of its signers. Too few give a wrong key, which only a comparison shows.
- * Errors: SW_ERR_ARGUMENT (no share, a signer 0 or twice, keys of unlike sizes), SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_verifier_combine(sw_lewes_verifier **group, const sw_lewes_share *shares,
-                                           size_t count);
+ * Errors: SW_ERR_ARGUMENT (no share, a signer 0 or twice, keys of unlike sizes), SW_ERR_MALFORMED (the keys
+ * cancel out), SW_ERR_NO_MEMORY. */
+SW_API sw_status sw_lewes_verifier_combine(const sw_lewes_share *shares, size_t count,
+                                           sw_lewes_verifier **group);
 
 /* Unblinds and combines the answers, and checks every signature under `verifier`.
- * Errors: SW_ERR_NOT_FOUND (an answer is to another order), SW_ERR_AUTH, SW_ERR_MALFORMED,
- * SW_ERR_UNSUPPORTED, SW_ERR_ARGUMENT. */
-SW_API sw_status sw_lewes_book_open(uint8_t book[SW_LEWES_BOOK_SIZE], const sw_lewes_verifier *verifier,
+ * Errors: SW_ERR_NOT_FOUND (an answer is to another order), SW_ERR_AUTH (one is damaged or forged),
+ * SW_ERR_MALFORMED (the secret), SW_ERR_UNSUPPORTED, SW_ERR_ARGUMENT. */
+SW_API sw_status sw_lewes_book_open(const sw_lewes_verifier *verifier,
                                     const uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE],
-                                    const sw_lewes_share *shares, size_t count);
+                                    const sw_lewes_share *shares, size_t count,
+                                    uint8_t book[SW_LEWES_BOOK_SIZE]);
 
 /* Makes ticket number `index`, from 0. Record durably that the index is used before the ticket leaves, and
- * retry with the very same bytes: two tickets of one index give away the order's user key.
+ * retry with the very same bytes: TWO TICKETS OF ONE INDEX GIVE AWAY THE ORDER'S USER KEY.
  * Errors: SW_ERR_EXHAUSTED (there is no such index), SW_ERR_EXPIRED (the book is not good on that day),
  * SW_ERR_MALFORMED, SW_ERR_UNSUPPORTED, SW_ERR_ARGUMENT. */
 SW_API sw_status sw_lewes_book_spend(const uint8_t book[SW_LEWES_BOOK_SIZE],
@@ -420,8 +435,8 @@ SW_API sw_status sw_lewes_request_read(sw_text data, sw_lewes_request *request);
 
 /* What a gateway checks of a registration before its ticket. Errors: SW_ERR_CLOCK and SW_ERR_FUTURE (by more
  * than 30 s), SW_ERR_FORBIDDEN (a mixnet key that is not the session's). */
-SW_API sw_status sw_lewes_request_check(const sw_lewes_request *request, const sw_lewes_session *session,
-                                        sw_time time);
+SW_API sw_status sw_lewes_request_check(const sw_lewes_request *request, sw_time time,
+                                        const sw_lewes_session *session);
 
 /* What makes a retry harmless. It covers the mode, the keys and the ticket, but not the time. Store it with
  * the answer, and give that answer again to a request with the same digest, before checking its ticket. */
@@ -445,7 +460,7 @@ typedef struct {
      *   SW_ERR_REFUSED     any other text, which is all in `cause` */
     sw_status status;
     sw_text cause;   /* more about a refusal, in UTF-8; may be empty */
-    int64_t balance; /* all of the client's bytes */
+    int64_t balance; /* all of the client's bytes; 0 in a refusal */
     /* The rest is for SW_OK. */
     sw_lewes_mode mode;
     uint8_t key[SW_LEWES_KEY_SIZE];        /* the gateway's: WireGuard for dVPN, Ed25519 for the mixnet */
