@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdio.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/ofp/pin_file.h"
@@ -214,16 +213,6 @@ static bool make_node(ofp_worker *w, ofp_worker_start *start)
     for (size_t i = 0; made && i < w->settings->offer_count; i++)
         made = offer(w, &w->settings->offers[i]);
     return made;
-}
-
-static void raise_descriptor_limit(ofp_worker *w)
-{
-    struct rlimit limit = { 0 };
-    getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = SW_MIN(limit.rlim_max, (rlim_t)w->settings->max_connections + SPARE_DESCRIPTORS);
-    setrlimit(RLIMIT_NOFILE, &limit);
-    w->max_connections =
-        limit.rlim_cur > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS : limit.rlim_cur / 2;
 }
 
 static bool on_readable(ofp_worker *w, os_event *event, int fd, os_handler *handler, void *context)

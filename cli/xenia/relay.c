@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/xenia/commands.h"
@@ -47,15 +46,10 @@ static void reload_nothing(void *context)
 
 static void fit_descriptor_limit(relay *r)
 {
-    struct rlimit limit = { 0 };
-    rlim_t wanted = (rlim_t)r->max_connections + SPARE_DESCRIPTORS;
-    getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = SW_MIN(limit.rlim_max, SW_MAX(limit.rlim_cur, wanted));
-    setrlimit(RLIMIT_NOFILE, &limit);
-    if (limit.rlim_cur >= wanted)
+    size_t room = os_tcp_make_room(r->max_connections, SPARE_DESCRIPTORS);
+    if (room >= r->max_connections)
         return;
-    r->max_connections =
-        (uint32_t)SW_MAX(limit.rlim_cur, SPARE_DESCRIPTORS + MIN_CONNECTIONS) - SPARE_DESCRIPTORS;
+    r->max_connections = (uint32_t)SW_MAX(room, (size_t)MIN_CONNECTIONS);
     os_warn("there are descriptors for only %u connections; see 'ulimit -Hn'", r->max_connections);
 }
 

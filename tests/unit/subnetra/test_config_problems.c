@@ -11,6 +11,7 @@
 /* Each puts the fault on line 3. */
 #define NODE(settings) "{\n'local_id':1,\n" settings ",\n'peers':[" TWO "]\n}"
 #define PEER(fields) "{'role':'hub','local_id':1,\n'peers':[" TWO ",\n{" fields "}\n]}"
+#define ENROL(fields) "{'role':'hub','local_id':1,\n\n'enrol':{" fields "}}"
 #define ID "'id':3,"
 #define AT "'endpoint':'192.0.2.3:9',"
 #define SRC "'allowed_src':'10.0.1.0/24',"
@@ -34,6 +35,11 @@ static const struct {
     { NODE("'role':'\\u001b[2J'"), "InvalidRole", "\\x1b" },
     { NODE("'negotiation_version':256"), "Overflow", "negotiation_version" },
     { NODE("'psk':'@'"), "InvalidPsk", "obsolete" },
+    { NODE("'enrol':{'address':'192.0.2.1:9'}"), "InvalidEnrol", "for a hub" },
+    { ENROL("'address':'192.0.2.1:9','rotate_secs':0"), "InvalidEnrol", "rotate_secs" },
+    { ENROL("'address':'192.0.2.1:9','max_key_age_secs':120"), "InvalidEnrol", "max_key_age_secs" },
+    { ENROL("'address':'192.0.2.1'"), "InvalidEndpoint", "address" },
+    { ENROL(""), "InvalidEndpoint", "address" },
     { NODE("'local_tun_mtu':67"), "MtuOutOfRange", "local_tun_mtu" },
     { NODE("'local_tun_mtu':1501"), "MtuOutOfRange", "local_tun_mtu" },
     { NODE("'listen_ports':[]"), "NoListenPort", "listen_ports" },

@@ -23,9 +23,11 @@ static sw_subnetra_node *hub_with_newcomer(size_t fixed_peers, bool masked)
     return hub;
 }
 
+/* Keys 'a' and 'b' take the two epochs after the node's. */
 static envelope under(uint8_t key, envelope e)
 {
     memset(e.psk, key, sizeof e.psk);
+    e.epoch += key % 32;
     return e;
 }
 
