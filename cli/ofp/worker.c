@@ -265,7 +265,7 @@ int ofp_worker_main(int channel, void *context)
     ofp_worker_start *start = context;
     w = (ofp_worker){ .settings = start->settings, .identity = start->identity, .channel = channel };
     TAILQ_INIT(&w.connections);
-    raise_descriptor_limit(&w);
+    w.max_connections = os_tcp_make_room(w.settings->max_connections, SPARE_DESCRIPTORS);
     if (!make_node(&w, start) || !set_up(&w)) {
         os_say("cannot start serving: out of memory or descriptors");
         return 1;
