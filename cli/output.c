@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "cli/command.h"
@@ -64,6 +65,15 @@ sw_label cli_format_bytes(uint64_t bytes)
         value /= 1024;
     sw_label label;
     snprintf(label.text, sizeof label.text, "%.*f %s", unit ? 2 : 0, value, units[unit]);
+    return label;
+}
+
+sw_label cli_format_date(uint64_t unix_secs)
+{
+    sw_label label = { "an impossible date" };
+    struct tm date;
+    if (unix_secs <= INT64_MAX && gmtime_r(&(time_t){ (time_t)unix_secs }, &date))
+        strftime(label.text, sizeof label.text, "%Y-%m-%dT%H:%M:%SZ", &date);
     return label;
 }
 

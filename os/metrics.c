@@ -33,6 +33,12 @@ void os_metric_sample(sw_buffer *out, const char *name, const os_metric_label *l
     sw_buffer_printf(out, " %" PRIu64 "\n", value);
 }
 
+void os_metric_single(sw_buffer *out, const char *name, const char *help, uint64_t value)
+{
+    os_metric_family(out, name, help);
+    os_metric_sample(out, name, NULL, value);
+}
+
 void os_histogram_add(os_histogram *histogram, uint64_t ns)
 {
     size_t i = 0;

@@ -18,6 +18,9 @@ void os_metric_family_of(sw_buffer *out, const char *type, const char *name, con
 /* `labels` is NULL, or ends with { NULL }. */
 void os_metric_sample(sw_buffer *out, const char *name, const os_metric_label *labels, uint64_t value);
 
+/* A whole family of one sample. */
+void os_metric_single(sw_buffer *out, const char *name, const char *help, uint64_t value);
+
 enum { OS_MAX_BUCKETS = 16 };
 
 /* Of durations. Set `bounds_ms`, which rise and end with 0, and zero the rest. */

@@ -131,4 +131,3 @@ extern const os_http_page lwf_pages[];
 /* Counts and logs it, and returns the answer for the sender. `detail` may be NULL. */
 sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *sender, const char *detail);
 void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id);
-void lwf_add_metric(sw_buffer *out, const char *name, const char *help, uint64_t value);

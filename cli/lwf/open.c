@@ -160,7 +160,7 @@ static int report(const opener *o, bool json)
     sw_buffer name = { 0 };
     cli_add_untrusted(&name, o->name.name);
     os_say("from %s%s, sealed %s%s%s", from.text, verified ? "" : " (unverified)",
-           lwf_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
+           cli_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
     sw_buffer_release(&name);
     return CLI_OK;
 }

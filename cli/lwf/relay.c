@@ -7,6 +7,7 @@
 #include "cli/lwf/draft.h"
 #include "cli/lwf/mailbox.h"
 #include "os/clock.h"
+#include "os/metrics.h"
 
 static const cli_state_format format = { "sealwire-lwf-mail", 1 };
 
@@ -114,9 +115,9 @@ static void add_metrics(lwf_capsule *c, sw_buffer *out)
             bytes += mail->stored ? mail->size : 0;
         }
     }
-    lwf_add_metric(out, "lwf_mail_bundles", "bundles held now", bundles);
-    lwf_add_metric(out, "lwf_mail_bytes", "their size", bytes);
-    lwf_add_metric(out, "lwf_mail_expired_total", "bundles that nobody fetched in time", post->expired);
+    os_metric_single(out, "lwf_mail_bundles", "bundles held now", bundles);
+    os_metric_single(out, "lwf_mail_bytes", "their size", bytes);
+    os_metric_single(out, "lwf_mail_expired_total", "bundles that nobody fetched in time", post->expired);
 }
 
 static bool check_format(const char *root)

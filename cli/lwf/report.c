@@ -56,12 +56,6 @@ void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id)
         os_warn("refused %s, which is not a contact", lwf_format_address(id).text);
 }
 
-void lwf_add_metric(sw_buffer *out, const char *name, const char *help, uint64_t value)
-{
-    os_metric_family(out, name, help);
-    os_metric_sample(out, name, NULL, value);
-}
-
 static void add_by_reason(sw_buffer *out, const char *name, const char *reason, uint64_t value)
 {
     os_metric_sample(out, name, (os_metric_label[]){ { "reason", reason }, { 0 } }, value);
@@ -69,14 +63,14 @@ static void add_by_reason(sw_buffer *out, const char *name, const char *reason, 
 
 static void add_node(sw_buffer *out, const lwf_capsule *c)
 {
-    lwf_add_metric(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
-    lwf_add_metric(out, "lwf_handshakes_total", "handshakes completed",
-                   sw_lwf_node_counter(c->node, SW_LWF_HANDSHAKES));
-    lwf_add_metric(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
-                   sw_lwf_node_counter(c->node, SW_LWF_EVICTIONS));
-    lwf_add_metric(out, "lwf_resends_total", "fragments sent again",
-                   sw_lwf_node_counter(c->node, SW_LWF_RESENDS));
-    lwf_add_metric(out, "lwf_messages_total", "messages committed to disk", c->messages);
+    os_metric_single(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
+    os_metric_single(out, "lwf_handshakes_total", "handshakes completed",
+                     sw_lwf_node_counter(c->node, SW_LWF_HANDSHAKES));
+    os_metric_single(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
+                     sw_lwf_node_counter(c->node, SW_LWF_EVICTIONS));
+    os_metric_single(out, "lwf_resends_total", "fragments sent again",
+                     sw_lwf_node_counter(c->node, SW_LWF_RESENDS));
+    os_metric_single(out, "lwf_messages_total", "messages committed to disk", c->messages);
     os_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
     for (size_t i = 0; i < LWF_REFUSALS; i++)
         add_by_reason(out, "lwf_refusals_total", refusals[i].name, c->refusals[i]);
@@ -87,10 +81,10 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     lwf_capsule *c = context;
     const lwf_switch_counters *n = c->counters;
     (void)target;
-    lwf_add_metric(out, "lwf_frames_received_total", "frames that arrived on a link", n->received);
-    lwf_add_metric(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
-    lwf_add_metric(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
-    lwf_add_metric(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
+    os_metric_single(out, "lwf_frames_received_total", "frames that arrived on a link", n->received);
+    os_metric_single(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
+    os_metric_single(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
+    os_metric_single(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
     os_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
     for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
         add_by_reason(out, "lwf_drops_total", sw_lwf_drop_name(drop), n->drops[drop]);

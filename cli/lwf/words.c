@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <stdio.h>
 #include <strings.h>
-#include <time.h>
 
 lwf_address lwf_format_address(const sw_lwf_id *id)
 {
@@ -30,15 +29,6 @@ sw_label lwf_hex(const uint8_t *bytes, size_t len)
 {
     sw_label label;
     sw_hex_encode(label.text, bytes, len);
-    return label;
-}
-
-sw_label lwf_format_date(uint64_t unix_secs)
-{
-    sw_label label = { "an impossible date" };
-    struct tm date;
-    if (unix_secs <= INT64_MAX && gmtime_r(&(time_t){ (time_t)unix_secs }, &date))
-        strftime(label.text, sizeof label.text, "%Y-%m-%dT%H:%M:%SZ", &date);
     return label;
 }
 

@@ -16,7 +16,6 @@ lwf_address lwf_format_address(const sw_lwf_id *id);
 sw_status lwf_parse_address(sw_lwf_id *id, sw_text text);
 
 sw_label lwf_hex(const uint8_t *bytes, size_t len); /* of up to 32 */
-sw_label lwf_format_date(uint64_t unix_secs);       /* "2026-01-31T12:00:00Z" */
 const char *lwf_mode_name(sw_lwf_mode mode);
 
 /* Reads "4096", "64k", "10MB" or "2 GiB", all by powers of 1024. Leaves `size` alone if the option is not

@@ -1,5 +1,6 @@
 """`seal`, `open` and `inspect`."""
 
+import errno
 import fcntl
 import os
 import random
@@ -14,6 +15,7 @@ from harness.terminal import Terminal
 from harness.wait import wait_until
 
 from . import wire
+from .node import each_step
 from .wire import Frame, Identity, Message, flipped, with_crc
 
 WHOLE = wire.BUNDLE_ROOM - wire.WHOLE.size - 1  # the most text in one frame
@@ -149,6 +151,23 @@ def test_an_output_file_is_never_replaced_and_a_full_one_is_an_error(bob, py):
     with Path("/dev/full").open("wb") as full:
         assert "No space" in bob.fails("open", input=bundle, stdout=full)
         assert "No space" in bob.fails("seal", "py", input=b"new", stdout=full)
+
+
+@pytest.mark.parametrize("command", ["seal py", "open"])
+def test_an_output_file_is_whole_or_absent_whichever_write_fails(bob, py, faults, command):
+    content, out = os.urandom(PIECE + 1), bob.directory / "out"
+    data = wire.seal(py, bob.card, Message.file("", content)) if command == "open" else content
+    for step in each_step(faults, errno.ENOSPC, at_least=3):
+        result = bob.cli(*command.split(), "-o", out, input=data, env=faults.env, expect=None)
+        assert result.returncode == (faults.disk.steps >= step), step
+        assert result.returncode == 0 or b"No space" in result.stderr
+        if result.returncode == 0 or out.exists():
+            whole = out.read_bytes()
+            assert content == (
+                whole if command == "open" else wire.unseal(py, bob.card, whole).content
+            )
+            out.unlink()
+        assert list(bob.directory.iterdir()) == [bob.state]
 
 
 def test_a_killed_open_leaves_nothing_under_the_final_name(bob, py):

@@ -2,7 +2,6 @@
 arrives twice, and no partial file has a final name."""
 
 import errno
-import itertools
 import os
 import signal
 
@@ -14,21 +13,10 @@ from harness.process import proc_status
 from harness.wait import wait_until
 
 from . import wire
-from .node import files_under
+from .node import each_step, files_under
 from .wire import Ack, Identity, Message
 
 each_failure = pytest.mark.parametrize("error", [None, errno.ENOSPC], ids=["crash", "full"])
-
-
-def each_step(faults, error, at_least):
-    """Arms one step after another, until a round ends before the bad one. Each round must mend
-    the disk, which stops the count."""
-    for step in itertools.count(1):
-        faults.disk.fail_from(step, error)
-        yield step
-        if faults.disk.steps < step:
-            assert step > at_least, "the shim saw too little of the disk"
-            return
 
 
 def offer_until_settled(node, peer, message):

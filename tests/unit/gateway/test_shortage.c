@@ -1,6 +1,6 @@
 /* The Nth allocation fails, for every N, SQLite's included: no ticket is lost, and none pays twice. */
 #include "cli/lewes/ledger.h"
-#include "tests/unit/lwf/scratch.h"
+#include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
 
 static lewes_config config;

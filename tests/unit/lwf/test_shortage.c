@@ -1,78 +1,14 @@
 /* The Nth allocation fails, for every N: the error is clean, a second try succeeds, and nothing arrives
  * twice. The sanitizer build finds what leaks. */
-#include <dlfcn.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <sodium.h>
 #include <unistd.h>
 
 #include "cli/lwf/commands.h"
 #include "cli/lwf/mailbox.h"
 #include "cli/lwf/receiver.h"
-#include "tests/unit/lwf/scratch.h"
 #include "tests/unit/lwf/village.h"
-
-/* ---- The allocator, which this program replaces for its libraries too ---- */
-
-#ifdef SW_SANITIZED
-#define REAL(name) __asm__("__interceptor_" #name)
-#else
-#define REAL(name) __asm__("__libc_" #name)
-#endif
-
-void *real_malloc(size_t) REAL(malloc);
-void *real_calloc(size_t, size_t) REAL(calloc);
-void *real_realloc(void *, size_t) REAL(realloc);
-
-static volatile size_t countdown; /* 0: none fails */
-
-static bool fails(void)
-{
-    if (!countdown || --countdown)
-        return false;
-    errno = ENOMEM;
-    return true;
-}
-
-SW_API void *malloc(size_t size)
-{
-    return fails() ? NULL : real_malloc(size);
-}
-
-SW_API void *calloc(size_t nmemb, size_t size)
-{
-    return fails() ? NULL : real_calloc(nmemb, size);
-}
-
-SW_API void *realloc(void *ptr, size_t size)
-{
-    return fails() ? NULL : real_realloc(ptr, size);
-}
-
-void *sodium_malloc(const size_t size)
-{
-    static void *(*real)(size_t);
-    if (!real)
-        *(void **)&real = dlsym(RTLD_NEXT, "sodium_malloc");
-    return fails() ? NULL : real(size);
-}
-
-/* `round` sets the countdown to `n` and gives what disarm gave. */
-static void for_each_allocation(bool (*round)(size_t n), size_t at_least)
-{
-    size_t n = 1;
-    while (round(n))
-        n++;
-    EXPECT(n > at_least, "only %zu allocations were seen", n - 1);
-}
-
-/* Tells whether an allocation has failed. */
-static bool disarm(void)
-{
-    bool failed = !countdown;
-    countdown = 0;
-    return failed;
-}
+#include "tests/unit/support/scratch.h"
+#include "tests/unit/support/shortage.h"
 
 /* ---- The library ---- */
 

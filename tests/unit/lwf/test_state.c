@@ -3,7 +3,7 @@
 
 #include "cli/lwf/inbox.h"
 #include "cli/lwf/sent.h"
-#include "tests/unit/lwf/scratch.h"
+#include "tests/unit/support/scratch.h"
 #include "tests/unit/support/test.h"
 
 #define ALICE                                                                                                \
@@ -86,6 +86,8 @@ TEST(a_start_delivers_what_the_ids_record_and_removes_the_rest)
     put("ids", "sealwire-lwf-ids", 2, LITERAL(IDS));
     assert_false(lwf_inbox_open(&inbox, &capsule, 0));
     put("ids", "sealwire-lwf-ids", 1, LITERAL(IDS "a torn record"));
+    put("newer.note", "sealwire-lwf-note", 2, LITERAL(NOTE(ONES, "f")));
+    assert_true(lwf_note_read(at("newer.note").text, &(lwf_note){ 0 }) < 0);
     put("inbox/.partial-0000000000000000/a.note", "sealwire-lwf-note", 1,
         LITERAL(NOTE("42424242424242424242424242424242", "kept")));
     put("inbox/.partial-0000000000000000/b.note", "sealwire-lwf-note", 1, LITERAL(NOTE(ONES, "dropped")));

@@ -1,4 +1,4 @@
-#include "tests/unit/lwf/scratch.h"
+#include "tests/unit/support/scratch.h"
 
 #include <ftw.h>
 
