@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from harness.blake3 import blake3, derive_key
 from harness.clock import SECOND
 from harness.paths import VECTORS
 
 from . import wire
+from .keys import X25519, XWing
 from .stores import Sqlite
 from .tickets import MIXNET_VALUE, WIREGUARD_VALUE
 
@@ -42,6 +44,28 @@ def test_the_first_version_of_the_state_directory_opens(gateway, clock):
         "oLVo3UeitFYgfanGxlZXN5J2vJN8cjnthk0Nn6YKwiw=": {"10.1.110.92/32", "fc01::6e5c/128"}
     }
     assert Sqlite(gateway).sql("SELECT count(*) FROM lewes_spent") == "2"
+
+
+def test_a_stored_seed_keeps_its_pins(gateway):
+    """Clients hold them, so no release may derive other keys."""
+    gateway.cli("id")
+    Path(shutil.copy(SAMPLES / "identity", gateway.state / "lewes/kem-seed")).chmod(0o600)
+    seed = bytes.fromhex((SAMPLES / "identity").read_text().split()[-1])
+    pins = gateway.json("id", "--pins")["pins"]
+    for kem in X25519, XWing:
+        pair = kem(derive_key("sealwire lewes static kem key", seed + bytes([kem.suite])))
+        assert pins[kem.name] == blake3(pair.public).hex()
+    assert pins["ml-kem-768"] == "97a3d5eede3a50273092c08009def487d4bd0b549c9777c974020e1a601df774"
+
+
+def test_a_stored_answer_keeps_its_digest(gateway):
+    """Or a retry across an upgrade would be told that its ticket is spent."""
+    client = gateway.serve().connect()
+    request = client.request(mixnet=True)
+    client.register(request)
+    covered = b"\1\0" + request.wireguard_key + request.mixnet_keys + request.ticket
+    stored = Sqlite(gateway).sql("SELECT lower(hex(digest)) FROM lewes_answers")
+    assert stored == derive_key("sealwire lewes registration", covered).hex()
 
 
 @pytest.mark.vectors
