@@ -24,12 +24,14 @@ interface: snr0
 peer: 2 (spoke2)
   endpoint: {}
   allowed sources: 10.77.2.0/24
+  key: fixed, as old as the config; no post-quantum exchange
   last seen: AGE ago
   transfer: 120 B received, 120 B sent
 
 peer: 3 (spoke3)
   endpoint: {}
   allowed sources: 10.77.3.0/24
+  key: fixed, as old as the config; no post-quantum exchange
   last seen: never
   transfer: 0 B received, 0 B sent
 """
