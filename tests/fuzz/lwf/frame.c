@@ -35,7 +35,7 @@ static void fuzz(sw_reader input)
     static sw_lwf_switch *sw;
     static lwf_cutter cutter;
     if (!sw) {
-        sw_lwf_switch_options options = { .size = sizeof options, .forward = true, .rate = UINT32_MAX };
+        sw_lwf_switch_options options = { .size = sizeof options, .forward = true, .max_rate = UINT32_MAX };
         assert_int_equal(sw_lwf_switch_new(&options, &sw), SW_OK);
         for (uint16_t port = 1; port <= 2; port++)
             sw_lwf_switch_add_route(sw, 0, (sw_text){ 0 }, &(sw_lwf_neighbour){ .udp.port = port });
