@@ -13,7 +13,7 @@ _sealwire_commands() {
 # Completes $2 as what the placeholders in $1 stand for.
 _sealwire_value() {
     case $1 in
-    *FILE* | *CONFIG* | *PATH*) compopt -o default 2>/dev/null ;;
+    *FILE* | *CONFIG* | *PATH* | PEM) compopt -o default 2>/dev/null ;;
     *DIR*) compopt -o dirnames 2>/dev/null ;;
     *\|*) mapfile -t COMPREPLY < <(compgen -W "${1//|/ }" -- "$2") ;;
     esac

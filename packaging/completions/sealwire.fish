@@ -37,7 +37,7 @@ function __sealwire_complete
 
     set current (string sub -s (math (string length -- $lead) + 1) -- "$current")
     switch "$wanted"
-        case '*FILE*' '*CONFIG*' '*PATH*'
+        case '*FILE*' '*CONFIG*' '*PATH*' PEM
             printf '%s\n' $lead(__fish_complete_path "$current")
         case '*DIR*'
             printf '%s\n' $lead(__fish_complete_directories "$current")

@@ -42,7 +42,7 @@ elif [[ -z $wanted ]] && (( $#subcommands )); then
   _describe -t commands command subcommands
 else
   case ${wanted:-$lines[1]} in
-    (*(FILE|CONFIG|PATH)*) _files ;;
+    (*(FILE|CONFIG|PATH)*|PEM) _files ;;
     (*DIR*) _files -/ ;;
     (*\|*) compadd -- ${(s:|:)wanted} ;;
     (*) _message ${wanted:-$lines[1]} ;;

@@ -2,9 +2,9 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The sealwire authors")
 set(CPACK_PACKAGE_DESCRIPTION
     "The sealwire program joins machines and LANs into one encrypted network with
-the Subnetra v1 protocol, and speaks other secure wire protocols over the same
-core. This package also holds the C library, its headers
-and a systemd unit. It can be installed beside stock Subnetra.")
+the Subnetra v1 protocol, and speaks Lewes, Xenia, LWF and OFP over the same
+core. This package also holds the C library, its headers and systemd units.
+It can be installed beside stock Subnetra.")
 set(CPACK_SET_DESTDIR ON) # so that the templates see the real prefix
 set(CPACK_STRIP_FILES ON)
 set(CPACK_VERBATIM_VARIABLES ON)
@@ -16,7 +16,12 @@ set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libsodium-dev, libjansson-dev, liblz4-dev") # to link the static library
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS wireguard-tools) # a Lewes gateway runs wg
+# libpq5 is loaded by gateways that share a store. The rest are for linking the static library.
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libpq5, libsodium-dev, libjansson-dev, liblz4-dev")
+if(-lcrypto IN_LIST SEALWIRE_PRIVATE_LIBS)
+  string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", libssl-dev")
+endif()
 if(-lIPSec_MB IN_LIST SEALWIRE_PRIVATE_LIBS)
   string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", libipsec-mb-dev")
 endif()

@@ -6,6 +6,7 @@ import pytest
 from harness.process import proc_status, run
 from harness.traffic import ping, transfer
 
+from . import hardening
 from .machine import Machine
 from .tools import make
 from .tunnel import HUB_ADDRESS, SPOKE_ADDRESS, require_tun, start_node
@@ -31,6 +32,13 @@ def deb(tree):
 
 
 @pytest.fixture(scope="module")
+def root(deb, tmp_path_factory):
+    root = tmp_path_factory.mktemp("unpacked") / "root"
+    run("dpkg-deb", "--raw-extract", deb, root)
+    return root
+
+
+@pytest.fixture(scope="module")
 def stock_deb(tmp_path_factory):
     """Owns the paths that stock Subnetra is installed at."""
     root = tmp_path_factory.mktemp("stock") / "root"
@@ -52,11 +60,11 @@ def machine(lab, deb, stock_deb):
     return machine
 
 
-def test_follows_debian_policy(deb, tmp_path):
-    run("dpkg-deb", "--raw-extract", deb, tmp_path / "root")
-    root = tmp_path / "root"
+def test_follows_debian_policy(deb, root):
     depends = run("dpkg-deb", "--field", deb, "Depends").stdout
     assert {"libc6", "libsodium23", "libjansson4", "libseccomp2"} <= set(depends.split())
+    assert "libpq5" not in depends
+    assert run("dpkg-deb", "--field", deb, "Recommends").stdout == "wireguard-tools\n"
     assert (root / "DEBIAN/triggers").read_text() == "activate-noawait ldconfig\n"
     assert (root / "DEBIAN/shlibs").read_text().startswith("libsealwire ")
     assert "Copyright" in (root / "usr/share/doc/sealwire/copyright").read_text()
@@ -64,6 +72,21 @@ def test_follows_debian_policy(deb, tmp_path):
     assert {path.suffix for path in (root / "usr/share/man/man1").iterdir()} == {".gz"}
     for path in [root / "usr/bin/sealwire", *root.rglob("libsealwire.*")]:
         assert ".debug_info" not in run("readelf", "--sections", path).stdout, path
+
+
+@pytest.mark.parametrize("name", ["bin/sealwire", "lib/**/libsealwire.so.0"])
+def test_is_hardened(root, name):
+    (path,) = (root / "usr").glob(name)
+    assert hardening.missing_protections(path) == set()
+    assert not re.search(r"RPATH|RUNPATH|TEXTREL", run("readelf", "--dynamic", path).stdout)
+
+
+def test_a_program_without_hardening_is_found_out(tmp_path):
+    source = '#include <stdio.h>\nint main(int n) { char s[99999]; snprintf(s, n, "%d", n); }'
+    flags = "-no-pie -fno-stack-protector -fno-stack-clash-protection -fcf-protection=none"
+    flags += " -Wl,-z,norelro,-z,lazy,-z,execstack"
+    run("cc", *flags.split(), "-xc", "-", "-o", tmp_path / "soft", input=source)
+    assert hardening.missing_protections(tmp_path / "soft") == set(hardening.ALL)
 
 
 def test_runs_a_tunnel_beside_stock_and_leaves_no_trace(lab, machine, tmp_path):
@@ -83,8 +106,9 @@ def test_runs_a_tunnel_beside_stock_and_leaves_no_trace(lab, machine, tmp_path):
     assert {(machine.root / name).read_text() for name in STOCK_FILES} == {"stock"}
 
 
-def test_systemd_accepts_the_unit_and_finds_it_hardened(machine):
-    for name in ("sealwire-subnetra@snr0.service", "sealwire-subnetra@other.service"):
+def test_systemd_accepts_the_units_and_finds_them_hardened(machine):
+    for unit in ("subnetra@snr0", "subnetra@other", "subnetra@joined", "lewes"):
+        name = f"sealwire-{unit}.service"
         result = machine.run("systemd-analyze", "verify", "--man=no", name)
         assert "sealwire" not in result.stdout + result.stderr
         machine.run("systemd-analyze", "security", "--offline=true", "--threshold=30", name)
@@ -103,12 +127,11 @@ def test_two_instances_run_within_the_limits_of_the_unit(lab, machine, tmp_path)
 
     manager = hub.socket(socket.AF_UNIX)
     manager.bind(str(tmp_path / "notify"))
-    units = [Unit(machine, "snr0"), Unit(machine, "other")]
-    strace = ["strace", "-D", "--follow-forks", "--output-append-mode", "-o", tmp_path / "trace"]
-    nodes = []
+    units = [Unit(machine, "subnetra@snr0"), Unit(machine, "subnetra@other")]
+    trace, nodes = tmp_path / "trace", []
     for unit in units:
         unit.make_directories()
-        argv = unit.command("ExecStart", strace, options=["--metrics", "0"])
+        argv = unit.command("ExecStart", trace, options=["--metrics", "0"])
         nodes.append(machine.daemon(argv, env={"NOTIFY_SOCKET": tmp_path / "notify"}))
         assert manager.recv(100) == b"READY=1"
     nodes[1].wait_for_log("localhost is at")
@@ -125,12 +148,20 @@ def test_two_instances_run_within_the_limits_of_the_unit(lab, machine, tmp_path)
     machine.run("sealwire", "subnetra", "save")
     machine.run("SUBNETRA_SOCK=/run/sealwire/other.sock", "sealwire", "subnetra", "rebind")
     for unit, node in zip(units, nodes, strict=True):
-        assert f"{unit.instance}.json" in machine.run(*unit.command("ExecReload", strace)).stdout
+        assert f"{unit.instance}.json" in machine.run(*unit.command("ExecReload", trace)).stdout
         assert node.stop() == 0
+    units[0].assert_allows(trace)
 
-    trace = (tmp_path / "trace").read_text()
-    calls = set(re.findall(r"^\d+ +(\w+)\(", trace, re.MULTILINE))
-    families = set(re.findall(r" socket(?:pair)?\((\w+)", trace))
-    assert {"seccomp", "setresuid", "accept4"} <= calls
-    assert calls - units[0].allowed_calls() == set()
-    assert families <= set(units[0].words("RestrictAddressFamilies"))
+
+def test_a_gateway_runs_within_the_limits_of_its_unit(machine, tmp_path):
+    config = "[lp]\nuse_mock_ecash = true\n"
+    machine.run("install", "-D", "/dev/stdin", "/etc/sealwire/lewes.toml", input=config)
+    unit, trace = Unit(machine, "lewes"), tmp_path / "trace"
+    unit.make_directories()
+    gateway = machine.daemon(unit.command("ExecStart", trace, options=["--metrics", "0"]))
+    gateway.wait_for_log("[ready]")
+    key = machine.run("sealwire", "lewes", "id").stdout.strip()
+    client = ["--mixnet", "--mock", "--state-dir", tmp_path / "client"]
+    machine.run("sealwire", "lewes", "register", "127.0.0.1", key, *client)
+    assert gateway.stop() == 0
+    unit.assert_allows(trace)

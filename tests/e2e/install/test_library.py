@@ -13,7 +13,8 @@ CONSUMER = Path(__file__).parent / "consumer"
 
 def check(program, shared, env=None):
     assert re.fullmatch(r"\d+\.\d+\.\d+\n", run(program, env=env).stdout)
-    assert any("sealwire" in name for name in needed_libraries(program)) == shared
+    ours = [name for name in needed_libraries(program) if "sealwire" in name]
+    assert ours == (["libsealwire.so.0"] if shared else [])
 
 
 def build_consumer(directory, option):
@@ -52,11 +53,12 @@ def test_fetch_content(tree, tmp_path):
     assert "CMAKE_BUILD_TYPE:STRING=\n" in (tmp_path / "out/CMakeCache.txt").read_text()
 
 
-def test_exports_are_what_the_headers_declare(prefix):
+def test_the_headers_the_list_and_the_exports_agree(prefix, tree):
     headers = "".join(path.read_text() for path in (prefix / "include/sealwire").iterdir())
     declared = set(re.findall(r"^SW_API [^(]*?(\w+)\(", headers, re.MULTILINE))
     symbols = run("nm", "-D", "--defined-only", "-j", prefix / "lib/libsealwire.so").stdout
     assert "sw_init" in declared
+    assert set((tree / "lib/exports.txt").read_text().split()) == declared, "run `make exports`"
     assert set(symbols.split()) == declared
 
 

@@ -1,3 +1,4 @@
+import functools
 import re
 
 from harness.process import run
@@ -5,9 +6,12 @@ from harness.process import run
 from .tools import commands_in, options_in, section
 
 
-def rendered(prefix, *protocol):
-    page = prefix / "share/man/man1" / ("-".join(["sealwire", *protocol]) + ".1")
-    return re.sub(r".\x08", "", run("mandoc", "-Tascii", "-Owidth=1000", page).stdout)
+@functools.cache
+def rendered(prefix, protocol=None):
+    """The main page, or all of a protocol's as one."""
+    pages = (prefix / "share/man/man1").glob(f"sealwire-{protocol}*" if protocol else "sealwire.1")
+    text = "".join(run("mandoc", "-Tascii", "-Owidth=1000", page).stdout for page in pages)
+    return re.sub(r".\x08", "", text)
 
 
 def missing_from(text, names):
@@ -30,9 +34,9 @@ def test_pages_cover_all_that_help_shows(prefix, help_pages):
         assert missing_from(page, commands + options_in(text) + variables) == [], words
 
 
-def test_the_main_page_leads_to_each_protocol(prefix, help_pages):
-    pages = [f"sealwire-{protocol}(1)" for protocol in commands_in(help_pages[()])]
-    assert "sealwire-ofp(1)" in pages
+def test_the_main_page_leads_to_every_other(prefix):
+    pages = [f"{page.stem}(1)" for page in (prefix / "share/man/man1").glob("sealwire-*")]
+    assert "sealwire-lewes-tickets(1)" in pages
     assert [page for page in pages if page not in rendered(prefix).partition("SEE ALSO")[2]] == []
 
 

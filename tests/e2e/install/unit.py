@@ -1,6 +1,7 @@
-"""Reads the installed unit, for tests that stand in for systemd."""
+"""Reads an installed unit, for tests that stand in for systemd."""
 
 import functools
+import re
 import shlex
 
 from harness.process import run
@@ -17,31 +18,39 @@ def expand_calls(name):
 
 
 class Unit:
-    def __init__(self, machine, instance):
-        self.instance = instance
+    def __init__(self, machine, name):
+        """`name` is such as lewes or subnetra@snr0."""
+        template, at, self.instance = name.partition("@")
         self._machine = machine
         units = machine.root / "usr/lib/systemd/system"
-        drop_ins = sorted(units.glob(f"sealwire-subnetra@{instance}.service.d/*.conf"))
-        text = "".join(
-            path.read_text() for path in [units / "sealwire-subnetra@.service", *drop_ins]
-        )
-        self._settings = [line.partition("=") for line in text.replace("%i", instance).splitlines()]
+        drop_ins = sorted(units.glob(f"sealwire-{name}.service.d/*.conf"))
+        files = [units / f"sealwire-{template}{at}.service", *drop_ins]
+        text = "".join(path.read_text() for path in files).replace("%i", self.instance)
+        self._settings = [line.partition("=") for line in text.splitlines()]
 
     def values(self, key):
-        return [value for name, _, value in self._settings if name == key]
+        """An empty one forgets those before it."""
+        values = []
+        for name, _, value in self._settings:
+            if name == key:
+                values = [*values, value] if value else []
+        return values
 
     def words(self, key):
         return shlex.split(" ".join(self.values(key)))
 
     def make_directories(self):
         for key, parent in {"StateDirectory": "/var/lib", "RuntimeDirectory": "/run"}.items():
-            self._machine.run("mkdir", "-p", *(f"{parent}/{name}" for name in self.words(key)))
+            for name in self.words(key):
+                self._machine.run("mkdir", "-p", f"{parent}/{name}")
 
-    def command(self, key, wrapper, options=()):
+    def command(self, key, trace, options=()):
+        """With the unit's variables and capabilities, and its calls written to `trace`."""
+        strace = ["strace", "-D", "--follow-forks", "--output-append-mode", "-o", trace]
         kept = (name.lower().replace("cap_", "+") for name in self.words("CapabilityBoundingSet"))
         limits = ["setpriv", "--no-new-privs", "--bounding-set", ",".join(["-all", *kept])]
         argv = [w for word in self.words(key) for w in (options if word == "$OPTIONS" else [word])]
-        return ["env", *self.words("Environment"), *limits, *wrapper, *argv]
+        return ["env", *self.words("Environment"), *limits, *strace, *argv]
 
     def allowed_calls(self):
         allowed = set()
@@ -49,3 +58,11 @@ class Unit:
             calls = set().union(*map(expand_calls, value.lstrip("~").split()))
             allowed = allowed - calls if value.startswith("~") else allowed | calls
         return allowed
+
+    def assert_allows(self, trace):
+        text = trace.read_text()
+        calls = set(re.findall(r"^\d+ +(\w+)\(", text, re.MULTILINE))
+        families = set(re.findall(r" socket(?:pair)?\((\w+)", text))
+        assert {"seccomp", "setresuid"} <= calls, "the children were not traced"
+        assert calls - self.allowed_calls() == set()
+        assert families <= set(self.words("RestrictAddressFamilies"))

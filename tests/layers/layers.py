@@ -1,0 +1,81 @@
+"""The layers of docs/architecture.md, as rules on what a file includes and what `lib` calls."""
+
+import re
+
+from harness.process import run
+
+SOURCE_DIRECTORIES = ["include", "lib", "os", "cli"]
+CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|wolfssl")
+
+# All that the library may ask of anyone else. None of it opens, reads, writes, logs, waits or
+# tells the time, except that libsodium draws on the kernel's randomness.
+PURE = re.compile(
+    r"""
+      (m|c|re)alloc | reallocarray | aligned_alloc | free | qsort | bsearch | abort
+    | mem(chr|cmp|cpy|mem|move|rchr|set) | bcmp | explicit_bzero | v?snprintf | inet_(ntop|pton)
+    | str(n?(case)?cmp|r?chr|c?spn|n?len|n?dup|str|cpy)
+    | crypto_\w+ | sodium_\w+ | randombytes_(buf|uniform)
+    | \w+_mb_mgr(_auto)? | imb_\w+ | EVP_\w+ | ERR_(clear_error|\w+_mark) | OSSL_PARAM_\w+
+    | LZ4_\w+ | json_(loadb|delete|string_\w+)
+    # What the compiler adds.
+    | _GLOBAL_OFFSET_TABLE_ | __stack_chk_(fail|guard) | __assert_fail | __cpu_(model|features2)
+    | __u?(div|mod|mul)[dt]i3 | __(popcount|clz|ctz)di2 | __aarch64_\w+
+    """,
+    re.VERBOSE,
+)
+
+
+def layer_of(path):
+    """Such as ("os",), ("lib", "ofp") or ("include", "ofp"), for a path from the root."""
+    top = path.parts[0]
+    if top == "include":
+        return top, path.stem
+    return path.parts[:2] if top == "lib" else (top,)
+
+
+def may_use(user, used):
+    if used in (user, ("include", "sealwire")):
+        return True
+    below_protocols = [("lib", "core"), ("lib", "crypto")]
+    match user:
+        case ("lib", "core") | ("include", _):
+            return False
+        case ("lib", protocol):
+            return used in [*below_protocols, ("include", protocol)]
+        case ("os",):
+            return used in below_protocols
+        case ("cli",):
+            return used in [*below_protocols, ("os",)] or used[0] == "include"
+
+
+def resolve(root, source, name):
+    """The file of ours that `name` means in `source`, or None for one of the system's."""
+    for directory in (source.parent, root, root / "lib", root / "include"):
+        if (directory / name).is_file():
+            return (directory / name).resolve().relative_to(root)
+    return None
+
+
+def forbidden_includes(root):
+    """Each as (file, what it includes)."""
+    root = root.resolve()
+    for source in sorted(s for name in SOURCE_DIRECTORIES for s in (root / name).rglob("*.[ch]")):
+        path = source.relative_to(root)
+        for name in re.findall(r'^\s*#\s*include\s*[<"](.+?)[>"]', source.read_text(), re.M):
+            if ours := resolve(root, source, name):
+                allowed = may_use(layer_of(path), layer_of(ours))
+            else:
+                allowed = layer_of(path) == ("lib", "crypto") or not CRYPTO_LIBRARIES.match(name)
+            if not allowed:
+                yield str(path), name
+
+
+def impure_calls(objects):
+    """What an archive or object uses, does not define, and is not known to be free of I/O."""
+
+    def symbols(option):
+        return set(run("nm", "--extern-only", "-j", option, objects).stdout.split())
+
+    outside = symbols("--undefined-only") - symbols("--defined-only")
+    unfortified = {re.sub(r"^__(\w+)_chk$", r"\1", name) for name in outside}
+    return {name for name in unfortified if not PURE.fullmatch(name)}
