@@ -160,7 +160,7 @@ static int report(const opener *o, bool json)
     sw_buffer name = { 0 };
     cli_add_untrusted(&name, o->name.name);
     os_say("from %s%s, sealed %s%s%s", from.text, verified ? "" : " (unverified)",
-           lwf_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
+           cli_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
     sw_buffer_release(&name);
     return CLI_OK;
 }
@@ -195,11 +195,11 @@ const cli_command lwf_open = {
     .example = "sealwire lwf open -o photos.tar < /media/stick/photos.lwf",
     .options =
         (const cli_option[]){
+            LWF_STATE_OPTION,
             { "output", "FILE", "Write a new file, which appears only when it is whole" },
             { "accept-any", NULL, "Open it even if the sender is not a contact" },
             { "threads", "N", "How many to use (default: one for each CPU, up to 16)" },
             LWF_JSON_OPTION,
-            LWF_STATE_OPTION,
             { 0 },
         },
     .letters = "o",

@@ -3,12 +3,11 @@
 #include <ctype.h>
 #include <stdio.h>
 #include <strings.h>
-#include <time.h>
 
 lwf_address lwf_format_address(const sw_lwf_id *id)
 {
     lwf_address address;
-    sw_lwf_id_format(address.text, id);
+    sw_lwf_id_format(id, address.text);
     return address;
 }
 
@@ -23,22 +22,13 @@ sw_status lwf_parse_address(sw_lwf_id *id, sw_text text)
         bare.text[len] = (char)(len < SCHEME ? *c | 0x20 : *c);
         len++;
     }
-    return sw_lwf_id_parse(id, (sw_text){ bare.text, len });
+    return sw_lwf_id_parse((sw_text){ bare.text, len }, id);
 }
 
 sw_label lwf_hex(const uint8_t *bytes, size_t len)
 {
     sw_label label;
     sw_hex_encode(label.text, bytes, len);
-    return label;
-}
-
-sw_label lwf_format_date(uint64_t unix_secs)
-{
-    sw_label label = { "an impossible date" };
-    struct tm date;
-    if (unix_secs <= INT64_MAX && gmtime_r(&(time_t){ (time_t)unix_secs }, &date))
-        strftime(label.text, sizeof label.text, "%Y-%m-%dT%H:%M:%SZ", &date);
     return label;
 }
 

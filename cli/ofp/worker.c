@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdio.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/ofp/pin_file.h"
@@ -16,7 +15,7 @@
 enum {
     SPARE_DESCRIPTORS = 16 + OFP_MAX_TARGETS + 3 * OFP_MAX_JOBS,
     ACCEPT_PAUSE_MS = 100,
-    MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_SIZE),
+    MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_TEXT),
 };
 
 static void stop(ofp_worker *w)
@@ -103,10 +102,10 @@ void ofp_store_pin(ofp_worker *w, const sw_ofp_peer *peer)
 {
     ofp_note note = { 0 };
     os_message answer;
-    char fingerprint[SW_OFP_FINGERPRINT_SIZE];
+    char fingerprint[SW_OFP_FINGERPRINT_TEXT];
     snprintf(note.node_id, sizeof note.node_id, "%s", peer->node_id);
     memcpy(note.key, peer->key, sizeof note.key);
-    sw_ofp_fingerprint(fingerprint, peer->key);
+    sw_ofp_fingerprint(peer->key, fingerprint);
     if (ask_about_pins(w, NOTE_PIN, &note, &answer)) /* never limited: each is a decision to trust */
         os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);
     os_message_release(&answer);
@@ -216,16 +215,6 @@ static bool make_node(ofp_worker *w, ofp_worker_start *start)
     return made;
 }
 
-static void raise_descriptor_limit(ofp_worker *w)
-{
-    struct rlimit limit = { 0 };
-    getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = SW_MIN(limit.rlim_max, (rlim_t)w->settings->max_connections + SPARE_DESCRIPTORS);
-    setrlimit(RLIMIT_NOFILE, &limit);
-    w->max_connections =
-        limit.rlim_cur > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS : limit.rlim_cur / 2;
-}
-
 static bool on_readable(ofp_worker *w, os_event *event, int fd, os_handler *handler, void *context)
 {
     return os_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
@@ -262,11 +251,10 @@ static bool set_up(ofp_worker *w)
 static void say_goodbye(ofp_worker *w)
 {
     for (ofp_connection *c = TAILQ_FIRST(&w->connections); c; c = TAILQ_NEXT(c, by_age)) {
-        size_t len;
         sw_ofp_link_say_goodbye(c->link);
-        const void *output = sw_ofp_link_output(c->link, &len);
-        if (len)
-            os_tcp_write(c->fd, output, len);
+        sw_text output = sw_ofp_link_output(c->link);
+        if (output.len)
+            os_tcp_write(c->fd, output.at, output.len);
     }
 }
 
@@ -277,7 +265,7 @@ int ofp_worker_main(int channel, void *context)
     ofp_worker_start *start = context;
     w = (ofp_worker){ .settings = start->settings, .identity = start->identity, .channel = channel };
     TAILQ_INIT(&w.connections);
-    raise_descriptor_limit(&w);
+    w.max_connections = os_tcp_make_room(w.settings->max_connections, SPARE_DESCRIPTORS);
     if (!make_node(&w, start) || !set_up(&w)) {
         os_say("cannot start serving: out of memory or descriptors");
         return 1;
