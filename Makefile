@@ -15,9 +15,10 @@ build = $(configure) && cmake --build $(1) --parallel $(JOBS)
 # Two tests for each core, since many of them mostly wait.
 CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) --test-dir
 
-.PHONY: all demo test sanitize sanitize-build fuzz interop interop-peers interop-ofp interop-xenia interop-tickets \
-	lint exports bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
-	install deb router clean
+.PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
+	interop interop-peers xenia-peer tickets-peer interop-ofp interop-xenia interop-tickets \
+	bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
+	exports install deb router clean
 
 all:
 	@$(NEED) build
@@ -45,8 +46,15 @@ fuzz: sanitize-build
 
 interop: interop-ofp interop-xenia interop-tickets
 
-interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
-	@tests/interop/cargo.sh xenia peer build/cargo
+interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang xenia-peer tickets-peer
+
+# Optimising this one would take far longer than its tests do.
+xenia-peer:
+	@$(NEED) interop
+	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh xenia peer build/cargo
+
+tickets-peer:
+	@$(NEED) interop
 	@tests/interop/cargo.sh tickets tickets-peer build/cargo
 
 # OFP against the released LibreFang daemon, which runs in a namespace that has only loopback.
@@ -60,23 +68,46 @@ build/librefang-%/bin/librefang:
 	build/librefang-$*/bin/pip install --quiet --only-binary :all: librefang==$*
 
 # Xenia against the xenia-wire crate, in each role.
-interop-xenia: all
-	@$(NEED) interop
-	@tests/interop/cargo.sh xenia peer build/cargo
+interop-xenia: all xenia-peer
 	XENIA_PEER=build/cargo/release/peer SEALWIRE_LIBRARY=build/libsealwire.so \
 		/usr/bin/python3 -m pytest tests/interop/xenia
 
 # Lewes tickets against the nym-compact-ecash crate: each side issues to the other, and verifies its spends.
-interop-tickets:
-	@$(NEED) build test interop
-	@$(call build,build,-DSEALWIRE_TESTS=ON)
-	@tests/interop/cargo.sh tickets tickets-peer build/cargo
+interop-tickets: all tickets-peer
 	/usr/bin/python3 -m pytest tests/interop/tickets
 
 lint:
 	@$(NEED) build test lint
 	@$(call configure,build/lint,-DSEALWIRE_TESTS=ON)
 	.ci/lint build/lint
+
+# Our own cryptography under Valgrind: with gcc and clang at four levels, or only BUILDS, such as gcc-O2.
+constant-time:
+	@$(NEED) build unit constant-time
+	tests/constant_time/run.sh $(BUILDS)
+
+# The unit and vector tests on other processors, under qemu-user. s390x is big-endian.
+cross: cross-aarch64 cross-s390x
+
+cross-aarch64 cross-s390x: cross-%:
+	@$(NEED) build cross-$*
+	@test -d build/$*/sysroot || \
+		packaging/unpack.sh build/$*/sysroot bookworm $(subst aarch64,arm64,$*) $$($(NEED) --list libraries unit)
+	@$(call build,build/$*,--toolchain cmake/Cross.cmake -DCROSS=$* -DCMAKE_SYSROOT=$(CURDIR)/build/$*/sysroot \
+		-DCMAKE_C_FLAGS_RELWITHDEBINFO=-O1 -DSEALWIRE_TESTS=ON)
+	$(CTEST) build/$*
+
+# Debian 12 has no CBMC, so it is unpacked from Debian 13.
+proofs:
+	@$(NEED) proofs
+	@command -v cbmc >/dev/null || test -d build/cbmc || \
+		packaging/unpack.sh build/cbmc trixie "$$(dpkg --print-architecture)" cbmc
+	/usr/bin/python3 -m pytest --verbose tests/proofs
+
+# The README's commands, in a new Debian 12 root.
+fresh:
+	@$(NEED) fresh
+	tests/fresh.sh
 
 # Rewrites the list of what the shared library exports, from the public headers.
 exports:

@@ -1,13 +1,17 @@
 #!/bin/sh
 # Installs the Debian packages that the named jobs need, if any are missing. Elsewhere it does nothing, and
-# CMake names what it lacks.
+# CMake names what it lacks. After --list, it only prints their names.
 set -eu
 
 packages_for() {
     case $1 in
+    libraries)
+        echo libc6-dev libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev libsqlite3-dev libpq-dev
+        ;;
+    unit) echo libcmocka-dev ;;
     build)
-        echo gcc libc6-dev make cmake pkg-config libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev \
-            libsqlite3-dev libpq-dev
+        echo gcc make cmake pkg-config
+        packages_for libraries
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
@@ -15,13 +19,19 @@ packages_for() {
     cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
     test)
-        echo libcmocka-dev python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
+        packages_for unit
+        echo python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace zsh fish \
-            wireguard-go wireguard-tools postgresql valgrind
+            wireguard-go wireguard-tools postgresql
         ;;
     interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
     sanitize) echo clang libclang-rt-dev lld llvm ;;
-    lint) echo clang-format clang-tidy shellcheck python3-venv git ;;
+    lint) echo clang-format clang-tidy shellcheck python3-venv git valgrind ;; # for its headers
+    constant-time) echo clang valgrind ;;
+    cross-aarch64) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
+    cross-s390x) echo gcc-s390x-linux-gnu libc6-dev-s390x-cross qemu-user ;;
+    proofs) echo gcc libc6-dev python3-pytest ;;
+    fresh) echo debootstrap git mount util-linux ;;
     *) echo "$0: unknown job $1" >&2 && return 2 ;;
     esac
 }
@@ -42,6 +52,11 @@ unpack_promtool() (
     install -D usr/bin/promtool "$tools/promtool"
 )
 
+if [ "${1:-}" = --list ]; then
+    shift
+    for job; do packages_for "$job"; done
+    exit
+fi
 command -v dpkg-query >/dev/null || exit 0
 
 tools=$(cd "$(dirname "$0")/.." && pwd)/build/tools

@@ -1,4 +1,7 @@
 add_subdirectory(unit)
+if(CMAKE_CROSSCOMPILING) # qemu-user has no seccomp, so the program's daemons cannot start under it
+  return()
+endif()
 if(SEALWIRE_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL "Clang")
   add_subdirectory(fuzz)
 endif()
