@@ -9,6 +9,7 @@
 
 #include "cli/lewes/client.h"
 #include "cli/lewes/identity.h"
+#include "core/endpoint.h"
 #include "os/channel.h"
 #include "os/sandbox.h"
 #include "os/tcp.h"
@@ -47,7 +48,7 @@ static bool blame(enrol_outcome *outcome, const lewes_client *client, sw_status 
 
 static bool connect_and_confine(lewes_client *client, enrol_outcome *outcome)
 {
-    static const char *const calls[] = { "poll", "ppoll", "setsockopt", NULL };
+    static const char *const calls[] = { "poll", "ppoll", "setsockopt", "getpeername", NULL };
     const cli_remote *remote = &client->target->remote;
     const char *cause;
     setsid();
@@ -72,6 +73,9 @@ static bool ask(lewes_client *client, const enrol_request *request, enrol_outcom
         status = enrol_answer_read(reply, &outcome->answer);
         sw_wipe((char *)reply.at, reply.len);
     }
+    if (status == SW_OK && sw_endpoint_is_ipv4(&client->address))
+        outcome->left_out =
+            enrol_plan_avoid(&outcome->answer.plan, (uint32_t)sw_load_be(client->address.ip + 12, 4));
     outcome->answered = status == SW_OK;
     return outcome->answered || blame(outcome, client, status);
 }
@@ -128,7 +132,7 @@ bool enrol_call_start(os_child *call, const enrol_hub *hub, const char *director
     if (err)
         return fail(outcome, true, "cannot start a process: %s", strerror(-err));
     errand e = { .request = *request };
-    bool loaded = lewes_secret_load(os_path_format("%s/identity", directory).text, e.seed);
+    bool loaded = lewes_identity_load(directory, e.seed);
     if (loaded) /* if the child has already given up, its reason waits to be heard */
         os_channel_send(call->channel, 0, &e, sizeof e, NULL);
     sw_wipe(&e, sizeof e);

@@ -1,4 +1,4 @@
-/* One call from a spoke to its hub. A child of its own connects, enters the sandbox, and only then is given
+/* One call from a spoke to its hub. A child of its own connects, enters the sandbox, and only then reads
  * the spoke's seed. The session's keys end with it. */
 #pragma once
 
@@ -11,6 +11,8 @@ typedef struct {
     uint8_t answered, transient; /* not bool, since a child may write any byte */
     char cause[160];             /* if it was not answered */
     enrol_answer answer;
+    sw_subnetra_cidr
+        left_out; /* of the plan: a route that covers the hub's own address. Else its prefix is 0 */
 } enrol_outcome;
 
 /* `directory` holds the identity. If the call cannot start, `outcome` says why. */

@@ -123,14 +123,16 @@ static sw_status charge(desk *k, const lewes_connection *c)
 {
     uint64_t now = os_now(), *solvent = solvency_of(k, c), cost = HANDSHAKE_COST_MS * SW_MILLISECOND;
     if (*solvent >= now + HANDSHAKE_BURST * cost)
-        return SW_ERR_LIMIT;
+        return SW_ERR_EXHAUSTED; /* SW_ERR_LIMIT would be taken for a frame that is too long */
     *solvent = SW_MAX(*solvent, now) + cost;
     return SW_OK;
 }
 
+/* A session may have moved here from another address, so this one may owe nothing. */
 static void refund(desk *k, const lewes_connection *c)
 {
-    *solvency_of(k, c) -= HANDSHAKE_COST_MS * SW_MILLISECOND;
+    uint64_t *solvent = solvency_of(k, c);
+    *solvent -= SW_MIN(*solvent, HANDSHAKE_COST_MS * SW_MILLISECOND);
 }
 
 /* A session carries one JOIN, or one ROTATE and its COMMIT. That is what makes each key's exchange fresh. */
@@ -173,8 +175,8 @@ static void conclude(desk *k, lewes_connection *c, const enrol_answer *answer)
 static sw_status serve(desk *k, lewes_connection *c, const sw_lewes_event *event)
 {
     enrol_petition petition = { 0 };
-    enrol_answer answer = { .kind = ENROL_JOIN, .verdict = ENROL_UNSUPPORTED };
     sw_status status = read_petition(c, event, &petition);
+    enrol_answer answer = { .kind = petition.request.kind, .verdict = ENROL_UNSUPPORTED };
     if (status == SW_ERR_UNSUPPORTED)
         send_answer(c, &answer);
     if (status == SW_OK)
@@ -211,10 +213,10 @@ static void take_close(lewes_connection *c, sw_status why)
     desk *k = c->listener->context;
     const visit *v = c->data;
     if (why != SW_OK && why != SW_ERR_TRUNCATED && !(v && v->last == ENROL_COMMIT))
-        k->refusals[why == SW_ERR_BUSY      ? DESK_CROWDED
-                    : why == SW_ERR_LIMIT   ? DESK_RATE
-                    : why == SW_ERR_TIMEOUT ? DESK_TIMEOUT
-                                            : DESK_PROTOCOL]++;
+        k->refusals[why == SW_ERR_BUSY        ? DESK_CROWDED
+                    : why == SW_ERR_EXHAUSTED ? DESK_RATE
+                    : why == SW_ERR_TIMEOUT   ? DESK_TIMEOUT
+                                              : DESK_PROTOCOL]++;
     free(c->data);
 }
 

@@ -2,7 +2,7 @@
 #include "cli/enrol/hub.h"
 
 #include <errno.h>
-#include <stdio.h>
+#include <unistd.h>
 
 #include "cli/lewes/identity.h"
 #include "os/channel.h"
@@ -10,7 +10,7 @@
 #include "os/metrics.h"
 #include "os/tcp.h"
 
-enum { LOCK_PATIENCE_MS = 2000, STOP_PATIENCE_MS = 1000 };
+enum { LOCK_PATIENCE_MS = 2000, STOP_PATIENCE_MS = 1000, BUSY_RETRIES = 100, BUSY_PAUSE_US = 20000 };
 
 static os_path path_of(const enrol_hub_state *hub, const char *name)
 {
@@ -20,6 +20,21 @@ static os_path path_of(const enrol_hub_state *hub, const char *name)
 bool enrol_hub_save(const enrol_hub_state *hub)
 {
     return enrol_members_save(&hub->members, path_of(hub, "members").text);
+}
+
+/* A new key would shut every member out. */
+static bool load_identity(enrol_hub_state *hub, uint8_t seed[SW_LEWES_KEY_SIZE])
+{
+    os_path path = path_of(hub, "identity");
+    if (enrol_member_count(&hub->members) && access(path.text, F_OK) < 0 && errno == ENOENT) {
+        os_say("%s is missing, and the hub's spokes trust no other key", path.text);
+        os_hint("restore it from a backup, or remove the members file beside it and invite them all again");
+        return false;
+    }
+    if (!lewes_secret_load(path.text, seed))
+        return false;
+    sw_lewes_public_key(hub->key, seed);
+    return true;
 }
 
 /* ---- The desk ---- */
@@ -77,13 +92,11 @@ static bool start_desk(enrol_hub_state *hub)
 {
     uint8_t seed[SW_LEWES_KEY_SIZE];
     int err = os_child_start(&hub->desk, "sealwire-enrol", enrol_desk_main, NULL);
-    if (!err && !lewes_secret_load(path_of(hub, "identity").text, seed))
+    if (!err && !load_identity(hub, seed))
         err = -EIO;
-    if (!err) {
-        sw_lewes_public_key(hub->key, seed);
+    if (!err)
         err = os_channel_send(hub->desk.channel, DESK_START, seed, sizeof seed,
                               &(os_fds){ { hub->socket.fd }, 1 });
-    }
     sw_wipe(seed, sizeof seed);
     if (err) {
         if (os_log_allowed(&hub->desk_log))
@@ -111,6 +124,23 @@ static void tick(void *daemon)
 
 /* ---- A new config ---- */
 
+/* Members are compared with each other only here, since no config can change that. */
+static bool load_directory(enrol_hub_state *hub, subnetra_config_file *file)
+{
+    char reason[ENROL_MAX_REASON];
+    uint8_t seed[SW_LEWES_KEY_SIZE];
+    bool loaded = enrol_members_load(&hub->members, path_of(hub, "members").text) && load_identity(hub, seed);
+    sw_wipe(seed, sizeof seed);
+    if (!loaded)
+        return subnetra_config_refuse(file, "the node's log has the details",
+                                      "cannot load the hub's key and members");
+    ENROL_EACH_MEMBER (m, &hub->members)
+        if (enrol_clashes_with_members(&hub->members, m, reason))
+            return subnetra_config_refuse(file, "remove one of the two from the hub's members file", "%s",
+                                          reason);
+    return true;
+}
+
 static bool open_directory(enrol_hub_state *hub, subnetra_config_file *file)
 {
     if (hub->lock >= 0)
@@ -125,21 +155,22 @@ static bool open_directory(enrol_hub_state *hub, subnetra_config_file *file)
         return subnetra_config_refuse(file, "give each hub that enrols a writable --state-dir of its own",
                                       "cannot use %s: %s", hub->directory.text,
                                       hub->lock == -EBUSY ? "another hub has it" : strerror(-hub->lock));
-    if (enrol_members_load(&hub->members, path_of(hub, "members").text))
+    if (load_directory(hub, file))
         return true;
     sw_buffer_release(&hub->members.all);
     os_close(&hub->lock);
-    return subnetra_config_refuse(file, "the node's log has the details", "cannot load the hub's members");
+    return false;
 }
 
 static bool add_members(enrol_hub_state *hub, subnetra_config_file *file)
 {
     char reason[ENROL_MAX_REASON];
     enrol_members_prune(&hub->members, os_wall_clock() / SW_SECOND);
-    ENROL_EACH_MEMBER (m, &hub->members) {
-        if (enrol_clashes(file->config, &hub->members, m, reason))
+    ENROL_EACH_MEMBER (m, &hub->members)
+        if (enrol_clashes_with_config(file->config, m, reason))
             return subnetra_config_refuse(file, "change the config, or first revoke that spoke", "%s",
                                           reason);
+    ENROL_EACH_MEMBER (m, &hub->members) {
         sw_status status = m->expires ? SW_OK : enrol_add_peer(file->config, m);
         if (status != SW_OK)
             return subnetra_config_refuse(file, "a hub takes 4,096 peers, its enrolled spokes included",
@@ -165,6 +196,11 @@ static bool open_socket(enrol_hub_state *hub, subnetra_config_file *file)
     if (same_port && sw_endpoint_equal(&hub->socket.address, &address))
         return true;
     int fd = listen_at(address);
+    /* The listener of a hub that was killed a moment ago may still have the port. */
+    for (int tries = 0; fd == -EADDRINUSE && !hub->daemon->config && tries < BUSY_RETRIES; tries++) {
+        usleep(BUSY_PAUSE_US);
+        fd = listen_at(address);
+    }
     if (fd < 0 && !(same_port && fd == -EADDRINUSE))
         return subnetra_config_refuse(file, "stop what uses it, or change the port of enrol's address",
                                       "cannot listen on TCP port %u: %s", address.port, strerror(-fd));
@@ -237,10 +273,8 @@ static void serve(subnetra_daemon *d, const subnetra_request *request, sw_buffer
 static subnetra_key_report describe(const subnetra_daemon *d, uint16_t id)
 {
     const enrol_hub_state *hub = d->keeper_state;
-    ENROL_EACH_MEMBER (m, &hub->members)
-        if (m->rotation.id == id)
-            return m->rotation.report;
-    return (subnetra_key_report){ 0 };
+    const enrol_member *m = enrol_member_with_id(&hub->members, id);
+    return m ? m->rotation.report : (subnetra_key_report){ 0 };
 }
 
 static void add_metrics(const subnetra_daemon *d, sw_buffer *out)

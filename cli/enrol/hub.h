@@ -32,3 +32,4 @@ void enrol_hub_decide(enrol_hub_state *hub, const enrol_petition *petition, enro
 /* invite.c: the control socket's two requests. */
 void enrol_hub_invite(enrol_hub_state *hub, sw_text words, sw_buffer *reply);
 void enrol_hub_revoke(enrol_hub_state *hub, sw_text words, sw_buffer *reply);
+bool enrol_hub_expel(enrol_hub_state *hub, enrol_member *m); /* false: it is cut off, but still on file */

@@ -49,13 +49,16 @@ static void name_hub(const enrol_hub_state *hub, enrol_hub *named)
 static const char *enter(enrol_hub_state *hub, enrol_member *m, char reason[ENROL_MAX_REASON])
 {
     const char *fault = enrol_allot(hub->daemon->config, &hub->members, m);
-    if (fault || enrol_clashes(hub->daemon->config, &hub->members, m, reason))
-        return fault ? fault : reason;
-    if (!sw_buffer_try_add(&hub->members.all, m, sizeof *m))
+    if (fault)
+        return fault;
+    if (enrol_clashes_with_config(hub->daemon->config, m, reason) ||
+        enrol_clashes_with_members(&hub->members, m, reason))
+        return reason;
+    if (!enrol_members_add(&hub->members, m))
         return "out of memory";
     if (enrol_hub_save(hub))
         return NULL;
-    enrol_members_remove(&hub->members, enrol_member_named(&hub->members, sw_text_of(m->name)));
+    enrol_members_remove(&hub->members, enrol_member_with_id(&hub->members, m->rotation.id));
     return "the hub cannot write to its state directory";
 }
 
@@ -67,7 +70,7 @@ static const char *replace(enrol_hub_state *hub, enrol_member *m, char reason[EN
         enrol_members_remove(&hub->members, found);
     const char *fault = enter(hub, m, reason);
     if (fault && found)
-        sw_buffer_try_add(&hub->members.all, &old, sizeof old); /* into the room that it left */
+        enrol_members_add(&hub->members, &old); /* into the room that it left */
     return fault;
 }
 
@@ -105,7 +108,7 @@ void enrol_hub_invite(enrol_hub_state *hub, sw_text words, sw_buffer *reply)
 }
 
 /* The keys go first, so that a full disk cannot keep a spoke in. */
-static bool revoke_member(enrol_hub_state *hub, enrol_member *m)
+bool enrol_hub_expel(enrol_hub_state *hub, enrol_member *m)
 {
     subnetra_daemon *d = hub->daemon;
     bool joined = !m->expires;
@@ -138,7 +141,7 @@ void enrol_hub_revoke(enrol_hub_state *hub, sw_text words, sw_buffer *reply)
     else if (!m)
         sw_buffer_printf(reply, "revoke failed: no spoke is called %s\n'status' lists the peers\n",
                          sw_text_quote(name).text);
-    else if (!revoke_member(hub, m))
+    else if (!enrol_hub_expel(hub, m))
         sw_buffer_printf(reply, "revoke failed: it is cut off, but only until the hub restarts\n"
                                 "make room in the hub's state directory, and revoke it again\n");
     else

@@ -5,6 +5,7 @@
 #include "cli/enrol/caller.h"
 #include "cli/enrol/commands.h"
 #include "cli/enrol/spoke.h"
+#include "cli/lewes/identity.h"
 #include "cli/state.h"
 #include "os/clock.h"
 
@@ -137,11 +138,20 @@ static bool belongs_elsewhere(const enrol_membership *m, const enrol_token *toke
     return true;
 }
 
+/* Each call reads it again. A fault is better found now than by every one of them. */
+static bool has_identity(const enrol_membership *m)
+{
+    uint8_t seed[SW_LEWES_KEY_SIZE];
+    bool loaded = lewes_identity_load(m->directory.text, seed);
+    sw_wipe(seed, sizeof seed);
+    return loaded;
+}
+
 /* `given` is what take_token returned. */
 static bool become_member(enrol_membership *m, enrol_token *token, int given)
 {
     int joined = enrol_membership_load(m);
-    if (joined && joined != -ENOENT)
+    if ((joined && joined != -ENOENT) || !has_identity(m))
         return false;
     if (!given)
         return (joined || !belongs_elsewhere(m, token)) && enrol_pending_save(m, token) && enrol(m, token);

@@ -55,9 +55,14 @@ static bool blame(char reason[ENROL_MAX_REASON], const enrol_member *m, const ch
     return true;
 }
 
-bool enrol_clashes(const sw_subnetra_config *config, const enrol_members *members, const enrol_member *member,
-                   char reason[ENROL_MAX_REASON])
+bool enrol_clashes_with_config(const sw_subnetra_config *config, const enrol_member *member,
+                               char reason[ENROL_MAX_REASON])
 {
+    if (!covers(subnet_of(config), host(member->address))) {
+        snprintf(reason, ENROL_MAX_REASON, "%s (id %u, %.15s) would be outside the hub's subnet",
+                 member->name, member->rotation.id, subnetra_format_address(member->address).text);
+        return true;
+    }
     bool takes_hub = config->has_local_tun_ip && touches(member, host(config->local_tun_ip.address));
     for (size_t i = 0; i < member->route_count; i++)
         takes_hub |= overlap(member->routes[i], subnet_of(config));
@@ -68,34 +73,57 @@ bool enrol_clashes(const sw_subnetra_config *config, const enrol_members *member
         if (!peer->rotating && (peer->id == member->rotation.id || touches(member, peer->allowed_src)))
             return blame(reason, member, peer->name[0] ? peer->name : "a peer of the config", peer->id);
     }
+    return false;
+}
+
+bool enrol_clashes_with_members(const enrol_members *members, const enrol_member *member,
+                                char reason[ENROL_MAX_REASON])
+{
     ENROL_EACH_MEMBER (other, members)
         if (other != member && members_clash(member, other))
             return blame(reason, member, other->name, other->rotation.id);
     return false;
 }
 
-/* The last address of whatever holds `address`, or 0 if it is free. */
-static uint32_t end_of_holder(const sw_subnetra_config *config, const enrol_members *members,
-                              uint32_t address)
+static int by_address(const void *left, const void *right)
 {
-    if (config->has_local_tun_ip && config->local_tun_ip.address == address)
-        return address;
-    ENROL_EACH_MEMBER (m, members)
-        if (m->address == address)
-            return address;
-    for (size_t i = 0; i < config->peer_count; i++)
-        if (covers(config->peers[i]->allowed_src, host(address)))
-            return address | ~sw_ip_netmask(config->peers[i]->allowed_src.prefix);
-    return 0;
+    const sw_subnetra_cidr *a = left, *b = right;
+    return (a->address > b->address) - (a->address < b->address);
 }
 
-static uint32_t first_free(const sw_subnetra_config *config, const enrol_members *members, uint64_t from,
-                           uint64_t until)
+static void add_network(sw_buffer *list, sw_subnetra_cidr cidr)
 {
-    for (uint32_t end; from < until; from = (uint64_t)end + 1)
-        if (!(end = end_of_holder(config, members, (uint32_t)from)))
-            return (uint32_t)from;
-    return 0;
+    cidr = subnetra_network_of(cidr);
+    sw_buffer_add(list, &cidr, sizeof cidr);
+}
+
+/* Every network that is someone's, in order. They may overlap. */
+static void list_held(const sw_subnetra_config *config, const enrol_members *members, sw_buffer *held)
+{
+    add_network(held, host(config->has_local_tun_ip ? config->local_tun_ip.address : 0));
+    for (size_t i = 0; i < config->peer_count; i++)
+        add_network(held, config->peers[i]->allowed_src);
+    ENROL_EACH_MEMBER (m, members)
+        add_network(held, host(m->address));
+    if (!held->err)
+        qsort(held->data, held->len / sizeof(sw_subnetra_cidr), sizeof(sw_subnetra_cidr), by_address);
+}
+
+static uint32_t first_free(const sw_buffer *held, uint64_t from, uint64_t until)
+{
+    const sw_subnetra_cidr *networks = (const void *)held->data;
+    for (size_t i = 0; i < held->len / sizeof *networks && networks[i].address <= from; i++)
+        from = SW_MAX(from, networks[i].address + (UINT64_C(1) << (32 - networks[i].prefix)));
+    return from < until ? (uint32_t)from : 0;
+}
+
+static uint32_t free_address(sw_subnetra_cidr subnet, const sw_buffer *held)
+{
+    if (!subnet.prefix || subnet.prefix > 30)
+        return 0;
+    uint64_t first = subnet.address, size = UINT64_C(1) << (32 - subnet.prefix);
+    uint32_t upper = first_free(held, first + size / 2, first + size - 1);
+    return upper ? upper : first_free(held, first + 1, first + size / 2);
 }
 
 static uint16_t free_id(const sw_subnetra_config *config, const enrol_members *members)
@@ -131,14 +159,15 @@ const char *enrol_allot(const sw_subnetra_config *config, const enrol_members *m
 {
     if (!has_room(config, members, newcomer))
         return "a hub takes at most 4,096 spokes and invitations, with 1,024 networks behind them";
-    sw_subnetra_cidr subnet = subnet_of(config);
-    uint64_t first = subnet.address, size = UINT64_C(1) << (32 - subnet.prefix);
+    sw_buffer held = { 0 };
+    list_held(config, members, &held);
     newcomer->rotation.id = free_id(config, members);
-    newcomer->address =
-        subnet.prefix ? first_free(config, members, first + SW_MAX(size / 2, 1), first + size - 1) : 0;
-    if (!newcomer->address && subnet.prefix)
-        newcomer->address = first_free(config, members, first + 1, first + size / 2);
-    return newcomer->address ? NULL : "virtual_subnet has no free address";
+    newcomer->address = free_address(subnet_of(config), &held);
+    const char *fault = held.err            ? "out of memory"
+                        : newcomer->address ? NULL
+                                            : "virtual_subnet has no free address";
+    sw_buffer_release(&held);
+    return fault;
 }
 
 sw_status enrol_add_peer(sw_subnetra_config *config, const enrol_member *member)

@@ -5,9 +5,12 @@
 
 enum { ENROL_MAX_REASON = 200 };
 
-/* Whether anyone but `member` itself has its id, its address or a part of its networks. If so, says who. */
-bool enrol_clashes(const sw_subnetra_config *config, const enrol_members *members, const enrol_member *member,
-                   char reason[ENROL_MAX_REASON]);
+/* Whether another has a member's id, its address or a part of its networks. If so, says who. A config also
+ * clashes with one that is outside its subnet. */
+bool enrol_clashes_with_config(const sw_subnetra_config *config, const enrol_member *member,
+                               char reason[ENROL_MAX_REASON]);
+bool enrol_clashes_with_members(const enrol_members *members, const enrol_member *member,
+                                char reason[ENROL_MAX_REASON]);
 
 /* Gives a newcomer an id and an address. Returns NULL, or why not. */
 const char *enrol_allot(const sw_subnetra_config *config, const enrol_members *members,

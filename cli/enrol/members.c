@@ -26,7 +26,7 @@ bool enrol_member_parse(sw_text line, enrol_member *m)
     uint64_t id;
     sw_subnetra_cidr address;
     if (!subnetra_is_spoke_name(name) || !sw_text_number(next_word(&line), UINT16_MAX, &id) || !id ||
-        !read_network(next_word(&line), &address) ||
+        !read_network(next_word(&line), &address) || address.prefix != 32 ||
         !sw_text_number(next_word(&line), UINT64_MAX, &m->expires) ||
         !sw_hex_decode(m->key, sizeof m->key, next_word(&line)))
         return false;
@@ -40,7 +40,7 @@ bool enrol_member_parse(sw_text line, enrol_member *m)
     return true;
 }
 
-static void add_line(sw_buffer *out, const enrol_member *m)
+void enrol_member_format(sw_buffer *out, const enrol_member *m)
 {
     char key[2 * sizeof m->key + 1];
     sw_hex_encode(key, m->key, sizeof m->key);
@@ -63,7 +63,7 @@ static bool read_lines(enrol_members *members, const char *path, sw_text lines)
             os_hint("restore the file from a backup, or remove the line and invite that spoke again");
             return false;
         }
-        if (!sw_buffer_try_add(&members->all, &m, sizeof m)) {
+        if (!enrol_members_add(members, &m)) {
             os_say("out of memory");
             return false;
         }
@@ -86,7 +86,7 @@ bool enrol_members_save(const enrol_members *members, const char *path)
     sw_buffer text = { 0 };
     ENROL_EACH_MEMBER (m, members)
         if (!m->barred)
-            add_line(&text, m);
+            enrol_member_format(&text, m);
     int err = cli_state_write(path, format, &text);
     if (err)
         os_say("cannot write %s: %s", path, strerror(-err));
@@ -102,6 +102,27 @@ enrol_member *enrol_member_named(const enrol_members *members, sw_text name)
     return NULL;
 }
 
+static size_t count_below(const enrol_members *members, uint16_t id)
+{
+    const enrol_member *all = (const void *)members->all.data;
+    size_t low = 0;
+    for (size_t high = enrol_member_count(members); low < high;) {
+        size_t middle = (low + high) / 2;
+        if (all[middle].rotation.id < id)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+enrol_member *enrol_member_with_id(const enrol_members *members, uint16_t id)
+{
+    enrol_member *all = (void *)members->all.data;
+    size_t at = count_below(members, id);
+    return at < enrol_member_count(members) && all[at].rotation.id == id ? &all[at] : NULL;
+}
+
 /* An identity is public, and a digest of a token gives nothing away, so the time that this takes may vary. */
 enrol_member *enrol_member_with_key(const enrol_members *members, const uint8_t *key, bool joined)
 {
@@ -109,6 +130,12 @@ enrol_member *enrol_member_with_key(const enrol_members *members, const uint8_t 
         if (!m->expires == joined && !m->barred && memcmp(m->key, key, sizeof m->key) == 0)
             return m;
     return NULL;
+}
+
+bool enrol_members_add(enrol_members *members, const enrol_member *member)
+{
+    size_t at = count_below(members, member->rotation.id);
+    return sw_buffer_try_insert(&members->all, at * sizeof *member, member, sizeof *member);
 }
 
 void enrol_members_remove(enrol_members *members, enrol_member *member)

@@ -15,7 +15,7 @@ typedef struct {
 } enrol_member;
 
 typedef struct {
-    sw_buffer all;
+    sw_buffer all; /* in order of id */
 } enrol_members;
 
 #define ENROL_EACH_MEMBER(m, members)                                                                        \
@@ -31,10 +31,15 @@ static inline size_t enrol_member_count(const enrol_members *members)
 bool enrol_members_load(enrol_members *members, const char *path);
 bool enrol_members_save(const enrol_members *members, const char *path);
 
-/* One line of the file, without its end. */
+/* One line of the file. It is read without its end. */
 bool enrol_member_parse(sw_text line, enrol_member *member);
+void enrol_member_format(sw_buffer *out, const enrol_member *member);
 
 enrol_member *enrol_member_named(const enrol_members *members, sw_text name);
+enrol_member *enrol_member_with_id(const enrol_members *members, uint16_t id);
 enrol_member *enrol_member_with_key(const enrol_members *members, const uint8_t *key, bool joined);
+
+/* These move the others. */
+bool enrol_members_add(enrol_members *members, const enrol_member *member); /* false: no memory */
 void enrol_members_remove(enrol_members *members, enrol_member *member);
 void enrol_members_prune(enrol_members *members, uint64_t unix_secs);

@@ -1,5 +1,7 @@
 #include "cli/enrol/message.h"
 
+#include "core/ipv4.h"
+
 enum { VERSION = 1, MIN_MTU = 68, MAX_MTU = 1500 };
 
 static void write_networks(sw_writer *w, const sw_subnetra_cidr *networks, size_t count)
@@ -18,7 +20,6 @@ static void read_networks(sw_reader *r, sw_subnetra_cidr *networks, size_t count
     }
 }
 
-/* A hub is not given the power to take a spoke's default route. */
 static bool are_sound(const sw_subnetra_cidr *networks, size_t count, size_t max)
 {
     for (size_t i = 0; i < SW_MIN(count, max); i++)
@@ -75,6 +76,20 @@ bool enrol_plans_equal(const enrol_plan *a, const enrol_plan *b)
     enrol_plan_write(&(sw_writer){ .pos = bytes[0], .left = ENROL_MAX_MESSAGE }, a);
     enrol_plan_write(&(sw_writer){ .pos = bytes[1], .left = ENROL_MAX_MESSAGE }, b);
     return memcmp(bytes[0], bytes[1], ENROL_MAX_MESSAGE) == 0;
+}
+
+sw_subnetra_cidr enrol_plan_avoid(enrol_plan *plan, uint32_t hub_address)
+{
+    sw_subnetra_cidr left_out = { 0 };
+    uint16_t kept = 0;
+    for (size_t i = 0; i < plan->route_count; i++) {
+        if ((plan->routes[i].address ^ hub_address) & sw_ip_netmask(plan->routes[i].prefix))
+            plan->routes[kept++] = plan->routes[i];
+        else
+            left_out = plan->routes[i];
+    }
+    plan->route_count = kept;
+    return left_out;
 }
 
 static void write_head(sw_writer *w, uint8_t kind)

@@ -59,3 +59,7 @@ void enrol_plan_write(sw_writer *w, const enrol_plan *plan);
 sw_status enrol_plan_read(sw_reader *r, enrol_plan *plan);
 bool enrol_plan_is_sound(const enrol_plan *plan);
 bool enrol_plans_equal(const enrol_plan *a, const enrol_plan *b);
+
+/* Removes the routes that cover the hub's own address. They would send the next call into the tunnel, and no
+ * later plan could arrive to mend that. Returns one of them, or a prefix of 0. */
+sw_subnetra_cidr enrol_plan_avoid(enrol_plan *plan, uint32_t hub_address);

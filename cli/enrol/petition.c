@@ -31,16 +31,24 @@ static bool admit(enrol_hub_state *hub, enrol_member *m, const uint8_t *key)
     return true;
 }
 
-static enrol_verdict join(enrol_hub_state *hub, const enrol_petition *petition, enrol_member **member)
+static enrol_member *invitation_for(const enrol_hub_state *hub, const enrol_proof *proof)
 {
     uint8_t digest[ENROL_DIGEST_SIZE];
-    if (*member) /* it never got our answer */
-        return ENROL_GRANTED;
-    enrol_proof_digest(digest, &petition->request.proof);
-    if (petition->request.proof.expires <= os_wall_clock() / SW_SECOND)
-        return ENROL_EXPIRED;
-    if (!(*member = enrol_member_with_key(&hub->members, digest, false)))
-        return ENROL_USED;
+    enrol_proof_digest(digest, proof);
+    return enrol_member_with_key(&hub->members, digest, false);
+}
+
+/* A member that brings a spent token never got our answer. One that brings a live token gives up its old
+ * place for the new. */
+static enrol_verdict join(enrol_hub_state *hub, const enrol_petition *petition, enrol_member **member)
+{
+    const enrol_proof *proof = &petition->request.proof;
+    bool expired = proof->expires <= os_wall_clock() / SW_SECOND;
+    if (expired || !invitation_for(hub, proof))
+        return *member ? ENROL_GRANTED : expired ? ENROL_EXPIRED : ENROL_USED;
+    if (*member && !enrol_hub_expel(hub, *member))
+        return ENROL_LATER;
+    *member = invitation_for(hub, proof);
     return admit(hub, *member, petition->key) ? ENROL_GRANTED : ENROL_LATER;
 }
 

@@ -19,14 +19,14 @@ void enrol_rotation_offer(subnetra_daemon *d, enrol_rotation *r, uint64_t serial
     order(d, r, KEY_SET_SPARE, psk);
     r->offered = serial;
     r->offered_ns = os_now();
+    if (!r->serial)
+        r->report.since_ns = r->offered_ns;
     r->retire_ns = 0;
 }
 
 void enrol_rotation_switch(subnetra_daemon *d, enrol_rotation *r)
 {
     order(d, r, KEY_SWAP, NULL);
-    if (!r->serial)
-        r->report.since_ns = r->offered_ns;
     r->serial = r->offered;
     r->offered = 0;
 }
@@ -74,7 +74,7 @@ void enrol_rotation_tick(subnetra_daemon *d, enrol_rotation *r, const char *name
     }
     if (r->report.state == SUBNETRA_KEY_FRESH && age > (policy.rotate_secs + slack) * SW_SECOND)
         enrol_rotation_fail(r, name, "it is overdue");
-    if (r->serial && policy.max_age_secs && age > policy.max_age_secs * SW_SECOND) {
+    if ((r->serial || r->offered) && policy.max_age_secs && age > policy.max_age_secs * SW_SECOND) {
         os_warn("the key for %s is past max_key_age_secs, so the link is stopped until a rotation succeeds",
                 name);
         enrol_rotation_stop(d, r);

@@ -12,11 +12,11 @@ static const char hub_name[] = "the hub";
 
 typedef struct {
     enrol_membership *membership;
-    bool plan_in_force;
+    bool plan_in_force, warned_of_route;
     enrol_rotation rotation;
     os_child call;
-    enrol_kind awaited; /* 0 between calls, and once a call is only waiting for the hub to hang up */
-    uint64_t called_ns;
+    enrol_kind awaited;         /* 0 between calls, and once a call is only waiting for the hub to hang up */
+    uint64_t called_ns, due_ns; /* of the last call, and of the next while all is well */
     unsigned retry_ms;
     os_event *answers, *timer, *tick;
 } spoke;
@@ -56,16 +56,17 @@ static bool extend(subnetra_daemon *d, subnetra_config_file *file)
     return true;
 }
 
-/* A plan that cannot be stored is followed all the same: the next start will be told again. */
+/* Only a plan that works is stored, since the next start must get as far as calling the hub. */
 static void follow(subnetra_daemon *d, spoke *s, const enrol_plan *plan)
 {
     if (s->plan_in_force && enrol_plans_equal(&s->membership->plan, plan))
         return;
     sw_buffer reply = { 0 };
     s->membership->plan = *plan;
-    enrol_membership_save(s->membership);
     subnetra_reload_config(d, &reply);
     sw_buffer_release(&reply);
+    if (s->plan_in_force)
+        enrol_membership_save(s->membership);
 }
 
 /* ---- Calls ---- */
@@ -75,6 +76,7 @@ static void hang_up(spoke *s)
     cli_event_remove(&s->answers);
     os_child_stop(&s->call, 0);
     s->awaited = 0;
+    s->due_ns = 0;
 }
 
 /* Spokes that started together should drift apart. */
@@ -100,8 +102,13 @@ static void fail(subnetra_daemon *d, spoke *s, const char *cause)
     call_soon(s);
 }
 
-static void take_key(subnetra_daemon *d, spoke *s, const enrol_answer *answer)
+static void take_key(subnetra_daemon *d, spoke *s, const enrol_outcome *outcome)
 {
+    const enrol_answer *answer = &outcome->answer;
+    if (outcome->left_out.prefix && !s->warned_of_route)
+        os_warn("the hub's route to %s is left out, since it covers the hub's own address",
+                subnetra_format_cidr(outcome->left_out).text);
+    s->warned_of_route = outcome->left_out.prefix;
     follow(d, s, &answer->plan);
     enrol_rotation_offer(d, &s->rotation, answer->serial, answer->psk);
     enrol_rotation_switch(d, &s->rotation);
@@ -113,12 +120,13 @@ static void take_confirmation(subnetra_daemon *d, spoke *s)
 {
     uint64_t period = s->membership->plan.policy.rotate_secs * SW_SECOND;
     enrol_rotation_confirm(&s->rotation, hub_name);
-    subnetra_order_worker(d, ORDER_ANNOUNCE, NULL, 0, NULL,
-                          NULL); /* a hub that has restarted cannot find us */
+    /* A hub that has restarted cannot find us. */
+    subnetra_order_worker(d, ORDER_ANNOUNCE, NULL, 0, NULL, NULL);
     subnetra_say_ready(d);
     s->awaited = 0;
     s->retry_ms = 0;
-    os_event_at(s->timer, s->called_ns + period - jitter(period / 20));
+    s->due_ns = s->called_ns + period - jitter(period / 20);
+    os_event_at(s->timer, s->due_ns);
 }
 
 static void leave(subnetra_daemon *d)
@@ -144,7 +152,7 @@ static void hear(void *daemon)
     else if (outcome.answer.verdict != ENROL_GRANTED)
         leave(d);
     else if (s->awaited == ENROL_ROTATE)
-        take_key(d, s, &outcome.answer);
+        take_key(d, s, &outcome);
     else if (s->rotation.serial)
         take_confirmation(d, s);
     else
@@ -178,6 +186,8 @@ static void tick(void *daemon)
     subnetra_daemon *d = daemon;
     spoke *s = d->keeper_state;
     enrol_rotation_tick(d, &s->rotation, hub_name, s->membership->plan.policy);
+    if (s->due_ns && os_now() > s->due_ns) /* timers stand still while a machine sleeps */
+        os_event_after(s->timer, 0);
     os_event_after(s->tick, ENROL_TICK_MS);
 }
 

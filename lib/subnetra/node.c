@@ -71,9 +71,10 @@ sw_status sw_subnetra_node_set_spare(sw_subnetra_node *node, uint16_t id, const 
         return SW_ERR_NOT_FOUND;
     sw_wipe(&peer->spare, sizeof peer->spare);
     /* With no mask, the epoch is what tells a link's two keys apart. */
-    if (psk)
-        sw_subnetra_keys_init(&peer->spare, psk, node->id, id,
-                              SW_MAX(node->epoch, peer->keys.tx.session.epoch) + 1);
+    if (psk) {
+        peer->spare_epoch = SW_MAX(node->epoch, peer->spare_epoch) + 1;
+        sw_subnetra_keys_init(&peer->spare, psk, node->id, id, peer->spare_epoch);
+    }
     return SW_OK;
 }
 

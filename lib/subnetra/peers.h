@@ -27,6 +27,7 @@ typedef struct {
     bool seen;
     uint64_t last_seen;
     uint64_t rx_packets, rx_bytes, tx_packets, tx_bytes;
+    uint64_t spare_epoch; /* the last one given out; the other end may still hold a key that we have wiped */
     sw_subnetra_keys spare; /* for receiving only */
 } sw_subnetra_peer;
 

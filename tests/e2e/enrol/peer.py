@@ -1,7 +1,6 @@
 """A spoke and a hub that a test moves one message at a time, written from docs/enrolment.md."""
 
 import os
-import select
 import time
 from contextlib import suppress
 from types import SimpleNamespace
@@ -22,7 +21,8 @@ from .wire import VERSION, Kind, Offer, Plan, Token, Verdict, serial
 class Tunnel:
     """One end of a link. It sends under any key that it is told to, and sees which the other uses.
 
-    It fails if a nonce ever comes twice under one key.
+    It fails if a nonce ever comes twice under one key, or if two keys share an epoch, which is all
+    that tells them apart in a clear header.
     """
 
     def __init__(self, host, port, ids, addresses, masked, remote=None):
@@ -31,17 +31,15 @@ class Tunnel:
         self.keys = []
         self._ids, self._addresses, self._masked = ids, addresses, masked
         self._epoch, self._seq = time.time_ns(), 0
-        self._nonces = set()
+        self._nonces, self._key_of_epoch = set(), {}
 
     def send(self, key):
         """An echo request. Returns what the reply will carry."""
         self._seq += 1
         mark = serial(self._seq)
         header = Header(1, 0, self._ids[0], self._epoch, self._seq)
-        self.last = Link(key, *self._ids, self._masked).seal(
-            header, packets.echo(*self._addresses, mark)
-        )
-        self.socket.sendto(self.last, self.remote)
+        link = Link(key, *self._ids, self._masked)
+        self.socket.sendto(link.seal(header, packets.echo(*self._addresses, mark)), self.remote)
         return mark
 
     def receive(self):
@@ -52,6 +50,7 @@ class Tunnel:
                 header, inner = Link(key, *reversed(self._ids), self._masked).open(datagram)
                 assert (key, header.epoch, header.seq) not in self._nonces
                 self._nonces.add((key, header.epoch, header.seq))
+                assert self._key_of_epoch.setdefault(header.epoch, key) == key
                 return key, inner
         raise AssertionError("a datagram under no key of this link's")
 
@@ -63,9 +62,6 @@ class Tunnel:
             reply_key, inner = self.receive()
         assert inner[28:] == mark
         return reply_key
-
-    def has_mail(self):
-        return bool(select.select([self.socket], [], [], 0)[0])
 
 
 class Spoke:

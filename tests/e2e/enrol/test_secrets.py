@@ -1,0 +1,95 @@
+"""Where keys and tokens may be found: not on disk, not in the log, and in memory only while in use."""
+
+import hashlib
+import re
+import struct
+from contextlib import suppress
+from pathlib import Path
+
+from harness.clock import SECOND
+from harness.wait import settle
+
+from .node import Hub, spoke_and_scripted_hub
+
+LARGEST_MAPPING = 32 << 20  # beyond it lies only a sanitizer's shadow
+
+
+def family(node):
+    pid = node.daemon.pid
+    return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
+
+def memory_of(pid):
+    ranges = re.findall(r"^(\w+)-(\w+) rw", Path(f"/proc/{pid}/maps").read_text(), re.M)
+    with Path(f"/proc/{pid}/mem").open("rb", buffering=0) as memory:
+        for start, end in ((int(a, 16), int(b, 16)) for a, b in ranges):
+            if end - start <= LARGEST_MAPPING:
+                with suppress(OSError):
+                    memory.seek(start)
+                    yield memory.read(end - start)
+
+
+def holders(node, *secrets):
+    """The names of its processes that have any of these in memory."""
+    return {
+        Path(f"/proc/{pid}/comm").read_text().strip()
+        for pid in family(node)
+        if any(secret in piece for piece in memory_of(pid) for secret in secrets)
+    }
+
+
+def link_keys(psk, plan):
+    ids = plan.id, plan.hub_id
+    labels = (b"subnetra-v1-link" + struct.pack(">II", *pair) for pair in (ids, ids[::-1]))
+    return [hashlib.blake2b(label, key=psk, digest_size=32).digest() for label in labels]
+
+
+def assert_not_written(node, *secrets):
+    files = [path for path in node.state.rglob("*") if path.is_file()]
+    written = b"".join(path.read_bytes() for path in files) + node.daemon.log.encode()
+    written += node.request("status --json").encode()
+    for secret in secrets:
+        assert secret not in written
+        assert secret.hex().encode() not in written.lower()
+
+
+def assert_only_the_last_key_is_kept(node, clock, token, plan, old, new):
+    assert_not_written(node, token.secret, old, new)
+    clock.sleep(2 * SECOND)
+    assert settle(lambda: holders(node, *link_keys(old, plan)), set().__eq__) == set()
+    assert holders(node, *link_keys(new, plan)) == {"sealwire-packet"}
+    assert holders(node, old, new) == set()
+    assert holders(node, token.secret, token.secret.hex().encode()) == set()
+
+
+def test_the_hub(lab, clock):
+    hub = Hub(lab, env=clock.env).start()
+    spoke = hub.scripted_guest()
+    assert spoke.token.digest.hex() in hub.members.read_text()
+    assert_not_written(hub, spoke.token.secret)
+    spoke.join()
+    old = spoke.rekey()
+    spoke.tunnel.ping(old)
+    carrier = spoke.client.session.outer_key
+    new = spoke.rekey()
+    spoke.tunnel.ping(new)
+    assert_only_the_last_key_is_kept(hub, clock, spoke.token, spoke.plan, old, new)
+    seed = bytes.fromhex((hub.state / "enrol/identity").read_text().split()[-1])
+    assert holders(hub, seed) <= {"sealwire-enrol"}
+
+    clock.sleep(10 * SECOND)
+    assert settle(lambda: holders(hub, carrier), set().__eq__) == set()
+    hub.cli("revoke", "laptop")
+    assert holders(hub, *link_keys(new, spoke.plan)) == set()
+
+
+def test_the_spoke(lab, clock):
+    spoke, hub, old = spoke_and_scripted_hub(lab, clock.env)
+    hub.tunnel.ping(old)
+    hub.call.close()
+    new = hub.rekey()
+    assert hub.tunnel.receive() == (new, b"")
+    assert_only_the_last_key_is_kept(spoke, clock, hub.token, hub.plan, old, new)
+    seed = bytes.fromhex((spoke.joined / "identity").read_text().split()[-1])
+    assert holders(spoke, seed) == set()
+    assert holders(spoke, hub.call.responder.session.outer_key) == set()
