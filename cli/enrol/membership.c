@@ -25,7 +25,7 @@ static sw_text next_line(sw_text *lines)
 }
 
 /* Three lines: the hub's address, its key in base58, and the plan as it travels, in hex. */
-static bool parse(sw_text lines, enrol_membership *m)
+bool enrol_membership_parse(sw_text lines, enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
     if (!cli_remote_parse(next_line(&lines), 0, &m->hub.remote) ||
@@ -50,7 +50,7 @@ int enrol_membership_load(enrol_membership *m)
     sw_buffer text = { 0 };
     sw_text lines;
     int err = cli_state_read(path.text, hub_format, &text, &lines);
-    if (!err && !parse(lines, m))
+    if (!err && !enrol_membership_parse(lines, m))
         err = damaged(path.text);
     sw_buffer_release(&text);
     return err;
@@ -79,16 +79,21 @@ static bool save(os_path path, cli_state_format format, sw_buffer *text)
     return !err;
 }
 
-bool enrol_membership_save(const enrol_membership *m)
+void enrol_membership_format(sw_buffer *out, const enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
     char key[SW_LEWES_KEY_TEXT_SIZE], hex[2 * sizeof bytes + 1];
     sw_writer w = { .pos = bytes, .left = sizeof bytes };
-    sw_buffer text = { 0 };
     enrol_plan_write(&w, &m->plan);
     sw_hex_encode(hex, bytes, sizeof bytes - w.left);
     sw_lewes_key_format(key, m->hub.key);
-    sw_buffer_printf(&text, "%s\n%s\n%s\n", m->hub.remote.text, key, hex);
+    sw_buffer_printf(out, "%s\n%s\n%s\n", m->hub.remote.text, key, hex);
+}
+
+bool enrol_membership_save(const enrol_membership *m)
+{
+    sw_buffer text = { 0 };
+    enrol_membership_format(&text, m);
     return save(enrol_membership_path(m), hub_format, &text);
 }
 

@@ -13,6 +13,10 @@ typedef struct {
 
 os_path enrol_membership_path(const enrol_membership *m);
 
+/* The file, after its first line. */
+bool enrol_membership_parse(sw_text lines, enrol_membership *m);
+void enrol_membership_format(sw_buffer *out, const enrol_membership *m);
+
 /* Loading gives 0, -ENOENT, or another error that it has explained. Saving explains a failure too. */
 int enrol_membership_load(enrol_membership *m);
 bool enrol_membership_save(const enrol_membership *m);

@@ -15,7 +15,7 @@ from .wire import Token, Verdict
 
 METRICS = ("127.0.0.1", 9118)
 WITH_METRICS = ("--metrics", "{}:{}".format(*METRICS))
-LONG = 3600  # a period in which no rotation comes unless the test brings it about
+LONG = 600  # a period in which no rotation comes unless the test brings it about
 
 
 class Enrolling(Node):

@@ -37,7 +37,7 @@ class Tunnel:
         """An echo request. Returns what the reply will carry."""
         self._seq += 1
         mark = serial(self._seq)
-        header = Header(1, 0, self._ids[0], self._epoch, self._seq)
+        header = Header(1, 0, self._ids[0], self._epoch + self.keys.index(key), self._seq)
         link = Link(key, *self._ids, self._masked)
         self.socket.sendto(link.seal(header, packets.echo(*self._addresses, mark)), self.remote)
         return mark

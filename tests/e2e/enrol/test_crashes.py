@@ -66,13 +66,14 @@ def test_the_spokes_disk_fails_at_each_step(hub, lab, faults, error):
         faults.disk.fail_from(step, error)
         spoke.launch(token)
         wait_until(lambda spoke=spoke: is_ready_or_gone(spoke), "an outcome")
-        if faults.disk.steps < step:
+        reached = faults.disk.steps >= step
+        faults.disk.mend()
+        if not reached:
             break
         if "[ready]" in spoke.daemon.log:
             spoke.daemon.stop()
         else:
             assert spoke.daemon.wait() == (1 if error else CRASH_STATUS)
-        faults.disk.mend()
         stored = (spoke.joined / "token").exists() or (spoke.joined / "hub").exists()
         assert stored or f"at{step}" not in hub.names()
         ping(spoke.join(None if stored else token).host, hub.address)

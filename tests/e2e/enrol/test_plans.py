@@ -1,5 +1,7 @@
 """Addresses and routes, and how a change on the hub reaches its spokes."""
 
+from errno import ENOSPC
+
 import pytest
 
 from harness.lab import PUBLIC
@@ -8,7 +10,7 @@ from harness.wait import wait_until
 from subnetra import configs
 
 from .node import Hub, spoke_and_scripted_hub
-from .wire import Kind, Plan, Token, Verdict
+from .wire import Token, Verdict
 
 LAN = "192.168.7.0/24"
 
@@ -140,12 +142,13 @@ def test_the_largest_plan(lab):
     assert hub.tunnel.ping(key) == key
 
 
-def test_a_plan_that_the_kernel_refuses_is_not_stored(lab):
-    spoke, hub, _ = spoke_and_scripted_hub(lab)
-    stored = (spoke.joined / "hub").read_text()
-    hub.plan = Plan(address="224.0.0.1/16")
-    hub.call.close()
-    hub.accept().expect(Kind.ROTATE)
-    hub.make_offer()
-    assert spoke.daemon.wait() == 1
-    assert (spoke.joined / "hub").read_text() == stored
+def test_a_spoke_with_a_full_disk_takes_new_keys_and_the_plan_later(lab, faults):
+    spoke, hub, _ = spoke_and_scripted_hub(lab, faults.env)
+    hub.plan.mtu = 1280
+    for error, mtu in (ENOSPC, 1400), (0, 1280):
+        faults.disk.fail_from(1 if error else 0, error)
+        hub.call.close()
+        key = hub.rekey()
+        assert hub.tunnel.ping(key) == key
+        assert spoke.device()["mtu"] == mtu
+    assert hub.plan.encode().hex() in (spoke.joined / "hub").read_text()

@@ -1,4 +1,4 @@
-"""Where keys and tokens may be found: not on disk, not in the log, and in memory only while in use."""
+"""Keys and tokens are not on disk or in the log, and are in memory only while in use."""
 
 import hashlib
 import re

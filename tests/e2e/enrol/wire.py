@@ -60,7 +60,7 @@ class Plan:
     port: int = 18020
     mtu: int = 1400
     obfuscate: int = 1
-    rotate_secs: int = 3600
+    rotate_secs: int = 600
     max_key_age_secs: int = 0
     address: str = "10.77.128.1/16"
     behind_spoke: list = field(default_factory=list)

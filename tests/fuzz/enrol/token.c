@@ -1,0 +1,7 @@
+#include "tests/fuzz/fuzz.h"
+#include "tests/unit/enrol/rules.h"
+
+static void fuzz(sw_reader input)
+{
+    expect_sound_token(sw_bytes(input.pos, input.left));
+}

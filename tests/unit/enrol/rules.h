@@ -1,0 +1,16 @@
+/* What must hold of enrolment's parsers and of its layout, for any input. The tests and the fuzzers share it.
+ */
+#pragma once
+
+#include "core/cursor.h"
+
+/* Each returns whether the input was accepted. */
+bool expect_sound_token(sw_text text);
+bool expect_sound_request(sw_text bytes);
+bool expect_sound_answer(sw_text bytes);
+bool expect_sound_member(sw_text line);
+bool expect_sound_membership(sw_text lines);
+
+/* Reads a hub's config out of `choices`, and then invitations and revocations. Returns how many got a place.
+ */
+size_t expect_sound_layout(sw_reader choices);
