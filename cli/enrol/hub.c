@@ -33,7 +33,7 @@ static bool load_identity(enrol_hub_state *hub, uint8_t seed[SW_LEWES_KEY_SIZE])
     }
     if (!lewes_secret_load(path.text, seed))
         return false;
-    sw_lewes_public_key(hub->key, seed);
+    sw_lewes_public_key(seed, hub->key);
     return true;
 }
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from enrol.node import Hub
 from harness.paths import SEALWIRE
 from harness.process import run
 from harness.traffic import ping, transfer
@@ -88,6 +89,21 @@ def test_keepalives_and_restarts(lab, hub_type, spoke_type, obfuscate):
     for node in (spoke, hub):
         node.restart()
         ping(spoke.host, hub.address)
+
+
+@masked_and_plain
+def test_a_stock_spoke_beside_one_whose_keys_rotate(lab, obfuscate):
+    host = lab.public_host("stock")
+    hub = Hub(lab, enrol={"rotate_secs": 1}, fixed={2: host.address}, obfuscate=obfuscate).start()
+    stock = StockNode(lab, host, configs.spoke(2, hub.host.address, obfuscate=obfuscate)).start()
+    ping(host, hub.address)
+    joined = hub.add_spoke()
+    for a, b in permutations([stock, joined]):
+        transfer(a.host, b.host, b.address, midway=lambda: joined.wait_for_rotations(1))
+    hub.cli("revoke", "laptop")
+    assert joined.daemon.wait() == 1
+    ping(host, hub.address)
+    assert stock.counters()["drop_udp_auth_or_invalid"] == 0
 
 
 @pytest.mark.parametrize(

@@ -154,7 +154,7 @@ TEST(a_membership_survives_its_file)
         uint8_t seed[SW_LEWES_KEY_SIZE];
         sw_buffer text = { 0 };
         random_fill(seed, sizeof seed);
-        sw_lewes_public_key(m.hub.key, seed);
+        sw_lewes_public_key(seed, m.hub.key);
         m.plan = random_plan();
         enrol_membership_format(&text, &m);
         assert_false(expect_sound_membership(sw_bytes(text.data, random_below(text.len - 1))));
