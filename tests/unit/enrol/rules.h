@@ -2,6 +2,8 @@
  */
 #pragma once
 
+#include <stdbool.h>
+
 #include "core/cursor.h"
 
 /* Each returns whether the input was accepted. */
