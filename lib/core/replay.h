@@ -7,6 +7,8 @@
 
 #include <sealwire/sealwire.h>
 
+#include <stdbool.h>
+
 typedef struct {
     uint64_t seq;  /* the number that was last marked in this slot */
     uint64_t seen; /* a bit for each number in the block of `seq` */
@@ -20,10 +22,18 @@ static inline size_t sw_replay_index(size_t width, uint64_t seq)
     return 1 + (size_t)(seq / 64 % (SW_REPLAY_SLOTS(width) - 1));
 }
 
+/* All ones or zero. The compiler must not learn that there are only two values, or it may branch. */
+static inline uint64_t sw_replay_mask(bool condition)
+{
+    uint64_t mask = -(uint64_t)condition;
+    __asm__("" : "+r"(mask));
+    return mask;
+}
+
 /* What `slot` knows about the block of `seq`. */
 static inline uint64_t sw_replay_block(const sw_replay_slot *slot, uint64_t seq)
 {
-    return slot->seen & -(uint64_t)(slot->seq / 64 == seq / 64);
+    return slot->seen & sw_replay_mask(slot->seq / 64 == seq / 64);
 }
 
 /* SW_OK, SW_ERR_REPLAY, or SW_ERR_TOO_OLD when `seq` is `width` or more behind the highest. */
@@ -40,5 +50,5 @@ static inline void sw_replay_mark(sw_replay_slot *window, size_t width, uint64_t
     sw_replay_slot *slot = &window[sw_replay_index(width, seq)];
     slot->seen = sw_replay_block(slot, seq) | UINT64_C(1) << seq % 64;
     slot->seq = seq;
-    window->seq ^= (window->seq ^ seq) & -(uint64_t)(seq > window->seq);
+    window->seq ^= (window->seq ^ seq) & sw_replay_mask(seq > window->seq);
 }

@@ -20,16 +20,14 @@ TEST(secret_hex)
     assert_true(sound);
 }
 
-/* That the text is ASCII is no secret, so the top bit of each digit stays unmarked. */
 TEST(secret_base64)
 {
-    uint8_t key[KEY_SIZE], marks[SW_BASE64_SIZE(KEY_SIZE) - 2];
+    uint8_t key[KEY_SIZE];
     char text[SW_BASE64_SIZE(KEY_SIZE)];
     random_secret(key, sizeof key);
     sw_base64_encode(text, key, sizeof key);
     publish(text, sizeof text);
-    memset(marks, 0x7f, sizeof marks);
-    assert_int_equal(VALGRIND_SET_VBITS(text, marks, sizeof marks), 1);
+    conceal(text, sizeof text - 2); /* but not the padding */
     assert_true(sw_base64_decode(key, sizeof key, sw_bytes(text, sizeof text - 1)));
     publish(key, sizeof key);
 }

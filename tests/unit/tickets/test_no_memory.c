@@ -1,42 +1,12 @@
-/* Each command, and a spend, with its Nth allocation failed, for every N. */
+/* Each command, and a spend, with its Nth allocation failed, for every N. The sanitizer build finds what
+ * leaks. */
 #include <fcntl.h>
 #include <ftw.h>
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
 #include "cli/lewes/wallet_file.h"
-#include "tests/unit/tickets/shop.h"
-
-/* NOLINTBEGIN: the allocator's own names */
-#ifdef SW_SANITIZED
-#define REAL(name) __interceptor_##name
-#else
-#define REAL(name) __libc_##name
-#endif
-#define ALLOCATOR __attribute__((visibility("default"), no_sanitize("address", "undefined")))
-
-__typeof__(malloc) REAL(malloc);
-__typeof__(calloc) REAL(calloc);
-__typeof__(free) REAL(free);
-
-static volatile long countdown, blocks;
-
-ALLOCATOR void *malloc(size_t size)
-{
-    return --countdown ? blocks++, REAL(malloc)(size) : NULL;
-}
-
-ALLOCATOR void *calloc(size_t count, size_t size)
-{
-    return --countdown ? blocks++, REAL(calloc)(count, size) : NULL;
-}
-
-ALLOCATOR void free(void *block)
-{
-    blocks -= block != NULL;
-    REAL(free)(block);
-}
-/* NOLINTEND */
+#include "tests/unit/support/shortage.h"
 
 static int pay(const cli_call *call)
 {
@@ -79,7 +49,9 @@ static void restore(int fd, int saved)
     close(saved);
 }
 
-static int run(const char *command, const char *output, long n, bool *was_short)
+static const char *command, *output;
+
+static int run(size_t n, bool *was_short)
 {
     char line[128], *argv[16] = { 0 }, *rest = line;
     int argc = 0;
@@ -87,14 +59,11 @@ static int run(const char *command, const char *output, long n, bool *was_short)
     while (rest)
         argv[argc++] = strsep(&rest, " ");
     int out = redirect(STDOUT_FILENO, output), err = redirect(STDERR_FILENO, "said");
-    blocks = 0;
     countdown = n;
     int status = cli_run(&root, argc, argv);
-    *was_short = countdown <= 0;
-    countdown = 0;
+    *was_short = disarm();
     restore(STDOUT_FILENO, out);
     restore(STDERR_FILENO, err);
-    EXPECT(blocks <= 0, "%s leaks without allocation %ld", command, n);
     return status;
 }
 
@@ -105,28 +74,32 @@ static sw_buffer contents(const char *path)
     return text;
 }
 
-/* A failure must name its cause, print nothing, and leave the wallet as it was. */
-static void starve(const char *command, const char *output)
+/* A failure must name its cause, print nothing, and keep what the wallet held. A request is stored before it
+ * is printed, so that may be added. */
+static bool try_command(size_t n)
 {
-    bool was_short = true;
+    bool was_short;
     sw_buffer before = contents("lewes/wallet/tickets");
-    for (long n = 1; was_short; n++) {
-        int status = run(command, output, n, &was_short);
-        sw_buffer said = contents("said"), printed = contents(output),
-                  after = contents("lewes/wallet/tickets");
-        EXPECT(status == was_short && (n > 1 || was_short), "%s, %ld: status %d: %s", command, n, status,
-               said.data);
-        EXPECT(!was_short || (strstr(said.data, "memory") && !strstr(said.data, "damaged") && !printed.len),
-               "%s, %ld: %s", command, n, said.data);
-        /* A request is stored before it is printed, and one that never was does no harm. */
-        EXPECT(!was_short || (after.len >= before.len &&
-                              sw_text_equal(sw_bytes(after.data, before.len), sw_buffer_text(&before))),
-               "%s, %ld: the wallet changed", command, n);
-        sw_buffer_release(&said);
-        sw_buffer_release(&printed);
-        sw_buffer_release(&after);
-    }
+    int status = run(n, &was_short);
+    sw_buffer said = contents("said"), printed = contents(output), after = contents("lewes/wallet/tickets");
+    EXPECT(status == was_short, "%s, %zu: status %d: %s", command, n, status, said.data);
+    EXPECT(!was_short || (strstr(said.data, "memory") && !strstr(said.data, "damaged") && !printed.len),
+           "%s, %zu: %s", command, n, said.data);
+    sw_buffer_truncate(&after, before.len);
+    EXPECT(!was_short || sw_text_equal(sw_buffer_text(&after), sw_buffer_text(&before)),
+           "%s, %zu: the wallet changed", command, n);
     sw_buffer_release(&before);
+    sw_buffer_release(&said);
+    sw_buffer_release(&printed);
+    sw_buffer_release(&after);
+    return was_short;
+}
+
+static void starve(const char *words, const char *file)
+{
+    command = words;
+    output = file;
+    for_each_allocation(try_command, 3);
 }
 
 static int remove_entry(const char *path, const struct stat *info, int kind, struct FTW *place)
