@@ -36,6 +36,7 @@ static int take_device(worker *w, os_message *order)
     memcpy(&pump->device, order->body.data, sizeof pump->device);
     pump->tun.fd = order->fds.fd[0];
     pump->tun.coalesce = pump->device.offloads;
+    pump->tun.run.udp = pump->device.udp;
     pump->loop_pipe = order->fds.fd[1];
     order->fds.count = 0;
     return 0;
@@ -79,7 +80,7 @@ static sw_status add(sw_subnetra_config *config, const subnetra_addition *additi
 static sw_status parse(worker *w, sw_text text, sw_subnetra_config **config)
 {
     sw_text whole = text.len ? text : sw_buffer_text(&w->config_text);
-    sw_status status = sw_subnetra_config_parse(whole.at, whole.len, NULL, NULL, config);
+    sw_status status = sw_subnetra_config_parse(whole, NULL, NULL, config);
     if (status != SW_OK || !text.len)
         return status;
     sw_buffer_release(&w->config_text);
