@@ -16,8 +16,7 @@ static bool read_invitation(sw_text words, enrol_member *m, uint64_t *seconds)
     memcpy(m->name, name.at, name.len);
     for (sw_text word; (word = subnetra_next_word(&words)).len;) {
         sw_subnetra_cidr route;
-        if (m->route_count == SW_COUNT(m->routes) || sw_subnetra_cidr_parse(word.at, word.len, &route) ||
-            !route.prefix)
+        if (m->route_count == SW_COUNT(m->routes) || sw_subnetra_cidr_parse(word, &route) || !route.prefix)
             return false;
         m->routes[m->route_count++] = subnetra_network_of(route);
     }
@@ -49,13 +48,16 @@ static void name_hub(const enrol_hub_state *hub, enrol_hub *named)
 static const char *enter(enrol_hub_state *hub, enrol_member *m, char reason[ENROL_MAX_REASON])
 {
     const char *fault = enrol_allot(hub->daemon->config, &hub->members, m);
-    if (fault || enrol_clashes(hub->daemon->config, &hub->members, m, reason))
-        return fault ? fault : reason;
-    if (!sw_buffer_try_add(&hub->members.all, m, sizeof *m))
+    if (fault)
+        return fault;
+    if (enrol_clashes_with_config(hub->daemon->config, m, reason) ||
+        enrol_clashes_with_members(&hub->members, m, reason))
+        return reason;
+    if (!enrol_members_add(&hub->members, m))
         return "out of memory";
     if (enrol_hub_save(hub))
         return NULL;
-    enrol_members_remove(&hub->members, enrol_member_named(&hub->members, sw_text_of(m->name)));
+    enrol_members_remove(&hub->members, enrol_member_with_id(&hub->members, m->rotation.id));
     return "the hub cannot write to its state directory";
 }
 
@@ -67,7 +69,7 @@ static const char *replace(enrol_hub_state *hub, enrol_member *m, char reason[EN
         enrol_members_remove(&hub->members, found);
     const char *fault = enter(hub, m, reason);
     if (fault && found)
-        sw_buffer_try_add(&hub->members.all, &old, sizeof old); /* into the room that it left */
+        enrol_members_add(&hub->members, &old); /* into the room that it left */
     return fault;
 }
 
@@ -105,7 +107,7 @@ void enrol_hub_invite(enrol_hub_state *hub, sw_text words, sw_buffer *reply)
 }
 
 /* The keys go first, so that a full disk cannot keep a spoke in. */
-static bool revoke_member(enrol_hub_state *hub, enrol_member *m)
+bool enrol_hub_expel(enrol_hub_state *hub, enrol_member *m)
 {
     subnetra_daemon *d = hub->daemon;
     bool joined = !m->expires;
@@ -138,7 +140,7 @@ void enrol_hub_revoke(enrol_hub_state *hub, sw_text words, sw_buffer *reply)
     else if (!m)
         sw_buffer_printf(reply, "revoke failed: no spoke is called %s\n'status' lists the peers\n",
                          sw_text_quote(name).text);
-    else if (!revoke_member(hub, m))
+    else if (!enrol_hub_expel(hub, m))
         sw_buffer_printf(reply, "revoke failed: it is cut off, but only until the hub restarts\n"
                                 "make room in the hub's state directory, and revoke it again\n");
     else
