@@ -96,7 +96,8 @@ static void take_segment(const os_splitter *s, uint8_t *ip, size_t len)
         sw_store_be(transport + SW_UDP_LENGTH, len - ip_len, 2);
     }
 
-    uint64_t sum = sw_checksum_copy(sw_cpu_level(), 0, ip + s->header_len, s->packet + s->offset, payload_len);
+    uint64_t sum =
+        sw_checksum_copy(sw_cpu_level(), 0, ip + s->header_len, s->packet + s->offset, payload_len);
     if (s->vnet.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM) {
         /* Keep the kernel's pseudo-header, which knows about source routes, and exchange only its length. */
         sum += (uint16_t)~htons((uint16_t)(s->len - ip_len)) + (uint64_t)htons((uint16_t)(len - ip_len));

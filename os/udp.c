@@ -71,13 +71,13 @@ static void read_control(os_udp_train *train, struct msghdr *message)
     }
 }
 
-int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp)
+int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp, unsigned most)
 {
     struct mmsghdr messages[OS_UDP_RECV_BATCH];
     struct iovec buffers[OS_UDP_RECV_BATCH];
     os_sockaddr names[OS_UDP_RECV_BATCH];
     os_udp_control controls[OS_UDP_RECV_BATCH];
-    for (size_t i = 0; i < OS_UDP_RECV_BATCH; i++) {
+    for (size_t i = 0; i < most; i++) {
         buffers[i] = (struct iovec){ receiver->buffers[i], sizeof receiver->buffers[i] };
         messages[i].msg_hdr = (struct msghdr){
             .msg_name = &names[i],
@@ -88,7 +88,7 @@ int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp)
             .msg_controllen = sizeof controls[i],
         };
     }
-    int count = recvmmsg(udp->fd, messages, OS_UDP_RECV_BATCH, 0, NULL);
+    int count = recvmmsg(udp->fd, messages, most, 0, NULL);
     for (int i = 0; i < count; i++) {
         size_t len = messages[i].msg_len;
         receiver->trains[i] = (os_udp_train){

@@ -54,8 +54,8 @@ typedef struct {
     alignas(64) uint8_t buffers[OS_UDP_RECV_BATCH][65536 + 192];
 } os_udp_receiver;
 
-/* Returns how many of receiver->trains it filled, or -EAGAIN. */
-int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp);
+/* Returns how many of receiver->trains it filled, or -EAGAIN. `most` is up to OS_UDP_RECV_BATCH. */
+int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp, unsigned most);
 
 /* ---- Sending ---- */
 

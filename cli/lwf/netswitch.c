@@ -121,7 +121,7 @@ static void arrive(netswitch *n, uint64_t now, const sw_lwf_neighbour *from, boo
 /* A subnet's own broadcast address looks like any other here, and passes as unicast. */
 static void read_udp(netswitch *n, uint64_t now)
 {
-    int count = os_udp_recv(&n->receiver, &n->udp);
+    int count = os_udp_recv(&n->receiver, &n->udp, OS_UDP_RECV_BATCH);
     for (int i = 0; i < count; i++) {
         const os_udp_train *train = &n->receiver.trains[i];
         const uint8_t *local = train->local.ip;

@@ -9,6 +9,9 @@
 /* A batch this large is sent on at once, while it is still in the cache and the peer can start on it. */
 enum { ENOUGH_BYTES = 32768 };
 
+/* The device keeps its turn for about four TSO packets. */
+enum { TURN_PACKETS = 160 };
+
 static void send_failed(void *context, void *tag, int err)
 {
     subnetra_pump *pump = context;
@@ -61,6 +64,7 @@ static void dispatch(subnetra_pump *pump, size_t count)
         else if (p->counter == SW_SUBNETRA_DROP_TUN_LOOP)
             report_loop(pump, p);
     }
+    pump->delivered |= pump->tun.run.count > 0;
     os_udp_flush(&pump->sender);
     os_tun_flush(&pump->tun);
 }
@@ -71,13 +75,24 @@ static void send_batch(subnetra_pump *pump, size_t count)
     dispatch(pump, count);
 }
 
+/* Asking for a second packet, only to learn that there is none, delays the first. So while they come singly,
+ * most turns take just one. The others notice when that has changed. */
+static bool expects_more(const subnetra_pump *pump)
+{
+    return pump->lone_turns % 16 < 2;
+}
+
+static void end_turn(subnetra_pump *pump, size_t packets)
+{
+    pump->lone_turns = packets > 1 ? 0 : pump->lone_turns + (unsigned)packets;
+}
+
 int subnetra_pump_device(subnetra_pump *pump)
 {
-    size_t count = 0, used = 0;
+    size_t count = 0, used = 0, packets = 0, reads = expects_more(pump) ? OS_MAX_RUN : 1;
     int err = 0;
-    for (size_t reads = 0; reads < OS_MAX_RUN && used < ENOUGH_BYTES && !(err = os_tun_read(&pump->tun));
-         reads++) {
-        for (size_t len; (len = os_split_peek(&pump->tun.reading));) {
+    while (reads-- && packets < TURN_PACKETS && !(err = os_tun_read(&pump->tun))) {
+        for (size_t len; (len = os_split_peek(&pump->tun.reading)); packets++) {
             if (count == SUBNETRA_PUMP_BATCH || used + len + SW_SUBNETRA_OVERHEAD > sizeof pump->arena) {
                 send_batch(pump, count);
                 count = used = 0;
@@ -88,8 +103,13 @@ int subnetra_pump_device(subnetra_pump *pump)
             os_split_take(&pump->tun.reading, packet->data);
             used += len + SW_SUBNETRA_OVERHEAD;
         }
+        if (used >= ENOUGH_BYTES) {
+            send_batch(pump, count);
+            count = used = 0;
+        }
     }
     send_batch(pump, count);
+    end_turn(pump, packets);
     /* Of the other errors each costs one packet, which the kernel could not describe to us. */
     return err == -EBADFD || err == -EFAULT ? err : 0;
 }
@@ -100,11 +120,12 @@ static void recv_batch(subnetra_pump *pump, uint64_t now, size_t count)
     dispatch(pump, count);
 }
 
-void subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp)
+int subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp)
 {
-    int trains = os_udp_recv(&pump->receiver, udp);
+    int trains = os_udp_recv(&pump->receiver, udp, expects_more(pump) ? OS_UDP_RECV_BATCH : 1);
     uint64_t now = os_now();
-    size_t count = 0, bytes = 0;
+    size_t count = 0, bytes = 0, packets = 0;
+    pump->delivered = false;
     for (int i = 0; i < trains; i++) {
         const os_udp_train *train = &pump->receiver.trains[i];
         size_t offset = 0;
@@ -116,6 +137,7 @@ void subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp)
             packet->local = train->local;
             offset += packet->len;
             bytes += packet->len;
+            packets++;
             if (count == SUBNETRA_PUMP_BATCH || (offset == train->len && bytes >= ENOUGH_BYTES)) {
                 recv_batch(pump, now, count);
                 count = bytes = 0;
@@ -123,6 +145,9 @@ void subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp)
         } while (offset < train->len);
     }
     recv_batch(pump, now, count);
+    end_turn(pump, packets);
+    /* The kernel answers within the write, so an ACK or an echo is there already. */
+    return pump->delivered ? subnetra_pump_device(pump) : 0;
 }
 
 void subnetra_pump_keepalives(subnetra_pump *pump)

@@ -15,6 +15,8 @@ typedef struct {
     os_udp_socket sockets[SW_SUBNETRA_MAX_PORTS];
     size_t socket_count;
     int loop_pipe;
+    unsigned lone_turns; /* how many in a row have moved a single packet */
+    bool delivered;      /* whether this turn has written to the device */
     os_log_limit send_limit, write_limit, loop_limit;
     sw_subnetra_packet packets[SUBNETRA_PUMP_BATCH];
     os_udp_sender sender;
@@ -27,7 +29,7 @@ typedef struct {
 /* `pump` starts out zeroed. */
 void subnetra_pump_init(subnetra_pump *pump);
 
-/* Each moves one batch at most, so that no source starves another. The first fails if the device is gone. */
+/* Each takes one bounded turn, so that no source starves another. They fail if the device is gone. */
 int subnetra_pump_device(subnetra_pump *pump);
-void subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp);
+int subnetra_pump_socket(subnetra_pump *pump, const os_udp_socket *udp);
 void subnetra_pump_keepalives(subnetra_pump *pump);

@@ -216,7 +216,7 @@ static int step(worker *w)
             subnetra_pump_keepalives(&w->pump);
             err = set_timer(w);
         } else {
-            subnetra_pump_socket(&w->pump, &w->pump.sockets[source]);
+            err = subnetra_pump_socket(&w->pump, &w->pump.sockets[source]);
         }
     }
     if (ordered && !err && !(err = obey(w)))
