@@ -30,7 +30,10 @@ class Workload:
 
 def round_trip(bed: Testbed, _seconds: int) -> float:
     spoke, hub = bed.network.spokes[0], bed.network.hub
-    replies = spoke.run("ping", "-n", "-i", 0, "-c", PINGS, hub.overlay)
+    # Through a file: the reader of a pipe would wake for each line, and compete for a core.
+    ping = f"ping -n -i 0 -c {PINGS} {hub.overlay} >{spoke.file('pings')}"
+    spoke.run("sh", "-c", ping)
+    replies = spoke.file("pings").read_text()
     return statistics.median(float(ms) for ms in re.findall(r"time=([\d.]+)", replies)) * 1e3
 
 

@@ -9,9 +9,6 @@
 /* A batch this large is sent on at once, while it is still in the cache and the peer can start on it. */
 enum { ENOUGH_BYTES = 32768 };
 
-/* The device keeps its turn for about four TSO packets. */
-enum { TURN_PACKETS = 160 };
-
 static void send_failed(void *context, void *tag, int err)
 {
     subnetra_pump *pump = context;
@@ -91,7 +88,7 @@ int subnetra_pump_device(subnetra_pump *pump)
 {
     size_t count = 0, used = 0, packets = 0, reads = expects_more(pump) ? OS_MAX_RUN : 1;
     int err = 0;
-    while (reads-- && packets < TURN_PACKETS && !(err = os_tun_read(&pump->tun))) {
+    while (reads-- && used < ENOUGH_BYTES && !(err = os_tun_read(&pump->tun))) {
         for (size_t len; (len = os_split_peek(&pump->tun.reading)); packets++) {
             if (count == SUBNETRA_PUMP_BATCH || used + len + SW_SUBNETRA_OVERHEAD > sizeof pump->arena) {
                 send_batch(pump, count);
@@ -102,10 +99,6 @@ int subnetra_pump_device(subnetra_pump *pump)
             packet->len = len;
             os_split_take(&pump->tun.reading, packet->data);
             used += len + SW_SUBNETRA_OVERHEAD;
-        }
-        if (used >= ENOUGH_BYTES) {
-            send_batch(pump, count);
-            count = used = 0;
         }
     }
     send_batch(pump, count);
