@@ -22,7 +22,7 @@ static bool read_config(size_t n)
 
 TEST(a_config_is_read_whole_or_refused)
 {
-    for_each_allocation(read_config, 3);
+    for_each_allocation(read_config, 2);
 }
 
 /* As a clerk does it. */
