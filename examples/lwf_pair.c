@@ -82,21 +82,28 @@ static void start(person *p, person *peer)
     check(sw_lwf_node_new(&options, &p->node) == SW_OK, "make a node");
 }
 
-static void send_live(person *from, sw_text stream)
+static void take_turn(person *p)
+{
+    static const sw_lwf_neighbour wire; /* a real program passes where each frame came from */
+    for (size_t i = 0; i < p->count; i++)
+        sw_lwf_node_recv(p->node, now(), &wire, p->frames[i], p->lengths[i]);
+    p->count = 0;
+    sw_lwf_node_poll(p->node, now());
+}
+
+static void send_live(person *from, person *to, sw_text stream)
 {
     sw_lwf_send_options options = {
         .size = sizeof options,
-        .to = &from->peer->contact,
+        .to = &to->contact,
         .message = sw_lwf_message_make(now(), SW_LWF_MESSAGE),
         .data = stream,
     };
     check(sw_lwf_node_send(from->node, &options) == SW_OK, "send");
-    for (person *p = from; p == from || p->count; p = p->peer) {
-        for (size_t i = 0; i < p->count; i++)
-            sw_lwf_node_recv(p->node, now(), &p->peer->contact.neighbour, p->frames[i], p->lengths[i]);
-        p->count = 0;
-        sw_lwf_node_poll(p->node, now());
-    }
+    do {
+        take_turn(from);
+        take_turn(to);
+    } while (from->count);
 }
 
 /* On a disk, the frame would follow that of sw_lwf_box_card, which tells the reader who wrote it. */
@@ -126,7 +133,7 @@ int main(void)
     check(sw_init() == SW_OK, "start");
     start(&alice, &bob);
     start(&bob, &alice);
-    send_live(&alice, (sw_text){ live, sizeof live - 1 });
+    send_live(&alice, &bob, (sw_text){ live, sizeof live - 1 });
     send_stored(&bob, (sw_text){ stored, sizeof stored - 1 });
     sw_lwf_node_free(alice.node);
     sw_lwf_node_free(bob.node);

@@ -31,7 +31,7 @@ static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
 
 int lwf_capsule_fork(lwf_capsule *c, const cli_call *call)
 {
-    sw_endpoint metrics;
+    sw_endpoint metrics = { 0 };
     c->call = call;
     c->rx = c->tx = c->signals = -1;
     if (!read_options(c, &metrics))
