@@ -107,19 +107,19 @@ static void send_live(person *from, person *to, sw_text stream)
 }
 
 /* On a disk, the frame would follow that of sw_lwf_box_card, which tells the reader who wrote it. */
-static void send_stored(person *from, sw_text stream)
+static void send_stored(person *from, person *to, sw_text stream)
 {
     static uint8_t frame[SW_LWF_MAX_FRAME];
     sw_lwf_box *sealer, *opener;
     sw_lwf_piece piece = { .message = sw_lwf_message_make(now(), SW_LWF_MESSAGE),
                            .last = true,
                            .data = stream };
-    check(sw_lwf_box_new(from->seed, &from->peer->contact, &sealer) == SW_OK, "make a box");
+    check(sw_lwf_box_new(from->seed, &to->contact, &sealer) == SW_OK, "make a box");
     size_t len;
     check(sw_lwf_box_seal(sealer, &piece, frame, sizeof frame, &len) == SW_OK, "seal the frame");
-    check(sw_lwf_box_new(from->peer->seed, &from->contact, &opener) == SW_OK, "make a box");
+    check(sw_lwf_box_new(to->seed, &from->contact, &opener) == SW_OK, "make a box");
     check(sw_lwf_box_open(opener, frame, len, &piece) == SW_LWF_KEPT, "open the frame");
-    show(from->peer, piece.data);
+    show(to, piece.data);
     sw_lwf_box_free(sealer);
     sw_lwf_box_free(opener);
 }
@@ -134,7 +134,7 @@ int main(void)
     start(&alice, &bob);
     start(&bob, &alice);
     send_live(&alice, &bob, (sw_text){ live, sizeof live - 1 });
-    send_stored(&bob, (sw_text){ stored, sizeof stored - 1 });
+    send_stored(&bob, &alice, (sw_text){ stored, sizeof stored - 1 });
     sw_lwf_node_free(alice.node);
     sw_lwf_node_free(bob.node);
     return EXIT_SUCCESS;
