@@ -8,7 +8,7 @@ enum { CLI_OK = 0, CLI_FAILED = 1, CLI_USAGE = 2 };
 typedef struct {
     const char *name;  /* without the dashes */
     const char *value; /* its placeholder, or NULL for a flag */
-    const char *help;
+    const char *help;  /* NULL: accepted, so that one set of flags serves a script, but unused and unlisted */
 } cli_option;
 
 typedef struct cli_call cli_call;

@@ -15,6 +15,8 @@ static void add_options(sw_buffer *out, const cli_command *command)
 {
     sw_buffer_printf(out, "\nOptions:\n");
     for (const cli_option *option = command->options; option && option->name; option++) {
+        if (!option->help)
+            continue;
         char spelling[48], brief[] = { '-', cli_option_letter(command, option), ',', ' ', '\0' };
         snprintf(spelling, sizeof spelling, "%s--%s %s", brief[1] ? brief : "", option->name,
                  option->value ? option->value : "");

@@ -11,6 +11,15 @@ int cli_print(sw_buffer *out);
 /* Appends `value`, which may be NULL for want of memory, and releases it. */
 void cli_add_json(sw_buffer *out, json_t *value, size_t flags);
 
+/* Appends `item` and takes it. If either is NULL for want of memory, releases both and leaves NULL. */
+static inline void cli_json_append(json_t **array, json_t *item)
+{
+    if (json_array_append_new(*array, item) < 0) {
+        json_decref(*array);
+        *array = NULL;
+    }
+}
+
 /* Prints `value` on one line and releases it. Returns the exit status. */
 int cli_print_json(json_t *value);
 

@@ -128,7 +128,9 @@ int os_file_create(const char *path, const void *data, size_t len)
     if (!err)
         err = os_rename_new(AT_FDCWD, temporary.text, path);
     unlink(temporary.text);
-    return err ? err : os_sync_parent(path);
+    if (!err && (err = os_sync_parent(path)))
+        unlink(path);
+    return err;
 }
 
 static int copy_ownership(int fd, const char *path)

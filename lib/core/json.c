@@ -1,5 +1,6 @@
 #include "core/json.h"
 
+#include <errno.h>
 #include <jansson.h>
 
 #include "core/utf8.h"
@@ -52,10 +53,19 @@ sw_json_type sw_json_peek(sw_json *json)
     return SW_JSON_INVALID;
 }
 
+/* Jansson takes a failed allocation for bad syntax, or leaves out a character. */
+static json_t *load(sw_json *json, const char *text, size_t len, size_t flags)
+{
+    errno = 0;
+    json_t *value = json_loadb(text, len, JSON_DECODE_ANY | flags, NULL);
+    if (errno == ENOMEM)
+        json->err = SW_ERR_NO_MEMORY;
+    return value;
+}
+
 static sw_text decode_string(sw_json *json, char *quoted, size_t len)
 {
-    json_error_t error;
-    json_t *string = json_loadb(quoted, len, JSON_DECODE_ANY | JSON_ALLOW_NUL, &error);
+    json_t *string = load(json, quoted, len, JSON_ALLOW_NUL);
     if (!string) {
         json->pos = quoted;
         fail(json, "a string of UTF-8 with valid escapes");
@@ -105,8 +115,7 @@ static void take_number(sw_json *json)
         take_digits(json);
     }
     if (json->finite && json->err == SW_OK) {
-        json_t *number =
-            json_loadb(start, (size_t)(json->pos - start), JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+        json_t *number = load(json, start, (size_t)(json->pos - start), JSON_DECODE_INT_AS_REAL);
         if (!number)
             fail(json, "a smaller number");
         json_decref(number);

@@ -1,6 +1,7 @@
 """The test's end of faults.c."""
 
 import ctypes
+import itertools
 import os
 import signal
 
@@ -66,3 +67,14 @@ class Faults:
         self.gso_send, self.coalesced_write, self.larger_send_buffer = shared.calls
         self.disk, self.attempt = shared.disk, shared.attempt
         self.env = preload(shim) | {"FAULTS_FILE": path}
+
+
+def each_step(faults, error, at_least):
+    """Arms one step after another, until a round ends before the bad one. Each round must mend
+    the disk, which stops the count."""
+    for step in itertools.count(1):
+        faults.disk.fail_from(step, error)
+        yield step
+        if faults.disk.steps < step:
+            assert step > at_least, "the shim saw too little of the disk"
+            return
