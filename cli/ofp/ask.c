@@ -18,12 +18,8 @@ static json_t *json_text(sw_text text)
 
 /* ---- send ---- */
 
-static bool read_message(const cli_call *call, sw_buffer *message)
+static bool read_message(sw_buffer *message)
 {
-    if (call->argument_count > 2) {
-        sw_buffer_add(message, call->arguments[2], strlen(call->arguments[2]));
-        return !message->err;
-    }
     int err = os_read_all(STDIN_FILENO, SW_OFP_MAX_FRAME, message);
     if (err == -EFBIG)
         os_say("the message is too large: peers take at most 65,536 bytes");
@@ -51,11 +47,14 @@ static int run_send(const cli_call *call)
 {
     sw_buffer message = { 0 };
     ofp_session s = { .fd = -1 };
-    int status = read_message(call, &message) ? ofp_session_open(&s, call, AGENT_TIMEOUT_SECS) : CLI_FAILED;
+    bool given = call->argument_count > 2;
+    int status =
+        given || read_message(&message) ? ofp_session_open(&s, call, AGENT_TIMEOUT_SECS) : CLI_FAILED;
     if (status == CLI_OK) {
-        const sw_ofp_event *reply = ofp_session_answer(
-            &s, sw_ofp_link_send(s.link, os_now(), sw_text_of(call->arguments[1]), sw_buffer_text(&message),
-                                 cli_value(call, "sender"), &(uint64_t){ 0 }));
+        sw_text text = given ? sw_text_of(call->arguments[2]) : sw_buffer_text(&message);
+        const sw_ofp_event *reply =
+            ofp_session_answer(&s, sw_ofp_link_send(s.link, os_now(), sw_text_of(call->arguments[1]), text,
+                                                    cli_value(call, "sender"), &(uint64_t){ 0 }));
         status = reply ? print_reply(call, reply->text) : CLI_FAILED;
     }
     ofp_session_close(&s);
@@ -104,7 +103,7 @@ static json_t *json_texts(const sw_text *texts, size_t count)
 {
     json_t *array = json_array();
     for (size_t i = 0; i < count; i++)
-        json_array_append_new(array, json_text(texts[i]));
+        cli_json_append(&array, json_text(texts[i]));
     return array;
 }
 
@@ -113,11 +112,11 @@ static int print_json_agents(const sw_ofp_event *result)
     json_t *agents = json_array();
     for (size_t i = 0; i < result->agent_count; i++) {
         const sw_ofp_agent *a = result->agents[i];
-        json_array_append_new(agents,
-                              json_pack("{so so so so so so}", "id", json_text(a->id), "name",
-                                        json_text(a->name), "description", json_text(a->description), "tags",
-                                        json_texts(a->tags, a->tag_count), "tools",
-                                        json_texts(a->tools, a->tool_count), "state", json_text(a->state)));
+        cli_json_append(&agents,
+                        json_pack("{so so so so so so}", "id", json_text(a->id), "name", json_text(a->name),
+                                  "description", json_text(a->description), "tags",
+                                  json_texts(a->tags, a->tag_count), "tools",
+                                  json_texts(a->tools, a->tool_count), "state", json_text(a->state)));
     }
     return cli_print_json(json_pack("{so}", "agents", agents));
 }
@@ -153,7 +152,7 @@ static int run_discover(const cli_call *call)
 }
 
 // clang-format off
-#define SESSION_OPTIONS(seconds) OFP_COMMON_OPTIONS, OFP_JSON_OPTION, \
+#define SESSION_OPTIONS(seconds) OFP_NETWORK_OPTIONS, \
     { "pinned-only", NULL, "Refuse a peer that is not pinned yet" }, \
     { "timeout", "SECONDS", "How long to wait for the answer (default " #seconds ")" }
 // clang-format on
@@ -165,7 +164,8 @@ const cli_command ofp_send = {
     .details = "AGENT is a name or an id. Without TEXT the message is read from stdin. It is sent once only.",
     .example = "sealwire ofp send 10.77.0.1:9090 assistant 'What is new?' --secret-file secret",
     .options =
-        (const cli_option[]){ SESSION_OPTIONS(120), { "sender", "NAME", "Whom the message is from" }, { 0 } },
+        (const cli_option[]){
+            SESSION_OPTIONS(120), { "sender", "NAME", "Whom the message is from" }, OFP_JSON_OPTION, { 0 } },
     .run = run_send,
 };
 
@@ -176,6 +176,7 @@ const cli_command ofp_ping = {
     .example = "sealwire ofp ping 127.0.0.1:9090 --secret-file secret",
     .options = (const cli_option[]){ SESSION_OPTIONS(10),
                                      { "count", "N", "How many pings, back to back (default 1)" },
+                                     OFP_JSON_OPTION,
                                      { 0 } },
     .run = run_ping,
 };
@@ -188,6 +189,6 @@ const cli_command ofp_discover = {
                "with it in\n"
                "their name, description or tags, in any case.",
     .example = "sealwire ofp discover 127.0.0.1:9090 --secret-file secret",
-    .options = (const cli_option[]){ SESSION_OPTIONS(10), { 0 } },
+    .options = (const cli_option[]){ SESSION_OPTIONS(10), OFP_JSON_OPTION, { 0 } },
     .run = run_discover,
 };

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "cli/ofp/explain.h"
 #include "cli/ofp/worker.h"
 #include "os/clock.h"
 #include "os/tcp.h"

@@ -4,14 +4,16 @@
 
 #include "cli/ofp/commands.h"
 #include "cli/ofp/credentials.h"
+#include "cli/ofp/format.h"
 #include "cli/ofp/pin_file.h"
 #include "cli/output.h"
-#include "cli/state.h"
 #include "core/json.h"
 #include "crypto/base64.h"
 #include "crypto/random.h"
 #include "os/clock.h"
 #include "os/log.h"
+
+static const char newer[] = "it is newer";
 
 /* Returns NULL, or what is wrong. An id that is missing is left empty. */
 static const char *parse(ofp_identity *identity, sw_buffer *text)
@@ -25,12 +27,16 @@ static const char *parse(ofp_identity *identity, sw_buffer *text)
                          : sw_text_is(key, "private_key") ? &private_key
                          : sw_text_is(key, "node_id")     ? &id
                                                           : NULL;
-        if (value && sw_json_peek(&json) == SW_JSON_STRING)
+        if (sw_text_is(key, OFP_FORMAT_KEY)) {
+            if (sw_json_peek(&json) != SW_JSON_NUMBER || !sw_text_is(sw_json_scalar(&json), "1"))
+                return newer;
+        } else if (value && sw_json_peek(&json) == SW_JSON_STRING) {
             *value = sw_json_scalar(&json);
-        else if (value && sw_json_peek(&json) != SW_JSON_NULL)
+        } else if (value && sw_json_peek(&json) != SW_JSON_NULL) {
             return "public_key, private_key or node_id is not a string";
-        else
+        } else {
             sw_json_skip(&json);
+        }
     }
     if (json.err != SW_OK || !sw_json_at_end(&json))
         return "it is not valid JSON";
@@ -67,7 +73,9 @@ static bool load(ofp_identity *identity, const char *path)
     int err = cli_read_text(path, &text);
     const char *fault = err ? NULL : parse(identity, &text);
     sw_buffer_release(&text);
-    if (fault) {
+    if (fault == newer) {
+        ofp_refuse_format(path);
+    } else if (fault) {
         os_say("%s is damaged: %s", path, fault);
         os_hint(
             "restore it from a backup; or remove it for a new identity, which peers will have to pin anew");
@@ -135,6 +143,6 @@ const cli_command ofp_id = {
     .details =
         "The identity is made on first use. A peer pins it with 'sealwire ofp pins add NODE_ID PUBLIC_KEY'.",
     .example = "sealwire ofp id",
-    .options = (const cli_option[]){ OFP_COMMON_OPTIONS, OFP_JSON_OPTION, { 0 } },
+    .options = (const cli_option[]){ OFP_LOCAL_OPTIONS, OFP_JSON_OPTION, { 0 } },
     .run = run,
 };

@@ -2,12 +2,6 @@
 
 #include "cli/ofp/worker.h"
 
-static void add(sw_buffer *out, const char *name, const char *help, uint64_t value)
-{
-    os_metric_family(out, name, help);
-    os_metric_sample(out, name, NULL, value);
-}
-
 static void add_by_reason(sw_buffer *out, const char *name, const char *help, const uint64_t *counts,
                           sw_ofp_reason first, sw_ofp_reason last)
 {
@@ -29,7 +23,7 @@ static void add_runs(sw_buffer *out, const ofp_worker *w)
                          w->counters.jobs[i]);
     for (size_t i = 0; i < OFP_MAX_JOBS; i++)
         running += w->jobs[i].offer != NULL;
-    add(out, "ofp_agents_running", "agents at work now", running);
+    os_metric_single(out, "ofp_agents_running", "agents at work now", running);
 }
 
 static int write_page(void *worker, sw_text target, sw_buffer *out)
@@ -38,15 +32,16 @@ static int write_page(void *worker, sw_text target, sw_buffer *out)
     const ofp_counters *c = &w->counters;
     ofp_census census = ofp_take_census(w->node);
     (void)target;
-    add(out, "ofp_connections", "connections open now", w->connection_count);
-    add(out, "ofp_connections_accepted_total", "connections accepted", c->accepted);
-    add(out, "ofp_connections_turned_away_total", "connections closed for want of room", c->turned_away);
-    add(out, "ofp_handshakes_total", "handshakes completed", c->handshakes);
-    add(out, "ofp_requests_answered_total", "pings and discoveries answered", c->answered);
-    add(out, "ofp_peers_connected", "peers with an open link", census.connected);
-    add(out, "ofp_peers_confirmed", "connected peers that have sent a frame since their handshake",
-        census.confirmed);
-    add(out, "ofp_peers_pinned", "ids pinned to a key", census.pinned);
+    os_metric_single(out, "ofp_connections", "connections open now", w->connection_count);
+    os_metric_single(out, "ofp_connections_accepted_total", "connections accepted", c->accepted);
+    os_metric_single(out, "ofp_connections_turned_away_total", "connections closed for want of room",
+                     c->turned_away);
+    os_metric_single(out, "ofp_handshakes_total", "handshakes completed", c->handshakes);
+    os_metric_single(out, "ofp_requests_answered_total", "pings and discoveries answered", c->answered);
+    os_metric_single(out, "ofp_peers_connected", "peers with an open link", census.connected);
+    os_metric_single(out, "ofp_peers_confirmed",
+                     "connected peers that have sent a frame since their handshake", census.confirmed);
+    os_metric_single(out, "ofp_peers_pinned", "ids pinned to a key", census.pinned);
     add_by_reason(out, "ofp_links_closed_total", "links that were refused or broken off", c->closed,
                   SW_OFP_REFUSED_BY_PEER, SW_OFP_FULL);
     add_by_reason(out, "ofp_messages_dropped_total", "messages that were ignored or refused", c->dropped,

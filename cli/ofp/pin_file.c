@@ -2,12 +2,15 @@
 
 #include <errno.h>
 
+#include "cli/ofp/format.h"
 #include "cli/output.h"
 #include "cli/state.h"
 #include "crypto/base64.h"
 #include "crypto/random.h"
 #include "os/clock.h"
 #include "os/log.h"
+
+static const char remedy[] = "mend it or restore it from a backup; without it, the next start has no pins";
 
 static const char *string_of(const json_t *entry, const char *key)
 {
@@ -34,22 +37,55 @@ static const char *check_entry(const json_t *entry)
     return NULL;
 }
 
-static json_t *parse(const char *path, const sw_buffer *text)
+static bool check_root(const char *path, const json_t *root)
 {
-    json_error_t error;
-    json_t *root = json_loadb(text->data, text->len, 0, &error), *peers = json_object_get(root, "peers");
-    const char *fault = !root                    ? "it is not valid JSON"
-                        : !json_is_object(peers) ? "it has no \"peers\" object"
-                                                 : NULL;
+    json_t *format = json_object_get(root, OFP_FORMAT_KEY), *peers = json_object_get(root, "peers");
+    if (format && json_integer_value(format) != 1) {
+        ofp_refuse_format(path);
+        return false;
+    }
+    const char *fault = json_is_object(peers) ? NULL : "it has no \"peers\" object";
     for (void *i = json_object_iter(peers); i && !fault; i = json_object_iter_next(peers, i))
         fault = check_entry(json_object_iter_value(i));
-    if (!fault)
-        return root;
-    if (root)
+    if (fault) {
         os_say("%s is damaged: %s", path, fault);
-    else
-        os_say("%s:%d: the file is damaged: %s", path, error.line, fault);
-    os_hint("mend it or restore it from a backup; without it, the next start has no pins");
+        os_hint("%s", remedy);
+    }
+    return !fault;
+}
+
+/* Jansson's tree takes up to a hundred times the room of its text, so count the values first. */
+static bool is_too_large(sw_text text)
+{
+    enum { MAX_VALUES = 16 * SW_OFP_MAX_PINS }; /* a pin counts for twelve */
+    size_t values = 0;
+    bool quoted = false;
+    for (size_t i = 0; i < text.len; i++) {
+        char c = text.at[i];
+        i += quoted && c == '\\';
+        quoted ^= c == '"';
+        values += quoted ? 0 : c == '{' || c == '[' ? 4 : c == ','; /* by their weight in the tree */
+    }
+    return values > MAX_VALUES;
+}
+
+static json_t *parse(const char *path, sw_text text)
+{
+    if (is_too_large(text)) {
+        os_say("%s is too large: the limit is %d pins", path, SW_OFP_MAX_PINS);
+        return NULL;
+    }
+    json_error_t error;
+    errno = 0; /* Jansson takes a failed allocation for bad syntax, or leaves out a character */
+    json_t *root = json_loadb(text.at, text.len, 0, &error);
+    if (errno == ENOMEM) {
+        os_say("cannot read %s: %s", path, strerror(ENOMEM));
+    } else if (!root) {
+        os_say("%s:%d: the file is damaged: it is not valid JSON", path, error.line);
+        os_hint("%s", remedy);
+    } else if (check_root(path, root)) {
+        return root;
+    }
     json_decref(root);
     return NULL;
 }
@@ -71,7 +107,8 @@ bool ofp_pin_file_refresh(ofp_pin_file *file)
         return true; /* an editor moves the file aside before it writes the new one */
     sw_buffer text = { 0 };
     int err = cli_read_text(file->path.text, &text);
-    json_t *root = err == -ENOENT ? json_pack("{s{}}", "peers") : err ? NULL : parse(file->path.text, &text);
+    sw_text json = err ? sw_text_of("{\"peers\":{}}") : sw_buffer_text(&text);
+    json_t *root = err && err != -ENOENT ? NULL : parse(file->path.text, json);
     sw_buffer_release(&text);
     if (!root)
         return false;
@@ -122,16 +159,6 @@ static void *find(const ofp_pin_file *file, const char *node_id)
     return NULL;
 }
 
-sw_label ofp_format_time(uint64_t wall_ns, const char *zone)
-{
-    sw_label label;
-    struct tm parts;
-    size_t len = strftime(label.text, sizeof label.text, "%Y-%m-%dT%H:%M:%S",
-                          gmtime_r(&(time_t){ (time_t)(wall_ns / SW_SECOND) }, &parts));
-    snprintf(label.text + len, sizeof label.text - len, "%s", zone);
-    return label;
-}
-
 static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool writable)
 {
     void *existing = find(file, node_id);
@@ -143,7 +170,7 @@ static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool w
         return false;
     }
     char fingerprint[SW_OFP_FINGERPRINT_TEXT], name[SW_UUID_SIZE];
-    sw_label now = ofp_format_time(os_wall_clock(), "Z");
+    sw_label now = cli_format_date(os_wall_clock() / SW_SECOND);
     sw_ofp_fingerprint(key, fingerprint);
     json_t *entry = json_pack("{ss sn ss ss ss ss ss sn}", "node_id", node_id, "node_name", "mode", "secure",
                               "public_key", key, "first_seen", now.text, "last_verified", now.text,

@@ -33,7 +33,4 @@ bool ofp_set_pins(sw_ofp_node *node, const sw_buffer *list);
 /* As the daemon lists one. */
 json_t *ofp_json_pin(const char *node_id, const char *key);
 
-/* RFC 3339 in UTC, which the daemon spells "Z" in files and "+00:00" over HTTP. */
-sw_label ofp_format_time(uint64_t wall_ns, const char *zone);
-
 void ofp_pin_file_close(ofp_pin_file *file);

@@ -4,6 +4,7 @@
 #include "cli/ofp/pin_file.h"
 #include "cli/output.h"
 #include "crypto/base64.h"
+#include "os/log.h"
 
 static bool open_pins(const cli_call *call, ofp_pin_file *file)
 {
@@ -16,28 +17,34 @@ static int list(const cli_call *call)
     ofp_pin_file file;
     if (!open_pins(call, &file))
         return CLI_FAILED;
+    bool as_json = cli_value(call, "json");
     sw_buffer pins = { 0 }, out = { 0 };
-    json_t *items = json_array();
     ofp_pin_file_list(&file, &pins);
+    ofp_pin_file_close(&file);
+    out.err = pins.err;
+    sw_buffer_printf(&out, "%s", as_json ? "{\"pins\":[" : "");
     for (sw_text rest = sw_buffer_text(&pins); rest.len;) {
         const char *node_id = sw_text_split(&rest, '\0').at, *key = sw_text_split(&rest, '\0').at;
-        json_t *item = ofp_json_pin(node_id, key);
-        cli_add_untrusted(&out, node_id);
-        sw_buffer_printf(&out, " %s %s\n", key, json_string_value(json_object_get(item, "fingerprint")));
-        json_array_append_new(items, item);
+        if (as_json) {
+            cli_add_json(&out, ofp_json_pin(node_id, key), JSON_COMPACT | JSON_ENSURE_ASCII);
+            sw_buffer_add(&out, ",", rest.len > 0);
+        } else {
+            char fingerprint[SW_OFP_FINGERPRINT_TEXT];
+            sw_ofp_fingerprint(key, fingerprint);
+            cli_add_untrusted(&out, node_id);
+            sw_buffer_printf(&out, " %s %s\n", key, fingerprint);
+        }
     }
-    out.err = out.err ? out.err : pins.err;
-    int status = cli_value(call, "json") ? cli_print_json(json_pack("{sO}", "pins", items)) : cli_print(&out);
-    json_decref(items);
-    sw_buffer_release(&out);
+    sw_buffer_printf(&out, "%s", as_json ? "]}\n" : "");
     sw_buffer_release(&pins);
-    ofp_pin_file_close(&file);
-    return status;
+    return cli_print(&out);
 }
 
 static int add(const cli_call *call)
 {
     const char *node_id = call->arguments[0];
+    if (sw_text_trim(sw_text_of(node_id)).len != strlen(node_id))
+        os_warn("the id starts or ends with white space, which counts as part of it");
     uint8_t raw[32];
     char key[SW_OFP_KEY_TEXT];
     if (!sw_ofp_id_is_valid(sw_text_of(node_id)))
@@ -65,13 +72,13 @@ static int remove_pin(const cli_call *call)
     return removed ? CLI_OK : CLI_FAILED;
 }
 
-static const cli_option options[] = { OFP_COMMON_OPTIONS, { 0 } };
+static const cli_option options[] = { OFP_LOCAL_OPTIONS, { 0 } };
 
 static const cli_command list_command = {
     .name = "list",
     .summary = "List each pinned id with its key and fingerprint",
     .example = "sealwire ofp pins list",
-    .options = (const cli_option[]){ OFP_COMMON_OPTIONS, OFP_JSON_OPTION, { 0 } },
+    .options = (const cli_option[]){ OFP_LOCAL_OPTIONS, OFP_JSON_OPTION, { 0 } },
     .run = list,
 };
 

@@ -46,7 +46,9 @@ bool ofp_secret_load(const cli_call *call, sw_buffer *secret)
     }
     if (path && !read_file(path, secret))
         return false;
-    if (secret->len == 0) {
+    if (secret->err) {
+        os_say("out of memory");
+    } else if (secret->len == 0) {
         os_say("there is no shared secret%s%s", path ? " in " : "", path ? path : "");
         os_hint("give the network's shared_secret with --secret-file or %s; 'sealwire ofp secret' makes a "
                 "new one",
@@ -84,6 +86,8 @@ const cli_command ofp_secret = {
                "every node.\n"
                "Never choose one by hand: a single handshake on the wire lets anyone test guesses.",
     .example = "sealwire ofp secret --secret-file secret",
-    .options = (const cli_option[]){ OFP_COMMON_OPTIONS, { 0 } },
+    .options = (const cli_option[]){ { "state-dir", "DIR", NULL },
+                                     { "secret-file", "FILE", "Write it to this new file" },
+                                     { 0 } },
     .run = run,
 };

@@ -2,6 +2,7 @@
 #include "cli/ofp/commands.h"
 #include "cli/ofp/settings.h"
 #include "core/utf8.h"
+#include "os/log.h"
 
 enum {
     DEFAULT_PORT = 9090,
@@ -119,9 +120,11 @@ static int run(const cli_call *call)
         .max_running = 16,
         .max_connections = 4096,
     };
-    int status = !settings.offers         ? CLI_FAILED
-                 : parse(call, &settings) ? ofp_parent_run(call, &settings)
-                                          : CLI_USAGE;
+    if (!settings.offers) {
+        os_say("out of memory");
+        return CLI_FAILED;
+    }
+    int status = parse(call, &settings) ? ofp_parent_run(call, &settings) : CLI_USAGE;
     free(settings.offers);
     return status;
 }
@@ -137,7 +140,7 @@ const cli_command ofp_serve = {
         "sealwire ofp serve --secret-file secret --listen 10.77.0.1:9090 --agent uptime=uptime --pinned-only",
     .options =
         (const cli_option[]){
-            OFP_COMMON_OPTIONS,
+            OFP_NETWORK_OPTIONS,
             { "listen", "ADDRESS", "Where to listen (default 127.0.0.1:9090)" },
             { "agent", "NAME=COMMAND", "Offer an agent; may be repeated" },
             { "describe", "NAME=TEXT", "Give an agent a description" },

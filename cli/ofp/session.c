@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cli/ofp/credentials.h"
+#include "cli/ofp/explain.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/tcp.h"

@@ -6,25 +6,34 @@
 #include "cli/output.h"
 #include "os/clock.h"
 
-enum { MAX_PAGE_SIZE = 100 };
+enum {
+    MAX_PAGE_SIZE = 100,
+    MAX_NAMES = 4 << 20 /* bytes of agents' ids and names on a page: every peer waits while it is written */
+};
 
-static json_t *json_peer(const sw_ofp_peer *peer)
+static json_t *json_peer(const sw_ofp_peer *peer, size_t *room)
 {
+    size_t needed = 0;
+    for (size_t i = 0; i < peer->agent_count; i++)
+        needed += peer->agents[i]->id.len + peer->agents[i]->name.len;
+    if (needed > *room)
+        return NULL;
+    *room -= needed;
     json_t *agents = json_array();
     for (size_t i = 0; i < peer->agent_count; i++) {
         const sw_ofp_agent *a = peer->agents[i];
-        json_array_append_new(
-            agents, json_pack("{ss% ss%}", "id", a->id.at, a->id.len, "name", a->name.at, a->name.len));
+        cli_json_append(&agents,
+                        json_pack("{ss% ss%}", "id", a->id.at, a->id.len, "name", a->name.at, a->name.len));
     }
-    sw_label since = ofp_format_time(os_wall_clock() - (os_now() - peer->connected_at_ns), "+00:00");
+    sw_label since = cli_format_date((os_wall_clock() - (os_now() - peer->connected_at_ns)) / SW_SECOND);
     // clang-format off
-    return json_pack("{ss ss% ss ss so ss si sb}",
+    return json_pack("{ss ss% ss ss so ss%+ si sb}",
         "node_id", peer->node_id,
         "node_name", peer->node_name.at, peer->node_name.len,
         "address", peer->address,
         "state", peer->connected ? "Connected" : "Disconnected",
         "agents", agents,
-        "connected_at", since.text,
+        "connected_at", since.text, strcspn(since.text, "Z"), "+00:00", /* as the daemon spells it here */
         "protocol_version", 1,
         "confirmed", peer->confirmed);
     // clang-format on
@@ -73,7 +82,7 @@ static json_t *json_pins(const sw_ofp_node *node)
     json_t *items = json_array();
     size_t count = 0;
     for (const sw_ofp_pin *pin; (pin = sw_ofp_node_pin(node, count)); count++)
-        json_array_append_new(items, ofp_json_pin(pin->node_id, pin->key));
+        cli_json_append(&items, ofp_json_pin(pin->node_id, pin->key));
     return json_page(items, count, 0, json_null());
 }
 
@@ -92,8 +101,9 @@ static json_t *json_peers(const sw_ofp_node *node, uint64_t offset, uint64_t lim
 {
     json_t *items = json_array();
     size_t total = ofp_take_census(node).known;
-    for (uint64_t i = offset; i < total && i < offset + limit; i++)
-        json_array_append_new(items, json_peer(sw_ofp_node_peer(node, (size_t)i)));
+    size_t room = MAX_NAMES;
+    for (uint64_t i = offset; items && i < total && i < offset + limit; i++)
+        cli_json_append(&items, json_peer(sw_ofp_node_peer(node, (size_t)i), &room));
     return json_page(items, total, offset, json_integer((json_int_t)limit));
 }
 
@@ -120,6 +130,7 @@ static bool take_prefix(sw_text *text, const char *prefix)
     return found;
 }
 
+/* With no `value` the server answers 503. */
 static int respond(sw_buffer *body, int status, json_t *value)
 {
     cli_add_json(body, value, JSON_COMPACT | JSON_ENSURE_ASCII);
@@ -145,7 +156,7 @@ static int write_page(void *worker, sw_text query, sw_buffer *body)
         return respond(body, HTTP_BADREQUEST,
                        json_pack("{ss}", "error", "offset and limit are whole numbers"));
     if (take_prefix(&path, "peers/") && (peer = find_peer(w->node, path)))
-        return respond(body, HTTP_OK, json_peer(peer));
+        return respond(body, HTTP_OK, json_peer(peer, &(size_t){ MAX_NAMES }));
     return respond(body, HTTP_NOTFOUND, json_pack("{ss}", "error", "not found"));
 }
 

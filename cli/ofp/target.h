@@ -1,4 +1,4 @@
-/* A peer as the user names it, and the words for why a link to one ended. */
+/* A peer as the user names it. */
 #pragma once
 
 #include <sealwire/ofp.h>
@@ -16,6 +16,3 @@ bool ofp_target_parse(const cli_call *call, const char *text, ofp_target *target
 bool ofp_dialect_parse(const cli_call *call, sw_text name, sw_ofp_dialect *dialect);
 
 sw_status ofp_target_dial(const ofp_target *target, sw_ofp_node *node, sw_ofp_link **link);
-
-/* Logs an SW_OFP_CLOSED or SW_OFP_ERROR event, with its likely causes. */
-void ofp_explain(const char *address, const sw_ofp_event *event);

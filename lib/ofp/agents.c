@@ -110,19 +110,18 @@ const sw_ofp_agent *sw_ofp_agents_find(const sw_ofp_agents *agents, sw_text id_o
     return named ? named : other_case;
 }
 
-static bool holds(sw_text text, sw_text query)
+static bool holds(sw_text text, sw_text query, sw_buffer *lower)
 {
-    sw_buffer lower = { 0 };
-    sw_utf8_add_lowercase(&lower, text);
-    bool found = !lower.err && memmem(lower.data, lower.len, query.at, query.len);
-    sw_buffer_release(&lower);
-    return found;
+    sw_buffer_truncate(lower, 0);
+    sw_utf8_add_lowercase(lower, text);
+    return !lower->err && memmem(lower->data, lower->len, query.at, query.len);
 }
 
-bool sw_ofp_agent_matches(const sw_ofp_agent *agent, sw_text query)
+bool sw_ofp_agent_matches(const sw_ofp_agent *agent, sw_text query, sw_buffer *scratch)
 {
-    bool found = query.len == 0 || holds(agent->name, query) || holds(agent->description, query);
+    bool found =
+        query.len == 0 || holds(agent->name, query, scratch) || holds(agent->description, query, scratch);
     for (size_t i = 0; i < agent->tag_count && !found; i++)
-        found = holds(agent->tags[i], query);
+        found = holds(agent->tags[i], query, scratch);
     return found;
 }

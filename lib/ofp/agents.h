@@ -30,5 +30,6 @@ void sw_ofp_agents_release(sw_ofp_agents *agents);
 /* By id, or else by name, or else by id in another case. */
 const sw_ofp_agent *sw_ofp_agents_find(const sw_ofp_agents *agents, sw_text id_or_name);
 
-/* Whether its name, its description or a tag holds `query`, which is in lower case. */
-bool sw_ofp_agent_matches(const sw_ofp_agent *agent, sw_text query);
+/* Whether its name, its description or a tag holds `query`, which is in lower case. If memory runs out,
+ * `scratch` says so. */
+bool sw_ofp_agent_matches(const sw_ofp_agent *agent, sw_text query, sw_buffer *scratch);

@@ -200,6 +200,8 @@ sw_status sw_ofp_decode(sw_ofp_message *message, char *json, size_t len)
         return SW_ERR_MALFORMED;
     for (sw_json_enter(&d.json); sw_json_next(&d.json, &key);)
         read_member(&d, index_of(key, sw_ofp_key_names, OFP_KEYS));
+    if (d.json.err == SW_ERR_NO_MEMORY)
+        d.err = SW_ERR_NO_MEMORY;
     if (d.err == SW_OK && (d.json.err != SW_OK || !sw_json_at_end(&d.json) || !take_message(&d, message)))
         d.err = SW_ERR_MALFORMED;
     sw_ofp_agents_release(&d.list);

@@ -54,7 +54,7 @@ static size_t agents_that_fit(const sw_ofp_message *hello, const sw_ofp_agents *
     for (; count < sw_ofp_agents_count(agents); count++) {
         sw_buffer_add(&trial, ",", count > 0);
         sw_ofp_encode_agent(&trial, sw_ofp_agents_all(agents)[count]);
-        if (trial.len > SW_OFP_MAX_HELLO)
+        if (trial.err || trial.len > SW_OFP_MAX_HELLO)
             break;
     }
     sw_buffer_release(&trial);
@@ -306,6 +306,8 @@ const sw_ofp_event *sw_ofp_take_hello(sw_ofp_link *link, uint64_t now)
     }
     check c = { link, hello->strings, .id = "" };
     sw_ofp_reason reason = judge(&c, now);
+    if (c.auth.err) /* no check could pass, and the peer is not to blame */
+        reason = SW_OFP_FULL;
     sw_buffer_release(&c.auth);
     sw_wipe(link->ephemeral, sizeof link->ephemeral);
     if (reason && !link->dialled)

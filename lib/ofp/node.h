@@ -17,7 +17,7 @@ typedef struct {
 typedef struct {
     sw_ofp_peer visible;
     size_t links, confirmed_links, parting_links;
-    sw_buffer name, address;
+    sw_buffer description; /* holds the visible address and name */
     sw_ofp_agents agents;
     sw_ofp_window window;
 } sw_ofp_entry;

@@ -15,8 +15,7 @@ static void empty(sw_ofp_node *node, sw_ofp_entry *entry)
 {
     node->registry_bytes -= entry->agents.bytes;
     sw_ofp_agents_release(&entry->agents);
-    sw_buffer_release(&entry->name);
-    sw_buffer_release(&entry->address);
+    sw_buffer_release(&entry->description);
 }
 
 static bool forget_oldest(sw_ofp_node *node)
@@ -41,16 +40,23 @@ static bool make_room(sw_ofp_node *node, size_t bytes, size_t entries)
     return true;
 }
 
-static void describe(sw_ofp_entry *entry, uint64_t now, const char *address, const sw_ofp_message *hello)
+/* If memory runs out it keeps the description that it had. */
+static bool describe(sw_ofp_entry *entry, uint64_t now, const char *address, const sw_ofp_message *hello)
 {
     sw_text name = sw_utf8_cut(hello->strings[OFP_NODE_NAME], SW_OFP_MAX_ID);
-    sw_buffer_release(&entry->name);
-    sw_buffer_release(&entry->address);
-    sw_buffer_add(&entry->name, name.at, name.len);
-    sw_buffer_printf(&entry->address, "%s", address);
-    entry->visible.node_name = sw_buffer_text(&entry->name);
-    entry->visible.address = sw_buffer_text(&entry->address).at;
+    sw_buffer text = { 0 };
+    sw_buffer_add(&text, address, strlen(address) + 1);
+    sw_buffer_add(&text, name.at, name.len);
+    if (text.err) {
+        sw_buffer_release(&text);
+        return false;
+    }
+    sw_buffer_release(&entry->description);
+    entry->description = text;
+    entry->visible.address = text.data;
+    entry->visible.node_name = sw_bytes(text.data + text.len - name.len, name.len);
     entry->visible.connected_at_ns = now;
+    return true;
 }
 
 sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *id, const char *address,
@@ -64,8 +70,11 @@ sw_ofp_entry *sw_ofp_registry_join(sw_ofp_node *node, uint64_t now, const char *
     if (!entry && !(entry = sw_ofp_directory_add(&node->registry, id, sizeof *entry)))
         return NULL;
     /* An inbound link has only a source port to tell, so it does not displace an address in use. */
-    if (dialled || !entry->visible.connected)
-        describe(entry, now, address, hello);
+    if ((dialled || !entry->visible.connected) && !describe(entry, now, address, hello)) {
+        if (!entry->visible.address)
+            sw_ofp_directory_remove(&node->registry, id);
+        return NULL;
+    }
     sw_text key = hello->strings[OFP_PUBLIC_KEY];
     memset(entry->visible.key, 0, sizeof entry->visible.key);
     if (key.at)
@@ -88,6 +97,18 @@ void sw_ofp_registry_recount(sw_ofp_entry *entry)
     entry->visible.confirmed = entry->confirmed_links > 0;
 }
 
+static bool replace_agents(sw_ofp_entry *entry, const sw_ofp_message *message)
+{
+    sw_ofp_agents fresh = { 0 };
+    bool whole = true;
+    for (size_t i = 0; i < message->agent_count && whole; i++)
+        whole = sw_ofp_agents_append(&fresh, message->agents[i]) == SW_OK;
+    sw_ofp_agents_release(whole ? &entry->agents : &fresh);
+    if (whole)
+        entry->agents = fresh;
+    return whole;
+}
+
 bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp_message *message)
 {
     size_t before = entry->agents.bytes;
@@ -97,9 +118,7 @@ bool sw_ofp_registry_update(sw_ofp_node *node, sw_ofp_entry *entry, const sw_ofp
     } else if (fits && message->kind == OFP_AGENT_SPAWNED) {
         fits = sw_ofp_agents_put(&entry->agents, message->agents[0]) == SW_OK;
     } else if (fits) {
-        sw_ofp_agents_release(&entry->agents);
-        for (size_t i = 0; i < message->agent_count && fits; i++)
-            fits = sw_ofp_agents_append(&entry->agents, message->agents[i]) == SW_OK;
+        fits = replace_agents(entry, message);
     }
     publish_agents(node, entry, before);
     return fits;

@@ -144,10 +144,10 @@ static void announce(sw_ofp_link *link, const sw_ofp_agent *agent)
 
 static void retract(sw_ofp_link *link, sw_text id)
 {
-    if (link->dialled && link->state == OFP_GREETING)
-        sw_ofp_agents_put(&link->withdrawn, &(sw_ofp_agent){ .id = id });
-    else
+    if (!link->dialled || link->state != OFP_GREETING)
         write_unasked(link, (sw_ofp_message){ .kind = OFP_AGENT_TERMINATED, .strings[OFP_AGENT_ID] = id });
+    else if (sw_ofp_agents_put(&link->withdrawn, &(sw_ofp_agent){ .id = id }) == SW_ERR_NO_MEMORY)
+        link->out.bytes.err = SW_ERR_NO_MEMORY; /* which closes it, as any news that is lost does */
 }
 
 void sw_ofp_catch_up(sw_ofp_link *link)

@@ -25,17 +25,19 @@ static const sw_ofp_event *refuse(sw_ofp_link *link, sw_ofp_reason reason, int32
 static const sw_ofp_event *discover(sw_ofp_link *link)
 {
     const sw_ofp_agents *agents = &link->node->agents;
-    sw_buffer query = { 0 }, found = { 0 };
+    sw_buffer query = { 0 }, found = { 0 }, scratch = { 0 };
     sw_utf8_add_lowercase(&query, link->message.strings[OFP_QUERY]);
     for (size_t i = 0; i < sw_ofp_agents_count(agents); i++)
-        if (sw_ofp_agent_matches(sw_ofp_agents_all(agents)[i], sw_buffer_text(&query)))
+        if (sw_ofp_agent_matches(sw_ofp_agents_all(agents)[i], sw_buffer_text(&query), &scratch))
             sw_buffer_add(&found, &sw_ofp_agents_all(agents)[i], sizeof(void *));
     sw_ofp_message result = { OFP_DISCOVER_RESULT, .agents = (const void *)found.data,
                               .agent_count = found.len / sizeof(void *) };
-    const sw_ofp_event *event =
-        query.err || found.err ? sw_ofp_close(link, SW_OFP_FULL, (sw_text){ 0 }) : answer(link, result);
+    const sw_ofp_event *event = query.err || found.err || scratch.err
+                                    ? sw_ofp_close(link, SW_OFP_FULL, (sw_text){ 0 })
+                                    : answer(link, result);
     sw_buffer_release(&query);
     sw_buffer_release(&found);
+    sw_buffer_release(&scratch);
     return event;
 }
 

@@ -1,7 +1,6 @@
 """One node under many peers at once, and one peer with many links."""
 
 import fcntl
-import json
 import os
 from contextlib import suppress
 
@@ -38,13 +37,12 @@ def test_a_lock_that_is_never_released_stops_nobody(node, peer):
 
 def test_a_page_that_is_too_large_costs_only_that_page(node, peer):
     link = peer.dial(node.serve())
-    for name in "ab":
-        news = wire.notification(
-            "agent_spawned", agent=wire.agent(name) | {"name": "é" * 6_000_000}
-        )
-        link.write(wire.frame(json.dumps(news, ensure_ascii=False).encode(), link.key))
-    link.ping()
-    assert fetch(node.host, node.http, "/api/peers").status == 503
+    for name, status in ("a", 200), ("b", 503):
+        agent = wire.agent(name) | {"name": "x" * (2 << 20)}
+        link.send(wire.notification("agent_spawned", agent=agent))
+        link.ping()
+        for path in "/api/peers", f"/api/peers/{peer.id}":
+            assert fetch(node.host, node.http, path).status == status
     assert node.status()["connected_peers"] == 1
 
 
