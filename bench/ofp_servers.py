@@ -8,11 +8,10 @@ from http.client import HTTPConnection, HTTPException
 from typing import ClassVar
 
 from adapters.base import find_program
+from librefang_home import API_PORT, PORT, configure
 from network import Host
 from process import Daemon, run
 
-PORT = 19090
-API_PORT = 14545
 SECRET = "example-secret"
 WITH_SECRET = ("env", f"SEALWIRE_OFP_SECRET={SECRET}")
 
@@ -55,38 +54,9 @@ class Librefang(Server):
     )
     default_program = "librefang"
 
-    CONFIG = f"""\
-config_version = 2
-api_listen = "127.0.0.1:{API_PORT}"
-network_enabled = true
-[network]
-shared_secret = "{SECRET}"
-listen_addresses = ["127.0.0.1:{PORT}"]
-bootstrap_peers = []
-[default_model]
-provider = "none"
-[memory]
-fts_only = true
-[registry]
-auto_sync = false
-[telemetry]
-enabled = false
-"""
-
     def spawn(self, host: Host) -> Daemon:
-        home = host.file("home")
-        (home / "bin").mkdir(parents=True)
-        (home / "config.toml").write_text(self.CONFIG)
-        environment = (
-            f"PATH={home / 'bin'}",  # With Python in reach, it takes many seconds to start.
-            f"HOME={home}",
-            f"LIBREFANG_HOME={home}",
-            "LIBREFANG_REGISTRY_OFFLINE=1",
-            "LIBREFANG_DASHBOARD_EMBEDDED_ONLY=1",
-            "LIBREFANG_VAULT_NO_KEYRING=1",
-            "EVERYAPI_CLI_PATH=/nonexistent",
-        )
-        return host.spawn("env", "-i", *environment, self.program, "start", "--foreground")
+        environment = configure(host.file("home"), SECRET, [])
+        return host.spawn(*environment, self.program, "start", "--foreground")
 
 
 def _is_online(host: Host) -> bool:

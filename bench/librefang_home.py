@@ -1,0 +1,1 @@
+../tests/interop/librefang_home.py
