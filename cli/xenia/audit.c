@@ -1,6 +1,5 @@
 #include <errno.h>
 #include <inttypes.h>
-#include <time.h>
 
 #include "cli/output.h"
 #include "cli/xenia/commands.h"
@@ -22,46 +21,56 @@ typedef struct {
     json_t *requests, *notes;
 } receipt;
 
-static bool take_note(receipt *r, sw_text note)
+/* Each of these three returns NULL, or what is wrong. */
+
+static const char damaged[] = "this line is damaged", no_memory[] = "out of memory";
+
+static const char *take_note(receipt *r, sw_text note)
 {
+    if (json_array_size(r->notes) == XENIA_MAX_NOTES)
+        return "no session writes this many notes";
+    if (note.len >= XENIA_NOTE_TEXT)
+        return "no session writes a note this long";
     sw_buffer escaped = { 0 };
     cli_add_escaped(&escaped, note, "");
-    bool taken = json_array_append_new(r->notes, json_string(sw_buffer_text(&escaped).at)) == 0;
+    cli_json_append(&r->notes, escaped.err ? NULL : json_string(sw_buffer_text(&escaped).at));
     sw_buffer_release(&escaped);
-    return taken;
+    return r->notes ? NULL : no_memory;
 }
 
-/* A record is decoded over its own hex. */
-static bool take_line(receipt *r, sw_text line, unsigned number)
+/* It is decoded over its own hex. */
+static const char *take_record(receipt *r, sw_text type, sw_text hex, unsigned number)
+{
+    sw_xenia_record record = { .plaintext = { hex.at, hex.len / 2 } };
+    if (!sw_hex_decode(&record.type, 1, type) || !sw_hex_decode((uint8_t *)hex.at, record.plaintext.len, hex))
+        return damaged;
+    if (r->records.len / sizeof record == SW_XENIA_MAX_RECORDS)
+        return "no session writes this many records";
+    sw_buffer_add(&r->records, &record, sizeof record);
+    sw_buffer_add(&r->lines, &number, sizeof number);
+    return r->records.err || r->lines.err ? no_memory : NULL;
+}
+
+static const char *take_line(receipt *r, sw_text line, unsigned number)
 {
     sw_text word = sw_text_split(&line, ' '), value = sw_text_trim(line);
-    sw_xenia_record record = { .plaintext = { value.at, value.len / 2 } };
     unsigned role = sw_text_is(word, "host")         ? SW_XENIA_HOST
                     : sw_text_is(word, "technician") ? SW_XENIA_TECHNICIAN
                                                      : 0;
     if (word.len == 0)
-        return true;
-    if (sw_text_is(word, "note"))
-        return take_note(r, value);
-    if (role) {
-        bool first = !(r->keys_seen & role);
-        r->keys_seen |= role;
-        return first && sw_hex_decode(role == SW_XENIA_HOST ? r->options.host_key : r->options.technician_key,
-                                      SW_XENIA_KEY_SIZE, value);
-    }
-    return sw_hex_decode(&record.type, 1, word) &&
-           sw_hex_decode((uint8_t *)value.at, record.plaintext.len, value) &&
-           sw_buffer_try_add(&r->records, &record, sizeof record) &&
-           sw_buffer_try_add(&r->lines, &number, sizeof number);
+        return NULL;
+    if (!role)
+        return sw_text_is(word, "note") ? take_note(r, value) : take_record(r, word, value, number);
+    if (r->keys_seen & role)
+        return "that key was already given";
+    r->keys_seen |= role;
+    uint8_t *key = role == SW_XENIA_HOST ? r->options.host_key : r->options.technician_key;
+    return sw_hex_decode(key, SW_XENIA_KEY_SIZE, value) ? NULL : damaged;
 }
 
 static json_t *json_time(uint64_t unix_secs)
 {
-    char text[64] = "never";
-    struct tm parts;
-    if (unix_secs < UINT64_C(1) << 37 && gmtime_r(&(time_t){ (time_t)unix_secs }, &parts))
-        strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", &parts);
-    return json_string(text);
+    return json_string(unix_secs < UINT64_C(1) << 37 ? cli_format_date(unix_secs).text : "never");
 }
 
 static void take_ceremony(void *context, const sw_xenia_ceremony *c)
@@ -71,7 +80,7 @@ static void take_ceremony(void *context, const sw_xenia_ceremony *c)
     xenia_read_request(c->request, &name, &why);
     snprintf(id.text, sizeof id.text, "%" PRIu64, c->request->id);
     // clang-format off
-    json_array_append_new(((receipt *)context)->requests, json_pack("{ss ss ss ss so ss sb ss? so?}",
+    cli_json_append(&((receipt *)context)->requests, json_pack("{ss ss ss ss so ss sb ss? so}",
         "id", id.text,
         "name", name.text,
         "reason", why.text,
@@ -80,15 +89,18 @@ static void take_ceremony(void *context, const sw_xenia_ceremony *c)
         "verdict", !c->response ? "unanswered" : c->response->approved ? "approved" : "denied",
         "bound", c->bound,
         "revoked_by", !c->revocation ? NULL : c->revoked_by == SW_XENIA_HOST ? "host" : "technician",
-        "revoked_at", c->revocation ? json_time(c->revocation->time) : NULL));
+        "revoked_at", c->revocation ? json_time(c->revocation->time) : json_null()));
     // clang-format on
 }
 
 static bool check(receipt *r, const char *path, sw_text body)
 {
     for (unsigned number = 2; body.at; number++) {
-        if (!take_line(r, sw_text_trim(sw_text_split(&body, '\n')), number)) {
-            os_say("%s:%u: this line is damaged", path, number);
+        const char *fault = take_line(r, sw_text_trim(sw_text_split(&body, '\n')), number);
+        if (fault) {
+            os_say("%s:%u: %s", path, number, fault);
+            if (fault == damaged)
+                os_hint("mail may have wrapped or altered it: ask for the file as an attachment");
             return false;
         }
     }
@@ -98,6 +110,8 @@ static bool check(receipt *r, const char *path, sw_text body)
         return false;
     }
     sw_status status = sw_xenia_audit((const void *)r->records.data, count, &r->options);
+    if (status == SW_OK && !r->requests)
+        status = SW_ERR_NO_MEMORY;
     if (r->options.fault)
         os_say("%s:%u: this record does not hold: %s", path,
                ((const unsigned *)(const void *)r->lines.data)[r->options.bad_record], r->options.fault);
@@ -192,7 +206,7 @@ const cli_command xenia_audit = {
     .example = "sealwire xenia audit ~/.local/state/sealwire/xenia/20261221T150000Z-0a1b2c3d.receipt",
     .options =
         (const cli_option[]){
-            XENIA_STATE_OPTION,
+            XENIA_UNUSED_STATE_OPTION,
             { "host-key", "KEY", "Fail unless the host's key is this one" },
             { "technician-key", "KEY", "Fail unless the technician's key is this one" },
             { "json", NULL, "Print JSON" },

@@ -1,5 +1,6 @@
 #include "cli/xenia/code.h"
 
+#include "core/utf8.h"
 #include "crypto/random.h"
 
 enum { LENGTH = sizeof(xenia_code), GROUP = 4 };
@@ -38,14 +39,23 @@ sw_label xenia_code_format(const xenia_code *code)
     return label;
 }
 
+/* Also what mail and chat put around a code, or make of its dashes. */
+static bool is_filler(uint32_t c)
+{
+    enum { NO_BREAK_SPACE = 0xa0, SOFT_HYPHEN = 0xad, MINUS = 0x2212, BYTE_ORDER_MARK = 0xfeff };
+    return (c && c < 0x80 && strchr("- \t\r\n.\"'`", (int)c)) || c == NO_BREAK_SPACE || c == SOFT_HYPHEN ||
+           (c >= 0x2000 && c <= 0x206f) /* General Punctuation */ || c == MINUS || c == BYTE_ORDER_MARK;
+}
+
 const char *xenia_code_parse(sw_text text, xenia_code *code)
 {
     size_t count = 0;
     unsigned check = 0;
-    for (size_t i = 0; i < text.len; i++) {
-        int c = text.at[i] >= 'A' && text.at[i] <= 'Z' ? text.at[i] | 0x20 : text.at[i];
-        if (c == '-' || c == ' ' || c == '\t' || c == '\r' || c == '\n')
+    while (text.len) {
+        uint32_t typed = sw_utf8_take(&text);
+        if (is_filler(typed))
             continue;
+        int c = typed >= 0x80 ? 0 : typed >= 'A' && typed <= 'Z' ? (int)typed | 0x20 : (int)typed;
         const char *found = c ? strchr(alphabet, c == 'o' ? '0' : c == 'i' || c == 'l' ? '1' : c) : NULL;
         if (!found)
             return "it has a character that no code has";

@@ -9,4 +9,5 @@ extern const cli_command xenia_host, xenia_connect, xenia_relay, xenia_audit, xe
 
 // clang-format off
 #define XENIA_STATE_OPTION { "state-dir", "DIR", "Where the identity and the receipts are kept" }
+#define XENIA_UNUSED_STATE_OPTION { "state-dir", "DIR", NULL }
 // clang-format on

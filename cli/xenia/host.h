@@ -3,6 +3,8 @@
 #pragma once
 
 #include "cli/service.h"
+#include "cli/xenia/allow_list.h"
+#include "cli/xenia/line.h"
 #include "cli/xenia/shell.h"
 #include "cli/xenia/transfer.h"
 

@@ -66,48 +66,6 @@ bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_X
            !cli_usage_error(call, "--%s takes the 64 hex digits that 'sealwire xenia id' prints", option);
 }
 
-/* Returns 1 for an entry, 0 for a blank line or a comment, and -1 for anything else. */
-static int read_entry(sw_text line, uint8_t key[SW_XENIA_KEY_SIZE], sw_text *name)
-{
-    enum { DIGITS = 2 * SW_XENIA_KEY_SIZE };
-    line = sw_text_trim(line);
-    if (line.len == 0 || line.at[0] == '#')
-        return 0;
-    if (line.len < DIGITS || !sw_hex_decode(key, SW_XENIA_KEY_SIZE, (sw_text){ line.at, DIGITS }))
-        return -1;
-    *name = sw_text_trim((sw_text){ line.at + DIGITS, line.len - DIGITS });
-    return name->len && name->at == line.at + DIGITS ? -1 : 1;
-}
-
-bool xenia_allow_list_load(const char *path, sw_buffer *list)
-{
-    int err = cli_read_text(path, list), kind = 0;
-    unsigned line = 0, entries = 0;
-    uint8_t key[SW_XENIA_KEY_SIZE];
-    for (sw_text rest = sw_buffer_text(list); !err && rest.at && kind >= 0; line++)
-        entries += (kind = read_entry(sw_text_split(&rest, '\n'), key, &(sw_text){ 0 })) > 0;
-    if (kind >= 0 && entries)
-        return true;
-    if (err == -ENOENT)
-        os_say("the allow-list %s does not exist", path);
-    else if (kind < 0)
-        os_say("%s:%u: this line does not start with a key", path, line);
-    else if (!err)
-        os_say("the allow-list %s is empty, so nobody could connect", path);
-    os_hint("give each technician a line: what 'sealwire xenia id' prints for them, a space, and their name");
-    return false;
-}
-
-bool xenia_allow_list_find(const sw_buffer *list, const uint8_t key[SW_XENIA_KEY_SIZE], sw_text *name)
-{
-    uint8_t listed[SW_XENIA_KEY_SIZE];
-    for (sw_text rest = sw_buffer_text(list); rest.at;)
-        if (read_entry(sw_text_split(&rest, '\n'), listed, name) > 0 &&
-            memcmp(listed, key, sizeof listed) == 0)
-            return true;
-    return false;
-}
-
 static int run(const cli_call *call)
 {
     xenia_identity identity;

@@ -1,4 +1,4 @@
-/* This side's signing key, and the keys of others. */
+/* This side's signing key, and keys as text. */
 #pragma once
 
 #include <sealwire/xenia.h>
@@ -17,7 +17,3 @@ sw_label xenia_format_key(const uint8_t key[SW_XENIA_KEY_SIZE]);
 
 /* Sets `given` to whether the option is there. False after a usage error. */
 bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_XENIA_KEY_SIZE], bool *given);
-
-/* An allow-list has a key on each line, then perhaps a name. False after saying what is wrong with it. */
-bool xenia_allow_list_load(const char *path, sw_buffer *list);
-bool xenia_allow_list_find(const sw_buffer *list, const uint8_t key[SW_XENIA_KEY_SIZE], sw_text *name);

@@ -4,13 +4,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "cli/xenia/words.h"
 #include "crypto/random.h"
-#include "crypto/sha256.h"
 #include "os/clock.h"
 #include "os/log.h"
-
-enum { MAX_NOTES = 4096 };
 
 const cli_state_format xenia_receipt_format = { "sealwire-xenia-receipt", 1 };
 
@@ -45,10 +41,12 @@ void xenia_receipt_begin(xenia_receipt *receipt, const xenia_identity *identity,
                          const uint8_t peer_key[SW_XENIA_KEY_SIZE])
 {
     bool host = role == SW_XENIA_HOST;
-    *receipt = (xenia_receipt){ .path = fresh_path(identity) };
+    *receipt = (xenia_receipt){ .path = fresh_path(identity), .keys.size = sizeof receipt->keys };
+    memcpy(receipt->keys.host_key, host ? identity->key : peer_key, SW_XENIA_KEY_SIZE);
+    memcpy(receipt->keys.technician_key, host ? peer_key : identity->key, SW_XENIA_KEY_SIZE);
     sw_buffer_printf(&receipt->body, "host %s\ntechnician %s\n",
-                     xenia_format_key(host ? identity->key : peer_key).text,
-                     xenia_format_key(host ? peer_key : identity->key).text);
+                     xenia_format_key(receipt->keys.host_key).text,
+                     xenia_format_key(receipt->keys.technician_key).text);
 }
 
 static bool has_room(size_t *count, size_t max)
@@ -58,45 +56,57 @@ static bool has_room(size_t *count, size_t max)
     return (*count)++ < max;
 }
 
+/* What an answer is checked against. */
 typedef struct {
     uint64_t id;
-    char digest[sizeof XENIA_DIGEST_PREFIX + 2 * (size_t)SW_SHA256_SIZE];
-    bool answered;
-} request;
+    uint8_t type;
+    sw_buffer plaintext;
+} precedent;
 
 static bool remember(xenia_receipt *receipt, const sw_xenia_message *message)
 {
-    request new = { message->id, XENIA_DIGEST_PREFIX, false };
-    uint8_t digest[SW_SHA256_SIZE];
-    sw_sha256(digest, message->record.at, message->record.len);
-    sw_hex_encode(new.digest + strlen(new.digest), digest, sizeof digest);
-    return sw_buffer_try_add(&receipt->requests, &new, sizeof new);
+    precedent new = { message->id, message->type, { 0 } };
+    bool kept = sw_buffer_try_add(&new.plaintext, message->record.at, message->record.len) &&
+                sw_buffer_try_add(&receipt->precedents, &new, sizeof new);
+    if (!kept)
+        sw_buffer_release(&new.plaintext);
+    return kept;
 }
 
-/* One record that an audit refuses would spoil the whole receipt, which its signer might well want. */
-static bool fits(const xenia_receipt *receipt, const sw_xenia_message *message)
+static void note_binding(void *unbound, const sw_xenia_ceremony *ceremony)
 {
-    request *all = (void *)receipt->requests.data;
-    for (size_t i = 0; i < receipt->requests.len / sizeof *all; i++) {
-        if (all[i].id != message->id)
-            continue;
-        size_t len = strlen(all[i].digest);
-        bool repeated = message->type == SW_XENIA_RESPONSE && all[i].answered;
-        all[i].answered |= message->type == SW_XENIA_RESPONSE;
-        if (message->bind) /* it is ours, and the library wrote the digest */
-            return true;
-        return !repeated && message->data.len >= len && memcmp(message->data.at, all[i].digest, len) == 0 &&
-               !memchr(message->data.at, '\0', message->data.len);
-    }
-    return false;
+    *(bool *)unbound = ceremony->response && !ceremony->bound;
+}
+
+/* One record that an audit refuses would spoil the whole receipt, which its signer might well want. So each
+ * is first audited beside the request and the response that have its id. */
+static sw_status audit_ahead(xenia_receipt *receipt, const sw_xenia_message *message)
+{
+    const precedent *all = (void *)receipt->precedents.data;
+    sw_xenia_record records[3];
+    size_t count = 0;
+    bool unbound = false;
+    for (size_t i = 0; i < receipt->precedents.len / sizeof *all && count + 1 < SW_COUNT(records); i++)
+        if (all[i].id == message->id)
+            records[count++] = (sw_xenia_record){ all[i].type, sw_buffer_text(&all[i].plaintext) };
+    records[count++] = (sw_xenia_record){ message->type, message->record };
+    sw_xenia_audit_options options = receipt->keys;
+    options.report = note_binding;
+    options.context = &unbound;
+    sw_status status = sw_xenia_audit(records, count, &options);
+    return unbound ? SW_ERR_AUTH : status;
 }
 
 bool xenia_receipt_add(xenia_receipt *receipt, const sw_xenia_message *message)
 {
     if (!has_room(&receipt->records, SW_XENIA_MAX_RECORDS))
         return false;
-    if (message->type == SW_XENIA_REQUEST ? !remember(receipt, message) : !fits(receipt, message)) {
-        os_say("a consent message is refused: the receipt could not tie it to its request");
+    sw_status status = audit_ahead(receipt, message);
+    if (status == SW_OK && message->type != SW_XENIA_REVOCATION && !remember(receipt, message))
+        status = SW_ERR_NO_MEMORY;
+    if (status != SW_OK) {
+        os_say("a consent message is refused: %s",
+               status == SW_ERR_AUTH ? "the receipt could not tie it to its request" : sw_strerror(status));
         return false;
     }
     sw_buffer_printf(&receipt->body, "%02x ", message->type);
@@ -109,13 +119,13 @@ bool xenia_receipt_add(xenia_receipt *receipt, const sw_xenia_message *message)
 
 bool xenia_receipt_note(xenia_receipt *receipt, const char *format, ...)
 {
-    char note[512];
+    char note[XENIA_NOTE_TEXT];
     va_list args;
     va_start(args, format);
     vsnprintf(note, sizeof note, format, args);
     va_end(args);
     os_say("%s", note);
-    if (!has_room(&receipt->notes, MAX_NOTES))
+    if (!has_room(&receipt->notes, XENIA_MAX_NOTES))
         return false;
     sw_buffer_printf(&receipt->body, "note %s\n", note);
     return save(receipt);
@@ -126,6 +136,9 @@ void xenia_receipt_end(xenia_receipt *receipt)
     if (receipt->records && access(receipt->path.text, F_OK) == 0)
         os_say("the receipt is %s", receipt->path.text);
     sw_buffer_release(&receipt->body);
-    sw_buffer_release(&receipt->requests);
+    precedent *all = (void *)receipt->precedents.data;
+    for (size_t i = 0; i < receipt->precedents.len / sizeof *all; i++)
+        sw_buffer_release(&all[i].plaintext);
+    sw_buffer_release(&receipt->precedents);
     receipt->records = 0;
 }

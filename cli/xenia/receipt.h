@@ -3,10 +3,13 @@
 
 #include "cli/xenia/identity.h"
 
+enum { XENIA_MAX_NOTES = 4096, XENIA_NOTE_TEXT = 512 };
+
 /* Start from { 0 }. */
 typedef struct {
     os_path path;
-    sw_buffer body, requests;
+    sw_xenia_audit_options keys;
+    sw_buffer body, precedents;
     size_t records, notes;
 } xenia_receipt;
 

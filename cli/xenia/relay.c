@@ -141,7 +141,7 @@ const cli_command xenia_relay = {
             { "max-wait", "SECONDS", "How long a host may wait for its technician (default 900)" },
             { "idle-timeout", "SECONDS", "How long a session may be silent (default 120)" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
-            XENIA_STATE_OPTION,
+            XENIA_UNUSED_STATE_OPTION,
             { 0 },
         },
     .run = run,

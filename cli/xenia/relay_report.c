@@ -26,12 +26,6 @@ void relay_report_drop(relay *r, const sw_endpoint *remote, relay_reason reason)
         os_warn("dropped %s: %s", sw_endpoint_format(remote).text, reasons[reason].explanation);
 }
 
-static void add(sw_buffer *out, const char *name, const char *help, uint64_t value)
-{
-    os_metric_family(out, name, help);
-    os_metric_sample(out, name, NULL, value);
-}
-
 static void add_stages(sw_buffer *out, const relay *r)
 {
     static const char name[] = "xenia_relay_connections";
@@ -54,10 +48,11 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     const relay *r = context;
     (void)target;
     add_stages(out, r);
-    add(out, "xenia_relay_max_connections", "how many connections may be open", r->max_connections);
-    add(out, "xenia_relay_accepted_total", "connections that arrived", r->accepted);
-    add(out, "xenia_relay_sessions_total", "hosts joined to a technician", r->sessions);
-    add(out, "xenia_relay_bytes_total", "bytes passed on, either way", r->bytes);
+    os_metric_single(out, "xenia_relay_max_connections", "how many connections may be open",
+                     r->max_connections);
+    os_metric_single(out, "xenia_relay_accepted_total", "connections that arrived", r->accepted);
+    os_metric_single(out, "xenia_relay_sessions_total", "hosts joined to a technician", r->sessions);
+    os_metric_single(out, "xenia_relay_bytes_total", "bytes passed on, either way", r->bytes);
     add_drops(out, r);
     return 200;
 }

@@ -54,13 +54,17 @@ void xenia_visit_ask(xenia_visit *v, sw_xenia_scope scope)
     sw_buffer reason = { 0 };
     sw_buffer_printf(&reason, "%.*s\n%s", (int)strcspn(v->name, "\n"), v->name, v->reason);
     lose_access(v, "another scope was asked for");
-    if (sign(v, &(sw_xenia_message){ .type = SW_XENIA_REQUEST,
-                                     .id = ++v->request_id,
-                                     .scope = scope,
-                                     .time = os_wall_clock() / SW_SECOND + v->secs,
-                                     .data = sw_buffer_text(&reason) }))
+    if (reason.err) {
+        os_say("out of memory");
+        xenia_visit_stop(v, CLI_FAILED);
+    } else if (sign(v, &(sw_xenia_message){ .type = SW_XENIA_REQUEST,
+                                            .id = ++v->request_id,
+                                            .scope = scope,
+                                            .time = os_wall_clock() / SW_SECOND + v->secs,
+                                            .data = sw_buffer_text(&reason) })) {
         os_say("asked for the scope %s for %s; waiting for the answer", xenia_scope_name(scope),
                cli_format_duration(v->secs).text);
+    }
     sw_buffer_release(&reason);
 }
 

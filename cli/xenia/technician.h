@@ -3,6 +3,7 @@
 
 #include "cli/service.h"
 #include "cli/xenia/filter.h"
+#include "cli/xenia/line.h"
 #include "cli/xenia/transfer.h"
 
 typedef struct {

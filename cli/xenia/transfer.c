@@ -227,11 +227,14 @@ static void take_end(xenia_transfer *t, const sw_xenia_message *message)
         return;
     }
     int err = fsync(t->fd) < 0 ? -errno : os_rename_new(t->directory, t->temporary, t->leaf);
+    if (!err && fsync(t->directory) < 0 && errno != EINVAL) { /* the sender may delete theirs on our word */
+        err = -errno;
+        unlinkat(t->directory, t->leaf, 0);
+    }
     if (err) {
         fail(t, explain(-err), true);
         return;
     }
-    fsync(t->directory);
     succeed(t, "received");
     xenia_channel_send(t->channel, XENIA_FILE_RESULT, NULL, 0);
 }

@@ -1,10 +1,9 @@
 #include "cli/xenia/words.h"
 
-#include <unistd.h>
+#include <stdio.h>
 
 #include "cli/output.h"
 #include "core/utf8.h"
-#include "os/file.h"
 
 static const struct {
     const char *name, *meaning;
@@ -51,7 +50,9 @@ xenia_shown xenia_show(sw_text text)
     cli_add_escaped(&escaped, (sw_text){ text.at, SW_MIN(text.len, sizeof shown.text) }, "");
     sw_text kept = sw_utf8_cut(sw_buffer_text(&escaped), sizeof shown.text - 8);
     snprintf(shown.text, sizeof shown.text, "%.*s%s", (int)kept.len, kept.at,
-             kept.len < escaped.len ? "..." : "");
+             escaped.err              ? "(out of memory)"
+             : kept.len < escaped.len ? "..."
+                                      : "");
     sw_buffer_release(&escaped);
     return shown;
 }
@@ -65,36 +66,9 @@ void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xeni
 
 xenia_shown xenia_read_answer(const sw_xenia_message *answer)
 {
-    static const char prefix[] = XENIA_DIGEST_PREFIX;
+    static const char prefix[] = "req-sha256:";
     sw_text reason = answer->data;
     if (reason.len >= strlen(prefix) && memcmp(reason.at, prefix, strlen(prefix)) == 0)
         sw_text_split(&reason, ' ');
     return xenia_show(reason);
-}
-
-static void echo(const char *text, size_t len)
-{
-    os_write_all(STDERR_FILENO, text, len);
-}
-
-bool xenia_line_take(xenia_line *line, char key)
-{
-    enum { CTRL_C = 3, DELETE = 0x7f };
-    if (key == '\r' || key == '\n' || key == CTRL_C) {
-        line->text[key == CTRL_C ? 0 : line->len] = '\0';
-        line->len = 0;
-        echo("\r\n", 2);
-        return true;
-    }
-    if (key == '\b' || key == DELETE) {
-        echo("\b \b", line->len ? 3 : 0);
-        while (line->len && (line->text[--line->len] & 0xc0) == 0x80)
-            continue;
-    } else if (line->len + 1 < sizeof line->text) {
-        /* A control character stays as one that can be seen, so that no key or report passes for plain text.
-         */
-        line->text[line->len] = (char)((uint8_t)key < ' ' ? '?' : key);
-        echo(&line->text[line->len++], 1);
-    }
-    return false;
 }

@@ -22,16 +22,5 @@ xenia_shown xenia_show(sw_text text);
 /* A request's reason is the technician's name, a newline, and why. */
 void xenia_read_request(const sw_xenia_message *request, xenia_shown *name, xenia_shown *why);
 
-#define XENIA_DIGEST_PREFIX "req-sha256:"
-
 /* The reason of a response or revocation, without the digest of its request. */
 xenia_shown xenia_read_answer(const sw_xenia_message *answer);
-
-/* A line that is being typed on a raw terminal. Start from { 0 }. */
-typedef struct {
-    char text[512];
-    size_t len;
-} xenia_line;
-
-/* Takes a key and echoes it. Returns true when the line is complete; Ctrl-C completes it empty. */
-bool xenia_line_take(xenia_line *line, char key);

@@ -67,7 +67,7 @@ def test_one_identity_on_both_sides_gives_receipts_that_hold(desk):
         assert "approved" in xenia("audit", receipt).stdout
 
 
-@pytest.mark.parametrize("reason", [b"", b"req-sha256:" + b"0" * 64])
+@pytest.mark.parametrize("reason", [b"a\0b", b"req-sha256:" + b"0" * 64])
 def test_a_peer_cannot_spoil_the_receipt(desk, reason):
     host = desk.host()
     peer = Peer(desk, host)
@@ -76,3 +76,12 @@ def test_a_peer_cannot_spoil_the_receipt(desk, reason):
     host.expect("could not tie it to its request")
     host.expect("the receipt is")
     assert "approved" in xenia("audit", host.home.receipt).stdout
+
+
+def test_a_revocation_needs_no_digest(desk):
+    host = desk.host()
+    peer = Peer(desk, host)
+    peer.obtain(host, "view")
+    peer.send(wire.REVOCATION, peer.sign(struct.pack("<QQ", 1, 0)))
+    host.expect("gave up their access")
+    assert "revoked: by the technician" in xenia("audit", host.home.receipt).stdout

@@ -51,6 +51,14 @@ TEST(case_spacing_and_look_alikes_do_not_matter)
     assert_memory_equal(&code, "0000121212120000005a", LENGTH);
 }
 
+TEST(what_mail_and_chat_do_to_a_code_does_not_matter)
+{
+    xenia_code code;
+    assert_null(xenia_code_parse(
+        sw_text_of("\ufeff\u201c0000\u20131212\u20111212\u00a00000\u200b-005a\u201d."), &code));
+    assert_memory_equal(&code, "0000121212120000005a", LENGTH);
+}
+
 TEST(other_lengths_and_characters_are_named)
 {
     static const char zeros[] = "000000000000000000000";
