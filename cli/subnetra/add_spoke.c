@@ -1,5 +1,6 @@
 /* The hub's config is edited as text, so that its layout and unknown keys stay as the operator wrote them. */
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/output.h"
@@ -16,7 +17,8 @@
 typedef struct {
     subnetra_config_file file;
     sw_buffer text, scratch; /* the file as UTF-8, and a copy for the JSON walker to decode strings in */
-    size_t peers_end;        /* just after the last peer */
+    bool has_list;           /* a hub that enrols need have no "peers" */
+    const char *gap; /* in `scratch`: after the last peer, or with no list after the last key's value */
     sw_text public_endpoint;
     subnetra_mesh mesh;
 } hub;
@@ -29,18 +31,20 @@ static void walk(hub *h)
     for (sw_json_enter(&json); sw_json_next(&json, &key);) {
         bool string = sw_json_peek(&json) == SW_JSON_STRING;
         if (sw_text_is(key, "peers")) {
-            for (sw_json_enter(&json); sw_json_next(&json, NULL);
-                 h->peers_end = (size_t)(json.pos - h->scratch.data))
+            h->has_list = true;
+            sw_json_enter(&json);
+            for (h->gap = json.pos; sw_json_next(&json, NULL); h->gap = json.pos)
                 sw_json_skip(&json);
         } else if (string && sw_text_is(key, "public_endpoint")) {
             h->public_endpoint = sw_json_scalar(&json);
         } else if (string && sw_text_is(key, "virtual_subnet")) {
-            sw_text subnet = sw_json_scalar(&json);
-            sw_subnetra_cidr_parse(subnet, &h->mesh.subnet);
+            sw_subnetra_cidr_parse(sw_json_scalar(&json), &h->mesh.subnet);
         } else {
             sw_json_skip(&json);
         }
+        h->gap = h->has_list ? h->gap : json.pos;
     }
+    h->scratch.err = json.err;
 }
 
 static bool read_hub(hub *h)
@@ -62,11 +66,12 @@ static bool read_hub(hub *h)
     };
     sw_text_decode((const uint8_t *)h->file.text.data, h->file.text.len, &h->text);
     sw_buffer_add(&h->scratch, h->text.data, h->text.len);
+    if (!h->text.err && !h->scratch.err)
+        walk(h);
     if (h->text.err || h->scratch.err) {
         os_say("out of memory");
         return false;
     }
-    walk(h);
     h->mesh.subnet = subnetra_network_of(h->mesh.subnet);
     return true;
 }
@@ -74,7 +79,7 @@ static bool read_hub(hub *h)
 /* Above all others where it can, since a rule may still name the id of a peer that was removed. */
 static uint16_t free_id(const sw_subnetra_config *config)
 {
-    static bool taken[UINT16_MAX + 1];
+    bool taken[UINT16_MAX + 1] = { false };
     uint16_t id = 0;
     taken[0] = taken[config->local_id] = true;
     for (size_t i = 0; i < config->peer_count; i++) {
@@ -127,15 +132,27 @@ static void splice(const hub *h, const subnetra_spoke *spoke, sw_buffer *out)
 {
     bool crlf = strstr(h->text.data, "\r\n") != NULL;
     sw_buffer entry = { 0 };
+    size_t gap = (size_t)(h->gap - h->scratch.data);
+    sw_buffer_printf(&entry, "%s",
+                     !h->has_list                 ? ",\n  \"peers\": ["
+                     : h->file.config->peer_count ? ","
+                                                  : "");
     subnetra_add_hub_entry(&entry, spoke);
-    sw_buffer_add(out, h->text.data, h->peers_end);
-    sw_buffer_add(out, ",", 1);
+    sw_buffer_printf(&entry, "%s", h->has_list ? "" : "\n  ]");
+    out->err = entry.err;
+    sw_buffer_add(out, h->text.data, gap);
     for (size_t i = 0; i < entry.len; i++) {
         sw_buffer_add(out, "\r", crlf && entry.data[i] == '\n');
         sw_buffer_add(out, &entry.data[i], 1);
     }
-    sw_buffer_add(out, h->text.data + h->peers_end, h->text.len - h->peers_end);
+    sw_buffer_add(out, h->text.data + gap, h->text.len - gap);
     sw_buffer_release(&entry);
+}
+
+static ino_t inode_of(const char *path)
+{
+    struct stat file;
+    return stat(path, &file) == 0 ? file.st_ino : 0;
 }
 
 /* The spoke's file comes first: it may already exist, and it is the easier to take back. */
@@ -144,12 +161,16 @@ static bool write_both(const hub *h, const subnetra_spoke *spoke, const char *hu
 {
     subnetra_config_file edited = { .path = h->file.path, .quiet = true };
     splice(h, spoke, &edited.text);
-    bool ok = subnetra_config_parse(&edited);
+    bool ok = !edited.text.err && subnetra_config_parse(&edited);
     if (!ok)
-        os_say("cannot add a spoke: %s", edited.message);
+        os_say("cannot add a spoke: %s", edited.text.err ? "out of memory" : edited.message);
     ok = ok && subnetra_create_spoke_config(spoke_path, &h->mesh, spoke);
+    ino_t before = inode_of(hub_path);
     int err = ok ? os_file_replace(hub_path, edited.text.data, edited.text.len) : 0;
-    if (err) {
+    if (err && inode_of(hub_path) != before) {
+        os_say("%s has the new spoke, but that may not outlast a power cut: %s", h->file.path,
+               strerror(-err));
+    } else if (err) {
         os_say("cannot update %s: %s", h->file.path, strerror(-err));
         unlink(spoke_path);
     }

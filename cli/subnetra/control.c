@@ -8,7 +8,8 @@ static void edit_policy(subnetra_daemon *d, const subnetra_request *request)
     if (subnetra_table_edit(&d->table, request))
         subnetra_order_worker(d, ORDER_RULES, d->table.rules.data, d->table.rules.len, NULL, NULL);
     else
-        os_warn("the policy is full at %d rules; one more was ignored", SW_SUBNETRA_MAX_RULES);
+        os_warn("the policy is full: it holds %d rules, memory allowing; a change was ignored",
+                SW_SUBNETRA_MAX_RULES);
 }
 
 static void save(const subnetra_daemon *d, sw_buffer *reply)

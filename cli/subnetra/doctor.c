@@ -31,9 +31,9 @@ void doctor_find(doctor *d, const char *check, doctor_verdict verdict, const cha
     va_start(args, format);
     vsnprintf(message, sizeof message, format, args);
     va_end(args);
-    json_array_append_new(d->findings,
-                          json_pack("{ss ss so so?}", "check", check, "verdict", verdicts[verdict], "message",
-                                    json_printable(message), "remedy", json_printable(remedy)));
+    cli_json_append(&d->findings,
+                    json_pack("{ss ss so so?}", "check", check, "verdict", verdicts[verdict], "message",
+                              json_printable(message), "remedy", json_printable(remedy)));
 }
 
 static const char *string_of(const json_t *object, const char *key)
@@ -90,7 +90,7 @@ static void check_config(doctor *d, subnetra_config_file *file)
 
 static int print_findings(const doctor *d)
 {
-    sw_buffer out = { 0 };
+    sw_buffer out = { .err = d->findings ? SW_OK : SW_ERR_NO_MEMORY };
     for (size_t i = 0; i < json_array_size(d->findings); i++) {
         const json_t *finding = json_array_get(d->findings, i);
         sw_buffer_printf(&out, "%-5s %s: %s\n", string_of(finding, "verdict"), string_of(finding, "check"),

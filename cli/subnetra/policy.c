@@ -58,6 +58,8 @@ static int compose(const cli_call *call, sw_buffer *line, subnetra_request *requ
         if (!value)
             continue;
         sw_buffer_printf(line, " --%s %s", option->name, value);
+        if (line->err)
+            break;
         if (line->len > SUBNETRA_MAX_REQUEST / 2 || strchr(value, ' ') ||
             subnetra_request_parse((sw_text){ line->data, line->len }, request))
             return cli_usage_error(
@@ -73,8 +75,10 @@ static int edit(const cli_call *call)
     subnetra_request request = { 0 };
     int status = compose(call, &line, &request);
     if (status == CLI_OK) {
-        sw_buffer_printf(&lines, "policy show\n%s\npolicy show", line.data);
-        if (lines.err || !subnetra_ask(lines.data, tables, 2))
+        sw_buffer_printf(&lines, "policy show\n%s\npolicy show", sw_buffer_text(&line).at);
+        if (line.err || lines.err)
+            os_say("out of memory");
+        if (line.err || lines.err || !subnetra_ask(lines.data, tables, 2))
             status = CLI_FAILED;
         else
             status = (request.verb == SUBNETRA_POLICY_ADD ? confirm_add : confirm_del)(&request, tables);
@@ -91,10 +95,10 @@ static json_t *json_rules(const sw_buffer *table)
     json_t *rules = json_array();
     sw_subnetra_rule rule;
     for (sw_text lines = { table->data, table->len }; subnetra_next_rule(&lines, &rule);)
-        json_array_append_new(rules, json_pack("{ss ss ss so}", "src", subnetra_format_cidr(rule.src).text,
-                                               "dst", subnetra_format_cidr(rule.dst).text, "action",
-                                               rule.forward ? "forward" : "drop", "target",
-                                               rule.forward ? json_integer(rule.target) : json_null()));
+        cli_json_append(&rules, json_pack("{ss ss ss so}", "src", subnetra_format_cidr(rule.src).text, "dst",
+                                          subnetra_format_cidr(rule.dst).text, "action",
+                                          rule.forward ? "forward" : "drop", "target",
+                                          rule.forward ? json_integer(rule.target) : json_null()));
     return json_pack("{so}", "rules", rules);
 }
 

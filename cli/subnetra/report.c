@@ -120,7 +120,7 @@ static json_t *json_routes(const sw_subnetra_peer_config *peer)
 {
     json_t *routes = json_array();
     for (size_t i = 0; i < peer->route_count; i++)
-        json_array_append_new(routes, json_string(subnetra_format_cidr(peer->routes[i]).text));
+        cli_json_append(&routes, json_string(subnetra_format_cidr(peer->routes[i]).text));
     return routes;
 }
 
@@ -170,7 +170,7 @@ static json_t *json_after_peers(const subnetra_daemon *d, const subnetra_totals 
         json_object_set_new(counters, subnetra_counter_name(c),
                             json_integer((json_int_t)totals->counters[c]));
     for (size_t i = 0; i < d->sockets.count; i++)
-        json_array_append_new(ports, json_integer(d->sockets.udp[i].port));
+        cli_json_append(&ports, json_integer(d->sockets.udp[i].port));
     sw_label address = subnetra_format_cidr(config->local_tun_ip);
     bool from_file = !d->options.keeper || !d->options.keeper->load;
     // clang-format off

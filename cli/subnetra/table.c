@@ -45,30 +45,31 @@ void subnetra_table_release(subnetra_table *table)
     sw_buffer_release(&table->deleted);
 }
 
-static void delete_matching(subnetra_table *table, const subnetra_request *request)
+static bool delete_matching(subnetra_table *table, const subnetra_request *request)
 {
     sw_subnetra_rule *rules = (void *)table->rules.data;
-    size_t kept = 0, implied = table->implied_count;
-    for (size_t i = 0; i < subnetra_rule_count(&table->rules); i++) {
-        if (!subnetra_request_matches(request, &rules[i])) {
-            rules[kept++] = rules[i];
-        } else if (i < implied) {
-            sw_buffer_add(&table->deleted, &rules[i], sizeof *rules);
-            table->implied_count--;
+    size_t kept = 0, before = table->deleted.len;
+    for (size_t i = 0; i < table->implied_count; i++) {
+        if (subnetra_request_matches(request, &rules[i]) &&
+            !sw_buffer_try_add(&table->deleted, &rules[i], sizeof *rules)) {
+            sw_buffer_truncate(&table->deleted, before);
+            return false;
         }
     }
+    table->implied_count -= (table->deleted.len - before) / sizeof *rules;
+    for (size_t i = 0; i < subnetra_rule_count(&table->rules); i++)
+        if (!subnetra_request_matches(request, &rules[i]))
+            rules[kept++] = rules[i];
     sw_buffer_truncate(&table->rules, kept * sizeof *rules);
+    return true;
 }
 
 bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request)
 {
     if (request->verb == SUBNETRA_POLICY_DEL)
-        delete_matching(table, request);
-    else if (subnetra_rule_count(&table->rules) < SW_SUBNETRA_MAX_RULES)
-        sw_buffer_add(&table->rules, &request->rule, sizeof request->rule);
-    else
-        return false;
-    return !table->rules.err && !table->deleted.err;
+        return delete_matching(table, request);
+    return subnetra_rule_count(&table->rules) < SW_SUBNETRA_MAX_RULES &&
+           sw_buffer_try_add(&table->rules, &request->rule, sizeof request->rule);
 }
 
 static void add_lines(sw_buffer *out, const char *verb, const sw_buffer *rules, size_t first)
@@ -91,10 +92,11 @@ bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files
     add_lines(&edits, "del", &table->deleted, 0);
     add_lines(&edits, "add", &table->rules, table->implied_count);
 
-    const char *path = files->whole.text;
-    int err = whole.err ? -ENOMEM : os_file_replace(path, whole.data, whole.len);
+    /* Ours first. Stock's alone would bring back the rules that were added, and also those deleted. */
+    const char *path = files->edits.text;
+    int err = whole.err ? -ENOMEM : cli_state_write(path, edits_format, &edits);
     if (!err)
-        err = cli_state_write(path = files->edits.text, edits_format, &edits);
+        err = os_file_replace(path = files->whole.text, whole.data, whole.len);
     if (err)
         os_say("cannot save the policy to %s: %s", path, strerror(-err));
     sw_buffer_release(&whole);
@@ -105,6 +107,7 @@ bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files
 /* A file that cannot be read whole stops the node: it may hold a rule that was meant to drop something. */
 static bool replay(subnetra_table *table, const char *path, sw_text lines, bool whole)
 {
+    size_t seen[2] = { 0 }; /* of each verb: a line may cost a pass over the table */
     for (unsigned number = whole ? 1 : 2; lines.at; number++) {
         sw_text line = sw_text_trim(sw_text_split(&lines, '\n'));
         subnetra_request request;
@@ -116,10 +119,11 @@ static bool replay(subnetra_table *table, const char *path, sw_text lines, bool 
             os_hint("correct or remove that line");
             return false;
         }
-        if (whole && contains(subnetra_rules(&table->rules), table->implied_count, &request.rule))
-            continue;
-        if (!subnetra_table_edit(table, &request)) {
-            os_say("%s:%u: the policy is full at %d rules", path, number, SW_SUBNETRA_MAX_RULES);
+        bool implied = whole && contains(subnetra_rules(&table->rules), table->implied_count, &request.rule);
+        if (++seen[request.verb == SUBNETRA_POLICY_ADD] > SW_SUBNETRA_MAX_RULES ||
+            (!implied && !subnetra_table_edit(table, &request))) {
+            os_say("%s:%u: the policy is full: it holds %d rules, memory allowing", path, number,
+                   SW_SUBNETRA_MAX_RULES);
             return false;
         }
     }

@@ -28,7 +28,8 @@ bool subnetra_table_build(subnetra_table *table, const sw_subnetra_config *confi
                           const subnetra_table *old);
 void subnetra_table_release(subnetra_table *table);
 
-/* Carries out `policy add` or `policy del`. False if the table is full. */
+/* Carries out `policy add` or `policy del`. False, with nothing changed, if the table or the memory is full.
+ */
 bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request);
 
 /* The reply to `policy show`. */

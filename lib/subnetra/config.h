@@ -7,6 +7,7 @@
 #include "core/text.h"
 
 typedef enum {
+    KEY_FORMAT,
     KEY_NEGOTIATION_VERSION,
     KEY_ROLE,
     KEY_LOCAL_ID,

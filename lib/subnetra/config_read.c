@@ -5,7 +5,7 @@
 #include "subnetra/config.h"
 #include "subnetra/spelling.h"
 
-enum { STOCK_READS = 65536 };
+enum { FORMAT = 1, STOCK_READS = 65536 };
 
 typedef struct shape shape;
 
@@ -26,6 +26,7 @@ struct shape {
 static const shape u8 = { SW_JSON_NUMBER, "a whole number up to 255", .max = UINT8_MAX };
 static const shape u16 = { SW_JSON_NUMBER, "a whole number up to 65535", .max = UINT16_MAX };
 static const shape u32 = { SW_JSON_NUMBER, "a whole number", .max = UINT32_MAX };
+static const shape format = { SW_JSON_NUMBER, "1", .max = UINT32_MAX };
 static const shape boolean = { .type = SW_JSON_BOOL, .description = "true or false, without quotes" };
 static const shape string = { .type = SW_JSON_STRING, .description = "one string in double quotes" };
 static const shape ports = { SW_JSON_ARRAY, "a list such as [18020]", SW_SUBNETRA_MAX_PORTS,
@@ -54,6 +55,7 @@ static const shape enrol = { SW_JSON_OBJECT, "an object such as {\"address\": \"
                              ENROL_KEYS, .members = enrol_members };
 
 static const member node_members[NODE_KEYS] = {
+    [KEY_FORMAT] = { "sealwire_format", &format, STRICT },
     [KEY_NEGOTIATION_VERSION] = { "negotiation_version", &u8, STRICT },
     [KEY_ROLE] = { "role", &string, STRICT },
     [KEY_LOCAL_ID] = { "local_id", &u32, STRICT },
@@ -111,6 +113,10 @@ static void read_number(reader *r, const shape *want, sw_subnetra_value *value)
     const char *error = sw_subnetra_parse_number(sw_json_scalar(&r->json), want->max, &value->number);
     if (error)
         mismatch(r, error, want, value);
+    else if (want == &format && value->number > FORMAT) /* at once, since nothing after it may make sense */
+        sw_subnetra_complain(r->loader, r->json.line, "NewerFormat", "run the newer sealwire that wrote it",
+                             "the config has format version %u, and this sealwire reads up to %d",
+                             value->number, FORMAT);
 }
 
 static bool is_spelt_number(sw_json_type type)
@@ -224,7 +230,9 @@ void sw_subnetra_config_read(sw_subnetra_loader *l, char *text, size_t len)
     read_value(&r, &node, &l->root);
     bool stock_stops_short = r.json.pos - text <= STOCK_READS;
 
-    if (r.json.err == SW_ERR_TRUNCATED)
+    if (r.json.err == SW_ERR_NO_MEMORY)
+        l->err = SW_ERR_NO_MEMORY;
+    else if (r.json.err == SW_ERR_TRUNCATED)
         sw_subnetra_complain(l, r.json.line, "UnexpectedEndOfInput",
                              "it is empty or cut short: copy it again", "the file ends where it needs %s",
                              r.json.expected);

@@ -145,3 +145,14 @@ def test_a_refusal_changes_no_file(hub_path, config, arguments, status, cause):
     before = snapshot(hub_path.parent)
     assert cause in add_spoke(hub_path, *arguments, expect=status).stderr
     assert snapshot(hub_path.parent) == before
+
+
+@pytest.mark.parametrize("peers", [{"peers": []}, {}], ids=["empty list", "no list"])
+def test_a_hub_that_only_enrols_takes_a_first_fixed_spoke(hub_path, peers):
+    config = peers | {key: value for key, value in HUB.items() if key != "peers"}
+    config["enrol"] = {"address": "hub.example:18020"}
+    hub_path.write_text(json.dumps(config))
+    add_spoke(hub_path, "first")
+    (peer,) = load(hub_path)["peers"]
+    assert load(hub_path) == config | {"peers": [peer]}
+    assert peer["psk"] == load(hub_path.with_name("first.json"))["peers"][0]["psk"]
