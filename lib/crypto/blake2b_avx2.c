@@ -2,6 +2,7 @@
 #include <immintrin.h>
 
 #include "crypto/blake2b.h"
+#include "crypto/in_order.h"
 
 typedef uint64_t word __attribute__((vector_size(32)));
 #define KERNEL SW_TARGET_AVX2
@@ -9,6 +10,8 @@ typedef uint64_t word __attribute__((vector_size(32)));
 /* AVX2 cannot rotate, but whole bytes move in one shuffle. */
 KERNEL static inline word rotate(word x, int bits)
 {
+    if (bits == 32)
+        return (word)_mm256_shuffle_epi32((__m256i)x, 0xb1);
     if (bits % 8)
         return x >> bits | (x + x); /* 63 is the only such count */
     uint64_t order = UINT64_C(0x0706050403020100) >> bits | UINT64_C(0x0706050403020100) << (64 - bits);

@@ -1,8 +1,13 @@
 /* BLAKE2b's compression function, written once for scalars and vectors. The including file first defines
- * `word` (one 64-bit value for each lane), KERNEL (its function attributes) and rotate(word, bits). */
+ * `word` (one 64-bit value for each lane), KERNEL (its function attributes) and rotate(word, bits), and may
+ * include in_order.h. */
 #pragma once
 
 #include "crypto/blake2b.h"
+
+#ifndef IN_ORDER
+#define IN_ORDER(x) (void)0
+#endif
 
 enum { BLOCK_SIZE = 128 };
 
@@ -33,12 +38,16 @@ half_mix(word v[16], const word m[4], const uint8_t *order, int skew, int first_
     for (int i = 0; i < 4; i++, order += 2) {
         word *a = &v[i], *b = &v[4 + (i + skew) % 4], *c = &v[8 + (i + 2 * skew) % 4],
              *d = &v[12 + (i + 3 * skew) % 4];
-        if (*order < 4)
+        if (*order < 4) {
             *a += m[*order];
+            IN_ORDER(*a);
+        }
         *a += *b;
         *d = rotate(*d ^ *a, first_bits);
+        IN_ORDER(*d);
         *c += *d;
         *b = rotate(*b ^ *c, second_bits);
+        IN_ORDER(*b);
     }
 }
 

@@ -5,10 +5,7 @@
 
 #include "core/bytes.h"
 #include "crypto/avx2.h"
-
-/* Keeps a step where it is written. Compilers otherwise finish one chain before they start the next, and
- * the core, which looks only so far ahead, runs a tenth slower. */
-#define IN_ORDER(x) __asm__ volatile("" : "+x"(x))
+#include "crypto/in_order.h"
 
 typedef sw_avx2_word word;
 
@@ -21,6 +18,9 @@ KERNEL word rotate(word x, int bits)
         return x << bits | x >> (32 - bits);
     uint32_t order = UINT32_C(0x03020100) << bits | UINT32_C(0x03020100) >> (32 - bits);
     word bytes = order + (word){ 0, 1, 2, 3, 0, 1, 2, 3 } * 0x04040404;
+#ifdef __clang__
+    __asm__("" : "+x"(bytes)); /* or it makes two shuffles of this one */
+#endif
     return (word)_mm256_shuffle_epi8((__m256i)x, (__m256i)bytes);
 }
 

@@ -7,6 +7,7 @@
 
 #include "core/util.h"
 #include "crypto/avx2.h"
+#include "crypto/in_order.h"
 
 #define LOW UINT64_C(0xffffffff)
 
@@ -65,7 +66,7 @@ KERNEL element multiply_add(element h, const set *s, block m)
         if (from == 4 && to == 0)
             continue;
         d[to] += times(h.limb[from], to >= from ? s->r[to - from] : s->wrapped[4 + to - from]);
-        __asm__("" : "+x"(d[to])); /* or the compiler makes every product first, and spills them */
+        IN_ORDER(d[to]);
     }
     word top = times(h.limb[4], s->r[0]);
     d[0] += wrap(top);
@@ -126,7 +127,9 @@ KERNEL void start(set *s, const sw_group_keys *keys, const sw_aead_group *group,
         s->r[i] = key_word(keys, first, i) & (i ? 0x0ffffffc : 0x0fffffff);
         s->wrapped[i] = wrap(s->r[i]);
     }
-    s->h = (element){ 0 };
+#pragma GCC unroll 5
+    for (size_t i = 0; i < 5; i++)
+        s->h.limb[i] = (word){ 0 };
 }
 
 /* h + x, for an x below 2^63. */
