@@ -7,10 +7,12 @@
 enum {
     MIN_JOBS = 3, /* where bench/aead.c finds a group level with its jobs alone */
     SHORT = 256,  /* every lane of Poly1305 waits for the longest, so jobs up to this length keep apart */
-    SINGLE_STACK = 768,
-    GROUP_STACK = 3072,
 };
 
+/* More than the kernels' frames take in an optimised build, as a test checks. */
+enum { SINGLE_STACK = 2560, GROUP_STACK = 3584 };
+
+/* Never inlined, so that the frames lie as wipe_stack expects. */
 #define APART SW_TARGET_AVX2 __attribute__((noinline)) static
 
 static bool usable(void)
@@ -51,15 +53,18 @@ APART void run_group(const sw_aead_group *group, bool sealing)
 }
 
 /* With sixteen registers the compiler spills secrets where no name reaches, so this wipes the whole of the
- * frames that the caller's last calls used. */
-APART void wipe_stack(size_t depth)
+ * frames below run_batch. It may miss the start of that function's own, which holds none. */
+APART void wipe_stack(size_t count)
 {
-    uint8_t frames[GROUP_STACK];
-    sw_wipe(frames + sizeof frames - depth, depth);
+    size_t depth = count >= MIN_JOBS ? GROUP_STACK : SINGLE_STACK;
+    volatile sw_avx2_word frames[GROUP_STACK / sizeof(sw_avx2_word)];
+#pragma GCC unroll 8
+    for (size_t i = 1; i <= depth / sizeof *frames; i++)
+        frames[SW_COUNT(frames) - i] = (sw_avx2_word){ 0 };
     _mm256_zeroall();
 }
 
-static void run_batch(sw_aead_job *jobs, size_t count, bool sealing)
+APART void run_batch(sw_aead_job *jobs, size_t count, bool sealing)
 {
     sw_aead_group groups[2];
     groups[0].count = groups[1].count = 0;
@@ -81,19 +86,20 @@ static void run_batch(sw_aead_job *jobs, size_t count, bool sealing)
             for (size_t i = 0; i < group->count; i++)
                 run_single(group->jobs[i], sealing);
     }
-    wipe_stack(count >= MIN_JOBS ? GROUP_STACK : SINGLE_STACK);
 }
 
 static void seal_batch(void *state, sw_aead_job *jobs, size_t count)
 {
     (void)state;
     run_batch(jobs, count, true);
+    wipe_stack(count);
 }
 
 static void open_batch(void *state, sw_aead_job *jobs, size_t count)
 {
     (void)state;
     run_batch(jobs, count, false);
+    wipe_stack(count);
 }
 
 const sw_aead_backend sw_aead_avx2 = {
