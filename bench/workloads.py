@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import bursts
 import iperf
 from testbed import Testbed
 
@@ -54,6 +55,11 @@ def small_packets(bed: Testbed, seconds: int) -> float:
     flood = ("--udp", "--bitrate", 0, "--length", SMALL_PAYLOAD, "--window", min(4 << 20, *limits))
     spoke, hub = bed.network.spokes[0], bed.network.hub
     return iperf.bytes_per_second(spoke, hub, hub.overlay, seconds, *flood) / SMALL_PAYLOAD / 1e3
+
+
+def small_bursts(bed: Testbed, _seconds: int) -> float:
+    spoke, hub = bed.network.spokes[0], bed.network.hub
+    return bursts.bytes_per_second(spoke, hub, SMALL_PAYLOAD) / SMALL_PAYLOAD / 1e3
 
 
 def memory(bed: Testbed, _seconds: int) -> float:
@@ -104,12 +110,22 @@ WORKLOADS = (
         better="more",
     ),
     Workload(
+        name="bursts",
+        title="Small packets in bursts",
+        unit="kpps",
+        method=f"the same payloads for {bursts.SECONDS} s from a sender that passes {bursts.BURST} "
+        "to each system call with UDP GSO, to a receiver with UDP GRO",
+        measure=small_bursts,
+        better="more",
+    ),
+    Workload(
         name="memory",
         title="Memory",
         unit="MB",
         method="peak resident size after the transfers, summed over the largest node's processes",
         measure=memory,
         needs="stream",
+        better="less",
     ),
     Workload(
         name="idle",

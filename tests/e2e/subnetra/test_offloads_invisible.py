@@ -167,6 +167,20 @@ def test_a_run_of_datagrams_is_one_write_and_leaves_as_it_came(lab):
     assert len(tun.drain()) == (1 if UDP_OFFLOADS else len(run))
 
 
+@pytest.mark.parametrize("pings", [1, 4, 7])
+def test_batches_resume_after_a_spell_of_lone_packets(lab, pings):
+    """During such a spell the node mostly takes one packet a turn, and looks for no second."""
+    hub, peer = hub_and_peers(lab, env=OFFLOADS_ON)
+    hub.add_rule(f"{BEYOND}/32", 0)
+    for _ in range(pings):
+        peer.ping(hub.address)
+    tun, count = Tap(hub.host, TUN), 64
+    with hub.counting(tun_tx_packets=count), hub.daemon.paused():
+        for n in range(count):
+            peer.send(packets.tcp(peer.address, BEYOND, bytes(100), seq=n * 100, ident=n))
+    assert len(tun.drain()) < count // 2
+
+
 def test_a_udp_gso_send_is_split_as_the_kernel_splits_it(lab):
     spoke, peer = spoke_and_peer(lab, env=OFFLOADS_ON)
     features = spoke.host.run("ethtool", "--show-features", TUN).stdout
