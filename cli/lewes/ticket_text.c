@@ -54,10 +54,8 @@ uint32_t lewes_first_day(uint64_t expiry)
 
 sw_label lewes_format_day(uint64_t day)
 {
-    sw_label label = { "" };
-    struct tm parts;
-    if (gmtime_r(&(time_t){ (time_t)day }, &parts))
-        strftime(label.text, sizeof label.text, "%Y-%m-%d", &parts);
+    sw_label label = cli_format_date(day);
+    label.text[strcspn(label.text, "T")] = '\0';
     return label;
 }
 

@@ -1,11 +1,11 @@
 /* Each command, and a spend, with its Nth allocation failed, for every N. The sanitizer build finds what
  * leaks. */
 #include <fcntl.h>
-#include <ftw.h>
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
 #include "cli/lewes/wallet_file.h"
+#include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
 
 static int pay(const cli_call *call)
@@ -102,16 +102,10 @@ static void starve(const char *words, const char *file)
     for_each_allocation(try_command, 3);
 }
 
-static int remove_entry(const char *path, const struct stat *info, int kind, struct FTW *place)
-{
-    (void)info, (void)kind, (void)place;
-    return remove(path);
-}
-
 TEST(a_failed_allocation_is_a_clean_error_and_loses_nothing)
 {
-    char directory[] = "/tmp/sealwire-memory-XXXXXX";
-    assert_true(mkdtemp(directory) && chdir(directory) == 0);
+    os_path directory = scratch_make();
+    assert_int_equal(chdir(directory.text), 0);
     lewes_format_day(0); /* so that the C library has loaded its time zone */
     starve("authority init --json", "out");
     starve("wallet request --authority lewes/authority.pem", "request");
@@ -126,5 +120,5 @@ TEST(a_failed_allocation_is_a_clean_error_and_loses_nothing)
     sw_buffer listing = contents("out");
     assert_non_null(strstr(listing.data, "\"tickets\":49,\"pending\":0"));
     sw_buffer_release(&listing);
-    assert_int_equal(nftw(directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
+    scratch_remove(&directory);
 }

@@ -4,12 +4,13 @@
 
 #include "cli/lewes/commands.h"
 #include "cli/lewes/wallet_file.h"
+#include "tests/unit/support/scratch.h"
 #include "tests/unit/tickets/shop.h"
 
-static char directory[64];
+static os_path directory;
 static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
 static const cli_command command = { .options = options };
-static cli_given given[] = { { .option = &options[0], .value = directory },
+static cli_given given[] = { { .option = &options[0], .value = directory.text },
                              { .option = &options[1], .value = "" } };
 static const cli_call plain = { .command = &command, .given = given, .given_count = 1 };
 static const cli_call reusing = { .command = &command, .given = given, .given_count = 2 };
@@ -32,19 +33,6 @@ static void add_book(uint64_t used, uint32_t expiry)
     book->authority.len = strlen(book->authority.pem);
     assert_true(wallet_save(&wallet));
     wallet_close(&wallet);
-}
-
-static void make_directory(void)
-{
-    snprintf(directory, sizeof directory, "/tmp/sealwire-wallet-XXXXXX");
-    assert_non_null(mkdtemp(directory));
-}
-
-static void remove_directory(void)
-{
-    static const char *const paths[] = { "lewes/wallet/tickets", "lewes/wallet", "lewes", "" };
-    for (size_t i = 0; i < SW_COUNT(paths); i++)
-        assert_int_equal(remove(os_path_format("%s/%s", directory, paths[i]).text), 0);
 }
 
 static lewes_spend take(const cli_call *call, uint8_t gateway, lewes_wallet_result want)
@@ -76,7 +64,7 @@ static unsigned left_in_book(size_t number)
 
 TEST(a_spend_is_repeated_until_it_is_settled)
 {
-    make_directory();
+    directory = scratch_make();
     take(&plain, 1, LEWES_WALLET_NONE);
     add_book(0, lewes_today() + 3 * SW_LEWES_DAY);
     lewes_spend first = take(&plain, 1, LEWES_WALLET_FRESH), elsewhere = take(&plain, 2, LEWES_WALLET_FRESH);
@@ -94,12 +82,12 @@ TEST(a_spend_is_repeated_until_it_is_settled)
         lewes_wallet_settle(&plain, &again, LEWES_SPEND_REFUSED)); /* a slower run's, and no longer true */
     take(&plain, 1, LEWES_WALLET_PENDING);
     assert_int_equal(left_in_book(0), 47);
-    remove_directory();
+    scratch_remove(&directory);
 }
 
 TEST(a_shown_ticket_is_spent_last_and_only_on_request)
 {
-    make_directory();
+    directory = scratch_make();
     add_book(48, lewes_today() + 3 * SW_LEWES_DAY);
     lewes_spend shown = take(&plain, 1, LEWES_WALLET_FRESH);
     assert_true(lewes_wallet_settle(&plain, &shown, LEWES_SPEND_REFUSED));
@@ -112,13 +100,13 @@ TEST(a_shown_ticket_is_spent_last_and_only_on_request)
     assert_int_equal(
         sw_lewes_ticket_verify(the_shop()->key, sw_bytes(reused.ticket, reused.ticket_len), false), SW_OK);
     take(&reusing, 3, LEWES_WALLET_FAILED);
-    remove_directory();
+    scratch_remove(&directory);
 }
 
 TEST(runs_side_by_side_each_take_a_ticket_of_the_good_book_that_ends_first)
 {
     static const int days[] = { 5, -1, 2 };
-    make_directory();
+    directory = scratch_make();
     for (size_t i = 0; i < SW_COUNT(days); i++)
         add_book(0, lewes_today() + (uint32_t)(days[i] * SW_LEWES_DAY));
     for (uint8_t gateway = 0; gateway < 6; gateway++) {
@@ -132,5 +120,5 @@ TEST(runs_side_by_side_each_take_a_ticket_of_the_good_book_that_ends_first)
     assert_int_equal(
         lewes_wallet_take(&plain, &(lewes_spend){ .gateway_key = { 9 }, .type = SW_LEWES_MIXNET_EXIT }),
         LEWES_WALLET_FAILED);
-    remove_directory();
+    scratch_remove(&directory);
 }
