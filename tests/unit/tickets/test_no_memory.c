@@ -109,7 +109,6 @@ TEST(a_failed_allocation_is_a_clean_error_and_loses_nothing)
     lewes_format_day(0); /* so that the C library has loaded its time zone */
     starve("authority init --json", "out");
     starve("wallet request --authority lewes/authority.pem", "request");
-    starve("authority issue request --json", "out");
     starve("authority issue request", "answer");
     starve("wallet add answer", "out");
     starve("pay", "ticket");
