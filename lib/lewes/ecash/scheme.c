@@ -29,7 +29,7 @@ void sw_ecash_bases_init(sw_ecash_bases *bases)
     sw_ecash_hash_to_point(&bases->delta, sw_text_of("delta"));
 }
 
-__attribute__((noinline, no_sanitize("address"))) void sw_ecash_wipe_stack(void)
+__attribute__((noinline)) void sw_ecash_wipe_stack(void)
 {
     uint8_t deepest[48 << 10];
     sw_wipe(deepest, sizeof deepest);
