@@ -22,6 +22,7 @@ from process import Daemon, Word, run, wait_until
 NEVER = 86400  # As rotate_secs.
 SPOKES_PER_HOST = 50
 IDLE_SPOKES = 20
+RECALLS_A_SECOND = 250
 
 METHOD = {
     "join": "A join runs from starting the program to the first ping that the hub answers, over a "
@@ -32,9 +33,10 @@ METHOD = {
     "cpu": f"A rotation's CPU time is all that the processes of a hub and of {IDLE_SPOKES} idle "
     "spokes use, children included, with rotate_secs at 1.",
     "crowd": f"The crowd is {{spokes}} `join` processes, {SPOKES_PER_HOST} to a namespace, on the "
-    "hub's machine, with rotate_secs at {rotate_secs}. They all start to rotate at once, on a "
-    "reload, and are watched for 3.5 periods. A spoke kept up if neither end saw a failure, its "
-    "key was replaced at least three times, and the hub heard as many datagrams from it.",
+    "hub's machine, with rotate_secs at {rotate_secs}. They start to rotate on a reload, and are "
+    "watched for three periods after the last has heard of it. A spoke kept up if neither end saw "
+    "a failure, its key was replaced at least three times, and the hub heard as many datagrams "
+    "from it.",
 }
 
 
@@ -53,7 +55,7 @@ class Hub:
         return list(json.loads(self.ask("status", "--json"))["peers"])
 
     def rotate_every(self, seconds: int) -> None:
-        """Each spoke hears of it within 200 ms, and rotates then."""
+        """Each spoke rotates as soon as it hears of it."""
         self._write_config(seconds)
         self.ask("reload")
 
@@ -181,7 +183,7 @@ def measure_crowd(hub: Hub, args: argparse.Namespace) -> list[Figure]:
     before = {peer["name"]: peer for peer in hub.peers()}
     used, start = hub.daemon.cpu_seconds(), time.monotonic()
     hub.rotate_every(args.rotate_secs)
-    time.sleep(3.5 * args.rotate_secs)
+    time.sleep(args.spokes / RECALLS_A_SECOND + 3 * args.rotate_secs)
     used, elapsed = hub.daemon.cpu_seconds() - used, time.monotonic() - start
     after = {peer["name"]: peer for peer in hub.peers()}
 

@@ -16,6 +16,7 @@ enum {
     SPARE_DESCRIPTORS = 16,
     STEP_MS = 10000, /* for the handshake, and then for each request */
     TICK_MS = 1000,
+    RECALL_GAP_MS = 4, /* spokes that all call at once would all time out */
     /* An address earns a handshake every 50 ms, and saves up to 256. A member's is given back. */
     HANDSHAKE_COST_MS = 50,
     HANDSHAKE_BURST = 256,
@@ -66,15 +67,16 @@ static bool is_recalled(const desk *k, const visit *v)
 static void recall(void *context)
 {
     desk *k = context;
+    uint64_t turn = os_now();
     lewes_connection *c;
     TAILQ_FOREACH(c, &k->listener.proved, by_age)
     {
         visit *v = c->data;
-        if (!v || !is_recalled(k, v))
+        if (!v || v->recalled || !is_recalled(k, v))
             continue;
         v->recalled = true;
         if (v->last == ENROL_COMMIT)
-            lewes_stream_expire_at(&c->stream, 0);
+            lewes_stream_expire_at(&c->stream, turn += RECALL_GAP_MS * SW_MILLISECOND);
     }
     sw_buffer_release(&k->recalled);
     k->recall_all = false;

@@ -114,9 +114,8 @@ static void tick(void *daemon)
     enrol_hub_state *hub = d->keeper_state;
     if (hub->socket.fd < 0)
         return;
-    enrol_policy policy = { d->config->rotate_secs, d->config->max_key_age_secs };
     ENROL_EACH_MEMBER (m, &hub->members)
-        enrol_rotation_tick(d, &m->rotation, m->name, policy);
+        enrol_rotation_tick(d, &m->rotation, m->name, d->config->max_key_age_secs);
     if (!hub->desk.pid)
         start_desk(hub);
     os_event_after(hub->tick, ENROL_TICK_MS);

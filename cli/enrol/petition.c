@@ -57,7 +57,7 @@ static bool commit(enrol_hub_state *hub, enrol_member *m, uint64_t serial)
     if (!serial || serial != m->rotation.offered)
         return false;
     enrol_rotation_switch(hub->daemon, &m->rotation);
-    enrol_rotation_confirm(&m->rotation, m->name);
+    enrol_rotation_confirm(&m->rotation, m->name, hub->daemon->config->rotate_secs);
     return true;
 }
 

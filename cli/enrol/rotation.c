@@ -31,8 +31,11 @@ void enrol_rotation_switch(subnetra_daemon *d, enrol_rotation *r)
     r->offered = 0;
 }
 
-void enrol_rotation_confirm(enrol_rotation *r, const char *name)
+/* A key keeps the period that it came with, so that a shorter one does not make every link overdue at once.
+ */
+void enrol_rotation_confirm(enrol_rotation *r, const char *name, uint32_t rotate_secs)
 {
+    uint64_t slack = SW_MIN(SW_MAX(rotate_secs / 4, (unsigned)MIN_SLACK_SECS), (unsigned)MAX_SLACK_SECS);
     subnetra_key_report *report = &r->report;
     if (report->state == SUBNETRA_KEY_FAILING || report->state == SUBNETRA_KEY_EXPIRED)
         os_say("the link to %s has a fresh key again", name);
@@ -40,6 +43,7 @@ void enrol_rotation_confirm(enrol_rotation *r, const char *name)
     report->state = SUBNETRA_KEY_FRESH;
     report->since_ns = r->offered_ns;
     r->retire_ns = os_now() + GRACE_SECS * SW_SECOND;
+    r->overdue_ns = r->offered_ns + (rotate_secs + slack) * SW_SECOND;
 }
 
 void enrol_rotation_fail(enrol_rotation *r, const char *name, const char *cause)
@@ -63,18 +67,16 @@ void enrol_rotation_stop(subnetra_daemon *d, enrol_rotation *r)
     r->report.state = SUBNETRA_KEY_EXPIRED;
 }
 
-void enrol_rotation_tick(subnetra_daemon *d, enrol_rotation *r, const char *name, enrol_policy policy)
+void enrol_rotation_tick(subnetra_daemon *d, enrol_rotation *r, const char *name, uint32_t max_age_secs)
 {
     uint64_t now = os_now(), age = now - r->report.since_ns;
-    uint64_t slack =
-        SW_MIN(SW_MAX(policy.rotate_secs / 4, (unsigned)MIN_SLACK_SECS), (unsigned)MAX_SLACK_SECS);
     if (r->retire_ns && now >= r->retire_ns) {
         order(d, r, KEY_CLEAR_SPARE, NULL);
         r->retire_ns = 0;
     }
-    if (r->report.state == SUBNETRA_KEY_FRESH && age > (policy.rotate_secs + slack) * SW_SECOND)
+    if (r->report.state == SUBNETRA_KEY_FRESH && now > r->overdue_ns)
         enrol_rotation_fail(r, name, "it is overdue");
-    if ((r->serial || r->offered) && policy.max_age_secs && age > policy.max_age_secs * SW_SECOND) {
+    if ((r->serial || r->offered) && max_age_secs && age > max_age_secs * SW_SECOND) {
         os_warn("the key for %s is past max_key_age_secs, so the link is stopped until a rotation succeeds",
                 name);
         enrol_rotation_stop(d, r);

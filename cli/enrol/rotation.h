@@ -21,16 +21,16 @@ typedef struct {
     uint16_t id;
     subnetra_key_report report;
     uint64_t serial, offered; /* of the key in use, and of one that waits; 0: none */
-    uint64_t offered_ns, retire_ns;
+    uint64_t offered_ns, retire_ns, overdue_ns;
 } enrol_rotation;
 
 void enrol_rotation_offer(subnetra_daemon *d, enrol_rotation *r, uint64_t serial, const uint8_t *psk);
 void enrol_rotation_switch(subnetra_daemon *d, enrol_rotation *r);
-void enrol_rotation_confirm(enrol_rotation *r, const char *name);
+void enrol_rotation_confirm(enrol_rotation *r, const char *name, uint32_t rotate_secs);
 void enrol_rotation_fail(enrol_rotation *r, const char *name, const char *cause);
 
 /* Wipes both keys, which stops the link. */
 void enrol_rotation_stop(subnetra_daemon *d, enrol_rotation *r);
 
 /* Wipes the old key in its time, and notices a key that is overdue or too old. */
-void enrol_rotation_tick(subnetra_daemon *d, enrol_rotation *r, const char *name, enrol_policy policy);
+void enrol_rotation_tick(subnetra_daemon *d, enrol_rotation *r, const char *name, uint32_t max_age_secs);

@@ -119,7 +119,7 @@ static void take_key(subnetra_daemon *d, spoke *s, const enrol_outcome *outcome)
 static void take_confirmation(subnetra_daemon *d, spoke *s)
 {
     uint64_t period = s->membership->plan.policy.rotate_secs * SW_SECOND;
-    enrol_rotation_confirm(&s->rotation, hub_name);
+    enrol_rotation_confirm(&s->rotation, hub_name, s->membership->plan.policy.rotate_secs);
     /* A hub that has restarted cannot find us. */
     subnetra_order_worker(d, ORDER_ANNOUNCE, NULL, 0, NULL, NULL);
     subnetra_say_ready(d);
@@ -185,7 +185,7 @@ static void tick(void *daemon)
 {
     subnetra_daemon *d = daemon;
     spoke *s = d->keeper_state;
-    enrol_rotation_tick(d, &s->rotation, hub_name, s->membership->plan.policy);
+    enrol_rotation_tick(d, &s->rotation, hub_name, s->membership->plan.policy.max_age_secs);
     if (s->due_ns && os_now() > s->due_ns) /* timers stand still while a machine sleeps */
         os_event_after(s->timer, 0);
     os_event_after(s->tick, ENROL_TICK_MS);

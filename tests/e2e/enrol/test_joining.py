@@ -8,6 +8,7 @@ from itertools import permutations
 
 import pytest
 
+from harness.clock import HOUR
 from harness.dns import NameServer
 from harness.paths import SEALWIRE
 from harness.process import run
@@ -128,6 +129,14 @@ def test_join_waits_for_a_hub_that_is_down(hub, lab):
     spoke.launch(token).wait_for_log("no answer from the hub")
     hub.start()
     spoke.wait_for_link()
+
+
+def test_a_clock_that_is_far_behind_is_named(hub, lab, clock):
+    clock.set_wrong_by(-2 * HOUR)
+    spoke = Spoke(lab, env=clock.env)
+    spoke.launch(hub.invite()).wait_for_log("is this clock more than an hour behind")
+    clock.set_wrong_by(24 * HOUR)
+    spoke.daemon.wait_for_log("[ready]")
 
 
 def test_a_hub_with_another_key_never_sees_the_secret(lab):

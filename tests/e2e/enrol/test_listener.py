@@ -1,6 +1,7 @@
 """The hub's TCP port, and the two processes that read calls off the network."""
 
 import os
+import resource
 import signal
 import socket
 from errno import EPERM
@@ -11,6 +12,7 @@ import pytest
 from harness.clock import SECOND
 from harness.process import is_running, proc_status
 from harness.wait import settle, wait_until
+from lewes.peer import Connection
 
 from . import peer
 from .node import WITH_METRICS, Hub
@@ -89,6 +91,25 @@ def test_a_session_that_moves_does_not_lock_its_new_address_out(hub, lab):
     spoke.client.reconnect()
     assert spoke.ask(Kind.ROTATE, serial(0)) == Verdict.GRANTED
     spoke.rekey()
+
+
+def test_an_address_that_takes_every_connection_gives_way(hub):
+    member = hub.scripted_member()
+    resource.prlimit(hub.daemon.pid, resource.RLIMIT_NOFILE, (64, 64))
+    hub.reload_enrol(address=f"{hub.host.address}:443")  # for a new listener, with that limit
+    member.hub.endpoint = (hub.host.address, 443)
+    links = [Connection.dial(hub.host, member.hub.endpoint) for _ in range(64)]
+    assert links[-1].receive() is None
+    member.rekey()
+    assert links[0].receive() is None
+    assert refusals(hub, "crowded") >= 1
+
+
+def test_a_request_that_comes_too_late_is_refused(lab, clock):
+    spoke = Hub(lab, env=clock.env).start().scripted_member()
+    assert spoke.rotate() == Verdict.GRANTED
+    clock.sleep(11 * SECOND)
+    assert spoke.commit() is None
 
 
 def test_junk_is_counted_as_such(hub):

@@ -174,6 +174,16 @@ def test_a_failing_rotation_keeps_the_key_and_is_reported(lab, clock):
         assert metrics["subnetra_peer_key_age_seconds"] < LONG
 
 
+def test_a_shorter_period_does_not_make_a_key_overdue(lab, clock):
+    hub = Hub(lab, env=clock.env).start()
+    spoke = hub.scripted_member()
+    old, _ = spoke.rekey(), spoke.rekey()
+    hub.reload_enrol(rotate_secs=1)
+    clock.sleep(60 * SECOND)
+    wait_until(lambda: refuses(hub, spoke.tunnel, old), "the hub to look at its keys")
+    assert hub.link()["key"] == "fresh"
+
+
 def test_the_hub_stops_a_link_whose_key_is_too_old(lab, clock):
     hub = Hub(lab, enrol={"max_key_age_secs": 2 * LONG}, env=clock.env, obfuscate=False).start()
     uncommitted, spoke = hub.scripted_member("uncommitted"), hub.scripted_member()
