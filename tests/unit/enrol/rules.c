@@ -157,7 +157,7 @@ static sw_subnetra_config *take_config(sw_reader *choices)
             FIRST_ID + 3 + 2 * n, n + 1, n + 1, subnetra_format_cidr(take_network(choices, 27)).text,
             n ? "," : "");
     sw_buffer_printf(&text, "]}");
-    sw_subnetra_config_parse(text.data, text.len, NULL, NULL, &config);
+    sw_subnetra_config_parse(sw_buffer_text(&text), NULL, NULL, &config);
     sw_buffer_release(&text);
     return config;
 }

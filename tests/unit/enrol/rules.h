@@ -5,6 +5,7 @@
 #include <stdbool.h>
 
 #include "core/cursor.h"
+#include "core/text.h"
 
 /* Each returns whether the input was accepted. */
 bool expect_sound_token(sw_text text);
