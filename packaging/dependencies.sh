@@ -77,6 +77,7 @@ as_root apt-get update -qq
 if [ -n "$missing" ]; then
     echo "Installing$missing" >&2
     # shellcheck disable=SC2086 # one argument for each package
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        -o DPkg::Lock::Timeout=300 $missing
 fi
 [ -z "$lacks_promtool" ] || unpack_promtool
