@@ -107,9 +107,13 @@ def test_tab(terminal, typed, added):
 
 
 def test_every_command_and_option_completes(terminal, help_pages):
+    """An option that several commands share is tried with the first."""
+    tried = set()
     for words, text in help_pages.items():
         names = commands_in(text) + options_in(text)
-        for name in names:
+        new_names = [name for name in names if name not in tried]
+        tried.update(options_in(text))
+        for name in new_names:
             if sum(other.startswith(name[:-1]) for other in names) == 1:
                 line = " ".join(["sealwire", *words, name])
                 assert terminal.type(f"{line[:-1]}\t") == line

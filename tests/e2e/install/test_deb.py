@@ -52,12 +52,20 @@ def stock_deb(tmp_path_factory):
 
 
 @pytest.fixture
-def machine(lab, deb, stock_deb):
+def new_machine(lab, deb, stock_deb):
+    def make(name):
+        machine = Machine(lab, name)
+        # Debian's container images tell dpkg to leave out manuals.
+        machine.run("dpkg", "--path-include=*", "--install", stock_deb, deb)
+        return machine
+
     require_tun()
-    machine = Machine(lab, "hub")
-    # Debian's container images tell dpkg to leave out manuals.
-    machine.run("dpkg", "--path-include=*", "--install", stock_deb, deb)
-    return machine
+    return make
+
+
+@pytest.fixture
+def machine(new_machine):
+    return new_machine("hub")
 
 
 def test_follows_debian_policy(deb, root):
@@ -151,6 +159,29 @@ def test_two_instances_run_within_the_limits_of_the_unit(lab, machine, tmp_path)
         assert f"{unit.instance}.json" in machine.run(*unit.command("ExecReload", trace)).stdout
         assert node.stop() == 0
     units[0].assert_allows(trace)
+
+
+def test_enrolment_runs_within_the_limits_of_the_units(new_machine, tmp_path):
+    hub, laptop, trace = new_machine("hub"), new_machine("laptop"), tmp_path / "trace"
+    hub_unit, joined = Unit(hub, "subnetra@snr0"), Unit(laptop, "subnetra@joined")
+    init = ["sealwire", "subnetra", "init", "--enrol", "--dir", tmp_path]
+    hub.run(*init, "--endpoint", hub.host.address)
+    hub.run("install", "-D", "-m", "600", tmp_path / "hub.json", "/etc/sealwire/snr0.json")
+    hub_unit.make_directories()
+    server = hub.daemon(hub_unit.command("ExecStart", trace))
+    server.wait_for_log("[ready]")
+    (tmp_path / "token").write_text(hub.run("sealwire", "subnetra", "invite", "laptop").stdout)
+    first = laptop.daemon(["sealwire", "subnetra", "join", tmp_path / "token"])
+    first.wait_for_log("[ready]")
+    assert first.stop() == 0
+
+    joined.make_directories()
+    service = laptop.daemon(joined.command("ExecStart", trace))
+    service.wait_for_log("[ready]")
+    transfer(laptop.host, hub.host, HUB_ADDRESS, 1 << 20)
+    assert '"snr0"' in laptop.run("sealwire", "subnetra", "status", "--json").stdout
+    assert (service.stop(), server.stop()) == (0, 0)
+    joined.assert_allows(trace)
 
 
 def test_a_gateway_runs_within_the_limits_of_its_unit(machine, tmp_path):
