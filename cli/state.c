@@ -24,6 +24,15 @@ int cli_state_check(const char *path, cli_state_format format, sw_text header)
     return 0;
 }
 
+/* A file with no LF may end its lines with CR alone, and would otherwise pass for one long line. */
+static void mend_line_endings(sw_buffer *text)
+{
+    if (text->len && !memchr(text->data, '\n', text->len))
+        for (size_t i = 0; i < text->len; i++)
+            if (text->data[i] == '\r')
+                text->data[i] = '\n';
+}
+
 int cli_read_text(const char *path, sw_buffer *contents)
 {
     sw_buffer raw = { 0 };
@@ -31,6 +40,7 @@ int cli_read_text(const char *path, sw_buffer *contents)
     if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, contents) != SW_OK)
         err = contents->err ? -ENOMEM : -EILSEQ;
     sw_buffer_release(&raw);
+    mend_line_endings(contents);
     if (err == -ENOENT || err == -ENOTDIR)
         return -ENOENT;
     if (err)

@@ -243,7 +243,9 @@ bool ofp_set_pins(sw_ofp_node *node, const sw_buffer *list)
         const char *node_id = sw_text_split(&rest, '\0').at;
         status = sw_ofp_node_set_pin(node, node_id, sw_text_split(&rest, '\0').at);
     }
-    if (status != SW_OK)
+    if (status == SW_ERR_LIMIT)
+        os_say("there are more than %d pins: remove some with 'sealwire ofp pins remove'", SW_OFP_MAX_PINS);
+    else if (status != SW_OK)
         os_say("cannot take in the pins: %s", sw_strerror(status));
     return status == SW_OK;
 }

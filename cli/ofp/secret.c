@@ -26,9 +26,9 @@ static bool read_file(const char *path, sw_buffer *secret)
         return false;
     }
     /* One line ending and no more: the daemon takes its secret exactly as configured. */
-    for (const char *ending = "\n\r"; *ending && secret->len && secret->data[secret->len - 1] == *ending;
-         ending++)
-        sw_buffer_truncate(secret, secret->len - 1);
+    for (const char *ending = "\n\r"; *ending; ending++)
+        if (secret->len && secret->data[secret->len - 1] == *ending)
+            sw_buffer_truncate(secret, secret->len - 1);
     if (sw_text_trim(sw_buffer_text(secret)).len != secret->len)
         os_warn("the secret in %s starts or ends with white space, which counts as part of it", path);
     return true;

@@ -7,14 +7,14 @@
 #include "core/endpoint.h"
 #include "subnetra/spelling.h"
 
-enum { MAX_WARNINGS = 20, DEFAULT_MTU = 1436, SPOKE_KEEPALIVE_SECS = 20, ROTATE_SECS = 120 };
+enum { DEFAULT_MTU = 1436, SPOKE_KEEPALIVE_SECS = 20, ROTATE_SECS = 120 };
 
 static const uint16_t default_ports[] = { 18020, 18023, 18026 }; /* a spoke takes the first alone */
 
 void sw_subnetra_complain(sw_subnetra_loader *l, unsigned line, const char *name, const char *hint,
                           const char *format, ...)
 {
-    if (l->err != SW_OK || (!name && l->warnings++ >= MAX_WARNINGS))
+    if (l->err != SW_OK || (!name && l->warnings++ >= SW_SUBNETRA_MAX_WARNINGS))
         return;
     char message[256];
     va_list args;

@@ -6,6 +6,8 @@
 
 #include "core/text.h"
 
+enum { SW_SUBNETRA_MAX_WARNINGS = 20 };
+
 typedef enum {
     KEY_FORMAT,
     KEY_NEGOTIATION_VERSION,

@@ -154,7 +154,7 @@ static void skip_unknown(reader *r, const shape *want, sw_text key)
 {
     char hint[96] = "it is ignored; sealwire-subnetra(1) lists the keys";
     sw_guess guess = { .typed = key };
-    for (size_t i = 0; i < want->max; i++)
+    for (size_t i = 0; i < want->max && r->loader->warnings < SW_SUBNETRA_MAX_WARNINGS; i++)
         sw_guess_offer(&guess, want->members[i].key);
     if (guess.best)
         snprintf(hint, sizeof hint, "it is ignored; did you mean '%s'?", guess.best);

@@ -68,6 +68,7 @@ def test_a_damaged_identity_is_reported_and_left_alone(node, text):
     [
         pytest.param("pä\n".encode(), "pä", id="LF"),
         pytest.param("pä\r\n".encode(), "pä", id="CRLF"),
+        pytest.param(b"p\r", "p", id="CR"),
         pytest.param(b"p\n\n", "p\n", id="only one ending"),
         pytest.param(b" p \t\n", " p \t", id="spaces count"),
         pytest.param(b"p\r\nq\n", "p\r\nq", id="inner endings count"),

@@ -72,9 +72,10 @@ def test_t10_a_bad_allow_list_stops_the_host(desk, text):
     assert "xenia connect" not in host.text
 
 
-def test_only_a_listed_key_may_ask(desk):
+@pytest.mark.parametrize("newline", ["\n", "\r"])
+def test_only_a_listed_key_may_ask(desk, newline):
     friend, path = desk.home("friend"), desk.root / "allowed"
-    path.write_text(f"# support\n{KEY} Bob\n{friend.key} Alice\n")
+    path.write_text(f"# support\n{KEY} Bob\n{friend.key} Alice\n", newline=newline)
     host = desk.host("--allow", path)
     stranger = desk.connect(host)
     stranger.expect("not on the allow-list")
