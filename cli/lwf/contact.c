@@ -145,12 +145,10 @@ static int print_list(const lwf_contacts *contacts, bool json)
     json_t *array = json ? json_array() : NULL;
     sw_buffer out = { 0 };
     for (size_t i = 0; i < lwf_contacts_count(contacts); i++) {
-        if (!json) {
+        if (json)
+            cli_json_append(&array, describe(lwf_contacts_at(contacts, i)));
+        else
             lwf_contact_add_line(&out, lwf_contacts_at(contacts, i), false);
-        } else if (json_array_append_new(array, describe(lwf_contacts_at(contacts, i))) < 0) {
-            json_decref(array);
-            array = NULL;
-        }
     }
     return json ? cli_print_json(array) : cli_print(&out);
 }

@@ -1,6 +1,5 @@
 """One user of the program: a state directory, commands, and at most one daemon at a time."""
 
-import itertools
 import json
 import re
 import signal
@@ -37,17 +36,6 @@ def files_under(directory):
         for path in paths
         if not any(part.startswith(".") for part in path.parts)
     }
-
-
-def each_step(faults, error, at_least):
-    """Arms one step after another, until a round ends before the bad one. Each round must mend
-    the disk, which stops the count."""
-    for step in itertools.count(1):
-        faults.disk.fail_from(step, error)
-        yield step
-        if faults.disk.steps < step:
-            assert step > at_least, "the shim saw too little of the disk"
-            return
 
 
 class Node:

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from harness.faults import each_step
 from harness.terminal import Terminal
 from harness.wait import wait_until
 
 from . import wire
-from .node import each_step
 from .wire import Frame, Identity, Message, flipped, with_crc
 
 WHOLE = wire.BUNDLE_ROOM - wire.WHOLE.size - 1  # the most text in one frame

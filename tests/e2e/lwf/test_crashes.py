@@ -7,13 +7,13 @@ import signal
 
 import pytest
 
-from harness.faults import CRASH_STATUS
+from harness.faults import CRASH_STATUS, each_step
 from harness.mounts import Mounts
 from harness.process import proc_status
 from harness.wait import wait_until
 
 from . import wire
-from .node import each_step, files_under
+from .node import files_under
 from .wire import Ack, Identity, Message
 
 each_failure = pytest.mark.parametrize("error", [None, errno.ENOSPC], ids=["crash", "full"])
