@@ -6,7 +6,14 @@
 #include "crypto/blake2b.h"
 #include "os/clock.h"
 
-enum { MAX_BATCH = 45, MAX_BACKENDS = 4, ROUNDS = 200, ROUND_BYTES = 65536, OVERHEAD = 36 };
+enum {
+    MAX_BATCH = 45,
+    MAX_BACKENDS = 4,
+    ROUNDS = 200,
+    ROUND_MESSAGES = 200,
+    ROUND_BYTES = 65536,
+    OVERHEAD = 36
+};
 
 static const struct {
     size_t size, batch;
@@ -36,15 +43,15 @@ static void time_cipher(double best[2], sw_aead *aead, size_t size, size_t batch
     sw_aead_job jobs[MAX_BATCH];
     for (size_t i = 0; i < batch; i++)
         jobs[i] = (sw_aead_job){ .key = key, .data = data + i * (size + OVERHEAD), .len = size };
-    size_t repeats = 1 + ROUND_BYTES / (batch * (size + 256));
     for (int opening = 0; opening < 2; opening++) {
         uint64_t start = os_now();
-        for (size_t i = 0; i < repeats; i++) {
+        size_t done = 0;
+        for (; done < ROUND_MESSAGES && done * size < ROUND_BYTES; done += batch) {
             sw_aead_seal(aead, jobs, batch);
             if (opening)
                 sw_aead_open(aead, jobs, batch);
         }
-        keep_best(&best[opening], start, repeats * batch);
+        keep_best(&best[opening], start, done);
     }
 }
 
@@ -54,11 +61,11 @@ static void time_mask(double *best, sw_cpu cpu, size_t batch)
     sw_blake2b_job jobs[MAX_BATCH];
     for (size_t i = 0; i < batch; i++)
         jobs[i] = (sw_blake2b_job){ .key = &key };
-    size_t repeats = 256 / batch;
     uint64_t start = os_now();
-    for (size_t i = 0; i < repeats; i++)
+    size_t done = 0;
+    for (; done < ROUND_MESSAGES; done += batch)
         sw_blake2b_batch(cpu, jobs, batch);
-    keep_best(best, start, repeats * batch);
+    keep_best(best, start, done);
 }
 
 static void run_round(void)

@@ -90,7 +90,8 @@ TEST(poly1305_carries_with_extreme_keys_and_texts)
     for (int round = 0; round < 3000; round++) {
         sample samples[LANES];
         size_t count = 1 + random_below(LANES);
-        for (sample *s = samples; s < samples + count; s++) {
+        for (size_t i = 0; i < count; i++) {
+            sample *s = &samples[i];
             s->len = random_one_in(2) ? 16 * random_below(8) : random_below(round % 16 ? 100 : MAX_LEN);
             fill_with_extremes(s->key, 16);
             fill_with_extremes(s->key + 16, 16);
@@ -107,7 +108,8 @@ TEST(poly1305_reduces_sums_around_the_prime)
         return;
     for (uint8_t above = 0; above < 32; above++) {
         sample samples[LANES];
-        for (sample *s = samples; s < samples + LANES; s++) {
+        for (size_t i = 0; i < LANES; i++) {
+            sample *s = &samples[i];
             *s = (sample){ .key = { 1 }, .text = { [16] = above }, .len = 32 };
             sw_store_le(s->text, UINT64_MAX - 15, 8);
             sw_store_le(s->text + 8, UINT64_MAX - s->len, 8);
