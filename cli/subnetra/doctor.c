@@ -76,15 +76,20 @@ static void check_node(doctor *d)
                     "no answer from %s: %s", path, strerror(err ? -err : EPROTO));
 }
 
-static void check_config(doctor *d, subnetra_config_file *file)
+static void check_config(doctor *d, subnetra_config_file *file, bool named)
 {
+    bool joined = !named && doctor_describe_joined_spoke(d, &file->text);
+    if (joined)
+        file->path = "the hub's plan";
     if (!file->path)
         doctor_find(d, "config", DOCTOR_NOTE, "for the checks of routes and the path, name it: doctor CONFIG",
                     "not known");
-    else if (subnetra_config_load(file))
+    else if (joined ? subnetra_config_parse(file) : subnetra_config_load(file))
         doctor_find(d, "config", DOCTOR_OK, NULL, "%s loads", file->path);
     else
         doctor_find(d, "config", DOCTOR_FAIL, file->hint, "%s", file->message);
+    if (file->config)
+        doctor_add_joined_peers(d, file->config);
     d->config = file->config;
 }
 
@@ -126,7 +131,7 @@ static int run(const cli_call *call)
     subnetra_config_file file = { .path = string_of(d.status, "config"), .quiet = true };
     if (call->argument_count || !file.path)
         file.path = call->argument_count ? call->arguments[0] : subnetra_variable("SUBNETRA_CONFIG", NULL);
-    check_config(&d, &file);
+    check_config(&d, &file, call->argument_count);
     if (d.status)
         doctor_check_device(&d);
     if (d.config) {

@@ -120,8 +120,12 @@ static void explain_silence(doctor *d, size_t index, uint32_t inside, bool guess
 
 static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer, uint32_t address)
 {
-    return config->peer_count == 1 ||
-           subnetra_same_network(peer->allowed_src, (sw_subnetra_cidr){ address, peer->allowed_src.prefix });
+    bool found = config->peer_count == 1;
+    for (size_t i = 0; i <= peer->route_count; i++) {
+        sw_subnetra_cidr network = i ? peer->routes[i - 1] : peer->allowed_src;
+        found |= subnetra_same_network(network, (sw_subnetra_cidr){ address, network.prefix });
+    }
+    return found;
 }
 
 void doctor_check_paths(doctor *d, uint32_t to)

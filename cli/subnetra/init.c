@@ -95,8 +95,8 @@ static void add_steps_for_files(sw_buffer *out, const plan *p)
     sw_buffer_printf(out,
                      "\nEach file holds keys: copy it to its own machine alone, with scp or the like.\n"
                      "On the hub, let UDP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
-                     "On each spoke, run:                        sudo sealwire subnetra up %s.json\n"
-                     "Then from a spoke:                         ping %s\n",
+                     "On each spoke, run:                          sudo sealwire subnetra up %s.json\n"
+                     "Then from a spoke:                           ping %s\n",
                      p->mesh.port, p->count == 1 ? p->names[0] : "NAME",
                      subnetra_format_address(address_of(p, 1)).text);
 }
@@ -121,8 +121,8 @@ static int run(const cli_call *call)
         sw_buffer_printf(
             &out,
             "\nOn the hub, let UDP and TCP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
-            "Then for each machine, on the hub:                  sudo sealwire subnetra invite NAME\n"
-            "and on that machine, pasting the token:             sudo sealwire subnetra join -\n",
+            "Then for each machine, on the hub:                   sudo sealwire subnetra invite NAME\n"
+            "and on that machine, pasting the token:              sudo sealwire subnetra join -\n",
             p.mesh.port);
     if (p.count)
         add_steps_for_files(&out, &p);

@@ -4,6 +4,7 @@ import json
 import re
 import socket
 
+from enrol.node import Hub
 from harness.dns import NameServer
 from harness.mounts import Mounts
 from harness.paths import SEALWIRE
@@ -180,3 +181,16 @@ def test_a_hub_name_that_does_not_resolve(lab):
     NameServer(lab, spoke.host)
     spoke.start().daemon.wait_for_log("cannot resolve")
     assert "hub.example" in json.dumps(failures(spoke))
+
+
+def test_joined_links_are_checked_like_those_of_a_config(lab):
+    hub = Hub(lab).start()
+    hub.invite("absent")
+    gateway = hub.add_spoke("gateway", "--route", "192.168.9.0/24")
+    gateway.wait_for_link()
+    gateway.host.sysctl("ipv4/ip_forward", 0)
+    assert failures(gateway).keys() == {"forwarding"}
+    gateway.host.sysctl("ipv4/ip_forward", 1)
+    gateway.host.ip("address add 192.168.9.7/32 dev lo")
+    for node, *arguments in (gateway,), (hub,), (hub, "--to", "192.168.9.7"):
+        assert examine(node, *arguments).keys() <= {"clock"}
