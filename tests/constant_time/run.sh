@@ -4,7 +4,7 @@
 set -euo pipefail
 shopt -s extglob
 cd "$(dirname "$0")/../.."
-(($#)) || set -- {gcc,clang}-O{1,2,3}
+(($#)) || set -- {gcc,clang}-O{1,2,3,s}
 
 out=build/constant_time
 flags=(-std=c11 -D_GNU_SOURCE -DNDEBUG -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fPIC -fvisibility=hidden
