@@ -133,10 +133,9 @@ static bool load_directory(enrol_hub_state *hub, subnetra_config_file *file)
     if (!loaded)
         return subnetra_config_refuse(file, "the node's log has the details",
                                       "cannot load the hub's key and members");
-    ENROL_EACH_MEMBER (m, &hub->members)
-        if (enrol_clashes_with_members(&hub->members, m, reason))
-            return subnetra_config_refuse(file, "remove one of the two from the hub's members file", "%s",
-                                          reason);
+    if (enrol_any_clash(&hub->members, reason))
+        return subnetra_config_refuse(file, "remove one of the two from the hub's members file", "%s",
+                                      reason);
     return true;
 }
 

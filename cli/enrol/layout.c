@@ -88,7 +88,45 @@ bool enrol_clashes_with_members(const enrol_members *members, const enrol_member
 static int by_address(const void *left, const void *right)
 {
     const sw_subnetra_cidr *a = left, *b = right;
-    return (a->address > b->address) - (a->address < b->address);
+    return a->address != b->address ? (a->address > b->address) - (a->address < b->address)
+                                    : a->prefix - b->prefix;
+}
+
+typedef struct {
+    sw_subnetra_cidr network; /* first, for by_address */
+    const enrol_member *owner;
+} claim;
+
+/* In order, a network comes just before those within it. */
+static bool claims_clash(claim *claims, size_t count, char reason[ENROL_MAX_REASON])
+{
+    qsort(claims, count, sizeof *claims, by_address);
+    for (const claim *c = claims, *outer = claims; c < claims + count; c++) {
+        if (!covers(outer->network, c->network))
+            outer = c;
+        else if (c->owner != outer->owner)
+            return blame(reason, outer->owner, c->owner->name, c->owner->rotation.id);
+    }
+    return false;
+}
+
+bool enrol_any_clash(const enrol_members *members, char reason[ENROL_MAX_REASON])
+{
+    sw_buffer claims = { 0 };
+    bool found = false;
+    ENROL_EACH_MEMBER (m, members) {
+        const enrol_member *first = enrol_member_with_id(members, m->rotation.id);
+        found = found || (first != m && blame(reason, first, m->name, m->rotation.id));
+        sw_buffer_add(&claims, &(claim){ host(m->address), m }, sizeof(claim));
+        for (size_t i = 0; i < m->route_count; i++)
+            sw_buffer_add(&claims, &(claim){ subnetra_network_of(m->routes[i]), m }, sizeof(claim));
+    }
+    if (claims.err)
+        snprintf(reason, ENROL_MAX_REASON, "out of memory");
+    found = found || claims.err ||
+            (claims.len && claims_clash((void *)claims.data, claims.len / sizeof(claim), reason));
+    sw_buffer_release(&claims);
+    return found;
 }
 
 static void add_network(sw_buffer *list, sw_subnetra_cidr cidr)

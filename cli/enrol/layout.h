@@ -11,6 +11,7 @@ bool enrol_clashes_with_config(const sw_subnetra_config *config, const enrol_mem
                                char reason[ENROL_MAX_REASON]);
 bool enrol_clashes_with_members(const enrol_members *members, const enrol_member *member,
                                 char reason[ENROL_MAX_REASON]);
+bool enrol_any_clash(const enrol_members *members, char reason[ENROL_MAX_REASON]); /* among them all */
 
 /* Gives a newcomer an id and an address. Returns NULL, or why not. */
 const char *enrol_allot(const sw_subnetra_config *config, const enrol_members *members,

@@ -18,9 +18,11 @@ typedef struct {
     sw_buffer all; /* in order of id */
 } enrol_members;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `m` is a name that it declares */
 #define ENROL_EACH_MEMBER(m, members)                                                                        \
     for (enrol_member *m = (void *)(members)->all.data, *m##_end = m ? m + enrol_member_count(members) : m;  \
          m < m##_end; m++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline size_t enrol_member_count(const enrol_members *members)
 {

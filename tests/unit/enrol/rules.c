@@ -223,9 +223,14 @@ static bool invite(sw_subnetra_config *config, enrol_members *members, enrol_mem
     bool clashes =
         enrol_clashes_with_config(config, m, reason) || enrol_clashes_with_members(members, m, reason);
     assert_int_equal(clashes, !route_is_free(config, members, m));
-    if (clashes)
+    bool with_members = enrol_clashes_with_members(members, m, reason);
+    assert_true(enrol_members_add(members, m));
+    assert_int_equal(enrol_any_clash(members, reason), with_members);
+    if (clashes) {
+        enrol_members_remove(members, enrol_member_with_id(members, m->rotation.id));
         return false;
-    assert_true(enrol_members_add(members, m) && enrol_add_peer(config, m) == SW_OK);
+    }
+    assert_int_equal(enrol_add_peer(config, m), SW_OK);
     expect_plan(config, members, m);
     return true;
 }

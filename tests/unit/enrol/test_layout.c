@@ -27,6 +27,18 @@ TEST(a_hub_takes_only_so_many_routes)
     sw_buffer_release(&members.all);
 }
 
+TEST(two_members_cannot_share_an_id)
+{
+    enrol_members members = { 0 };
+    char reason[ENROL_MAX_REASON];
+    for (uint32_t address = 1; address <= 2; address++) {
+        assert_false(enrol_any_clash(&members, reason));
+        assert_true(enrol_members_add(&members, &(enrol_member){ .address = address, .rotation.id = 7 }));
+    }
+    assert_true(enrol_any_clash(&members, reason));
+    sw_buffer_release(&members.all);
+}
+
 TEST(only_invitations_expire)
 {
     static const uint64_t expiries[] = { 99, 0, 100, 101, 1 };
