@@ -93,7 +93,7 @@ static const char *read_line(const char *line, uint8_t body[BODY_SIZE], enrol_to
 
 const char *enrol_token_parse(sw_text text, enrol_token *token)
 {
-    char line[MAX_TEXT + 1];
+    char line[MAX_TEXT + 1] = { 0 };
     uint8_t body[BODY_SIZE];
     unwrap(text, line);
     const char *fault = read_line(line, body, token);
