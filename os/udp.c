@@ -77,7 +77,7 @@ int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp, unsigned mo
     struct iovec buffers[OS_UDP_RECV_BATCH];
     os_sockaddr names[OS_UDP_RECV_BATCH];
     os_udp_control controls[OS_UDP_RECV_BATCH];
-    for (size_t i = 0; i < most; i++) {
+    for (size_t i = 0; i < OS_UDP_RECV_BATCH; i++) {
         buffers[i] = (struct iovec){ receiver->buffers[i], sizeof receiver->buffers[i] };
         messages[i].msg_hdr = (struct msghdr){
             .msg_name = &names[i],
