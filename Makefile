@@ -92,7 +92,7 @@ cross: cross-aarch64 cross-s390x
 cross-aarch64 cross-s390x: cross-%:
 	@$(NEED) build cross-$*
 	@test -d build/$*/sysroot || \
-		packaging/unpack.sh build/$*/sysroot bookworm $(subst aarch64,arm64,$*) $$($(NEED) --list libraries unit)
+		packaging/unpack.sh build/$*/sysroot bookworm $(subst aarch64,arm64,$*) libc-bin $$($(NEED) --list libraries unit)
 	@$(call build,build/$*,--toolchain cmake/Cross.cmake -DCROSS=$* -DCMAKE_SYSROOT=$(CURDIR)/build/$*/sysroot \
 		-DCMAKE_C_FLAGS_RELWITHDEBINFO=-O1 -DSEALWIRE_TESTS=ON)
 	$(CTEST) build/$*

@@ -40,7 +40,7 @@ SOURCES = {
 
 def check(proof, wanted, lib=ROOT / "lib", width=WIDTHS[0]):
     options = ["-D_GNU_SOURCE", f"-DWIDTH={width}", "-I", lib, "-I", ROOT, "-I", ROOT / "include"]
-    argv = [CBMC, *options, "--function", proof, SOURCES[proof]]
+    argv = [CBMC, *options, "--function", proof, "--sat-solver", "cadical", SOURCES[proof]]
     result = subprocess.run(argv, capture_output=True, text=True)
     assert result.returncode == wanted, result.stdout + result.stderr
 
