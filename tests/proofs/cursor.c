@@ -1,7 +1,5 @@
 /* From any state, each operation either moves its cursor by just its length, within the buffer, or fails and
  * touches nothing. So the same holds for any sequence of them. CBMC adds a check to each memory access. */
-#include <stdlib.h>
-
 #include "core/cursor.h"
 #include "tests/proofs/proof.h"
 
@@ -18,8 +16,7 @@ static state any_state(size_t max_size)
 {
     state s = { .size = nondet_size(), .offset = nondet_size(), .failed = nondet_bool() };
     __CPROVER_assume(s.size <= max_size && s.offset <= s.size);
-    s.bytes = malloc(s.size);
-    __CPROVER_assume(s.bytes != NULL);
+    s.bytes = __CPROVER_allocate(s.size, false);
     return s;
 }
 
