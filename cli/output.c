@@ -1,5 +1,6 @@
 #include "cli/output.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <time.h>
@@ -65,6 +66,14 @@ sw_label cli_format_bytes(uint64_t bytes)
         value /= 1024;
     sw_label label;
     snprintf(label.text, sizeof label.text, "%.*f %s", unit ? 2 : 0, value, units[unit]);
+    return label;
+}
+
+sw_label cli_format_hex(const uint8_t *bytes, size_t len)
+{
+    sw_label label;
+    assert(2 * len < sizeof label.text);
+    sw_hex_encode(label.text, bytes, len);
     return label;
 }
 

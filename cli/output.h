@@ -29,9 +29,10 @@ void cli_add_escaped(sw_buffer *out, sw_text text, const char *keep);
 /* The same on one line, for a string that may be NULL. */
 void cli_add_untrusted(sw_buffer *out, const char *text);
 
-sw_label cli_format_bytes(uint64_t bytes);      /* "1.50 MiB" */
-sw_label cli_format_duration(uint64_t seconds); /* "2 minutes, 5 seconds" */
-sw_label cli_format_date(uint64_t unix_secs);   /* "2026-01-31T12:00:00Z" */
+sw_label cli_format_bytes(uint64_t bytes);                 /* "1.50 MiB" */
+sw_label cli_format_duration(uint64_t seconds);            /* "2 minutes, 5 seconds" */
+sw_label cli_format_date(uint64_t unix_secs);              /* "2026-01-31T12:00:00Z" */
+sw_label cli_format_hex(const uint8_t *bytes, size_t len); /* of up to 32 */
 
 static inline const char *cli_plural(uint64_t count)
 {

@@ -1,7 +1,5 @@
 #include "cli/state.h"
 
-#include <errno.h>
-
 #include "os/file.h"
 #include "os/log.h"
 
@@ -12,14 +10,14 @@ int cli_state_check(const char *path, cli_state_format format, sw_text header)
         !sw_text_is(sw_text_split(&header, ' '), format.name) ||
         !sw_text_number(sw_text_trim(header), UINT32_MAX, &version)) {
         os_say("%s is damaged: it does not start with '# %s %u'", path, format.name, format.version);
-        os_hint("restore it from a backup, or remove it");
+        os_hint("restore it from a backup; removing it loses what it held");
         return -EINVAL;
     }
     if (version > format.version) {
         os_say("%s has format version %u, and this sealwire reads up to %u", path, (unsigned)version,
                format.version);
         os_hint("run the newer sealwire that wrote it");
-        return -EINVAL;
+        return CLI_NEWER;
     }
     return 0;
 }
@@ -35,11 +33,7 @@ static void mend_line_endings(sw_buffer *text)
 
 int cli_read_text(const char *path, sw_buffer *contents)
 {
-    sw_buffer raw = { 0 };
-    int err = os_file_read(path, CLI_MAX_TEXT, &raw);
-    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, contents) != SW_OK)
-        err = contents->err ? -ENOMEM : -EILSEQ;
-    sw_buffer_release(&raw);
+    int err = os_file_read_text(path, CLI_MAX_TEXT, contents);
     mend_line_endings(contents);
     if (err == -ENOENT || err == -ENOTDIR)
         return -ENOENT;
@@ -67,10 +61,15 @@ int cli_state_write(const char *path, cli_state_format format, const sw_buffer *
     return err;
 }
 
-bool cli_state_directory(const cli_call *call, os_path *directory)
+bool cli_state_directory(const cli_call *call, const char *beneath, os_path *directory)
 {
     *directory = os_state_directory(cli_value(call, "state-dir"));
     int err = os_make_directory(directory->text);
+    for (sw_text rest = sw_text_of(beneath); rest.len && !err;) {
+        sw_text name = sw_text_split(&rest, '/');
+        *directory = os_path_format("%s/%.*s", directory->text, (int)name.len, name.at);
+        err = os_make_directory(directory->text);
+    }
     if (err) {
         os_say("cannot use the state directory %s: %s", directory->text, strerror(-err));
         os_hint("name a writable directory with --state-dir");

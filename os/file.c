@@ -1,5 +1,7 @@
 #include "os/file.h"
 
+#include "core/text.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -89,6 +91,16 @@ int os_file_read(const char *path, size_t max, sw_buffer *out)
         return -errno;
     int err = os_read_all(fd, max, out);
     close(fd);
+    return err;
+}
+
+int os_file_read_text(const char *path, size_t max, sw_buffer *out)
+{
+    sw_buffer raw = { 0 };
+    int err = path ? os_file_read(path, max, &raw) : os_read_all(STDIN_FILENO, max, &raw);
+    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, out) != SW_OK)
+        err = out->err ? -ENOMEM : -EILSEQ;
+    sw_buffer_release(&raw);
     return err;
 }
 

@@ -26,6 +26,10 @@ ssize_t os_read_up_to(int fd, void *data, size_t len);
 int os_read_all(int fd, size_t max, sw_buffer *out);
 int os_file_read(const char *path, size_t max, sw_buffer *out);
 
+/* The same as UTF-8, by way of sw_text_decode, and with a NULL `path` from stdin. -EILSEQ for broken UTF-16.
+ */
+int os_file_read_text(const char *path, size_t max, sw_buffer *out);
+
 /* Gives a file its name within `directory`, or fails with -EEXIST. Unlink `from` afterwards either way. */
 int os_rename_new(int directory, const char *from, const char *to);
 

@@ -18,6 +18,13 @@ void os_metric_family_of(sw_buffer *out, const char *type, const char *name, con
 /* `labels` is NULL, or ends with { NULL }. */
 void os_metric_sample(sw_buffer *out, const char *name, const os_metric_label *labels, uint64_t value);
 
+/* The same with one label. */
+static inline void os_metric_by(sw_buffer *out, const char *name, const char *label, const char *text,
+                                uint64_t value)
+{
+    os_metric_sample(out, name, (os_metric_label[]){ { label, text }, { 0 } }, value);
+}
+
 /* A whole family of one sample. */
 void os_metric_single(sw_buffer *out, const char *name, const char *help, uint64_t value);
 

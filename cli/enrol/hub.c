@@ -291,8 +291,7 @@ static void add_metrics(const subnetra_daemon *d, sw_buffer *out)
     };
     os_metric_family(out, name, "connections and requests that the enrolment listener refused");
     for (size_t i = 0; i < SW_COUNT(refusals); i++)
-        os_metric_sample(out, name, (os_metric_label[]){ { "reason", refusals[i].reason }, { 0 } },
-                         refusals[i].count);
+        os_metric_by(out, name, "reason", refusals[i].reason, refusals[i].count);
 }
 
 const subnetra_keeper enrol_hub_keeper = {

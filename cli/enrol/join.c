@@ -166,15 +166,9 @@ static bool become_member(enrol_membership *m, enrol_token *token, int given)
 
 static int lock_directory(const cli_call *call, os_path *directory)
 {
-    os_path state;
-    if (!cli_state_directory(call, &state))
+    if (!cli_state_directory(call, "subnetra/joined", directory))
         return -1;
-    *directory = os_path_format("%s/subnetra", state.text);
-    int err = os_make_directory(directory->text);
-    *directory = os_path_format("%s/subnetra/joined", state.text);
-    if (!err)
-        err = os_make_directory(directory->text);
-    int lock = err ? err : os_lock_directory(directory->text, LOCK_PATIENCE_MS);
+    int lock = os_lock_directory(directory->text, LOCK_PATIENCE_MS);
     if (lock < 0) {
         os_say("cannot use %s: %s", directory->text,
                lock == -EBUSY ? "another 'join' is running on it" : strerror(-lock));

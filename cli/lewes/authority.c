@@ -105,13 +105,10 @@ static int publish(const cli_call *call, const char *directory, const sw_lewes_a
 
 static int init(const cli_call *call)
 {
-    os_path root;
-    if (!cli_state_directory(call, &root))
+    os_path directory;
+    if (!cli_state_directory(call, "lewes", &directory))
         return CLI_FAILED;
-    os_path directory = os_path_format("%s/lewes", root.text);
-    int lock = os_make_directory(directory.text);
-    if (!lock)
-        lock = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
+    int lock = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
     bool has_key =
         was_written(directory.text, SW_MIN(lock, 0)) && ensure_key(directory.text, cli_value(call, "from"));
     sw_lewes_authority *authority = has_key ? load(directory.text) : NULL;

@@ -196,7 +196,7 @@ static bool start(gateway *g, const cli_call *call, const sw_endpoint *metrics)
     g->service.context = g;
     g->http.pages = lewes_pages;
     bool started =
-        cli_service_open(&g->service, refuse_reload) && lewes_directory(call, &g->directory) &&
+        cli_service_open(&g->service, refuse_reload) && cli_state_directory(call, "lewes", &g->directory) &&
         lock_directory(g->directory.text) && open_port(os_tcp_listen, &g->config.control, &ports) &&
         open_port(listen_udp, &g->config.data, &ports) && (!metrics || cli_start_http(&g->http, *metrics)) &&
         start_checkers(g) && start_worker(g) && open_ledger(g, call->arguments[0]) &&

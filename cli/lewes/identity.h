@@ -5,9 +5,6 @@
 
 #include "cli/state.h"
 
-/* Finds STATE/lewes, and makes it if need be. */
-bool lewes_directory(const cli_call *call, os_path *directory);
-
 /* Reads the secret, or makes it. Of several programs that race, all get the same one. */
 bool lewes_secret_load(const char *path, uint8_t secret[SW_LEWES_KEY_SIZE]);
 

@@ -15,6 +15,8 @@ static os_path last_run_path(const char *directory)
 
 bool lewes_last_run_write(const char *directory, const lewes_last_run *run)
 {
+    if (!lewes_last_run_read(directory, &(lewes_last_run){ 0 })) /* a newer one is not for us to replace */
+        return false;
     sw_buffer body = { 0 };
     sw_buffer_printf(&body, "%s\n%s\n", run->name.text, run->config.text);
     int err = cli_state_write(last_run_path(directory).text, format, &body);

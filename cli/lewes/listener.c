@@ -1,13 +1,11 @@
 #include "cli/lewes/listener.h"
 
-#include <errno.h>
 #include <unistd.h>
 
 #include "crypto/random.h"
 #include "os/clock.h"
-#include "os/tcp.h"
 
-enum { ACCEPT_BATCH = 16, ACCEPT_PAUSE_MS = 100, EVICTION_CANDIDATES = 64 };
+enum { ACCEPT_BATCH = 16, EVICTION_CANDIDATES = 64 };
 
 /* An odd multiplier loses nothing, and a secret one keeps others from choosing their slots in the table. */
 static uint64_t address_of(const lewes_listener *l, const sw_endpoint *remote)
@@ -124,36 +122,21 @@ static bool admit(lewes_listener *l, int fd, const sw_endpoint *remote)
     return true;
 }
 
-static void take_arrivals(void *context)
+static void take_arrival(void *listener, int fd, const sw_endpoint *remote)
 {
-    lewes_listener *l = context;
-    sw_endpoint remote;
-    int fd = 0;
-    for (unsigned i = 0; i < ACCEPT_BATCH && (fd = os_tcp_accept(l->fd, &remote)) >= 0; i++)
-        ++*(admit(l, fd, &remote) ? &l->accepted : &l->refused);
-    if (fd < 0 && fd != -EAGAIN && fd != -ECONNABORTED) { /* the socket would stay readable, and spin */
-        os_event_enable(&l->arrivals, false);
-        os_event_after(&l->resume, ACCEPT_PAUSE_MS);
-    }
-}
-
-static void resume_arrivals(void *listener)
-{
-    os_event_enable(&((lewes_listener *)listener)->arrivals, true);
+    lewes_listener *l = listener;
+    ++*(admit(l, fd, remote) ? &l->accepted : &l->refused);
 }
 
 bool lewes_listener_start(lewes_listener *l, struct event_base *base, int fd)
 {
-    l->fd = fd;
     l->streams = (lewes_streams){ .base = base, .on_packet = take_packet, .on_end = take_end };
     TAILQ_INIT(&l->unproved);
     TAILQ_INIT(&l->proved);
     sw_random(&l->address_key, sizeof l->address_key);
     l->address_key |= 1;
     return sw_map_reserve(&l->per_address, 1) == SW_OK &&
-           os_event_init(&l->resume, base, -1, 0, resume_arrivals, l) &&
-           os_event_init(&l->arrivals, base, fd, EV_READ | EV_PERSIST, take_arrivals, l) &&
-           os_event_enable(&l->arrivals, true);
+           os_acceptor_start(&l->acceptor, base, fd, ACCEPT_BATCH, take_arrival, l);
 }
 
 static void close_all(const struct lewes_connections *list)
@@ -168,7 +151,6 @@ void lewes_listener_stop(lewes_listener *l)
 {
     close_all(&l->unproved);
     close_all(&l->proved);
-    os_event_release(&l->arrivals);
-    os_event_release(&l->resume);
+    os_acceptor_release(&l->acceptor);
     sw_map_release(&l->per_address);
 }

@@ -7,6 +7,7 @@
 
 #include "cli/lewes/stream.h"
 #include "core/map.h"
+#include "os/acceptor.h"
 
 typedef struct lewes_listener lewes_listener;
 
@@ -38,8 +39,7 @@ struct lewes_listener {
     size_t count;
     uint64_t accepted, refused;
     lewes_streams streams;
-    int fd;
-    os_event arrivals, resume;
+    os_acceptor acceptor;
     sw_map per_address;
     uint64_t address_key;
     TAILQ_HEAD(lewes_connections, lewes_connection) unproved, proved;

@@ -38,7 +38,8 @@ static bool list(const cli_call *call, lewes_config *config, sw_buffer *peers)
     os_path directory;
     lewes_last_run last = { 0 };
     const char *path = cli_value(call, "config");
-    if (!lewes_directory(call, &directory) || (!path && !lewes_last_run_read(directory.text, &last)))
+    if (!cli_state_directory(call, "lewes", &directory) ||
+        (!path && !lewes_last_run_read(directory.text, &last)))
         return false;
     path = last.config.text[0] ? last.config.text : path;
     if (path ? !lewes_config_load(config, path)
@@ -67,10 +68,7 @@ static int print_json(const lewes_peer *peers, size_t count)
             "{ss ss ss? ss? sI sI sb}", "mode", tunnel ? "dvpn" : "mixnet", "key", key_of(p).text, "ipv4",
             tunnel ? ipv4.text : NULL, "ipv6", tunnel ? ipv6.text : NULL, "balance", (json_int_t)p->balance,
             "expires", (json_int_t)p->expires, "active", lewes_peer_is_active(p, lewes_unix_secs()));
-        if (json_array_append_new(list, entry) < 0) {
-            json_decref(list);
-            list = NULL;
-        }
+        cli_json_append(&list, entry);
     }
     return cli_print_json(json_pack("{so}", "peers", list));
 }
@@ -84,13 +82,10 @@ static int print_text(const lewes_peer *peers, size_t count)
         const lewes_peer *p = &peers[i];
         bool tunnel = p->mode == SW_LEWES_DVPN;
         sw_label ipv4 = lewes_ipv4_text(p->addresses.ipv4), ipv6 = lewes_ipv6_text(p->addresses.ipv6);
-        char balance[24], expires[32] = "-";
-        struct tm date;
+        char balance[24];
         snprintf(balance, sizeof balance, "%" PRId64, p->balance);
-        if (gmtime_r(&(time_t){ p->expires }, &date))
-            strftime(expires, sizeof expires, "%Y-%m-%dT%H:%M:%SZ", &date);
         sw_buffer_printf(&out, row, key_of(p).text, tunnel ? "dvpn" : "mixnet", tunnel ? ipv4.text : "-",
-                         tunnel ? ipv6.text : "-", balance, expires);
+                         tunnel ? ipv6.text : "-", balance, cli_format_date((uint64_t)p->expires).text);
     }
     return cli_print(&out);
 }

@@ -138,7 +138,7 @@ static int carry_out(const cli_call *call, order *o)
     if (!check_combination(call) || !parse_targets(call, o) || !lewes_tunnel_options_check(call) ||
         !lewes_timeout_parse(call, &o->timeout_ms) || !cli_number(call, "retries", 0, 1000, &o->retries))
         return CLI_USAGE;
-    if (!lewes_directory(call, &o->payer.directory))
+    if (!cli_state_directory(call, "lewes", &o->payer.directory))
         return CLI_FAILED;
     if (!name_files(call, o))
         return CLI_USAGE;

@@ -86,12 +86,7 @@ bool lewes_input_read(lewes_input *input, const char *path)
     *input = (lewes_input){ .name = is_stdin ? "the standard input" : path };
     if (is_stdin && isatty(STDIN_FILENO))
         os_say("paste the text, then press Enter and Ctrl-D");
-    sw_buffer raw = { 0 };
-    int err =
-        is_stdin ? os_read_all(STDIN_FILENO, CLI_MAX_TEXT, &raw) : os_file_read(path, CLI_MAX_TEXT, &raw);
-    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, &input->text) != SW_OK)
-        err = input->text.err ? -ENOMEM : -EILSEQ;
-    sw_buffer_release(&raw);
+    int err = os_file_read_text(is_stdin ? NULL : path, CLI_MAX_TEXT, &input->text);
     if (err)
         os_say("cannot read %s: %s", input->name, err == -EILSEQ ? "it is broken UTF-16" : strerror(-err));
     return !err;

@@ -137,13 +137,9 @@ bool wallet_open(wallet_file *wallet, const cli_call *call, bool create)
     os_path root = os_state_directory(cli_value(call, "state-dir"));
     os_path directory = os_path_format("%s/lewes/wallet", root.text);
     *wallet = (wallet_file){ .path = os_path_format("%s/tickets", directory.text), .lock = -1 };
-    if (create && !cli_state_directory(call, &root))
+    if (create && !cli_state_directory(call, "lewes/wallet", &directory))
         return false;
-    int result = create ? os_make_directory(os_path_parent(directory.text).text) : 0;
-    if (create && !result)
-        result = os_make_directory(directory.text);
-    if (!result)
-        result = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
+    int result = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
     if (result == -ENOENT && !create)
         return true;
     if (result < 0) {

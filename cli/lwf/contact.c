@@ -129,9 +129,9 @@ static json_t *describe(const lwf_contact *c)
 {
     json_t *entry = json_pack("{ss ss ss sn sn sn ss? ss sb}", "name", c->name, "address",
                               lwf_format_address(&c->wire.id).text, "cell_id",
-                              lwf_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via", "relay",
-                              c->relay[0] ? c->relay : NULL, "kdf", c->wire.keyed_kdf ? "keyed" : "noise",
-                              "psk", lwf_contact_has_psk(c));
+                              cli_format_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via",
+                              "relay", c->relay[0] ? c->relay : NULL, "kdf",
+                              c->wire.keyed_kdf ? "keyed" : "noise", "psk", lwf_contact_has_psk(c));
     const char *key = lwf_contact_place_key(c);
     if (key && json_object_set_new(entry, key, json_string(lwf_place_format(&c->place).text)) < 0) {
         json_decref(entry);

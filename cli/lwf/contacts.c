@@ -157,7 +157,8 @@ void lwf_contact_add_line(sw_buffer *out, const lwf_contact *c, bool with_psk)
     if (c->wire.keyed_kdf)
         sw_buffer_printf(out, " kdf=keyed");
     if (lwf_contact_has_psk(c))
-        sw_buffer_printf(out, " psk=%s", with_psk ? lwf_hex(c->wire.psk, SW_LWF_KEY_SIZE).text : "yes");
+        sw_buffer_printf(out, " psk=%s",
+                         with_psk ? cli_format_hex(c->wire.psk, SW_LWF_KEY_SIZE).text : "yes");
     sw_buffer_add(out, "\n", 1);
 }
 
@@ -263,7 +264,7 @@ lwf_contact *lwf_contacts_need(const lwf_contacts *contacts, const char *name)
 sw_label lwf_contacts_name_of(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE])
 {
     const lwf_contact *contact = lwf_contacts_by_cell(contacts, cell);
-    sw_label name = lwf_hex(cell, SW_LWF_CELL_SIZE);
+    sw_label name = cli_format_hex(cell, SW_LWF_CELL_SIZE);
     if (contact)
         memcpy(name.text, contact->name, sizeof contact->name);
     return name;

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/prctl.h>
 
+#include "cli/key_file.h"
 #include "cli/lwf/commands.h"
 #include "cli/lwf/words.h"
 #include "cli/output.h"
@@ -46,6 +47,11 @@ int lwf_home_claim(const lwf_home *home, const char *name, const char *command, 
     return SW_MAX(lock, -1);
 }
 
+static os_path key_path(const lwf_home *home)
+{
+    return os_path_format("%s/key", home->directory.text);
+}
+
 static bool make_room_for_key(lwf_home *home)
 {
 #ifndef SW_SANITIZED /* whose leak check must trace us */
@@ -61,19 +67,11 @@ bool lwf_home_read_key(lwf_home *home)
 {
     if (!make_room_for_key(home))
         return false;
-    os_path path = os_path_format("%s/key", home->directory.text);
-    sw_buffer contents = { 0 };
-    sw_text body;
-    int err = cli_state_read(path.text, format, &contents, &body);
+    int err = cli_key_read(key_path(home).text, format, home->seed);
     if (err == -ENOENT) {
         os_say("there is no key in %s", home->directory.text);
         os_hint("make one with 'sealwire lwf keygen', or name another --state-dir");
-    } else if (!err && !sw_hex_decode(home->seed, SW_LWF_KEY_SIZE, sw_text_trim(body))) {
-        os_say("%s is damaged: its second line is not 64 hex digits", path.text);
-        os_hint("restore it from a backup");
-        err = -EINVAL;
     }
-    sw_buffer_release(&contents);
     if (!err)
         sw_lwf_id_from_seed(home->seed, &home->id);
     return !err;
@@ -90,20 +88,13 @@ static bool write_key(lwf_home *home)
     os_path path;
     if (!lwf_home_make(home, "", &path) || !make_room_for_key(home))
         return false;
-    path = os_path_format("%s/key", home->directory.text);
+    path = key_path(home);
     sw_random(home->seed, SW_LWF_KEY_SIZE);
     sw_lwf_id_from_seed(home->seed, &home->id);
-    sw_buffer text = { 0 };
-    sw_label hex = lwf_hex(home->seed, SW_LWF_KEY_SIZE);
-    sw_buffer_printf(&text, "# %s %u\n%s\n", format.name, format.version, hex.text);
-    int err = text.err ? -ENOMEM : os_file_create(path.text, text.data, text.len);
-    sw_wipe(&hex, sizeof hex);
-    sw_buffer_release(&text);
+    int err = cli_key_create(path.text, format, home->seed);
     if (err == -EEXIST) {
         os_say("%s already exists, and is never overwritten", path.text);
         os_hint("'sealwire lwf id' prints its address");
-    } else if (err) {
-        os_say("cannot write %s: %s", path.text, strerror(-err));
     }
     return !err;
 }
@@ -118,8 +109,8 @@ static int print_address(const cli_call *call, bool (*get_key)(lwf_home *))
         return CLI_FAILED;
     if (cli_value(call, "json"))
         return cli_print_json(json_pack("{ss ss ss}", "address", lwf_format_address(&home.id).text, "cell_id",
-                                        lwf_hex(home.id.cell, SW_LWF_CELL_SIZE).text, "hint",
-                                        lwf_hex(home.id.hint, SW_LWF_HINT_SIZE).text));
+                                        cli_format_hex(home.id.cell, SW_LWF_CELL_SIZE).text, "hint",
+                                        cli_format_hex(home.id.hint, SW_LWF_HINT_SIZE).text));
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%s\n", lwf_format_address(&home.id).text);
     return cli_print(&out);

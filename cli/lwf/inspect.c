@@ -60,16 +60,17 @@ static findings examine(inspector *in, size_t len)
 static int print(const inspector *in, const findings *f)
 {
     const sw_lwf_header *h = &f->header;
-    sw_label source = lwf_hex(h->source, SW_LWF_CELL_SIZE),
-             destination = lwf_hex(h->destination, SW_LWF_CELL_SIZE);
+    sw_label source = cli_format_hex(h->source, SW_LWF_CELL_SIZE),
+             destination = cli_format_hex(h->destination, SW_LWF_CELL_SIZE);
     if (in->json)
-        return cli_print_json(json_pack(
-            "{sI si ss ss si ss ss ss ss sI sI ss ss ss?}", "offset", (json_int_t)in->offset, "type", h->type,
-            "type_name", type_name(h->type), "mode", lwf_mode_name(h->mode), "flags", h->flags, "src",
-            source.text, "dst", destination.text, "src_hint", lwf_hex(h->source_hint, SW_LWF_HINT_SIZE).text,
-            "dst_hint", lwf_hex(h->destination_hint, SW_LWF_HINT_SIZE).text, "seq", (json_int_t)h->seq,
-            "payload_len", (json_int_t)h->payload_len, "crc", f->crc, "signature", f->signature, "fault",
-            f->fault));
+        return cli_print_json(json_pack("{sI si ss ss si ss ss ss ss sI sI ss ss ss?}", "offset",
+                                        (json_int_t)in->offset, "type", h->type, "type_name",
+                                        type_name(h->type), "mode", lwf_mode_name(h->mode), "flags", h->flags,
+                                        "src", source.text, "dst", destination.text, "src_hint",
+                                        cli_format_hex(h->source_hint, SW_LWF_HINT_SIZE).text, "dst_hint",
+                                        cli_format_hex(h->destination_hint, SW_LWF_HINT_SIZE).text, "seq",
+                                        (json_int_t)h->seq, "payload_len", (json_int_t)h->payload_len, "crc",
+                                        f->crc, "signature", f->signature, "fault", f->fault));
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%" PRIu64 ": %s (0x%04x) mode=%s flags=0x%02x src=%s dst=%s seq=%u len=%u",
                      in->offset, type_name(h->type), h->type, lwf_mode_name(h->mode), h->flags, source.text,

@@ -16,7 +16,8 @@ lwf_mailbox *lwf_mailbox_find(const lwf_post *post, const uint8_t cell[SW_LWF_CE
 
 os_path lwf_mail_path(const lwf_mailbox *box, const lwf_mail *mail)
 {
-    return os_path_format("%s/%s", box->directory.text, lwf_hex(mail->digest, sizeof mail->digest).text);
+    return os_path_format("%s/%s", box->directory.text,
+                          cli_format_hex(mail->digest, sizeof mail->digest).text);
 }
 
 void lwf_mail_append(lwf_mailbox *box, lwf_mail *mail)
@@ -110,7 +111,7 @@ static int enlist(lwf_post *post, lwf_mailbox *box, lwf_mail *found, size_t coun
 bool lwf_mailbox_open(lwf_post *post, lwf_mailbox *box, const char *root)
 {
     sw_buffer found = { 0 };
-    box->directory = os_path_format("%s/%s", root, lwf_hex(box->cell, sizeof box->cell).text);
+    box->directory = os_path_format("%s/%s", root, cli_format_hex(box->cell, sizeof box->cell).text);
     box->fd = -1;
     int err = os_make_directory(box->directory.text);
     if (!err)

@@ -14,8 +14,8 @@ int lwf_note_write(const char *path, const lwf_note *n)
     const lwf_envelope *e = &n->envelope;
     sw_buffer body = { 0 };
     sw_buffer_printf(&body, "%s\n%s\n%" PRIu64 "\n%d\n%s\n%s\n",
-                     lwf_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
-                     lwf_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
+                     cli_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
+                     cli_format_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
                      n->folder.text, n->name);
     int err = cli_state_write(path, format, &body);
     sw_buffer_release(&body);

@@ -74,6 +74,8 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     p->size = path ? (uint64_t)p->version.st_size : strlen(text);
     p->message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE);
     err = lwf_attempt_begin(&p->attempt, &c->home, &p->message);
+    if (err == CLI_NEWER)
+        return CLI_FAILED;
     if (err)
         os_warn("cannot note this attempt, so running it again may deliver a second copy: %s",
                 strerror(-err));

@@ -56,11 +56,6 @@ void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id)
         os_warn("refused %s, which is not a contact", lwf_format_address(id).text);
 }
 
-static void add_by_reason(sw_buffer *out, const char *name, const char *reason, uint64_t value)
-{
-    os_metric_sample(out, name, (os_metric_label[]){ { "reason", reason }, { 0 } }, value);
-}
-
 static void add_node(sw_buffer *out, const lwf_capsule *c)
 {
     os_metric_single(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
@@ -73,7 +68,7 @@ static void add_node(sw_buffer *out, const lwf_capsule *c)
     os_metric_single(out, "lwf_messages_total", "messages committed to disk", c->messages);
     os_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
     for (size_t i = 0; i < LWF_REFUSALS; i++)
-        add_by_reason(out, "lwf_refusals_total", refusals[i].name, c->refusals[i]);
+        os_metric_by(out, "lwf_refusals_total", "reason", refusals[i].name, c->refusals[i]);
 }
 
 static int write_page(void *context, sw_text target, sw_buffer *out)
@@ -87,7 +82,7 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     os_metric_single(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
     os_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
     for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
-        add_by_reason(out, "lwf_drops_total", sw_lwf_drop_name(drop), n->drops[drop]);
+        os_metric_by(out, "lwf_drops_total", "reason", sw_lwf_drop_name(drop), n->drops[drop]);
     if (c->node)
         add_node(out, c);
     if (c->add_metrics)

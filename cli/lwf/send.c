@@ -1,5 +1,4 @@
 /* Tries each way to a contact in turn: its own link, its relay's switch, its mailbox. */
-#include <stdio.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -7,6 +6,7 @@
 #include "cli/lwf/parcel.h"
 #include "cli/lwf/seal.h"
 #include "cli/output.h"
+#include "cli/progress.h"
 #include "os/clock.h"
 
 typedef enum { DIRECT, THROUGH_RELAY, MAILBOX, WAYS } way;
@@ -64,20 +64,6 @@ static void turn(sender *s, uint64_t deadline)
         lwf_capsule_exit(&s->capsule, CLI_FAILED);
 }
 
-static void show_progress(const lwf_parcel *p)
-{
-    sw_buffer line = { 0 };
-    sw_buffer_printf(&line, "\r");
-    if (p) {
-        cli_add_untrusted(&line, label(p));
-        sw_buffer_printf(&line, ": %s of %s", cli_format_bytes(p->position).text,
-                         cli_format_bytes(p->size).text);
-    }
-    sw_buffer_printf(&line, "\033[K");
-    os_write_all(STDERR_FILENO, line.data, line.len);
-    sw_buffer_release(&line);
-}
-
 static sw_status transfer(sender *s, const sw_lwf_contact *to, lwf_parcel *p)
 {
     sw_lwf_send_options options = {
@@ -91,17 +77,12 @@ static sw_status transfer(sender *s, const sw_lwf_contact *to, lwf_parcel *p)
     };
     s->status = sw_lwf_node_send(s->capsule.node, &options);
     s->waiting = s->status == SW_OK;
-    bool shown = false;
-    for (uint64_t show_at = s->on_terminal && p->fd >= 0 ? os_now() + SW_SECOND : UINT64_MAX; s->waiting;) {
-        turn(s, show_at);
-        if (os_now() >= show_at) {
-            show_progress(p);
-            shown = true;
-            show_at = os_now() + SW_SECOND / 4;
-        }
+    cli_progress progress = cli_progress_start(s->on_terminal && p->fd >= 0);
+    while (s->waiting) {
+        turn(s, progress.due_at);
+        cli_progress_show(&progress, p->position, p->size);
     }
-    if (shown)
-        show_progress(NULL);
+    cli_progress_end(&progress);
     return s->status;
 }
 
@@ -144,8 +125,9 @@ static bool report(const sender *s, const lwf_parcel *p, way w)
     const char *relay = w == DIRECT ? NULL : s->relay->name;
     if (cli_value(s->capsule.call, "json"))
         return cli_print_json(json_pack("{ss ss ss ss sI ss?}", "status", word, "to", s->to->name, "name",
-                                        p->name, "id", lwf_hex(p->message.id, sizeof p->message.id).text,
-                                        "bytes", (json_int_t)p->size, "relay", relay)) == CLI_OK;
+                                        p->name, "id",
+                                        cli_format_hex(p->message.id, sizeof p->message.id).text, "bytes",
+                                        (json_int_t)p->size, "relay", relay)) == CLI_OK;
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%s ", word);
     cli_add_untrusted(&out, label(p));

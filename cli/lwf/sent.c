@@ -18,14 +18,15 @@ static const cli_state_format attempt_format = { "sealwire-lwf-attempt", 1 };
 
 os_path lwf_sent_path(const lwf_home *home, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE])
 {
-    return os_path_format("%s/sent/%s", home->directory.text, lwf_hex(id, SW_LWF_MESSAGE_ID_SIZE).text);
+    return os_path_format("%s/sent/%s", home->directory.text,
+                          cli_format_hex(id, SW_LWF_MESSAGE_ID_SIZE).text);
 }
 
 int lwf_sent_write(const char *path, const lwf_sent *sent)
 {
     sw_buffer body = { 0 };
-    sw_buffer_printf(&body, "%s %s %s\n", lwf_hex(sent->to, sizeof sent->to).text,
-                     lwf_hex(sent->digest, sizeof sent->digest).text, sent->name);
+    sw_buffer_printf(&body, "%s %s %s\n", cli_format_hex(sent->to, sizeof sent->to).text,
+                     cli_format_hex(sent->digest, sizeof sent->digest).text, sent->name);
     int err = cli_state_write(path, sent_format, &body);
     sw_buffer_release(&body);
     return err;
@@ -54,23 +55,24 @@ bool lwf_sent_read(const char *path, lwf_sent *sent)
 static os_path attempt_path(const lwf_attempt *attempt, const lwf_home *home)
 {
     return os_path_format("%s/sent/attempt-%s", home->directory.text,
-                          lwf_hex(attempt->key, sizeof attempt->key).text);
+                          cli_format_hex(attempt->key, sizeof attempt->key).text);
 }
 
-/* One that is cut short was never acted on. */
-static bool resume(const char *path, sw_lwf_message *message)
+/* Returns 0, CLI_NEWER, or -ESTALE for one that is of no use. One that is cut short was never acted on. */
+static int resume(const char *path, sw_lwf_message *message)
 {
     sw_lwf_message earlier = *message;
     sw_buffer contents = { 0 };
     sw_text body;
-    bool usable = cli_state_read(path, attempt_format, &contents, &body) == 0 && body.at &&
+    int err = cli_state_read(path, attempt_format, &contents, &body);
+    bool usable = !err && body.at &&
                   sw_hex_decode(earlier.id, sizeof earlier.id, sw_text_split(&body, ' ')) && body.at &&
                   sw_text_number(sw_text_trim(body), message->created, &earlier.created) &&
                   message->created - earlier.created < RESUME_SECS;
     sw_buffer_release(&contents);
     if (usable)
         *message = earlier;
-    return usable;
+    return usable || err == CLI_NEWER ? err : -ESTALE;
 }
 
 /* In place, since the lock is on the file. */
@@ -79,7 +81,7 @@ static int record(int fd, const sw_lwf_message *message)
     char text[128];
     int len =
         snprintf(text, sizeof text, "# %s %u\n%s %" PRIu64 "\n", attempt_format.name, attempt_format.version,
-                 lwf_hex(message->id, sizeof message->id).text, message->created);
+                 cli_format_hex(message->id, sizeof message->id).text, message->created);
     int err = ftruncate(fd, 0) < 0 ? -errno : os_write_all(fd, text, (size_t)len);
     return !err && fsync(fd) < 0 ? -errno : err;
 }
@@ -96,7 +98,9 @@ int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message
         os_close(&attempt->fd);
         return 0;
     }
-    int err = file.st_size && resume(path.text, message) ? 0 : record(attempt->fd, message);
+    int err = file.st_size ? resume(path.text, message) : -ESTALE;
+    if (err == -ESTALE)
+        err = record(attempt->fd, message);
     return err ? err : os_sync_parent(path.text);
 }
 

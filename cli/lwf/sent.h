@@ -21,7 +21,8 @@ typedef struct {
     uint8_t key[SW_BLAKE3_SIZE];
 } lwf_attempt;
 
-/* Replaces `message` with that of an earlier attempt, or else keeps it. */
+/* Replaces `message` with that of an earlier attempt, or else keeps it. Of its errors, it explains only
+ * CLI_NEWER. */
 int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message);
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home);
 

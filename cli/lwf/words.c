@@ -25,13 +25,6 @@ sw_status lwf_parse_address(sw_lwf_id *id, sw_text text)
     return sw_lwf_id_parse((sw_text){ bare.text, len }, id);
 }
 
-sw_label lwf_hex(const uint8_t *bytes, size_t len)
-{
-    sw_label label;
-    sw_hex_encode(label.text, bytes, len);
-    return label;
-}
-
 const char *lwf_mode_name(sw_lwf_mode mode)
 {
     return mode == SW_LWF_MODE_A ? "A" : mode == SW_LWF_MODE_B ? "B" : "clear";

@@ -5,6 +5,7 @@
 #include <sealwire/lwf.h>
 
 #include "cli/command.h"
+#include "cli/output.h"
 
 typedef struct {
     char text[SW_LWF_ADDRESS_TEXT];
@@ -15,7 +16,6 @@ lwf_address lwf_format_address(const sw_lwf_id *id);
 /* As sw_lwf_id_parse, but it forgives what mail and chat put around an address, and inside it. */
 sw_status lwf_parse_address(sw_lwf_id *id, sw_text text);
 
-sw_label lwf_hex(const uint8_t *bytes, size_t len); /* of up to 32 */
 const char *lwf_mode_name(sw_lwf_mode mode);
 
 /* Reads "4096", "64k", "10MB" or "2 GiB", all by powers of 1024. Leaves `size` alone if the option is not

@@ -123,7 +123,7 @@ static int run(const cli_call *call)
 {
     os_path directory;
     ofp_identity identity;
-    if (!cli_state_directory(call, &directory))
+    if (!cli_state_directory(call, "", &directory))
         return CLI_FAILED;
     bool loaded = ofp_identity_load(&identity, directory.text);
     sw_wipe(identity.seed, sizeof identity.seed);

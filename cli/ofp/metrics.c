@@ -7,8 +7,7 @@ static void add_by_reason(sw_buffer *out, const char *name, const char *help, co
 {
     os_metric_family(out, name, help);
     for (sw_ofp_reason reason = first; reason <= last; reason++)
-        os_metric_sample(out, name, (os_metric_label[]){ { "reason", sw_ofp_reason_name(reason) }, { 0 } },
-                         counts[reason]);
+        os_metric_by(out, name, "reason", sw_ofp_reason_name(reason), counts[reason]);
 }
 
 static void add_runs(sw_buffer *out, const ofp_worker *w)
@@ -19,8 +18,7 @@ static void add_runs(sw_buffer *out, const ofp_worker *w)
     size_t running = 0;
     os_metric_family(out, name, "messages for our agents, by how they ended");
     for (size_t i = 0; i < JOB_RESULTS; i++)
-        os_metric_sample(out, name, (os_metric_label[]){ { "result", results[i] }, { 0 } },
-                         w->counters.jobs[i]);
+        os_metric_by(out, name, "result", results[i], w->counters.jobs[i]);
     for (size_t i = 0; i < OFP_MAX_JOBS; i++)
         running += w->jobs[i].offer != NULL;
     os_metric_single(out, "ofp_agents_running", "agents at work now", running);

@@ -9,7 +9,7 @@
 static bool open_pins(const cli_call *call, ofp_pin_file *file)
 {
     os_path directory;
-    return cli_state_directory(call, &directory) && ofp_pin_file_open(file, directory.text);
+    return cli_state_directory(call, "", &directory) && ofp_pin_file_open(file, directory.text);
 }
 
 static int list(const cli_call *call)

@@ -13,13 +13,9 @@ static const char variable[] = "SEALWIRE_OFP_SECRET";
 
 static bool read_file(const char *path, sw_buffer *secret)
 {
-    sw_buffer raw = { 0 };
-    int err = os_file_read(path, MAX_SECRET, &raw);
-    if (!err && sw_text_decode((const uint8_t *)raw.data, raw.len, secret) != SW_OK)
-        err = secret->err ? -ENOMEM : -EILSEQ;
+    int err = os_file_read_text(path, MAX_SECRET, secret);
     if (!err && !sw_utf8_is_valid(sw_buffer_text(secret)))
         err = -EILSEQ;
-    sw_buffer_release(&raw);
     if (err) {
         os_say("cannot read the secret from %s: %s", path, strerror(-err));
         os_hint("name a text file in UTF-8 that holds the network's shared_secret");

@@ -17,7 +17,7 @@ static bool make_node(ofp_session *s, const cli_call *call, sw_ofp_options optio
     sw_buffer secret = { 0 }, pins = { 0 };
     ofp_identity identity;
     os_path directory;
-    bool made = ofp_secret_load(call, &secret) && cli_state_directory(call, &directory) &&
+    bool made = ofp_secret_load(call, &secret) && cli_state_directory(call, "", &directory) &&
                 ofp_identity_load(&identity, directory.text) && ofp_pin_file_open(&s->pins, directory.text) &&
                 ofp_node_make(options, &secret, &identity, &s->node);
     if (made)

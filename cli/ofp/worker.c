@@ -14,7 +14,6 @@
 
 enum {
     SPARE_DESCRIPTORS = 16 + OFP_MAX_TARGETS + 3 * OFP_MAX_JOBS,
-    ACCEPT_PAUSE_MS = 100,
     MAX_PIN_LIST = SW_OFP_MAX_PINS * (SW_OFP_MAX_ID + 1 + SW_OFP_KEY_TEXT),
 };
 
@@ -161,25 +160,15 @@ static bool make_room(ofp_worker *w)
     return c;
 }
 
-static void take_arrival(void *context)
+static void take_arrival(void *context, int fd, const sw_endpoint *remote)
 {
     ofp_worker *w = context;
-    sw_endpoint remote;
-    int fd = os_tcp_accept(w->listener, &remote);
-    if (fd >= 0 && make_room(w)) {
+    if (make_room(w)) {
         w->counters.accepted++;
-        ofp_connection_open(w, fd, NULL, &remote);
-    } else if (fd >= 0) {
+        ofp_connection_open(w, fd, NULL, remote);
+    } else {
         close(fd);
-    } else if (fd != -EAGAIN && fd != -ECONNABORTED) { /* the listener would stay readable, and spin */
-        os_event_enable(&w->arrivals, false);
-        os_event_after(&w->resume, ACCEPT_PAUSE_MS);
     }
-}
-
-static void resume_arrivals(void *context)
-{
-    os_event_enable(&((ofp_worker *)context)->arrivals, true);
 }
 
 static void answer_http(void *context)
@@ -236,14 +225,13 @@ static bool set_up(ofp_worker *w)
         return false;
     const int *fd = setup.fds.fd;
     sw_buffer_release(&setup.body);
-    w->listener = *fd++;
+    int listener = *fd++;
     w->pin_channel = *fd++;
     w->pin_watch = *fd++;
     return (w->base = event_base_new()) && on_readable(w, &w->notes, w->channel, hear_parent, w) &&
-           on_readable(w, &w->arrivals, w->listener, take_arrival, w) &&
+           os_acceptor_start(&w->acceptor, w->base, listener, 1, take_arrival, w) &&
            on_readable(w, &w->pin_changes, w->pin_watch, pins_changed, w) &&
            os_event_init(&w->catch_up, w->base, -1, 0, hear_parent, w) &&
-           os_event_init(&w->resume, w->base, -1, 0, resume_arrivals, w) &&
            (!s->has_http || serve_pages(w, &w->pages[0], ofp_status_pages, *fd++)) &&
            (!s->has_metrics || serve_pages(w, &w->pages[1], ofp_metrics_pages, *fd));
 }

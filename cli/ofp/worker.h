@@ -5,6 +5,7 @@
 
 #include "cli/ofp/settings.h"
 #include "core/queue.h"
+#include "os/acceptor.h"
 #include "os/event.h"
 #include "os/http.h"
 #include "os/log.h"
@@ -69,8 +70,9 @@ struct ofp_worker {
     const ofp_identity *identity; /* with its seed wiped */
     sw_ofp_node *node;
     struct event_base *base;
-    int channel, pin_channel, listener, pin_watch;
-    os_event notes, catch_up, arrivals, resume, pin_changes;
+    int channel, pin_channel, pin_watch;
+    os_event notes, catch_up, pin_changes;
+    os_acceptor acceptor;
     sw_buffer backlog; /* of os_message: notes that have yet to be obeyed */
     ofp_page_server pages[2];
     TAILQ_HEAD(, ofp_connection) connections;

@@ -95,11 +95,3 @@ const char *subnetra_role_name(sw_subnetra_role role)
 {
     return role == SW_SUBNETRA_HUB ? "hub" : role == SW_SUBNETRA_SPOKE ? "spoke" : "manual";
 }
-
-void subnetra_add_configured_endpoint(sw_buffer *out, const sw_subnetra_peer_config *peer)
-{
-    if (peer->host)
-        sw_buffer_printf(out, "%s:%u", peer->host, peer->endpoint.port);
-    else
-        sw_buffer_printf(out, "%s", sw_endpoint_format(&peer->endpoint).text);
-}

@@ -72,12 +72,6 @@ static void add_peers(sw_buffer *out, const subnetra_daemon *d, const subnetra_r
     }
 }
 
-static void add_offload(sw_buffer *out, const char *kind, bool active)
-{
-    os_metric_sample(out, "subnetra_offload_active", (os_metric_label[]){ { "offload", kind }, { 0 } },
-                     active);
-}
-
 int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out)
 {
     subnetra_daemon *d = daemon;
@@ -85,19 +79,19 @@ int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out)
     (void)target;
     if (!subnetra_report_take(d, &report))
         return 503;
-    os_metric_family(out, "subnetra_up", "always 1");
-    os_metric_sample(out, "subnetra_up", NULL, 1);
+    os_metric_single(out, "subnetra_up", "always 1", 1);
     for (size_t c = 0; c < SUBNETRA_COUNTERS; c++) {
         char name[64];
         snprintf(name, sizeof name, "subnetra_%s_total", subnetra_counter_name(c));
-        os_metric_family(out, name, subnetra_counter_meaning(subnetra_counter_name(c)));
-        os_metric_sample(out, name, NULL, report.totals->counters[c]);
+        os_metric_single(out, name, subnetra_counter_meaning(subnetra_counter_name(c)),
+                         report.totals->counters[c]);
     }
-    os_metric_family(out, "subnetra_offload_active", "1 if the offload is in use");
-    add_offload(out, "tso", d->tun.offloads);
-    add_offload(out, "coalesce", report.totals->coalesce);
-    add_offload(out, "gso", report.totals->gso);
-    add_offload(out, "gro", d->sockets.udp[0].gro);
+    static const char offloads[] = "subnetra_offload_active";
+    os_metric_family(out, offloads, "1 if the offload is in use");
+    os_metric_by(out, offloads, "offload", "tso", d->tun.offloads);
+    os_metric_by(out, offloads, "offload", "coalesce", report.totals->coalesce);
+    os_metric_by(out, offloads, "offload", "gso", report.totals->gso);
+    os_metric_by(out, offloads, "offload", "gro", d->sockets.udp[0].gro);
     for (peer_metric metric = 0; metric < (d->keeper_state ? PEER_METRICS : POST_QUANTUM); metric++)
         add_peers(out, d, &report, metric);
     if (d->keeper_state && d->options.keeper->add_metrics)

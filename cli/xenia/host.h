@@ -7,6 +7,7 @@
 #include "cli/xenia/line.h"
 #include "cli/xenia/shell.h"
 #include "cli/xenia/transfer.h"
+#include "os/acceptor.h"
 
 enum { XENIA_MAX_CALLERS = 16 };
 
@@ -29,7 +30,8 @@ typedef struct {
 
     bool inviting, announced;
     int listener;
-    os_event arrivals, invitation_timer, redial_timer;
+    os_acceptor acceptor;
+    os_event invitation_timer, redial_timer;
     xenia_channel callers[XENIA_MAX_CALLERS];
 
     xenia_channel *guest; /* the caller who had the code */

@@ -1,61 +1,24 @@
 #include "cli/xenia/identity.h"
 
-#include <errno.h>
-
+#include "cli/key_file.h"
 #include "cli/output.h"
 #include "cli/xenia/commands.h"
-#include "crypto/random.h"
-#include "os/log.h"
 
 static const cli_state_format format = { "sealwire-xenia-identity", 1 };
 
-static int make(xenia_identity *identity, const char *path)
-{
-    sw_buffer text = { 0 };
-    sw_random(identity->seed, sizeof identity->seed);
-    sw_label hex = xenia_format_key(identity->seed);
-    sw_buffer_printf(&text, "%s\n", hex.text);
-    int err = cli_state_write(path, format, &text);
-    if (err) {
-        os_say("cannot write %s: %s", path, strerror(-err));
-        os_hint("name a writable directory with --state-dir");
-    }
-    sw_wipe(&hex, sizeof hex);
-    sw_buffer_release(&text);
-    return err;
-}
-
 bool xenia_identity_load(xenia_identity *identity, const cli_call *call)
 {
-    os_path root;
-    if (!cli_state_directory(call, &root))
-        return false;
-    identity->directory = os_path_format("%s/xenia", root.text);
-    os_make_directory(identity->directory.text); /* if this or the lock fails, so does what follows */
-    int lock = os_lock_directory(identity->directory.text, OS_LOCK_PATIENCE_MS);
-    os_path path = os_path_format("%s/identity", identity->directory.text);
-    sw_buffer contents = { 0 };
-    sw_text body;
-    int err = cli_state_read(path.text, format, &contents, &body);
-    if (err == -ENOENT) {
-        err = make(identity, path.text);
-    } else if (!err && !sw_hex_decode(identity->seed, sizeof identity->seed, sw_text_trim(body))) {
-        os_say("%s is damaged: its second line is not 64 hex digits", path.text);
-        os_hint("restore it from a backup, or remove it for a new identity");
-        err = -EINVAL;
-    }
-    os_close(&lock);
-    sw_buffer_release(&contents);
-    if (!err)
+    bool loaded =
+        cli_state_directory(call, "xenia", &identity->directory) &&
+        cli_key_load(os_path_format("%s/identity", identity->directory.text).text, format, identity->seed);
+    if (loaded)
         sw_xenia_public_key(identity->seed, identity->key);
-    return !err;
+    return loaded;
 }
 
 sw_label xenia_format_key(const uint8_t key[SW_XENIA_KEY_SIZE])
 {
-    sw_label label;
-    sw_hex_encode(label.text, key, SW_XENIA_KEY_SIZE);
-    return label;
+    return cli_format_hex(key, SW_XENIA_KEY_SIZE);
 }
 
 bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_XENIA_KEY_SIZE], bool *given)

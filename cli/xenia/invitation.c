@@ -14,7 +14,7 @@ enum { DIAL_MS = 10000, REDIAL_MS = 500 };
 void xenia_invitation_close(xenia_hosting *h)
 {
     h->inviting = false;
-    os_event_release(&h->arrivals);
+    os_acceptor_release(&h->acceptor);
     os_close(&h->listener);
     os_event_at(&h->invitation_timer, UINT64_MAX);
     os_event_at(&h->redial_timer, UINT64_MAX);
@@ -69,12 +69,11 @@ static xenia_channel *free_caller(xenia_hosting *h)
     return best;
 }
 
-static void take_arrival(void *host)
+static void take_arrival(void *host, int fd, const sw_endpoint *remote)
 {
     xenia_hosting *h = host;
-    int fd = os_tcp_accept(h->listener, &(sw_endpoint){ 0 });
-    if (fd >= 0)
-        xenia_channel_start(free_caller(h), &h->side, fd, false);
+    (void)remote;
+    xenia_channel_start(free_caller(h), &h->side, fd, false);
 }
 
 static bool listen_for_callers(xenia_hosting *h)
@@ -89,8 +88,7 @@ static bool listen_for_callers(xenia_hosting *h)
     sw_endpoint shown = anywhere ? os_guess_own_address() : h->listen;
     shown.port = os_socket_local(h->listener).port;
     snprintf(h->remote.text, sizeof h->remote.text, "%s", sw_endpoint_format(&shown).text);
-    return os_event_init(&h->arrivals, h->side.base, h->listener, EV_READ | EV_PERSIST, take_arrival, h) &&
-           os_event_enable(&h->arrivals, true);
+    return os_acceptor_start(&h->acceptor, h->side.base, h->listener, 1, take_arrival, h);
 }
 
 void xenia_invite(xenia_hosting *h)

@@ -18,25 +18,11 @@ enum {
     SOURCE_SHARE = 16, /* one address may hold one connection in this many */
     MIN_PER_SOURCE = 32,
     SPARE_DESCRIPTORS = 16,
-    ACCEPT_PAUSE_MS = 100,
 };
 
-static void take_arrival(void *context)
+static void take_arrival(void *context, int fd, const sw_endpoint *remote)
 {
-    relay *r = context;
-    sw_endpoint remote;
-    int fd = os_tcp_accept(r->listener, &remote);
-    if (fd >= 0) {
-        relay_admit(r, fd, &remote);
-    } else if (fd != -EAGAIN && fd != -ECONNABORTED) { /* the listener would stay readable, and spin */
-        os_event_enable(r->arrivals, false);
-        os_event_after(r->resume, ACCEPT_PAUSE_MS);
-    }
-}
-
-static void resume_arrivals(void *context)
-{
-    os_event_enable(((relay *)context)->arrivals, true);
+    relay_admit(context, fd, remote);
 }
 
 static void reload_nothing(void *context)
@@ -65,18 +51,20 @@ static bool make_table(relay *r)
 
 static bool listen_on(relay *r, sw_endpoint *address)
 {
-    r->listener = os_tcp_listen(address);
-    if (r->listener == -EAFNOSUPPORT && !sw_endpoint_has_ip(address)) { /* a kernel without IPv6 */
+    int listener = os_tcp_listen(address);
+    if (listener == -EAFNOSUPPORT && !sw_endpoint_has_ip(address)) { /* a kernel without IPv6 */
         *address = sw_endpoint_ipv4(0, address->port);
-        r->listener = os_tcp_listen(address);
+        listener = os_tcp_listen(address);
     }
-    if (r->listener < 0) {
-        cli_explain_listen(address, r->listener);
+    if (listener < 0) {
+        cli_explain_listen(address, listener);
         return false;
     }
-    address->port = os_socket_local(r->listener).port;
-    return (r->arrivals = cli_service_on_readable(&r->service, r->listener, take_arrival)) &&
-           (r->resume = cli_service_timer(&r->service, resume_arrivals));
+    address->port = os_socket_local(listener).port;
+    if (os_acceptor_start(&r->acceptor, r->service.base, listener, 1, take_arrival, r))
+        return true;
+    os_say("out of memory");
+    return false;
 }
 
 static bool confine(void)
@@ -123,6 +111,7 @@ static int run(const cli_call *call)
         !cli_number(call, "idle-timeout", 1, MAX_SECONDS, &r.idle_secs))
         return CLI_USAGE;
     bool served = serve(&r, address, has_metrics ? &metrics : NULL);
+    os_acceptor_release(&r.acceptor);
     cli_service_close(&r.service);
     _exit(served ? CLI_OK : CLI_FAILED); /* exit handlers may need calls that the sandbox refuses */
 }

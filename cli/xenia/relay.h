@@ -7,6 +7,7 @@
 #include "cli/xenia/rendezvous.h"
 #include "core/map.h"
 #include "core/queue.h"
+#include "os/acceptor.h"
 #include "os/log.h"
 
 typedef enum { RELAY_UNUSED, RELAY_GREETING, RELAY_WAITING, RELAY_JOINED, RELAY_STAGES } relay_stage;
@@ -52,8 +53,7 @@ struct relay {
     uint32_t max_connections, max_per_source, max_wait_secs, idle_secs;
 
     cli_service service;
-    int listener;
-    os_event *arrivals, *resume;
+    os_acceptor acceptor;
 
     relay_connection *connections; /* max_connections of them, each on the list of its stage */
     TAILQ_HEAD(, relay_connection) stages[RELAY_STAGES];

@@ -32,7 +32,7 @@ static void add_stages(sw_buffer *out, const relay *r)
     static const char *const stages[RELAY_STAGES] = { NULL, "greeting", "waiting", "joined" };
     os_metric_family(out, name, "connections open now");
     for (size_t i = RELAY_GREETING; i < RELAY_STAGES; i++)
-        os_metric_sample(out, name, (os_metric_label[]){ { "stage", stages[i] }, { 0 } }, r->counts[i]);
+        os_metric_by(out, name, "stage", stages[i], r->counts[i]);
 }
 
 static void add_drops(sw_buffer *out, const relay *r)
@@ -40,7 +40,7 @@ static void add_drops(sw_buffer *out, const relay *r)
     static const char name[] = "xenia_relay_drops_total";
     os_metric_family(out, name, "connections and sessions that were refused or broken off");
     for (size_t i = 0; i < DROP_REASONS; i++)
-        os_metric_sample(out, name, (os_metric_label[]){ { "reason", reasons[i].name }, { 0 } }, r->drops[i]);
+        os_metric_by(out, name, "reason", reasons[i].name, r->drops[i]);
 }
 
 static int write_page(void *context, sw_text target, sw_buffer *out)

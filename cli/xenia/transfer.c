@@ -12,8 +12,6 @@
 #include "os/clock.h"
 #include "os/log.h"
 
-enum { PROGRESS_MS = 200 };
-
 static bool is_plain_name(sw_text name)
 {
     return name.len && name.len <= NAME_MAX && !sw_text_is(name, "..") && !memchr(name.at, '\0', name.len);
@@ -48,16 +46,6 @@ static const char *explain(int err)
                            : strerror(err);
 }
 
-static void show_progress(xenia_transfer *t)
-{
-    if (!t->show_progress || os_now() < t->shown_at + PROGRESS_MS * SW_MILLISECOND)
-        return;
-    t->shown_at = os_now();
-    dprintf(STDERR_FILENO, "\r%3.0f%%  %s of %s\033[K",
-            t->size ? 100.0 * (double)t->done / (double)t->size : 100.0, cli_format_bytes(t->done).text,
-            cli_format_bytes(t->size).text);
-}
-
 static void finish(xenia_transfer *t, bool failed)
 {
     if (t->state == XENIA_RECEIVING && t->temporary[0])
@@ -66,8 +54,7 @@ static void finish(xenia_transfer *t, bool failed)
         os_close(&t->fd);
         os_close(&t->directory);
     }
-    if (t->show_progress)
-        dprintf(STDERR_FILENO, "\r\033[K");
+    cli_progress_end(&t->progress);
     t->state = XENIA_IDLE;
     t->failed = failed;
 }
@@ -85,7 +72,7 @@ static void succeed(xenia_transfer *t, const char *verb)
 {
     finish(t, false);
     xenia_receipt_note(t->receipt, "%s \"%s\", %" PRIu64 " bytes, sha256 %s", verb, t->name.text, t->size,
-                       xenia_format_key(t->digest).text);
+                       cli_format_hex(t->digest, sizeof t->digest).text);
 }
 
 void xenia_transfer_abort(xenia_transfer *t, const char *why)
@@ -114,6 +101,7 @@ static void begin(xenia_transfer *t, sw_text name)
 {
     *t = (xenia_transfer){ t->channel, t->receipt,      t->show_progress,
                            .fd = -1,   .directory = -1, .name = show_path(name) };
+    t->progress = cli_progress_start(t->show_progress);
     sw_sha256_start(&t->hash);
 }
 
@@ -159,7 +147,7 @@ bool xenia_transfer_pump(xenia_transfer *t)
     }
     sw_sha256_add(&t->hash, piece, (size_t)n);
     t->done += (uint64_t)n;
-    show_progress(t);
+    cli_progress_show(&t->progress, t->done, t->size);
     return xenia_channel_send(t->channel, XENIA_FILE_DATA, piece, (size_t)n) == SW_OK;
 }
 
@@ -215,7 +203,7 @@ static void take_data(xenia_transfer *t, const sw_xenia_message *message)
     sync_file_range(t->fd, (off_t)t->done, (off_t)message->data.len, SYNC_FILE_RANGE_WRITE);
     sw_sha256_add(&t->hash, message->data.at, message->data.len);
     t->done += message->data.len;
-    show_progress(t);
+    cli_progress_show(&t->progress, t->done, t->size);
 }
 
 static void take_end(xenia_transfer *t, const sw_xenia_message *message)

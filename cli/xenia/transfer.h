@@ -2,6 +2,7 @@
  * with a RESULT. Either side can stop it with a RESULT that says why. */
 #pragma once
 
+#include "cli/progress.h"
 #include "cli/xenia/channel.h"
 #include "cli/xenia/receipt.h"
 #include "cli/xenia/words.h"
@@ -17,7 +18,8 @@ typedef struct {
     int fd, directory;
     xenia_shown name;
     char leaf[NAME_MAX + 1], temporary[32];
-    uint64_t size, done, shown_at;
+    uint64_t size, done;
+    cli_progress progress;
     sw_sha256_state hash;
     uint8_t digest[SW_SHA256_SIZE];
 } xenia_transfer;

@@ -27,7 +27,7 @@ def test_id_prints_the_key_alone_and_makes_the_identity_once(user):
     with ThreadPoolExecutor(8) as pool:
         (printed,) = set(pool.map(lambda _: run(*user.argv("id")).stdout, range(8)))
     assert printed == f"{user.identity.text}\n"
-    assert user.json("id") == {"key": user.identity.text}
+    assert user.json("id") == {"public_key": user.identity.text}
     assert user.identity_file.stat().st_mode & 0o777 == 0o600
     assert user.serve().text == user.identity.text
 

@@ -46,6 +46,15 @@ def test_the_first_version_of_the_state_directory_opens(gateway, clock):
     assert Sqlite(gateway).sql("SELECT count(*) FROM lewes_spent") == "2"
 
 
+@pytest.mark.parametrize("name", ["identity", "kem-seed", "last-run"])
+def test_a_newer_file_stops_the_gateway_and_is_left_alone(gateway, name):
+    gateway.serve(static_kem_key=True).stop()
+    path = gateway.state / "lewes" / name
+    path.write_text(newer := path.read_text().replace(" 1\n", " 2\n", 1))
+    assert f"{path} has format version 2" in gateway.fails("gateway", gateway.config_file)
+    assert path.read_text() == newer
+
+
 def test_a_stored_seed_keeps_its_pins(gateway):
     """Clients hold them, so no release may derive other keys."""
     gateway.cli("id")

@@ -6,6 +6,7 @@ import pytest
 from cryptography.exceptions import InvalidTag
 
 from harness.clock import SECOND
+from harness.terminal import Terminal
 
 from . import wire
 from .node import link
@@ -64,6 +65,25 @@ def test_a_file_over_the_limit_is_refused(alice, bob, pair, size):
     assert "refused" in alice.fails("send", "bob", alice.write("large", bytes(8193)))
     assert list(bob.received) == ["alice/fits"]
     assert "from alice: it is too large" in bob.daemon.log
+
+
+def test_a_newer_attempt_is_refused_and_left_alone(alice, bob, pair):
+    pair("--max-size", 1)
+    alice.fails("send", "bob", "-m", "too long")
+    (path,) = alice.home.glob("sent/attempt-*")
+    path.write_text(newer := path.read_text().replace(" 1\n", " 2\n", 1))
+    said = alice.fails("send", "bob", "-m", "too long")
+    assert f"{path} has format version 2" in said
+    assert "refused it" not in said
+    assert path.read_text() == newer
+
+
+def test_a_slow_transfer_shows_progress_on_a_terminal(alice):
+    alice.callee("py")
+    argv = alice.argv("send", "py", alice.write("f", bytes(2048)))
+    terminal = alice.host.call(Terminal, argv, alice.directory)
+    alice.lab.callback(terminal.close)
+    terminal.expect(r"(?s)(\r  0%  0 B of 2.00 KiB.*){2}")
 
 
 def test_a_file_that_changes_after_its_end_was_read_is_not_sent_mixed(alice):
