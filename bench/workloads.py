@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import bursts
 import iperf
 from testbed import Testbed
 
@@ -30,7 +31,10 @@ class Workload:
 
 def round_trip(bed: Testbed, _seconds: int) -> float:
     spoke, hub = bed.network.spokes[0], bed.network.hub
-    replies = spoke.run("ping", "-n", "-i", 0, "-c", PINGS, hub.overlay)
+    # Through a file: the reader of a pipe would wake for each line, and compete for a core.
+    ping = f"ping -n -i 0 -c {PINGS} {hub.overlay} >{spoke.file('pings')}"
+    spoke.run("sh", "-c", ping)
+    replies = spoke.file("pings").read_text()
     return statistics.median(float(ms) for ms in re.findall(r"time=([\d.]+)", replies)) * 1e3
 
 
@@ -51,6 +55,11 @@ def small_packets(bed: Testbed, seconds: int) -> float:
     flood = ("--udp", "--bitrate", 0, "--length", SMALL_PAYLOAD, "--window", min(4 << 20, *limits))
     spoke, hub = bed.network.spokes[0], bed.network.hub
     return iperf.bytes_per_second(spoke, hub, hub.overlay, seconds, *flood) / SMALL_PAYLOAD / 1e3
+
+
+def small_bursts(bed: Testbed, _seconds: int) -> float:
+    spoke, hub = bed.network.spokes[0], bed.network.hub
+    return bursts.bytes_per_second(spoke, hub, SMALL_PAYLOAD) / SMALL_PAYLOAD / 1e3
 
 
 def memory(bed: Testbed, _seconds: int) -> float:
@@ -101,12 +110,22 @@ WORKLOADS = (
         better="more",
     ),
     Workload(
+        name="bursts",
+        title="Small packets in bursts",
+        unit="kpps",
+        method=f"the same payloads for {bursts.SECONDS} s from a sender that passes {bursts.BURST} "
+        "to each system call with UDP GSO, to a receiver with UDP GRO",
+        measure=small_bursts,
+        better="more",
+    ),
+    Workload(
         name="memory",
         title="Memory",
         unit="MB",
         method="peak resident size after the transfers, summed over the largest node's processes",
         measure=memory,
         needs="stream",
+        better="less",
     ),
     Workload(
         name="idle",
