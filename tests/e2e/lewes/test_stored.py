@@ -48,7 +48,7 @@ def test_the_first_version_of_the_state_directory_opens(gateway, clock):
 
 @pytest.mark.parametrize("name", ["identity", "kem-seed", "last-run"])
 def test_a_newer_file_stops_the_gateway_and_is_left_alone(gateway, name):
-    gateway.serve(static_kem_key=True).stop()
+    gateway.serve(crypto={"static_kem_key": True}).stop()
     path = gateway.state / "lewes" / name
     path.write_text(newer := path.read_text().replace(" 1\n", " 2\n", 1))
     assert f"{path} has format version 2" in gateway.fails("gateway", gateway.config_file)
