@@ -28,10 +28,10 @@ crate's. Targets: 2 from 1 KiB up, and 1 at 64 bytes.
 
 Both sides have consent approved and a replay window of 64. "raw" is an application type, and the
 crate's `Session::seal` and `open`; "Frame" adds the encoding, and is its `seal_frame` and
-`open_frame`. sealwire is the default build, through `sw_xenia_session_seal` and `sw_xenia_session_open`: it seals
-from one page-aligned buffer into another, and opens in place. The crate is xenia-wire
-0.2.0-alpha.9, a release build with `target-cpu=native`. Its API allocates each result, so glibc is
-told to keep freed memory."""
+`open_frame`. sealwire is the default build, through `sw_xenia_session_seal` and
+`sw_xenia_session_open`: it seals from one page-aligned buffer into another, and opens in place. The
+crate is xenia-wire 0.2.0-alpha.9, a release build with `target-cpu=native`. Its API allocates each
+result, so glibc is told to keep freed memory."""
 
 Best = dict[tuple[str, str, str], list[float]]  # by program, type and size: seal, then open
 

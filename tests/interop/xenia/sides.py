@@ -134,7 +134,9 @@ class Ours:
     def open(self, envelope: bytes) -> Message:
         got, copy = CMessage(size=c.sizeof(CMessage)), c.create_string_buffer(envelope)
         length = c.c_size_t(len(envelope))
-        check(self.library.sw_xenia_session_open(self.session, self.time, copy, length, c.byref(got)))
+        check(
+            self.library.sw_xenia_session_open(self.session, self.time, copy, length, c.byref(got))
+        )
         self.record = c.string_at(got.record, got.record_len)
         flag = got.scope if got.type == REQUEST else got.approved
         return Message(got.type, got.id, got.time, flag, c.string_at(got.data, got.len))
