@@ -4,7 +4,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "core/endpoint.h"
 #include "os/file.h"
 #include "os/log.h"
 
@@ -94,12 +93,4 @@ void subnetra_config_release(subnetra_config_file *file)
 const char *subnetra_role_name(sw_subnetra_role role)
 {
     return role == SW_SUBNETRA_HUB ? "hub" : role == SW_SUBNETRA_SPOKE ? "spoke" : "manual";
-}
-
-void subnetra_add_configured_endpoint(sw_buffer *out, const sw_subnetra_peer_config *peer)
-{
-    if (peer->host)
-        sw_buffer_printf(out, "%s:%u", peer->host, peer->endpoint.port);
-    else
-        sw_buffer_printf(out, "%s", sw_endpoint_format(&peer->endpoint).text);
 }

@@ -31,6 +31,3 @@ bool subnetra_config_refuse(subnetra_config_file *file, const char *hint, const 
 void subnetra_config_release(subnetra_config_file *file);
 
 const char *subnetra_role_name(sw_subnetra_role role);
-
-/* A peer's endpoint as the config gives it: the host name, if it has one. */
-void subnetra_add_configured_endpoint(sw_buffer *out, const sw_subnetra_peer_config *peer);

@@ -103,12 +103,7 @@ static void on_timer(void *connection)
 
 static void release(relay_connection *c)
 {
-    sw_map *sources = &c->relay->sources;
-    uint32_t count = sw_map_get(sources, c->source);
-    if (count > 1)
-        sw_map_put(sources, c->source, count - 1);
-    else
-        sw_map_remove(sources, c->source, count);
+    sw_map_count_down(&c->relay->sources, c->source);
     os_event_release(&c->readable);
     os_event_release(&c->writable);
     os_event_release(&c->timer);
@@ -177,7 +172,7 @@ void relay_admit(relay *r, int fd, const sw_endpoint *remote)
         return;
     }
     *c = (relay_connection){ .relay = r, .by_age = c->by_age, .fd = fd, .remote = *remote, .source = source };
-    sw_map_put(&r->sources, source, sw_map_get(&r->sources, source) + 1);
+    sw_map_count_up(&r->sources, source);
     if (!watch(c)) {
         relay_drop(c, DROP_NO_MEMORY);
         return;
