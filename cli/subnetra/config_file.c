@@ -4,7 +4,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "core/endpoint.h"
 #include "os/file.h"
 #include "os/log.h"
 
