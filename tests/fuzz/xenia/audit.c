@@ -31,7 +31,7 @@ static void check_ceremony(void *reported, const sw_xenia_ceremony *c)
         return;
     assert_true(c->response->id == c->request->id && sw_xenia_signed_by(c->response, keys.host_key));
     if (c->bound)
-        assert_memory_equal(c->response->data, digest.text, strlen(digest.text));
+        assert_memory_equal(c->response->data.at, digest.text, strlen(digest.text));
     else
         assert_memory_equal(c->response->record.at + SW_XENIA_FINGERPRINT_AT,
                             c->request->record.at + SW_XENIA_FINGERPRINT_AT, SW_XENIA_FINGERPRINT_SIZE);
