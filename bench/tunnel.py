@@ -1,6 +1,7 @@
 """Measures sealwire beside other userspace tunnels, in network namespaces. Needs root."""
 
 import argparse
+import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -89,8 +90,10 @@ def run_round(results: Results, index: int) -> None:
         for workload in results.workloads:
             takers = [bed for bed in beds if bed.tunnel.only in (None, workload.name)]
             each = threads.map if workload.passive else map
-            samples = each(partial(measure, workload, results.seconds), takers)
-            for bed, sample in zip(takers, samples, strict=True):
+            take = partial(measure, workload, results.seconds)
+            turns = [list(each(take, takers)) for _ in range(workload.turns)]
+            for bed, *taken in zip(takers, *turns, strict=True):
+                sample = statistics.median(taken)
                 results.add(bed.tunnel, workload, sample)
                 print(
                     f"[{index + 1}/{results.rounds}] {workload.name:6} {bed.tunnel.label:12} "

@@ -11,7 +11,8 @@ import bursts
 import iperf
 from testbed import Testbed
 
-PINGS = 2000
+PINGS = 100
+PING_TURNS = 20  # The time to wake a core drifts within a second, by more than the tunnels differ.
 SMALL_PAYLOAD = 64
 SETTLE_SECONDS = 1
 IDLE_SECONDS = 2
@@ -27,6 +28,7 @@ class Workload:
     needs: str | None = None  # A workload that must have run before this one.
     better: str | None = None  # "more" or "less", for those that the chart shows.
     passive: bool = False  # It only watches, so every tunnel can take it at once.
+    turns: int = 1  # For each tunnel in a round. Its sample is their median.
 
 
 def round_trip(bed: Testbed, _seconds: int) -> float:
@@ -80,7 +82,9 @@ WORKLOADS = (
         name="rtt",
         title="Round trip",
         unit="µs",
-        method=f"the median of {PINGS} pings from a spoke to the hub, each sent on the last reply",
+        method=f"the median of {PING_TURNS} turns of {PINGS} pings from a spoke to the hub, "
+        "each sent on the last reply",
+        turns=PING_TURNS,
         measure=round_trip,
         better="less",
     ),
