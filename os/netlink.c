@@ -108,7 +108,7 @@ static void stop_ipv6_address(int netlink, unsigned link)
     exchange(netlink, &m); /* it fails where there is no IPv6 to stop */
 }
 
-int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_segments)
+int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_gso_size)
 {
     struct ifinfomsg body = { .ifi_index = (int)link, .ifi_flags = IFF_UP, .ifi_change = IFF_UP };
     message m;
@@ -116,7 +116,7 @@ int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_segments)
     begin(&m, RTM_NEWLINK, NLM_F_ACK, &body, sizeof body);
     if (mtu) {
         put_u32(&m, IFLA_MTU, mtu);
-        put_u32(&m, IFLA_GSO_MAX_SEGS, max_segments);
+        put_u32(&m, IFLA_GSO_MAX_SIZE, max_gso_size);
         put_u32(&m, IFLA_TXQLEN, QUEUE_LENGTH);
     }
     return exchange(netlink, &m);

@@ -13,9 +13,9 @@ typedef struct {
 
 int os_netlink_open(void);
 
-/* Brings a link up for IPv4 alone. With an `mtu` it also sets that, and how many segments a TSO packet may
+/* Brings a link up for IPv4 alone. With an `mtu` it also sets that, and how many bytes a TSO packet may
  * hold. */
-int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_segments);
+int os_link_up(int netlink, unsigned link, unsigned mtu, unsigned max_gso_size);
 
 int os_address_change(int netlink, os_change change, unsigned link, os_prefix address);
 

@@ -82,10 +82,13 @@ static bool added(pass *p, int err, bool had, const char *what)
 
 static void set_link(pass *p)
 {
-    /* Held to this, each TSO packet makes exactly one GSO send, with no small remainder. */
+    /* Held to this, each TSO packet makes exactly one GSO send, with no small remainder. The limit is in
+     * bytes, since one in segments would have the kernel cut up longer bursts of small datagrams. */
+    enum { USUAL_HEADERS = 52, KERNEL_RESERVE = 512 };
     unsigned mtu = p->wanted->mtu;
     unsigned segments = SW_MIN(OS_UDP_MAX_PAYLOAD / (mtu + SW_SUBNETRA_OVERHEAD), (unsigned)OS_MAX_RUN);
-    added(p, os_link_up(p->device->netlink, p->device->link, mtu != p->old->mtu ? mtu : 0, segments), false,
+    unsigned size = segments * (mtu - USUAL_HEADERS) + KERNEL_RESERVE;
+    added(p, os_link_up(p->device->netlink, p->device->link, mtu != p->old->mtu ? mtu : 0, size), false,
           "the MTU and state");
 }
 

@@ -1,5 +1,6 @@
 """Whatever IPv4 packets go into the tunnel come out the same, with every offload on."""
 
+import json
 import random
 import socket
 import struct
@@ -198,6 +199,19 @@ def test_a_udp_gso_send_is_split_as_the_kernel_splits_it(lab):
             )
             for n, data in enumerate(segments)
         ]
+
+
+def test_a_long_burst_of_small_datagrams_is_one_read(lab):
+    spoke, peer = spoke_and_peer(lab, env=OFFLOADS_ON)
+
+    def reads():
+        (link,) = json.loads(spoke.host.run("ip", "-json", "-stats", "link", "show", TUN).stdout)
+        return link["stats64"]["tx"]["packets"]
+
+    before, gso = reads(), [(socket.SOL_UDP, UDP_SEGMENT, struct.pack("H", 64))]
+    spoke.host.udp().sendmsg([bytes(64 * 64)], gso, 0, (peer.address, 4000))
+    peer.receive_packets(64)
+    assert reads() - before == (1 if UDP_OFFLOADS else 64)
 
 
 def assert_boundaries_kept(sender, receiver, address):
