@@ -14,6 +14,7 @@ SETUP = """
             overlay /$name
     done
     mount -t tmpfs tmpfs /run
+    rm -f /var/lib/man-db/auto-update # or each install indexes all of the manuals
     echo mounted >&2
     exec sleep infinity
 """
