@@ -72,7 +72,7 @@ static end start(uint8_t seed)
                                      .interval_ms = 5,
                                      .min_rto_ms = 100,
                                      .fast_resend = 2 };
-    check(sw_lewes_kcp_new(&options, now().now_ns, &e.kcp));
+    check(sw_lewes_kcp_new(now().now_ns, &options, &e.kcp));
     return e;
 }
 

@@ -37,7 +37,7 @@ static void add_readings(sw_buffer *out, const lewes_worker *w)
         { "gauge", PREFIX "lp_sessions", "sessions open, with or without a connection",
           sw_lewes_node_counter(n, SW_LEWES_SESSIONS) },
         { "gauge", PREFIX "lp_handshakes_pending", "handshakes under way",
-          sw_lewes_node_counter(n, SW_LEWES_HANDSHAKES) },
+          sw_lewes_node_counter(n, SW_LEWES_PENDING_HANDSHAKES) },
         { "gauge", PREFIX "lp_forwards_open", "connections to exits", w->forward_count },
         { "gauge", PREFIX "lp_registrations_queued", "registrations not yet answered", w->claim_count },
         { "gauge", PREFIX "lp_peers_active", "clients with a balance", w->gauges.active_peers },

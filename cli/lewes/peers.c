@@ -113,8 +113,7 @@ const cli_command lewes_peers = {
     .options =
         (const cli_option[]){
             LEWES_STATE_OPTION,
-            { "config", "FILE",
-              "The config that names the database (default that of the gateway's last run)" },
+            { "config", "FILE", "The config that names the database (default: the gateway's last)" },
             LEWES_JSON_OPTION,
             { 0 },
         },

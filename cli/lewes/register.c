@@ -181,13 +181,13 @@ const cli_command lewes_register = {
     .options =
         (const cli_option[]){
             LEWES_STATE_OPTION,
-            { "output", "FILE", "Where the config goes (default lewes/lewes.conf in the state directory)" },
-            { "allowed-ips", "LIST", "What to send through the tunnel (default everything)" },
+            { "output", "FILE", "Where the config goes (default: lewes/lewes.conf in the state directory)" },
+            { "allowed-ips", "LIST", "What to send through the tunnel (default: everything)" },
             { "dns", "LIST", "Name servers to use while the tunnel is up" },
             { "via", "ENTRY", "Go through this entry gateway; its key follows" },
             { "via-pin", "HASH", "The same as --pin, for the entry" },
             { "entry-output", "FILE",
-              "Where the entry's config goes (default NAME-entry.conf beside the other)" },
+              "Where the entry's config goes (default: NAME-entry.conf beside the other)" },
             { "mixnet", NULL, "Register as a mixnet client, with no tunnel" },
             { "mock", NULL, "Send a mock ticket even if there is a wallet" },
             LEWES_REUSE_OPTION,

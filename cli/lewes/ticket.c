@@ -111,7 +111,7 @@ static const cli_command verify_command = {
     .example = "sealwire lewes ticket verify --authority authority.pem ticket.bin",
     .options = (const cli_option[]){ LEWES_STATE_OPTION,
                                      { "authority", "PEM",
-                                       "The authority's public key (default our own authority's)" },
+                                       "The authority's public key (default: our own authority's)" },
                                      { "compatible", NULL, "Also accept tickets of Nym's 2026.2 wallet" },
                                      LEWES_JSON_OPTION,
                                      { 0 } },

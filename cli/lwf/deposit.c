@@ -27,24 +27,17 @@ static sw_lwf_verdict refuse(const deposit *d, lwf_refusal why, const char *deta
 
 static sw_lwf_verdict reserve(deposit *d, size_t len)
 {
-    uint64_t in_box = len, of_sender = len, count = 0, count_of_sender = 0, share = d->post->box_quota / 2;
-    for (const lwf_mail *m = d->box->mail; m; m = m->next) {
-        bool theirs = memcmp(m->sender, d->sender.cell, sizeof m->sender) == 0;
-        in_box += m->size;
-        of_sender += theirs ? m->size : 0;
-        count++;
-        count_of_sender += theirs;
-    }
+    lwf_tally in_box = d->box->held, of_sender = d->mail->share->held;
+    uint64_t share = d->post->box_quota / 2;
     if (d->mail->size + len > share)
         return refuse(d, LWF_TOO_LARGE, "one sender may fill half of --mailbox-quota");
-    if (of_sender > share || count_of_sender > MAX_BUNDLES / 2)
+    if (of_sender.bytes + len > share || of_sender.bundles > MAX_BUNDLES / 2)
         return refuse(d, LWF_QUOTA, "the sender's");
-    if (in_box > d->post->box_quota || count > MAX_BUNDLES)
+    if (in_box.bytes + len > d->post->box_quota || in_box.bundles > MAX_BUNDLES)
         return refuse(d, LWF_QUOTA, "the mailbox's");
     if (d->post->used + len > d->post->quota)
         return refuse(d, LWF_QUOTA, "the relay's");
-    d->mail->size += len;
-    d->post->used += len;
+    lwf_mail_grow(d->post, d->box, d->mail, len);
     return SW_LWF_GO_ON;
 }
 
@@ -54,17 +47,15 @@ static sw_lwf_verdict address(deposit *d, const sw_lwf_header *card)
     if (!d->box)
         return refuse(d, LWF_NO_MAILBOX, NULL);
     int err = lwf_draft_open(&d->draft, d->post->partial.text);
-    if (err || !(d->mail = calloc(1, sizeof *d->mail)))
+    if (err || !(d->mail = lwf_mail_add(d->box, d->sender.cell)))
         return refuse(d, LWF_DISK, strerror(err ? -err : ENOMEM));
-    memcpy(d->mail->sender, d->sender.cell, sizeof d->mail->sender);
-    lwf_mail_append(d->box, d->mail);
     return SW_LWF_GO_ON;
 }
 
 /* Returns what is wrong, or NULL. */
 static const char *check(const deposit *d, size_t len, sw_lwf_header *header)
 {
-    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(d->cutter.frame, len), header);
+    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(d->cutter.frame, len), header);
     if (!drop)
         drop = sw_lwf_frame_verify(sw_bytes(d->cutter.frame, len), &d->sender);
     if (!drop && !d->mail)
@@ -99,9 +90,12 @@ static sw_lwf_verdict write_deposit(void *draft, sw_text data)
     return verdict;
 }
 
-static bool is_held(const lwf_mailbox *box, const lwf_mail *mail)
+/* The file comes first, as it is quicker to miss; but one that was skipped at the start does not count. */
+static bool is_held(const lwf_mailbox *box, const lwf_mail *mail, const char *path)
 {
-    for (const lwf_mail *m = box->mail; m; m = m->next)
+    if (lstat(path, &(struct stat){ 0 }) < 0 && errno == ENOENT)
+        return false;
+    for (const lwf_mail *m = TAILQ_FIRST(&box->mail); m; m = TAILQ_NEXT(m, by_arrival))
         if (m->stored && memcmp(m->digest, mail->digest, sizeof m->digest) == 0)
             return true;
     return false;
@@ -115,8 +109,8 @@ static int store(deposit *d, const char *path)
         return err ? err : -errno;
     d->draft.path.text[0] = '\0';
     d->mail->stored = true;
-    lwf_mail_detach(d->box, d->mail);
-    lwf_mail_append(d->box, d->mail);
+    TAILQ_REMOVE(&d->box->mail, d->mail, by_arrival);
+    TAILQ_INSERT_TAIL(&d->box->mail, d->mail, by_arrival);
     d->mail = NULL;
     d->box->changed = true;
     d->post->capsule.messages++;
@@ -135,7 +129,7 @@ static sw_lwf_verdict commit(void *draft)
         return refuse(d, LWF_BAD_BUNDLE, "length");
     sw_blake3_finish(&d->hash, d->mail->digest, sizeof d->mail->digest);
     os_path path = lwf_mail_path(d->box, d->mail);
-    bool repeated = is_held(d->box, d->mail);
+    bool repeated = is_held(d->box, d->mail, path.text);
     int err = repeated ? 0 : store(d, path.text);
     if (!err)
         err = os_sync_parent(path.text);

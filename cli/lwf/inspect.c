@@ -49,7 +49,7 @@ static const char *check_signature(inspector *in, const sw_lwf_header *h, size_t
 static findings examine(inspector *in, size_t len)
 {
     findings f;
-    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(in->frame, len), &f.header);
+    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(in->frame, len), &f.header);
     f.fault = drop ? sw_lwf_drop_name(drop) : NULL;
     f.crc = drop == SW_LWF_DROP_CRC ? "bad" : drop ? "unchecked" : "ok";
     f.signature = drop ? "unchecked" : check_signature(in, &f.header, len);

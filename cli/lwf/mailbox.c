@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <search.h>
 #include <unistd.h>
 
 #include "os/clock.h"
@@ -20,21 +21,42 @@ os_path lwf_mail_path(const lwf_mailbox *box, const lwf_mail *mail)
                           cli_format_hex(mail->digest, sizeof mail->digest).text);
 }
 
-void lwf_mail_append(lwf_mailbox *box, lwf_mail *mail)
+static int compare_cells(const void *a, const void *b)
 {
-    lwf_mail **end = &box->mail;
-    while (*end)
-        end = &(*end)->next;
-    *end = mail;
-    mail->next = NULL;
+    return memcmp(a, b, SW_LWF_CELL_SIZE);
 }
 
-void lwf_mail_detach(lwf_mailbox *box, const lwf_mail *mail)
+static lwf_share *share_of(lwf_mailbox *box, const uint8_t *sender)
 {
-    lwf_mail **place = &box->mail;
-    while (*place != mail)
-        place = &(*place)->next;
-    *place = mail->next;
+    lwf_share *const *found = tfind(sender, &box->shares, compare_cells);
+    if (found)
+        return *found;
+    lwf_share *share = calloc(1, sizeof *share);
+    if (share && tsearch(memcpy(share->cell, sender, sizeof share->cell), &box->shares, compare_cells))
+        return share;
+    free(share);
+    return NULL;
+}
+
+lwf_mail *lwf_mail_add(lwf_mailbox *box, const uint8_t sender[SW_LWF_CELL_SIZE])
+{
+    lwf_mail *mail = calloc(1, sizeof *mail);
+    if (!mail || !(mail->share = share_of(box, sender))) {
+        free(mail);
+        return NULL;
+    }
+    mail->share->held.bundles++;
+    box->held.bundles++;
+    TAILQ_INSERT_TAIL(&box->mail, mail, by_arrival);
+    return mail;
+}
+
+void lwf_mail_grow(lwf_post *post, lwf_mailbox *box, lwf_mail *mail, uint64_t bytes)
+{
+    mail->size += bytes;
+    mail->share->held.bytes += bytes;
+    box->held.bytes += bytes;
+    post->used += bytes;
 }
 
 /* The removal need not be durable: a recipient knows a bundle that comes again. */
@@ -43,7 +65,14 @@ void lwf_mail_remove(lwf_post *post, lwf_mailbox *box, lwf_mail *mail)
     if (mail->stored)
         unlink(lwf_mail_path(box, mail).text);
     post->used -= mail->size;
-    lwf_mail_detach(box, mail);
+    box->held.bytes -= mail->size;
+    box->held.bundles--;
+    mail->share->held.bytes -= mail->size;
+    if (--mail->share->held.bundles == 0) {
+        tdelete(mail->share, &box->shares, compare_cells);
+        free(mail->share);
+    }
+    TAILQ_REMOVE(&box->mail, mail, by_arrival);
     free(mail);
 }
 
@@ -51,8 +80,8 @@ void lwf_mail_expire(lwf_post *post)
 {
     uint64_t now = os_wall_clock();
     for (lwf_mailbox *box = post->boxes; box < post->boxes + post->box_count; box++) {
-        for (lwf_mail *mail = box->mail, *next; mail; mail = next) {
-            next = mail->next;
+        for (lwf_mail *mail = TAILQ_FIRST(&box->mail), *next; mail; mail = next) {
+            next = TAILQ_NEXT(mail, by_arrival);
             if (!mail->stored || mail == box->sending)
                 continue;
             if (now < mail->arrived_ns + post->keep_secs * SW_SECOND)
@@ -63,9 +92,14 @@ void lwf_mail_expire(lwf_post *post)
     }
 }
 
+typedef struct {
+    uint8_t digest[SW_BLAKE3_SIZE], sender[SW_LWF_CELL_SIZE];
+    uint64_t size, arrived_ns;
+} entry;
+
 static int read_entry(void *context, const char *path, const char *name)
 {
-    lwf_mail mail = { .stored = true };
+    entry mail = { 0 };
     uint8_t start[SW_LWF_HEADER_SIZE];
     sw_lwf_header header;
     struct stat file;
@@ -79,31 +113,31 @@ static int read_entry(void *context, const char *path, const char *name)
         os_warn("skipped %s, which cannot be read as a bundle", path);
         return 0;
     }
-    sw_lwf_frame_parse(sw_bytes(start, sizeof start), &header);
+    sw_lwf_frame_read(sw_bytes(start, sizeof start), &header);
     memcpy(mail.sender, header.source, sizeof mail.sender);
     mail.size = (uint64_t)file.st_size;
     mail.arrived_ns = (uint64_t)file.st_mtim.tv_sec * SW_SECOND + (uint64_t)file.st_mtim.tv_nsec;
     return sw_buffer_try_add(context, &mail, sizeof mail) ? 0 : -ENOMEM;
 }
 
-static int newest_first(const void *a, const void *b)
+static int oldest_first(const void *a, const void *b)
 {
-    uint64_t x = ((const lwf_mail *)a)->arrived_ns, y = ((const lwf_mail *)b)->arrived_ns;
-    return (x < y) - (x > y);
+    uint64_t x = ((const entry *)a)->arrived_ns, y = ((const entry *)b)->arrived_ns;
+    return (x > y) - (x < y);
 }
 
-static int enlist(lwf_post *post, lwf_mailbox *box, lwf_mail *found, size_t count)
+static int enlist(lwf_post *post, lwf_mailbox *box, entry *found, size_t count)
 {
     if (count)
-        qsort(found, count, sizeof *found, newest_first);
+        qsort(found, count, sizeof *found, oldest_first);
     for (size_t i = 0; i < count; i++) {
-        lwf_mail *mail = malloc(sizeof *mail);
+        lwf_mail *mail = lwf_mail_add(box, found[i].sender);
         if (!mail)
             return -ENOMEM;
-        *mail = found[i];
-        mail->next = box->mail;
-        box->mail = mail;
-        post->used += mail->size;
+        memcpy(mail->digest, found[i].digest, sizeof mail->digest);
+        mail->arrived_ns = found[i].arrived_ns;
+        mail->stored = true;
+        lwf_mail_grow(post, box, mail, found[i].size);
     }
     return 0;
 }
@@ -113,11 +147,12 @@ bool lwf_mailbox_open(lwf_post *post, lwf_mailbox *box, const char *root)
     sw_buffer found = { 0 };
     box->directory = os_path_format("%s/%s", root, cli_format_hex(box->cell, sizeof box->cell).text);
     box->fd = -1;
+    TAILQ_INIT(&box->mail);
     int err = os_make_directory(box->directory.text);
     if (!err)
         err = os_directory_each(box->directory.text, read_entry, &found);
     if (!err)
-        err = enlist(post, box, (void *)found.data, found.len / sizeof(lwf_mail));
+        err = enlist(post, box, (void *)found.data, found.len / sizeof(entry));
     if (err)
         os_say("cannot use %s: %s", box->directory.text, strerror(-err));
     sw_buffer_release(&found);

@@ -2,12 +2,25 @@
  * its arrival. The files are the only record; what is in memory is read from them at a start. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "cli/lwf/capsule.h"
 #include "crypto/blake3/blake3.h"
 
+typedef struct {
+    uint64_t bytes, bundles;
+} lwf_tally;
+
+/* What one sender has in one mailbox. */
+typedef struct {
+    uint8_t cell[SW_LWF_CELL_SIZE];
+    lwf_tally held;
+} lwf_share;
+
 typedef struct lwf_mail {
-    struct lwf_mail *next;
-    uint8_t digest[SW_BLAKE3_SIZE], sender[SW_LWF_CELL_SIZE];
+    TAILQ_ENTRY(lwf_mail) by_arrival;
+    lwf_share *share;
+    uint8_t digest[SW_BLAKE3_SIZE];
     uint64_t size, arrived_ns;
     bool stored;  /* until then it only holds its place in the quotas */
     bool put_off; /* in this round of fetching */
@@ -16,7 +29,9 @@ typedef struct lwf_mail {
 typedef struct {
     uint8_t cell[SW_LWF_CELL_SIZE];
     os_path directory;
-    lwf_mail *mail; /* in the order of arrival */
+    TAILQ_HEAD(, lwf_mail) mail;
+    lwf_tally held;
+    void *shares; /* a tree for tsearch */
     /* The round of fetching: */
     uint64_t session, sending_on; /* the newest that asked, and the one in use */
     bool asked, owes_end, changed;
@@ -39,8 +54,9 @@ bool lwf_mailbox_open(lwf_post *post, lwf_mailbox *box, const char *root);
 lwf_mailbox *lwf_mailbox_find(const lwf_post *post, const uint8_t cell[SW_LWF_CELL_SIZE]);
 os_path lwf_mail_path(const lwf_mailbox *box, const lwf_mail *mail);
 
-void lwf_mail_append(lwf_mailbox *box, lwf_mail *mail);
-void lwf_mail_detach(lwf_mailbox *box, const lwf_mail *mail);
+/* Empty mail at the end of the mailbox, or NULL for want of memory. */
+lwf_mail *lwf_mail_add(lwf_mailbox *box, const uint8_t sender[SW_LWF_CELL_SIZE]);
+void lwf_mail_grow(lwf_post *post, lwf_mailbox *box, lwf_mail *mail, uint64_t bytes);
 
 /* Frees it, and removes its file if it has one. */
 void lwf_mail_remove(lwf_post *post, lwf_mailbox *box, lwf_mail *mail);

@@ -32,7 +32,7 @@ static sw_lwf_message message_for(const lwf_post *post, const lwf_mail *mail)
 
 static lwf_mail *open_next(lwf_mailbox *box)
 {
-    for (lwf_mail *mail = box->mail; mail; mail = mail->next) {
+    for (lwf_mail *mail = TAILQ_FIRST(&box->mail); mail; mail = TAILQ_NEXT(mail, by_arrival)) {
         if (!mail->stored || mail->put_off)
             continue;
         os_path path = lwf_mail_path(box, mail);
@@ -71,7 +71,7 @@ static void hand_out(lwf_post *post, lwf_mailbox *box)
     if (box->sending_on || !box->session)
         return;
     if (box->asked && !box->owes_end) {
-        for (lwf_mail *mail = box->mail; mail; mail = mail->next)
+        for (lwf_mail *mail = TAILQ_FIRST(&box->mail); mail; mail = TAILQ_NEXT(mail, by_arrival))
             mail->put_off = false;
         box->asked = false;
         box->owes_end = true;
@@ -110,7 +110,8 @@ static void add_metrics(lwf_capsule *c, sw_buffer *out)
     const lwf_post *post = (lwf_post *)c;
     uint64_t bundles = 0, bytes = 0;
     for (size_t i = 0; i < post->box_count; i++) {
-        for (const lwf_mail *mail = post->boxes[i].mail; mail; mail = mail->next) {
+        for (const lwf_mail *mail = TAILQ_FIRST(&post->boxes[i].mail); mail;
+             mail = TAILQ_NEXT(mail, by_arrival)) {
             bundles += mail->stored;
             bytes += mail->stored ? mail->size : 0;
         }

@@ -26,7 +26,7 @@ ssize_t lwf_cutter_next(lwf_cutter *cutter, sw_text *data)
 sw_lwf_drop lwf_read_card(const lwf_home *home, const uint8_t *frame, size_t len, sw_lwf_id *sender)
 {
     sw_lwf_header header;
-    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(frame, len), &header);
+    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(frame, len), &header);
     if (!drop && memcmp(header.destination, home->id.cell, SW_LWF_CELL_SIZE) != 0)
         return SW_LWF_DROP_NOT_OURS;
     return drop ? drop : sw_lwf_frame_card(sw_bytes(frame, len), sender);

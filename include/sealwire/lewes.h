@@ -77,7 +77,7 @@ SW_API void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns);
 
 /* Later releases add values at the end. */
 typedef enum {
-    SW_LEWES_HANDSHAKES, /* these two are of a gateway, now */
+    SW_LEWES_PENDING_HANDSHAKES, /* these two are of a gateway, now */
     SW_LEWES_SESSIONS,
     SW_LEWES_HANDSHAKES_REMOVED, /* so far, for age or for room */
     SW_LEWES_SESSIONS_REMOVED,
@@ -99,6 +99,7 @@ typedef struct {
     bool admitted;
 } sw_lewes_session;
 
+/* Later releases may add kinds, which you can ignore. */
 typedef enum {
     SW_LEWES_NOTHING,
     SW_LEWES_HELLO,     /* a handshake has passed each of these four steps */
@@ -205,7 +206,7 @@ typedef struct {
 } sw_lewes_kcp_options;
 
 /* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_lewes_kcp_new(const sw_lewes_kcp_options *options, uint64_t now_ns, sw_lewes_kcp **kcp);
+SW_API sw_status sw_lewes_kcp_new(uint64_t now_ns, const sw_lewes_kcp_options *options, sw_lewes_kcp **kcp);
 
 /* Accepts NULL. */
 SW_API void sw_lewes_kcp_free(sw_lewes_kcp *kcp);

@@ -8,7 +8,7 @@
  *     sw_lwf_node_poll   whenever sw_lwf_node_deadline has come
  *
  * Frames and events come out through your callbacks. docs/lwf-wire.md has the bytes, and examples/lwf_pair.c
- * is a whole program. A struct that you allocate and that has no `size` is a plain value, and never grows. */
+ * is a whole program. */
 #ifndef SEALWIRE_LWF_H
 #define SEALWIRE_LWF_H
 
@@ -158,9 +158,9 @@ typedef struct {
 SW_API size_t sw_lwf_frame_length(const uint8_t header[SW_LWF_HEADER_SIZE]);
 
 /* Checks all that needs no key, and the CRC last. It fills `header` whenever there is one to read. */
-SW_API sw_lwf_drop sw_lwf_frame_parse(sw_text frame, sw_lwf_header *header);
+SW_API sw_lwf_drop sw_lwf_frame_read(sw_text frame, sw_lwf_header *header);
 
-/* These two take a frame that has passed sw_lwf_frame_parse. The first checks that `sender` signed it. The
+/* These two take a frame that has passed sw_lwf_frame_read. The first checks that `sender` signed it. The
  * second checks a CARD against the key inside it, and tells whose that is. */
 SW_API sw_lwf_drop sw_lwf_frame_verify(sw_text frame, const sw_lwf_id *sender);
 SW_API sw_lwf_drop sw_lwf_frame_card(sw_text frame, sw_lwf_id *sender);

@@ -39,7 +39,7 @@ static sw_status set_up(sw_lewes_kcp *kcp)
     return kcp->tx.ring && kcp->tx.ends_message && kcp->rx.ring && kcp->rx.acks ? SW_OK : SW_ERR_NO_MEMORY;
 }
 
-sw_status sw_lewes_kcp_new(const sw_lewes_kcp_options *options, uint64_t now_ns, sw_lewes_kcp **kcp)
+sw_status sw_lewes_kcp_new(uint64_t now_ns, const sw_lewes_kcp_options *options, sw_lewes_kcp **kcp)
 {
     *kcp = NULL;
     if (options->size < sizeof *options)

@@ -31,7 +31,7 @@ uint32_t sw_lp_free_index(const sw_lewes_node *node)
 
 static bool is_crowded(const sw_lewes_node *node)
 {
-    return node->counters[SW_LEWES_HANDSHAKES] >= node->options.max_handshakes;
+    return node->counters[SW_LEWES_PENDING_HANDSHAKES] >= node->options.max_handshakes;
 }
 
 /* The oldest handshake whose address would still hold no fewer than `origin`. A hello costs its sender
@@ -77,7 +77,7 @@ static void uncount_handshake(sw_lp_peer *peer)
     sw_lewes_node *node = peer->node;
     sw_map_count_down(&node->by_origin, peer->origin * node->scatter);
     TAILQ_REMOVE(&node->pending, peer, by_age);
-    node->counters[SW_LEWES_HANDSHAKES]--;
+    node->counters[SW_LEWES_PENDING_HANDSHAKES]--;
 }
 
 static bool evict(sw_lewes_node *node)
@@ -108,8 +108,9 @@ static sw_status make_room(sw_lewes_node *node)
         node->peer_capacity = capacity;
     }
     sw_status status = sw_map_reserve(&node->by_index, 2 * (node->peer_count + 1));
-    return status == SW_OK ? sw_map_reserve(&node->by_origin, (size_t)node->counters[SW_LEWES_HANDSHAKES] + 1)
-                           : status;
+    return status == SW_OK
+               ? sw_map_reserve(&node->by_origin, (size_t)node->counters[SW_LEWES_PENDING_HANDSHAKES] + 1)
+               : status;
 }
 
 sw_status sw_lp_enter(sw_lp_peer *peer)
@@ -125,7 +126,7 @@ sw_status sw_lp_enter(sw_lp_peer *peer)
     place(peer, (uint32_t)++node->peer_count);
     sw_map_count_up(&node->by_origin, peer->origin * node->scatter);
     TAILQ_INSERT_TAIL(&node->pending, peer, by_age);
-    node->counters[SW_LEWES_HANDSHAKES]++;
+    node->counters[SW_LEWES_PENDING_HANDSHAKES]++;
     return SW_OK;
 }
 

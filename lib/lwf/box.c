@@ -68,7 +68,7 @@ sw_lwf_drop sw_lwf_box_open(sw_lwf_box *box, uint8_t *frame, size_t len, sw_lwf_
 {
     sw_lwf_header header;
     sw_text plaintext;
-    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(frame, len), &header);
+    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(frame, len), &header);
     if (drop)
         return drop;
     if (!sw_lwf_same_cell(header.destination, box->self.id.cell))

@@ -109,7 +109,7 @@ static bool nonce_is_padded(const sw_lwf_header *h)
     return memcmp(h->nonce + used, zeros, sizeof zeros - used) == 0;
 }
 
-sw_lwf_drop sw_lwf_frame_parse(sw_text bytes, sw_lwf_header *h)
+sw_lwf_drop sw_lwf_frame_read(sw_text bytes, sw_lwf_header *h)
 {
     const uint8_t *frame = (const uint8_t *)bytes.at;
     size_t len = bytes.len;

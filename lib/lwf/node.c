@@ -191,7 +191,7 @@ static sw_lwf_drop dispatch(sw_lwf_node *node, const sw_lwf_arrival *a)
 
 static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
 {
-    sw_lwf_drop drop = sw_lwf_frame_parse(sw_bytes(a->frame, len), &a->header);
+    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(a->frame, len), &a->header);
     if (drop)
         return drop;
     if (!sw_lwf_same_cell(a->header.destination, node->self.id.cell))

@@ -199,7 +199,7 @@ sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_
         return SW_LWF_DROP_RATE;
     if (from->interface && frame.len >= SW_LWF_HEADER_SIZE)
         frame.len = SW_MIN(frame.len, sw_lwf_frame_length((const uint8_t *)frame.at));
-    sw_lwf_drop drop = frame.len > SW_LWF_MAX_MTU ? SW_LWF_DROP_LENGTH : sw_lwf_frame_parse(frame, &header);
+    sw_lwf_drop drop = frame.len > SW_LWF_MAX_MTU ? SW_LWF_DROP_LENGTH : sw_lwf_frame_read(frame, &header);
     if (drop)
         return drop;
     if (sw->has_local && sw_lwf_same_cell(header.destination, sw->local))

@@ -22,7 +22,7 @@ static void check_table(const sw_lewes_node *node)
     for (size_t i = 0; i < sw_map_size(&node->by_index); i++)
         listed += node->by_index.slots[i].value != 0;
     assert_true(listed == indexes && node->peer_count <= MAX_SESSIONS && handshakes <= MAX_HANDSHAKES);
-    assert_true(node->counters[SW_LEWES_HANDSHAKES] == handshakes &&
+    assert_true(node->counters[SW_LEWES_PENDING_HANDSHAKES] == handshakes &&
                 node->counters[SW_LEWES_SESSIONS] == node->peer_count - handshakes);
 }
 

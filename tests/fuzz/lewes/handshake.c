@@ -19,7 +19,7 @@ static void fuzz(sw_reader input)
     sw_status status = lp_stranger_meet(&s, &end);
     const sw_lewes_session *session = sw_lewes_link_session(end.link);
     assert_true(status == SW_OK || (s.bent && !session &&
-                                    sw_lewes_node_counter(end.node, SW_LEWES_HANDSHAKES) +
+                                    sw_lewes_node_counter(end.node, SW_LEWES_PENDING_HANDSHAKES) +
                                             sw_lewes_node_counter(end.node, SW_LEWES_SESSIONS) ==
                                         0));
     if (session) {

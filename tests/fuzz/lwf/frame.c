@@ -11,7 +11,7 @@ static void offer(sw_lwf_switch *sw, const uint8_t *bytes, size_t len)
     sw_lwf_header header;
     sw_lwf_neighbour from = { .udp.port = 1 };
     size_t out_len;
-    bool sound = sw_lwf_frame_parse(sw_bytes(frame, len), &header) == SW_LWF_KEPT;
+    bool sound = sw_lwf_frame_read(sw_bytes(frame, len), &header) == SW_LWF_KEPT;
     assert_true(!sound || sw_lwf_frame_card(sw_bytes(frame, len), &(sw_lwf_id){ 0 }) != SW_LWF_KEPT);
     bool kept = sw_lwf_switch_recv(sw, 1, &from, true, sw_bytes(frame, len)) == SW_LWF_KEPT;
     const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &from, &out_len);

@@ -4,7 +4,7 @@ sw_lewes_kcp *kcp_start(sw_lewes_kcp_options options)
 {
     sw_lewes_kcp *kcp;
     options.size = sizeof options;
-    assert_int_equal(sw_lewes_kcp_new(&options, 0, &kcp), SW_OK);
+    assert_int_equal(sw_lewes_kcp_new(0, &options, &kcp), SW_OK);
     return kcp;
 }
 

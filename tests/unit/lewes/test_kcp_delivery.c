@@ -88,7 +88,7 @@ TEST(options_are_checked)
                                    { .size = sizeof nym, .min_rto_ms = 60001 } };
     for (size_t i = 0; i < SW_COUNT(bad); i++) {
         sw_lewes_kcp *kcp;
-        assert_int_equal(sw_lewes_kcp_new(&bad[i], 0, &kcp), SW_ERR_ARGUMENT);
+        assert_int_equal(sw_lewes_kcp_new(0, &bad[i], &kcp), SW_ERR_ARGUMENT);
         assert_null(kcp);
     }
 }

@@ -59,9 +59,9 @@ TEST(a_handshake_belongs_to_its_connection)
     LP_OK(lp_converse(&p.client, &p.gateway));
     lp_pair q = another(&p);
     LP_OK(lp_feed(&q.gateway, q.client.reply));
-    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 1 && count(&p, SW_LEWES_SESSIONS) == 1);
+    assert_true(count(&p, SW_LEWES_PENDING_HANDSHAKES) == 1 && count(&p, SW_LEWES_SESSIONS) == 1);
     lp_part(&q);
-    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 0 && count(&p, SW_LEWES_SESSIONS) == 1);
+    assert_true(count(&p, SW_LEWES_PENDING_HANDSHAKES) == 0 && count(&p, SW_LEWES_SESSIONS) == 1);
     lp_hang_up(&other);
     lp_pair_stop(&p);
 }
@@ -156,7 +156,7 @@ TEST(handshakes_are_limited_by_address_and_in_all)
     LP_OK(lp_feed(&all[5].gateway, all[5].client.reply));
     for (size_t i = 0; i < SW_COUNT(all); i++)
         lp_part(&all[i]);
-    assert_int_equal(count(&p, SW_LEWES_HANDSHAKES), 0);
+    assert_int_equal(count(&p, SW_LEWES_PENDING_HANDSHAKES), 0);
     lp_pair_stop(&p);
 }
 
@@ -168,7 +168,7 @@ TEST(a_crowd_of_handshakes_gives_way_to_an_address_with_fewer)
         all[i] = lp_join(p.client.node, p.gateway.node, sw_endpoint_ipv4(hosts[i], 1));
         LP_STATUS(lp_feed(&all[i].gateway, all[i].client.reply), hosts[i] == 5 ? SW_ERR_BUSY : SW_OK);
     }
-    assert_true(count(&p, SW_LEWES_HANDSHAKES) == 4 && count(&p, SW_LEWES_HANDSHAKES_REMOVED) == 2);
+    assert_true(count(&p, SW_LEWES_PENDING_HANDSHAKES) == 4 && count(&p, SW_LEWES_HANDSHAKES_REMOVED) == 2);
     for (size_t i = 0; i < SW_COUNT(all); i++) {
         LP_STATUS(lp_converse(&all[i].gateway, &all[i].client), i == 1 || i == 2 ? SW_ERR_STATE : SW_OK);
         lp_part(&all[i]);
@@ -216,7 +216,8 @@ TEST(a_handshake_has_90_seconds_from_its_hello)
             sw_lewes_node_sweep(p.gateway.node, lp_now.now_ns);
         static const sw_status want[] = { SW_OK, SW_ERR_TIMEOUT, SW_ERR_STATE };
         LP_STATUS(lp_converse(&p.client, &p.gateway), want[i]);
-        assert_true(count(&p, SW_LEWES_HANDSHAKES) == 0 && count(&p, SW_LEWES_HANDSHAKES_REMOVED) == (i > 0));
+        assert_true(count(&p, SW_LEWES_PENDING_HANDSHAKES) == 0 &&
+                    count(&p, SW_LEWES_HANDSHAKES_REMOVED) == (i > 0));
         lp_pair_stop(&p);
     }
 }

@@ -25,7 +25,7 @@ static void run_refusals(uint8_t role, const refusal *cases, size_t count)
             EXPECT(s.step == c->flaw.step + 1, "%s: refused at step %zu", c->name, s.step - 1);
             EXPECT(end.reply.len == 0 || got == SW_ERR_UNSUPPORTED, "%s: it is answered", c->name);
             assert_true(!sw_lewes_link_session(end.link) &&
-                        sw_lewes_node_counter(end.node, SW_LEWES_HANDSHAKES) == 0);
+                        sw_lewes_node_counter(end.node, SW_LEWES_PENDING_HANDSHAKES) == 0);
         }
         lp_stop(&end);
     }

@@ -48,7 +48,7 @@ static bool open_sessions(size_t n)
     } while (++opened < SW_COUNT(all) && countdown);
     bool failed = disarm();
 
-    assert_int_equal(sw_lewes_node_counter(gateway, SW_LEWES_HANDSHAKES), 0);
+    assert_int_equal(sw_lewes_node_counter(gateway, SW_LEWES_PENDING_HANDSHAKES), 0);
     assert_int_equal(sw_lewes_node_counter(gateway, SW_LEWES_SESSIONS), opened);
     for (size_t i = 0; i < opened; i++) {
         lp_hang_up(&all[i].gateway);
@@ -85,8 +85,8 @@ static bool move_message(size_t n)
     random_fill(sent, sizeof sent);
 
     countdown = n;
-    TWICE_IF_SHORT(sw_lewes_kcp_new(&options, 0, &a));
-    TWICE_IF_SHORT(sw_lewes_kcp_new(&options, 0, &b));
+    TWICE_IF_SHORT(sw_lewes_kcp_new(0, &options, &a));
+    TWICE_IF_SHORT(sw_lewes_kcp_new(0, &options, &b));
     TWICE_IF_SHORT(sw_lewes_kcp_send(a, sw_bytes(sent, sizeof sent)));
     for (uint64_t secs = 1; secs < 10; secs++) {
         carry(a, b, secs * SW_SECOND);

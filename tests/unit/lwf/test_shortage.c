@@ -316,7 +316,7 @@ static bool hold_mail(size_t n)
     bool failed = offer_until_stored(n, &lwf_deposit_store, &post.capsule);
     assert_true(files_in(box.directory.text) == 1 && files_in(post.partial.text) == 0 &&
                 post.used == bundle.len);
-    lwf_mail_remove(&post, &box, box.mail);
+    lwf_mail_remove(&post, &box, TAILQ_FIRST(&box.mail));
     unload(&post.capsule);
     move_out();
     return failed;

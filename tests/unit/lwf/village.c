@@ -16,7 +16,7 @@ static void launch(village *v, const villager *from, const sw_lwf_neighbour *to,
     *f = (village_frame){ .sent_at = v->now, .from = from->contact.neighbour, .to = *to, .len = len };
     f->due_at = v->now + LATENCY + (v->jitter ? random_below(v->jitter) : 0);
     memcpy(f->bytes, frame.at, len);
-    EXPECT(sw_lwf_frame_parse(frame, &f->header) == SW_LWF_KEPT, "a node sent a frame that is not sound");
+    EXPECT(sw_lwf_frame_read(frame, &f->header) == SW_LWF_KEPT, "a node sent a frame that is not sound");
     EXPECT(len <= (from->options.mtu ? from->options.mtu : 1350), "a frame of %zu bytes is above the MTU",
            len);
     if (v->watch)
