@@ -123,8 +123,9 @@ static sw_status open_row(sw_writer *w, const sw_lewes_verifier *key, uint32_t e
     return signs_row(key, &signature, expiry, row) ? SW_OK : SW_ERR_AUTH;
 }
 
-static sw_status open_book(sw_writer *w, const sw_lewes_verifier *key, const sw_ecash_order_secret *secret,
-                           const sw_lewes_share *shares, size_t count)
+SW_ECASH_WIPED static sw_status open_book(sw_writer *w, const sw_lewes_verifier *key,
+                                          const sw_ecash_order_secret *secret, const sw_lewes_share *shares,
+                                          size_t count)
 {
     sw_write_be(w, SW_ECASH_FORMAT, 1);
     sw_ecash_write_scalar(w, secret->sk);
@@ -171,8 +172,8 @@ static unsigned decode_row(sw_ecash_signature *signature, const uint8_t *tables,
     return decode_signature(signature, bytes);
 }
 
-bool sw_ecash_book_ticket(sw_ecash_ticket *ticket, const uint8_t book[SW_LEWES_BOOK_SIZE], uint32_t index,
-                          uint32_t day)
+SW_ECASH_WIPED bool sw_ecash_book_ticket(sw_ecash_ticket *ticket, const uint8_t book[SW_LEWES_BOOK_SIZE],
+                                         uint32_t index, uint32_t day)
 {
     uint32_t expiry = (uint32_t)sw_load_be(book + EXPIRY_AT, 4);
     ticket->expiry = sw_scalar_of(expiry);

@@ -53,8 +53,9 @@ sw_scalar sw_ecash_hash_to_scalar(sw_text message);
 sw_scalar sw_ecash_challenge(const uint8_t *start, const sw_writer *transcript);
 void sw_ecash_bases_init(sw_ecash_bases *bases);
 
-/* Arithmetic leaves copies of its operands below the caller's frame. Each public call that had a secret ends
- * with this. */
+/* Arithmetic, and passing a scalar, leave copies on the stack. So a public call handles its secrets in
+ * functions with this mark, whose frames lie below its own, and ends by wiping those. */
+#define SW_ECASH_WIPED __attribute__((noinline))
 void sw_ecash_wipe_stack(void);
 
 /* The fixed attributes of the two tables. */

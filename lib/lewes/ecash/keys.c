@@ -146,7 +146,7 @@ static void read_secret_scalar(sw_reader *r, sw_scalar *out)
     sw_bincode_require(r, !sw_scalar_equal(*out, sw_scalar_of(0)));
 }
 
-static sw_status read_secret(sw_lewes_authority *authority, sw_text pem)
+SW_ECASH_WIPED static sw_status read_secret(sw_lewes_authority *authority, sw_text pem)
 {
     uint8_t bytes[MAX_SECRET];
     sw_reader r = open_pem(pem, secret_label, bytes, sizeof bytes);
@@ -158,7 +158,7 @@ static sw_status read_secret(sw_lewes_authority *authority, sw_text pem)
     return close_pem(&r);
 }
 
-static sw_status make_secret(sw_lewes_authority *authority)
+SW_ECASH_WIPED static sw_status make_secret(sw_lewes_authority *authority)
 {
     authority->x = sw_scalar_random();
     authority->verifier.attributes = SW_ECASH_ATTRIBUTES;
@@ -167,7 +167,7 @@ static sw_status make_secret(sw_lewes_authority *authority)
     return SW_OK;
 }
 
-static void derive_verifier(sw_lewes_authority *a)
+SW_ECASH_WIPED static void derive_verifier(sw_lewes_authority *a)
 {
     SW_G2_SUM(&a->verifier.alpha, { a->x, &sw_g2_generator });
     for (size_t i = 0; i < a->verifier.attributes; i++) {
@@ -200,7 +200,7 @@ sw_status sw_lewes_authority_new(sw_text pem, sw_lewes_authority **authority)
     return hand_over_authority(authority, a, a ? read_secret(a, pem) : SW_ERR_NO_MEMORY);
 }
 
-void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_LEWES_PEM_TEXT])
+SW_ECASH_WIPED static void write_secret(const sw_lewes_authority *authority, char pem[SW_LEWES_PEM_TEXT])
 {
     uint8_t bytes[MAX_SECRET];
     sw_writer w = { .pos = bytes, .left = sizeof bytes };
@@ -210,6 +210,11 @@ void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_
         sw_ecash_write_scalar(&w, authority->y[i]);
     sw_pem_encode(pem, secret_label, bytes, sizeof bytes - w.left);
     sw_wipe(bytes, sizeof bytes);
+}
+
+void sw_lewes_authority_format(const sw_lewes_authority *authority, char pem[SW_LEWES_PEM_TEXT])
+{
+    write_secret(authority, pem);
     sw_ecash_wipe_stack();
 }
 

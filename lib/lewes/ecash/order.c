@@ -123,12 +123,11 @@ static sw_status read_order(request *q, const uint8_t order[SW_LEWES_ORDER_SIZE]
     return sw_bincode_end(&r);
 }
 
-sw_status sw_lewes_order_make(sw_lewes_ticket_type type, uint32_t expiry_day,
-                              uint8_t order[SW_LEWES_ORDER_SIZE], uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE])
+SW_ECASH_WIPED static void make_order(sw_lewes_ticket_type type, uint32_t expiry_day,
+                                      uint8_t order[SW_LEWES_ORDER_SIZE],
+                                      uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE])
 {
     static const uint8_t drawn[] = { SK, V, O, O1, O2 }, kept[] = { SK, V, O1, O2 };
-    if (!sw_lewes_ticket_value(type) || !sw_ecash_is_expiry(expiry_day))
-        return SW_ERR_ARGUMENT;
     request q = { .expiry = expiry_day, .type = (uint8_t)type };
     sw_scalar secrets[SECRETS];
     for (size_t i = 0; i < SECRETS; i++)
@@ -142,6 +141,14 @@ sw_status sw_lewes_order_make(sw_lewes_ticket_type type, uint32_t expiry_day,
         sw_ecash_write_scalar(&w, secrets[kept[i]]);
     write_terms(&w, &q.h, &q);
     sw_wipe(secrets, sizeof secrets);
+}
+
+sw_status sw_lewes_order_make(sw_lewes_ticket_type type, uint32_t expiry_day,
+                              uint8_t order[SW_LEWES_ORDER_SIZE], uint8_t secret[SW_LEWES_ORDER_SECRET_SIZE])
+{
+    if (!sw_lewes_ticket_value(type) || !sw_ecash_is_expiry(expiry_day))
+        return SW_ERR_ARGUMENT;
+    make_order(type, expiry_day, order, secret);
     sw_ecash_wipe_stack();
     return SW_OK;
 }
@@ -195,9 +202,8 @@ static void write_tables(sw_writer *w, const sw_lewes_authority *authority, cons
     }
 }
 
-/* Not inlined, so that its frame is among those wiped. */
-__attribute__((noinline)) static void sign(sw_writer *w, const sw_lewes_authority *authority,
-                                           const sw_lewes_verifier *group, const request *q)
+SW_ECASH_WIPED static void sign(sw_writer *w, const sw_lewes_authority *authority,
+                                const sw_lewes_verifier *group, const request *q)
 {
     const sw_scalar terms[] = { sw_scalar_of(q->expiry), sw_scalar_of(q->type) };
     sw_g1 s;

@@ -143,7 +143,8 @@ TEST(a_program_is_fed_heard_and_timed)
     assert_string_equal(errors.data, "no\n");
     assert_int_equal(os_program_run((char *[]){ "sleep", "600", NULL }, input, 10, &out, &errors),
                      -ETIMEDOUT);
-    assert_int_equal(os_program_run((char *[]){ "/nonexistent", NULL }, input, 10, &out, &errors), -ENOENT);
+    int missing = os_program_run((char *[]){ "/nonexistent", NULL }, input, 60000, &out, &errors);
+    assert_true(missing == -ENOENT || missing == 127); /* under qemu-user, posix_spawn cannot tell */
     sw_buffer_release(&out);
     sw_buffer_release(&errors);
 }
