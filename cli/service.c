@@ -53,6 +53,11 @@ bool cli_service_stop_on(cli_service *service, int signal_number)
     return add(service, signal_number, EV_SIGNAL | EV_PERSIST, stop, service);
 }
 
+static void ignore(void *context)
+{
+    (void)context;
+}
+
 bool cli_service_open(cli_service *service, os_handler *reload)
 {
     signal(SIGPIPE, SIG_IGN);
@@ -62,7 +67,7 @@ bool cli_service_open(cli_service *service, os_handler *reload)
         return false;
     }
     return cli_service_stop_on(service, SIGTERM) && cli_service_stop_on(service, SIGINT) &&
-           add(service, SIGHUP, EV_SIGNAL | EV_PERSIST, reload, service->context);
+           add(service, SIGHUP, EV_SIGNAL | EV_PERSIST, reload ? reload : ignore, service->context);
 }
 
 static void answer_http(void *context)

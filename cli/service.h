@@ -16,7 +16,8 @@ typedef struct {
     bool failed;
 } cli_service;
 
-/* SIGTERM and SIGINT stop the service, and SIGHUP calls `reload`. False after saying why not. */
+/* SIGTERM and SIGINT stop the service, and SIGHUP calls `reload` unless that is NULL. False after saying why
+ * not. */
 bool cli_service_open(cli_service *service, os_handler *reload);
 
 /* For one that has a terminal to restore, or jobs to end, before it dies. */

@@ -72,11 +72,6 @@ static void answer_about_pins(void *context)
     sw_buffer_release(&list);
 }
 
-static void ignore_hangup(void *context)
-{
-    (void)context; /* there is no config to read again, and pins are always fresh */
-}
-
 static bool start_pages(ofp_parent *p)
 {
     const ofp_settings *s = p->settings;
@@ -152,8 +147,7 @@ static bool start(ofp_parent *p, const cli_call *call, ofp_settings *settings)
     ofp_identity identity;
     os_fds fds = { 0 };
     prctl(PR_SET_DUMPABLE, 0, 0, 0, 0); /* agents run as this user, and must not reach into this process */
-    bool started = cli_service_open(&p->service, ignore_hangup) &&
-                   cli_state_directory(call, "", &directory) &&
+    bool started = cli_service_open(&p->service, NULL) && cli_state_directory(call, "", &directory) &&
                    open_descriptors(p, settings, directory.text, &fds) && start_pages(p) &&
                    start_worker(p, call, directory.text, &identity) && set_up_worker(p, fds) &&
                    ofp_runner_start(p) && ofp_dialler_start(p);

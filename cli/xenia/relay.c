@@ -25,11 +25,6 @@ static void take_arrival(void *context, int fd, const sw_endpoint *remote)
     relay_admit(context, fd, remote);
 }
 
-static void reload_nothing(void *context)
-{
-    (void)context;
-}
-
 static void fit_descriptor_limit(relay *r)
 {
     size_t room = os_tcp_make_room(r->max_connections, SPARE_DESCRIPTORS);
@@ -87,7 +82,7 @@ static bool confine(void)
 
 static bool serve(relay *r, sw_endpoint address, const sw_endpoint *metrics)
 {
-    if (!cli_service_open(&r->service, reload_nothing) ||
+    if (!cli_service_open(&r->service, NULL) ||
         (metrics && !cli_service_serve_pages(&r->service, *metrics, relay_pages)) || !make_table(r) ||
         !listen_on(r, &address))
         return false;

@@ -19,6 +19,13 @@ def fetch(host, endpoint, path, post=None):
     return response
 
 
+def scrape(host, endpoint):
+    """Prometheus's samples, each under its name and labels as they are written."""
+    lines = fetch(host, endpoint, "/metrics").body.splitlines()
+    samples = (line.rpartition(" ") for line in lines if not line.startswith("#"))
+    return {series: json.loads(value) for series, _, value in samples}
+
+
 def fetch_json(host, endpoint, path, post=None, expect=200):
     response = fetch(host, endpoint, path, post)
     assert response.status == expect, f"{path} gave {response.status}: {response.body}"

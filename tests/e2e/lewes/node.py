@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from harness.paths import SEALWIRE
 from harness.process import is_running, proc_status, run
 from harness.wait import settle, wait_until
-from harness.web import fetch
+from harness.web import scrape
 
 from . import wire
 from .keys import Identity
@@ -169,9 +169,8 @@ class Node:
 
     def counters(self):
         """By name, without the prefix. What follows `lp_` needs no `lp_` either."""
-        lines = fetch(self.host, self.metrics, "/metrics").body.splitlines()
-        samples = (line.rpartition(" ") for line in lines if not line.startswith("#"))
-        return {name.removeprefix(PREFIX).removeprefix("lp_"): float(v) for name, _, v in samples}
+        samples = scrape(self.host, self.metrics).items()
+        return {name.removeprefix(PREFIX).removeprefix("lp_"): value for name, value in samples}
 
     def wait_for(self, **expected):
         def seen():

@@ -11,7 +11,7 @@ from pathlib import Path
 from harness.paths import SEALWIRE
 from harness.process import is_running, proc_status
 from harness.wait import settle, wait_until
-from harness.web import fetch
+from harness.web import scrape
 
 from .peer import Peer
 from .wire import Card, Identity
@@ -144,9 +144,10 @@ class Node:
 
     def counters(self):
         """`lwf_drops_total{reason="crc"}` is here "drops.crc", and `lwf_sessions` "sessions"."""
-        text = fetch(self.host, self._metrics, "/metrics").body
-        samples = re.findall(r'^lwf_(\w+?)(?:_total)?(?:\{reason="(\w+)"\})? (\d+)$', text, re.M)
-        return {f"{name}.{reason}".rstrip("."): int(value) for name, reason, value in samples}
+        return {
+            re.sub(r'^lwf_|_total|"}', "", series).replace('{reason="', "."): value
+            for series, value in scrape(self.host, self._metrics).items()
+        }
 
     def wait_for_counter(self, name, value):
         assert settle(lambda: self.counters()[name], lambda got: got == value) == value, name

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from harness.paths import SEALWIRE
 from harness.wait import settle
-from harness.web import fetch, fetch_json
+from harness.web import fetch, fetch_json, scrape
 
 from .peer import SECRET
 
@@ -137,9 +137,7 @@ class Node(StatusRoutes):
         return address, int(port)
 
     def counters(self):
-        lines = fetch(self.host, self.metrics, "/metrics").body.splitlines()
-        samples = (line.rpartition(" ") for line in lines if not line.startswith("#"))
-        return {series: int(value) for series, _, value in samples}
+        return scrape(self.host, self.metrics)
 
     def wait_for_counter(self, series, value):
         assert settle(lambda: self.counters()[series], value.__eq__) == value, series

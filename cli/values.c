@@ -1,0 +1,68 @@
+/* The values of options, once a command line is parsed. */
+#include <stdio.h>
+
+#include "cli/command.h"
+
+const char *cli_value(const cli_call *call, const char *option)
+{
+    for (size_t i = call->given_count; i-- > 0;)
+        if (strcmp(call->given[i].option->name, option) == 0)
+            return call->given[i].value;
+    return NULL;
+}
+
+const char *cli_next_value(const cli_call *call, const char *option, size_t *cursor)
+{
+    while (*cursor < call->given_count) {
+        const cli_given *given = &call->given[(*cursor)++];
+        if (strcmp(given->option->name, option) == 0)
+            return given->value;
+    }
+    return NULL;
+}
+
+bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *number)
+{
+    const char *text = cli_value(call, option);
+    uint64_t value = *number;
+    if (text && (!sw_text_number(sw_text_of(text), max, &value) || value < min))
+        return !cli_usage_error(call, "--%s cannot be %s: write a whole number from %u to %u", option,
+                                sw_text_quote(sw_text_of(text)).text, min, max);
+    *number = (uint32_t)value;
+    return true;
+}
+
+bool cli_listen_address(const cli_call *call, const char *option, sw_endpoint *address)
+{
+    sw_text text = sw_text_of(cli_value(call, option)), port_text, host = sw_endpoint_split(text, &port_text);
+    bool loopback = !port_text.at || host.len == 0 || sw_text_is(host, "localhost");
+    uint64_t port;
+    if (sw_text_number(port_text.at ? port_text : text, UINT16_MAX, &port)) {
+        *address = sw_endpoint_ipv4(0x7f000001, (uint16_t)port);
+        if (loopback || sw_endpoint_parse_ip(host, address))
+            return true;
+    }
+    cli_usage_error(call,
+                    "--%s cannot be %s: write an address and a port, such as 127.0.0.1:9100 or [::1]:9100",
+                    option, sw_text_quote(text).text);
+    return false;
+}
+
+bool cli_remote_parse(sw_text text, uint16_t default_port, cli_remote *remote)
+{
+    sw_text port_text, host = sw_endpoint_split(sw_text_trim(text), &port_text);
+    uint64_t port = default_port;
+    if (!port_text.at && sw_text_number(host, UINT16_MAX, &(uint64_t){ 0 })) {
+        port_text = host;
+        host.len = 0;
+    }
+    if (port_text.at && host.len == 0)
+        host = sw_text_of("127.0.0.1");
+    if ((port_text.at && !sw_text_number(port_text, UINT16_MAX, &port)) || port == 0 ||
+        (!sw_is_host_name(host) && !sw_endpoint_parse_ip(host, &(sw_endpoint){ 0 })))
+        return false;
+    *remote = (cli_remote){ .port = (uint16_t)port };
+    snprintf(remote->host, sizeof remote->host, "%.*s", (int)host.len, host.at);
+    snprintf(remote->text, sizeof remote->text, "%.*s:%u", (int)host.len, host.at, remote->port);
+    return true;
+}
