@@ -198,7 +198,7 @@ static void make_node(void)
                                .node_name = "load",
                                .seed = { 1 },
                                .handshake_timeout_ms = UINT32_MAX };
-    if (sw_init() != SW_OK || sw_ofp_node_new(&options, os_now(), &node) != SW_OK)
+    if (sw_init() != SW_OK || sw_ofp_node_new(os_now(), &options, &node) != SW_OK)
         errx(2, "%s", usage);
 }
 

@@ -33,7 +33,7 @@ static sw_ofp_node *start(const char *id, uint8_t seed)
         .size = sizeof options, .secret = text("example-secret"), .node_id = id, .seed = { seed }
     };
     sw_ofp_node *node;
-    check(sw_ofp_node_new(&options, now_ns, &node));
+    check(sw_ofp_node_new(now_ns, &options, &node));
     return node;
 }
 

@@ -7,7 +7,7 @@
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1];
-    uint8_t seed[SW_OFP_SEED_SIZE];
+    uint8_t seed[SW_OFP_KEY_SIZE];
     char public_key[SW_OFP_KEY_TEXT], fingerprint[SW_OFP_FINGERPRINT_TEXT];
 } ofp_identity;
 

@@ -53,7 +53,7 @@ static const char *parse(ofp_identity *identity, sw_buffer *text)
 
 static bool store(const ofp_identity *identity, const char *path, bool replace)
 {
-    char private_key[SW_BASE64_SIZE(SW_OFP_SEED_SIZE)];
+    char private_key[SW_BASE64_SIZE(SW_OFP_KEY_SIZE)];
     sw_buffer text = { 0 };
     sw_base64_encode(private_key, identity->seed, sizeof identity->seed);
     sw_buffer_printf(&text,
@@ -112,7 +112,7 @@ bool ofp_node_make(sw_ofp_options options, const sw_buffer *secret, const ofp_id
     options.node_id = identity->node_id;
     options.node_name = options.node_name ? options.node_name : host;
     memcpy(options.seed, identity->seed, sizeof options.seed);
-    sw_status status = sw_ofp_node_new(&options, os_now(), node);
+    sw_status status = sw_ofp_node_new(os_now(), &options, node);
     sw_wipe(options.seed, sizeof options.seed);
     if (status != SW_OK)
         os_say("cannot start: %s", sw_strerror(status));

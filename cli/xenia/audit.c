@@ -109,12 +109,13 @@ static bool check(receipt *r, const char *path, sw_text body)
         os_say("%s is incomplete: it needs both keys and a request", path);
         return false;
     }
-    sw_status status = sw_xenia_audit((const void *)r->records.data, count, &r->options);
+    sw_xenia_fault fault;
+    sw_status status = sw_xenia_audit(&r->options, (const void *)r->records.data, count, &fault);
     if (status == SW_OK && !r->requests)
         status = SW_ERR_NO_MEMORY;
-    if (r->options.fault)
+    if (fault.reason)
         os_say("%s:%u: this record does not hold: %s", path,
-               ((const unsigned *)(const void *)r->lines.data)[r->options.bad_record], r->options.fault);
+               ((const unsigned *)(const void *)r->lines.data)[fault.record], fault.reason);
     else if (status != SW_OK)
         os_say("cannot check %s: %s", path, sw_strerror(status));
     return status == SW_OK;

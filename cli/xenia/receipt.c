@@ -93,7 +93,7 @@ static sw_status audit_ahead(xenia_receipt *receipt, const sw_xenia_message *mes
     sw_xenia_audit_options options = receipt->keys;
     options.report = note_binding;
     options.context = &unbound;
-    sw_status status = sw_xenia_audit(records, count, &options);
+    sw_status status = sw_xenia_audit(&options, records, count, &(sw_xenia_fault){ 0 });
     return unbound ? SW_ERR_AUTH : status;
 }
 

@@ -21,7 +21,7 @@ extern "C" {
 #endif
 
 enum {
-    SW_OFP_SEED_SIZE = 32,
+    SW_OFP_KEY_SIZE = 32,         /* of a seed */
     SW_OFP_KEY_TEXT = 45,         /* a public key in base64 */
     SW_OFP_FINGERPRINT_TEXT = 65, /* in hex */
     SW_OFP_MAX_ID = 256,          /* bytes of a node's id */
@@ -35,7 +35,7 @@ enum {
 
 /* ---- Identities ---- */
 
-SW_API void sw_ofp_public_key(const uint8_t seed[SW_OFP_SEED_SIZE], char key[SW_OFP_KEY_TEXT]);
+SW_API void sw_ofp_public_key(const uint8_t seed[SW_OFP_KEY_SIZE], char key[SW_OFP_KEY_TEXT]);
 SW_API void sw_ofp_fingerprint(const char *key, char fingerprint[SW_OFP_FINGERPRINT_TEXT]);
 
 /* Whether a node may have this id: 1 to SW_OFP_MAX_ID bytes of UTF-8, with no '|' and no control character.
@@ -50,7 +50,7 @@ typedef struct {
     size_t size; /* you set this to sizeof(sw_ofp_options) */
     sw_text secret;
     const char *node_id, *node_name;
-    uint8_t seed[SW_OFP_SEED_SIZE]; /* of the Ed25519 identity */
+    uint8_t seed[SW_OFP_KEY_SIZE]; /* of the Ed25519 identity */
     /* Admit only peers that you pinned. Otherwise an id is pinned to the first key that presents it, and
      * whoever can watch one handshake on its way can take that place without the secret. */
     bool pinned_only;
@@ -64,7 +64,7 @@ typedef struct {
 } sw_ofp_options;
 
 /* Errors: SW_ERR_ARGUMENT (no secret, or an invalid id), SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_ofp_node_new(const sw_ofp_options *options, uint64_t now_ns, sw_ofp_node **node);
+SW_API sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node);
 
 /* Free its links first. Wipes the keys. Accepts NULL. */
 SW_API void sw_ofp_node_free(sw_ofp_node *node);

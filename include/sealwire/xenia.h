@@ -170,10 +170,10 @@ SW_API sw_status sw_xenia_handshake_new(sw_xenia_role role, sw_text code, sw_tex
  * there are two round trips. Any error is final. Errors: SW_ERR_AUTH (a wrong code, which the host learns
  * first: count it), SW_ERR_MALFORMED, SW_ERR_STATE, SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_xenia_handshake_step(sw_xenia_handshake *handshake, sw_text in,
-                                         uint8_t out[SW_XENIA_MAX_HANDSHAKE], size_t *out_len);
+                                         uint8_t out[SW_XENIA_MAX_HANDSHAKE], size_t *len);
 
 /* Sets the role, key, binding, epoch, seed and peer_key of `options`, once. Wipe them after use.
- * Errors: SW_ERR_STATE (it has not finished). */
+ * Errors: SW_ERR_STATE (it has not finished), SW_ERR_ARGUMENT. */
 SW_API sw_status sw_xenia_handshake_result(sw_xenia_handshake *handshake, sw_xenia_options *options);
 
 /* Wipes the keys. Accepts NULL. */
@@ -200,15 +200,17 @@ typedef struct {
     void (*report)(void *context,
                    const sw_xenia_ceremony *ceremony); /* for each request, if all records hold */
     void *context;
-    /* Set on a failure. */
-    size_t bad_record;
-    const char *fault;
 } sw_xenia_audit_options;
+
+typedef struct {
+    size_t record;      /* its index */
+    const char *reason; /* in English; NULL unless the result is SW_ERR_AUTH */
+} sw_xenia_fault;
 
 /* Checks one session's consent messages: signatures, signers, ids and digests. It cannot show that none was
  * left out. Errors: SW_ERR_AUTH, SW_ERR_LIMIT, SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
-SW_API sw_status sw_xenia_audit(const sw_xenia_record *records, size_t count,
-                                sw_xenia_audit_options *options);
+SW_API sw_status sw_xenia_audit(const sw_xenia_audit_options *options, const sw_xenia_record *records,
+                                size_t count, sw_xenia_fault *fault);
 
 #ifdef __cplusplus
 }

@@ -8,7 +8,7 @@
 
 enum { NONCE_LIFE_SECS = 300 };
 
-void sw_ofp_public_key(const uint8_t seed[SW_OFP_SEED_SIZE], char key[SW_OFP_KEY_TEXT])
+void sw_ofp_public_key(const uint8_t seed[SW_OFP_KEY_SIZE], char key[SW_OFP_KEY_TEXT])
 {
     sw_signing_key identity;
     sw_signing_key_init(&identity, seed);
@@ -59,7 +59,7 @@ static void adopt_options(sw_ofp_node *node, const sw_ofp_options *given)
     set_default(&options->reply_timeout_ms, 120000);
 }
 
-sw_status sw_ofp_node_new(const sw_ofp_options *options, uint64_t now_ns, sw_ofp_node **node)
+sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node)
 {
     *node = NULL;
     if (options->size < sizeof *options || options->secret.len == 0 || !options->node_id ||

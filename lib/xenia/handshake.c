@@ -177,7 +177,7 @@ static sw_status take_answer(sw_xenia_handshake *h, sw_reader *r, sw_writer *w)
 }
 
 sw_status sw_xenia_handshake_step(sw_xenia_handshake *h, sw_text in, uint8_t out[SW_XENIA_MAX_HANDSHAKE],
-                                  size_t *out_len)
+                                  size_t *len)
 {
     sw_reader r = sw_reader_of(in);
     sw_writer w = { .pos = out, .left = SW_XENIA_MAX_HANDSHAKE };
@@ -190,7 +190,7 @@ sw_status sw_xenia_handshake_step(sw_xenia_handshake *h, sw_text in, uint8_t out
         status = take_proof(h, &r, &w);
     if (status != SW_OK)
         h->awaiting = XENIA_SPENT;
-    *out_len = status == SW_OK ? SW_XENIA_MAX_HANDSHAKE - w.left : 0;
+    *len = status == SW_OK ? SW_XENIA_MAX_HANDSHAKE - w.left : 0;
     return status;
 }
 
@@ -199,6 +199,8 @@ sw_status sw_xenia_handshake_result(sw_xenia_handshake *h, sw_xenia_options *opt
     uint8_t binding[SW_SHA256_SIZE];
     if (h->awaiting != XENIA_FINISHED)
         return SW_ERR_STATE;
+    if (options->size < sizeof *options)
+        return SW_ERR_ARGUMENT;
     options->role = h->role;
     derive(h, options->key, LABEL("key"));
     derive(h, binding, LABEL("binding"));

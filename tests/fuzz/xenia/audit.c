@@ -56,11 +56,12 @@ static void fuzz(sw_reader input)
     sw_xenia_audit_options options = peers_audit_options();
     options.report = check_ceremony;
     options.context = &reported;
-    sw_status status = sw_xenia_audit(records, count, &options);
+    sw_xenia_fault fault;
+    sw_status status = sw_xenia_audit(&options, records, count, &fault);
     if (status == SW_OK)
-        assert_true(reported == requests && !options.fault);
+        assert_true(reported == requests && !fault.reason);
     else
-        assert_true(status == SW_ERR_AUTH && !reported && options.fault && options.bad_record < count);
+        assert_true(status == SW_ERR_AUTH && !reported && fault.reason && fault.record < count);
     while (count)
         free(copies[--count]);
 }

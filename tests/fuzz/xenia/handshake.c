@@ -25,7 +25,7 @@ static void fuzz(sw_reader input)
         status = meeting_step(&m);
     while (status == SW_OK && m.last.len);
     assert_true(intact ? status == SW_OK : status == SW_ERR_AUTH || status == SW_ERR_MALFORMED);
-    sw_xenia_options options;
+    sw_xenia_options options = { .size = sizeof options };
     assert_int_equal(sw_xenia_handshake_result(m.technician, &options) == SW_OK, intact);
     assert_int_equal(sw_xenia_handshake_result(m.host, &options) == SW_OK,
                      intact || number == MEETING_MESSAGES);

@@ -35,7 +35,7 @@ sw_ofp_node *node_with(sw_ofp_options options)
         crypto_hash_sha256(options.seed, (const uint8_t *)options.node_id, strlen(options.node_id));
     sw_ofp_node *node;
     EXPECT(node_count < SW_COUNT(nodes), "too many nodes in one test");
-    EXPECT(sw_ofp_node_new(&options, test_now, &node) == SW_OK, "the node does not start");
+    EXPECT(sw_ofp_node_new(test_now, &options, &node) == SW_OK, "the node does not start");
     node->random = random_fill;
     return nodes[node_count++] = node;
 }

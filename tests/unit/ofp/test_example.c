@@ -46,7 +46,7 @@ static exchange run(const char *peer_id, sw_ofp_dialect dialect, const char *ses
 
 TEST(the_fingerprint_is_of_the_keys_base64)
 {
-    uint8_t seed[SW_OFP_SEED_SIZE];
+    uint8_t seed[SW_OFP_KEY_SIZE];
     char key[SW_OFP_KEY_TEXT], fingerprint[SW_OFP_FINGERPRINT_TEXT];
     memset(seed, 1, sizeof seed);
     sw_ofp_public_key(seed, key);

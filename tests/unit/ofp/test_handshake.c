@@ -57,7 +57,7 @@ NODE_TEST(each_link_draws_its_own_id_nonce_and_ephemeral_key)
     static const char *const fresh[] = { "id", "nonce", "ephemeral_pubkey" };
     sw_ofp_node *node;
     sw_ofp_options options = { sizeof options, sw_text_of(SECRET), .node_id = "node" };
-    assert_int_equal(sw_ofp_node_new(&options, 0, &node), SW_OK);
+    assert_int_equal(sw_ofp_node_new(0, &options, &node), SW_OK);
     mock a = { .link = link_dial(node, NULL, SW_OFP_CURRENT) },
          b = { .link = link_dial(node, NULL, SW_OFP_CURRENT) };
     json_t *first = mock_hear(&a), *second = mock_hear(&b);
@@ -296,7 +296,7 @@ NODE_TEST(calls_that_break_their_contract_make_nothing)
     };
     sw_ofp_node *node = node_named("node"), *made = node;
     for (size_t i = 0; i < SW_COUNT(bad); i++) {
-        assert_int_equal(sw_ofp_node_new(&bad[i], 0, &made), SW_ERR_ARGUMENT);
+        assert_int_equal(sw_ofp_node_new(0, &bad[i], &made), SW_ERR_ARGUMENT);
         assert_null(made);
     }
     sw_ofp_link *link;

@@ -23,7 +23,7 @@ static bool start(end *e, const char *id)
 {
     sw_ofp_options options = { sizeof options, sw_text_of(SECRET), id, "caf\u00e9",
                                .seed = { (uint8_t)id[0] } };
-    return ok(sw_ofp_node_new(&options, 0, &e->node));
+    return ok(sw_ofp_node_new(0, &options, &e->node));
 }
 
 static bool add_agent(const end *e, const char *name)

@@ -35,18 +35,18 @@ static void describe(void *report, const sw_xenia_ceremony *c)
                      c->revocation ? revoker : "");
 }
 
-static sw_status run(receipt *r, sw_xenia_audit_options *options)
+static sw_status run(receipt *r, sw_xenia_fault *fault)
 {
-    *options = peers_audit_options();
-    options->report = describe;
-    options->context = &r->report;
-    return sw_xenia_audit(r->records, r->count, options);
+    sw_xenia_audit_options options = peers_audit_options();
+    options.report = describe;
+    options.context = &r->report;
+    return sw_xenia_audit(&options, r->records, r->count, fault);
 }
 
 static void expect_report(receipt *r, const char *wanted)
 {
-    sw_xenia_audit_options options;
-    EXPECT(run(r, &options) == SW_OK, "%s", options.fault);
+    sw_xenia_fault fault;
+    EXPECT(run(r, &fault) == SW_OK, "%s", fault.reason);
     assert_string_equal(sw_buffer_text(&r->report).at, wanted);
     sw_buffer_release(&r->report);
 }
@@ -54,10 +54,10 @@ static void expect_report(receipt *r, const char *wanted)
 /* The last record must be refused. It is then taken off. */
 static void expect_fault(receipt *r, const char *words)
 {
-    sw_xenia_audit_options options;
-    assert_int_equal(run(r, &options), SW_ERR_AUTH);
-    EXPECT(strstr(options.fault, words), "the fault is: %s", options.fault);
-    assert_int_equal(options.bad_record, --r->count);
+    sw_xenia_fault fault;
+    assert_int_equal(run(r, &fault), SW_ERR_AUTH);
+    EXPECT(strstr(fault.reason, words), "the fault is: %s", fault.reason);
+    assert_int_equal(fault.record, --r->count);
     assert_int_equal(r->report.len, 0);
 }
 
@@ -153,5 +153,6 @@ TEST(too_many_records_are_refused)
 {
     static const sw_xenia_record records[SW_XENIA_MAX_RECORDS + 1];
     sw_xenia_audit_options options = peers_audit_options();
-    assert_int_equal(sw_xenia_audit(records, SW_COUNT(records), &options), SW_ERR_LIMIT);
+    assert_int_equal(sw_xenia_audit(&options, records, SW_COUNT(records), &(sw_xenia_fault){ 0 }),
+                     SW_ERR_LIMIT);
 }

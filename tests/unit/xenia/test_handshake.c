@@ -12,6 +12,7 @@ static sw_status run_to_the_end(meeting *m)
 static sw_xenia_options result_of(sw_xenia_handshake *handshake)
 {
     sw_xenia_options options = { .size = sizeof options };
+    assert_int_equal(sw_xenia_handshake_result(handshake, &(sw_xenia_options){ 0 }), SW_ERR_ARGUMENT);
     assert_int_equal(sw_xenia_handshake_result(handshake, &options), SW_OK);
     return options;
 }

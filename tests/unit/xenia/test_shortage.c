@@ -27,6 +27,7 @@ static sw_status shake_hands(sw_xenia_options options[2])
     for (size_t i = 0; i < 5 && status == SW_OK; i++)
         status = step(h[i % 2], &message);
     for (size_t i = 0; i < 2; i++) {
+        options[i].size = sizeof options[i];
         status = status == SW_OK ? sw_xenia_handshake_result(h[i], &options[i]) : status;
         sw_xenia_handshake_free(h[i]);
     }

@@ -148,7 +148,7 @@ TEST(vectors_07_to_09_pass_an_audit_with_the_scope_unbound)
     sw_xenia_audit_options options = peers_audit_options();
     options.report = expect_unbound_ceremony;
     options.context = &count;
-    assert_int_equal(sw_xenia_audit(records, SW_COUNT(records), &options), SW_OK);
+    assert_int_equal(sw_xenia_audit(&options, records, SW_COUNT(records), &(sw_xenia_fault){ 0 }), SW_OK);
     assert_int_equal(count, 1);
     sw_xenia_digest digest = sw_xenia_digest_of(letter_text(&request));
     assert_string_equal(digest.text,
