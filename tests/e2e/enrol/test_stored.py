@@ -72,8 +72,7 @@ def test_two_members_cannot_share_a_network(lab):
 def test_a_full_hub(lab):
     hub = sample_hub(lab)
     lines = [  # one in 16 has joined, and the rest are invited
-        f"n{n} {n} 10.77.{n // 256}.{n % 256}/32 {n % 16 << 32} {n:064x}\n"
-        for n in range(2, 4095)
+        f"n{n} {n} 10.77.{n // 256}.{n % 256}/32 {n % 16 << 32} {n:064x}\n" for n in range(2, 4095)
     ]
     hub.members.write_text(hub.members.read_text() + "".join(lines))
     spoke = hub.start().scripted_member("last", host=hub.host)
