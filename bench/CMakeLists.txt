@@ -6,11 +6,11 @@ foreach(name aead ofp_load)
 endforeach()
 add_custom_target(bench_programs DEPENDS bench_aead bench_ofp_load)
 
-# Each NAME_timer.c is a program for one benchmark, and is built on demand.
+# Each NAME_timer.c is a program for one benchmark.
 file(GLOB timers CONFIGURE_DEPENDS *_timer.c)
 foreach(source IN LISTS timers)
   cmake_path(GET source STEM name)
-  add_executable(${name} EXCLUDE_FROM_ALL ${source})
+  add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE sealwire_os PkgConfig::sodium)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endforeach()

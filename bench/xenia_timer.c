@@ -56,9 +56,11 @@ static void keep_best(double *best, uint64_t start, size_t count)
 
 static void report(uint8_t type, size_t size, size_t count)
 {
-    sw_xenia_message sent = {
-        .size = sizeof sent, .type = type, .data = sw_bytes(payload, size), .id = 1, .time = 1700000000000
-    };
+    sw_xenia_message sent = { .size = sizeof sent,
+                              .type = type,
+                              .data = { (const char *)payload, size },
+                              .id = 1,
+                              .time = 1700000000000 };
     sw_xenia_message got = { .size = sizeof got };
     double seal_ns = DBL_MAX, open_ns = DBL_MAX;
     size_t len = 0;

@@ -55,7 +55,7 @@ bool subnetra_is_spoke_name(sw_text name)
 {
     static const char allowed[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-";
     for (size_t i = 0; i < name.len; i++)
-        if (!memchr(allowed, name.at[i], strlen(allowed)))
+        if (!name.at[i] || !strchr(allowed, name.at[i]))
             return false;
     return name.len && name.len <= SW_SUBNETRA_MAX_NAME && !strchr(".-", name.at[0]) &&
            !sw_text_is(name, "hub");

@@ -105,7 +105,7 @@ sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_pee
     for (size_t i = 0; i < peers->count; i++) {
         const sw_subnetra_peer_config *wanted = config->peers[i];
         sw_subnetra_peer *peer = &peers->all[i];
-        if (sw_subnetra_peer_by_id(peers, wanted->id))
+        if (sw_map_get(&peers->by_id, wanted->id))
             return SW_ERR_ARGUMENT;
         start_links(peer, sw_subnetra_peer_by_id(old, wanted->id), wanted, config->local_id, epoch);
         peer->allowed_src = wanted->allowed_src;

@@ -11,7 +11,7 @@ CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbed
 # tells the time, except that libsodium draws on the kernel's randomness.
 PURE = re.compile(
     r"""
-      (m|c|re)alloc | reallocarray | aligned_alloc | free | qsort | bsearch | abort
+      (m|c|re)alloc | reallocarray | aligned_alloc | free | qsort | bsearch | abort | __errno_location
     | mem(chr|cmp|cpy|mem|move|rchr|set) | bcmp | explicit_bzero | v?snprintf | inet_(ntop|pton)
     | str(n?(case)?cmp|r?chr|c?spn|n?len|n?dup|str|cpy)
     | crypto_\w+ | sodium_\w+ | randombytes_(buf|uniform)
