@@ -163,6 +163,14 @@ static bool tcp_continues(const uint8_t *last, const uint8_t *next, size_t heade
            same(last, next, SW_TCP_WINDOW, SW_TCP_CHECKSUM) && same(last, next, SW_TCP_URGENT, header_len);
 }
 
+/* A router drops a run whole if its first datagram is too long for the next hop, a shorter last one
+ * included. For multicast, Linux even holds the length of the whole run against the MTU. */
+static bool udp_continues(const uint8_t *next, size_t len, size_t last_len)
+{
+    bool multicast = sw_ip_destination(next) >> 28 == 0xe;
+    return len == last_len && !multicast;
+}
+
 static bool continues(const os_coalescer *c, const uint8_t *ip, size_t len)
 {
     enum { PORTS_END = SW_IP_MIN_HEADER + 4 };
@@ -176,7 +184,7 @@ static bool continues(const os_coalescer *c, const uint8_t *ip, size_t len)
            same(last_ip, ip, SW_IP_FRAGMENT, SW_IP_CHECKSUM) && same(last_ip, ip, SW_IP_SOURCE, PORTS_END) &&
            (is_tcp(ip) ? tcp_continues(last_ip + SW_IP_MIN_HEADER, ip + SW_IP_MIN_HEADER,
                                        c->header_len - SW_IP_MIN_HEADER, last->iov_len - c->header_len)
-                       : c->udp);
+                       : c->udp && udp_continues(ip, len, last->iov_len));
 }
 
 bool os_coalesce_add(os_coalescer *c, uint8_t *packet, size_t len)

@@ -168,6 +168,21 @@ def test_a_run_of_datagrams_is_one_write_and_leaves_as_it_came(lab):
     assert len(tun.drain()) == (1 if UDP_OFFLOADS else len(run))
 
 
+def test_a_short_datagram_outlives_long_ones_that_the_next_hop_refuses(lab):
+    """As when QUIC probes for a larger MTU, and goes on with a packet of the usual size."""
+    hub, peer = hub_and_peers(lab, env=OFFLOADS_ON)
+    wire = wire_beyond(lab, hub)
+    hub.host.ip("link set to-observer mtu 1280")
+    run = [
+        packets.udp(peer.address, BEYOND, bytes(size), ident=n, fragment=packets.DF)
+        for n, size in enumerate([1400, 1400, 1200])
+    ]
+    with hub.daemon.paused():
+        for packet in run:
+            peer.send(packet)
+    assert_forwarded(wire, run[2:])
+
+
 @pytest.mark.parametrize("pings", [1, 4, 7])
 def test_batches_resume_after_a_spell_of_lone_packets(lab, pings):
     """During such a spell the node mostly takes one packet a turn, and looks for no second."""

@@ -165,16 +165,37 @@ static void make_datagrams(size_t count, size_t size)
     }
 }
 
-TEST(datagrams_are_gathered_until_one_is_shorter_or_empty)
+TEST(datagrams_are_gathered_only_with_those_of_the_same_length)
 {
     make_datagrams(OS_MAX_RUN + 1, 64);
     assert_int_equal(runs_of(OS_MAX_RUN), 1);
     assert_int_equal(runs_of(OS_MAX_RUN + 1), 2);
-    resize(2, UDP_HEADERS + 1);
-    assert_int_equal(runs_of(3), 1);
-    assert_int_equal(runs_of(4), 2);
+    resize(2, UDP_HEADERS + 63);
+    assert_int_equal(runs_of(3), 2);
+    assert_int_equal(runs_of(4), 3);
     resize(2, UDP_HEADERS);
     assert_int_equal(runs_of(3), 2);
+}
+
+TEST(multicast_datagrams_join_no_run)
+{
+    const struct {
+        uint32_t destination;
+        size_t runs;
+    } cases[] = {
+        { IP(223, 255, 255, 255), 1 },
+        { IP(224, 0, 0, 0), 2 },
+        { IP(239, 255, 255, 255), 2 },
+        { IP(240, 0, 0, 0), 1 },
+    };
+    for (size_t c = 0; c < SW_COUNT(cases); c++) {
+        make_datagrams(2, 1316);
+        for (size_t i = 0; i < 2; i++) {
+            put_be(bytes[i] + 16, 4, cases[c].destination);
+            resize(i, UDP_HEADERS + 1316);
+        }
+        assert_int_equal(runs_of(2), cases[c].runs);
+    }
 }
 
 TEST(datagrams_are_gathered_only_on_request)
