@@ -20,6 +20,11 @@ include(GNUInstallDirs)
 include(cmake/Flags.cmake)
 find_package(PkgConfig REQUIRED)
 
+# For every target, since sw_cpu_level is inline and all must agree with the library.
+if(NOT SEALWIRE_AVX512)
+  add_compile_definitions(SW_WITHOUT_AVX512)
+endif()
+
 add_subdirectory(lib)
 if(SEALWIRE_PROGRAM)
   add_subdirectory(os)
