@@ -126,7 +126,7 @@ def machine() -> dict[str, str | int]:
         "cpu": model[1] if model else platform.machine(),
         "cores": len(os.sched_getaffinity(0)),
         "vector": vector,
-        "kernel": platform.release(),
+        "kernel": platform.release().partition("-")[0],
         "congestion_control": Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip(),
     }
 

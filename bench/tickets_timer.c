@@ -26,7 +26,7 @@ static bool time_ticket(const uint8_t *book, const sw_lewes_verifier *key, unsig
     uint8_t ticket[SW_LEWES_MAX_TICKET];
     size_t len;
     uint64_t start = os_now();
-    bool good = sw_lewes_book_spend(book, key, index, &payee, ticket, &len) == SW_OK;
+    bool good = sw_lewes_book_spend(key, book, index, &payee, ticket, &len) == SW_OK;
     uint64_t spent = os_now();
     good = good && sw_lewes_ticket_verify(key, sw_bytes(ticket, len), false) == SW_OK;
     return good && printf("%" PRIu64 " %" PRIu64 "\n", spent - start, os_now() - spent) > 0 &&

@@ -69,10 +69,10 @@ int main(void)
     buy(book, &sold, authority, (uint32_t)(now - now % SW_LEWES_DAY));
 
     ticket first, again;
-    must(sw_lewes_book_spend(book, key, 0, &gateway, first.bytes, &first.len));
+    must(sw_lewes_book_spend(key, book, 0, &gateway, first.bytes, &first.len));
     take(&first, key, &gateway);
     /* An honest wallet would go on to index 1. */
-    must(sw_lewes_book_spend(book, key, 0, &gateway, again.bytes, &again.len));
+    must(sw_lewes_book_spend(key, book, 0, &gateway, again.bytes, &again.len));
     take(&again, key, &gateway);
 
     must(sw_lewes_ticket_identify(text_of(&first), text_of(&again), culprit));

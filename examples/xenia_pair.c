@@ -81,7 +81,7 @@ int main(void)
     /* Set `bind` in the last two as well if a third party is to check what was approved. */
     sw_xenia_message frame = { .type = SW_XENIA_FRAME };
     sw_xenia_message request = {
-        .type = SW_XENIA_REQUEST, .id = 1, .scope = SW_XENIA_VIEW, .time = (uint64_t)time(NULL) + 600
+        .type = SW_XENIA_REQUEST, .id = 1, .scope = SW_XENIA_SCOPE_VIEW, .time = (uint64_t)time(NULL) + 600
     };
     sw_xenia_message approval = { .type = SW_XENIA_RESPONSE, .id = 1, .approved = true };
     sw_xenia_message revocation = { .type = SW_XENIA_REVOCATION, .id = 1, .time = (uint64_t)time(NULL) };

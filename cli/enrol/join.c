@@ -205,7 +205,7 @@ const cli_command subnetra_join = {
                "sudo sealwire subnetra join      # afterwards",
     .options =
         (const cli_option[]){
-            { "state-dir", "DIR", "Keep the identity and the epoch here (default /var/lib/sealwire)" },
+            { "state-dir", "DIR", "Where the identity and the epoch are kept" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
             { 0 },
         },

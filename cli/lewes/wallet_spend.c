@@ -60,7 +60,7 @@ static sw_status make_ticket(lewes_spend *spend, const wallet_entry *book, unsig
     sw_lewes_verifier *key;
     sw_status status = sw_lewes_verifier_new(sw_bytes(book->authority.pem, book->authority.len), &key);
     if (status == SW_OK)
-        status = sw_lewes_book_spend(book->book, key, index, &payee, spend->ticket, &spend->ticket_len);
+        status = sw_lewes_book_spend(key, book->book, index, &payee, spend->ticket, &spend->ticket_len);
     sw_lewes_verifier_free(key);
     return status;
 }

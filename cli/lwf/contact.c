@@ -168,7 +168,7 @@ static const cli_command add_command = {
     .name = "add",
     .arguments = "NAME ADDRESS",
     .summary = "Pin someone's address under a name",
-    .details = "A 'recv' or 'relay' that is running notices at once.",
+    .details = "A 'recv' or 'relay' that is running notices within a second.",
     .example = "sealwire lwf contact add post lwf3:... --at relay.example\n"
                "sealwire lwf contact add bob lwf3:... --relay post",
     .options =

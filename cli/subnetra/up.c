@@ -32,8 +32,7 @@ const cli_command subnetra_up = {
     .example = "sudo sealwire subnetra up hub.json --metrics 127.0.0.1:9118",
     .options =
         (const cli_option[]){
-            { "state-dir", "DIR",
-              "Keep the epoch, saved rules and members here (default /var/lib/sealwire)" },
+            { "state-dir", "DIR", "Where the epoch, saved rules and members are kept" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
             { 0 },
         },

@@ -107,13 +107,13 @@ static bool parse(const cli_call *call, xenia_visit *v)
     v->reason = cli_value(call, "reason") ? cli_value(call, "reason") : "";
     v->get = cli_value(call, "get");
     v->put = cli_value(call, "put");
-    v->scope = v->get || v->put ? SW_XENIA_FILES : SW_XENIA_VIEW;
+    v->scope = v->get || v->put ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
     if (!cli_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &v->remote))
         return !cli_usage_error(call, "the address comes first, written like relay.example:4747");
     if (!xenia_scope_option(call, "scope", &v->scope) || !cli_number(call, "time", 1, WEEK, &v->secs) ||
         !xenia_key_option(call, "host-key", v->host_key, &v->has_host_key))
         return false;
-    if ((v->get && v->put) || ((v->get || v->put) && v->scope < SW_XENIA_FILES))
+    if ((v->get && v->put) || ((v->get || v->put) && v->scope < SW_XENIA_SCOPE_FILES))
         return !cli_usage_error(call, "give one of --get and --put, with the scope files or shell");
     return true;
 }

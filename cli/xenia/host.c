@@ -191,7 +191,7 @@ static void serve(xenia_hosting *h)
 static int run(const cli_call *call)
 {
     xenia_hosting h = {
-        .max_scope = SW_XENIA_SHELL,
+        .max_scope = SW_XENIA_SCOPE_SHELL,
         .wait_secs = 600,
         .max_secs = 8 * 3600,
         .side.rekey_secs = 120,

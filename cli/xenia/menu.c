@@ -19,7 +19,7 @@ static void begin_transfer(xenia_visit *v, void (*begin)(xenia_visit *, const ch
 {
     if (v->wanted[0] || v->transfer.state != XENIA_IDLE)
         os_say("wait for the transfer that is under way");
-    else if (has_scope(v, SW_XENIA_FILES))
+    else if (has_scope(v, SW_XENIA_SCOPE_FILES))
         begin(v, path);
 }
 
@@ -44,10 +44,10 @@ static void obey(xenia_visit *v, sw_text line)
     } else if (rest.len && (sw_text_is(verb, "get") || sw_text_is(verb, "put"))) {
         begin_transfer(v, sw_text_is(verb, "get") ? xenia_visit_get : xenia_visit_put, path);
     } else if (sw_text_is(verb, "shell")) {
-        if (has_scope(v, SW_XENIA_SHELL))
+        if (has_scope(v, SW_XENIA_SCOPE_SHELL))
             xenia_visit_open_shell(v);
     } else if (sw_text_is(verb, "revoke")) {
-        if (has_scope(v, SW_XENIA_VIEW))
+        if (has_scope(v, SW_XENIA_SCOPE_VIEW))
             xenia_visit_give_up(v);
     } else if (verb.len) {
         os_say("that is not on the menu");
@@ -57,7 +57,7 @@ static void obey(xenia_visit *v, sw_text line)
 /* Without leave to type, keys are thrown away, and Ctrl-C is then for us. */
 static void pass_on(xenia_visit *v, sw_text keys)
 {
-    if (keys.len && xenia_channel_grants(&v->channel, SW_XENIA_TYPE) && !v->get && !v->put)
+    if (keys.len && xenia_channel_grants(&v->channel, SW_XENIA_SCOPE_INPUT) && !v->get && !v->put)
         xenia_channel_send(&v->channel, v->in_own_shell ? XENIA_SHELL_DATA : SW_XENIA_INPUT, keys.at,
                            keys.len);
     else if (memchr(keys.at, CTRL_C, keys.len))

@@ -51,7 +51,7 @@ static void take_output(void *shell)
 static void give_keys(void *shell)
 {
     xenia_shell *s = shell;
-    if (!xenia_channel_grants(s->viewer, SW_XENIA_TYPE))
+    if (!xenia_channel_grants(s->viewer, SW_XENIA_SCOPE_INPUT))
         empty(&s->their_keys);
     sw_queue *keys = sw_queue_len(&s->own_keys) ? &s->own_keys : &s->their_keys;
     ssize_t n = write(s->pty.fd, sw_queue_head(keys), sw_queue_len(keys));

@@ -8,10 +8,11 @@
 static const struct {
     const char *name, *meaning;
 } scopes[] = {
-    [SW_XENIA_VIEW] = { "view", "see this terminal" },
-    [SW_XENIA_TYPE] = { "input", "see this terminal and type in it, as you can" },
-    [SW_XENIA_FILES] = { "files", "see this terminal, type in it, and copy files in and out" },
-    [SW_XENIA_SHELL] = { "shell", "see, type, copy files, and use a shell of their own that you do not see" },
+    [SW_XENIA_SCOPE_VIEW] = { "view", "see this terminal" },
+    [SW_XENIA_SCOPE_INPUT] = { "input", "see this terminal and type in it, as you can" },
+    [SW_XENIA_SCOPE_FILES] = { "files", "see this terminal, type in it, and copy files in and out" },
+    [SW_XENIA_SCOPE_SHELL] = { "shell",
+                               "see, type, copy files, and use a shell of their own that you do not see" },
 };
 
 const char *xenia_scope_name(sw_xenia_scope scope)

@@ -404,8 +404,8 @@ SW_API sw_status sw_lewes_book_open(const sw_lewes_verifier *verifier,
  * retry with the very same bytes: TWO TICKETS OF ONE INDEX GIVE AWAY THE ORDER'S USER KEY.
  * Errors: SW_ERR_EXHAUSTED (there is no such index), SW_ERR_EXPIRED (the book is not good on that day),
  * SW_ERR_MALFORMED, SW_ERR_UNSUPPORTED, SW_ERR_ARGUMENT. */
-SW_API sw_status sw_lewes_book_spend(const uint8_t book[SW_LEWES_BOOK_SIZE],
-                                     const sw_lewes_verifier *verifier, unsigned index,
+SW_API sw_status sw_lewes_book_spend(const sw_lewes_verifier *verifier,
+                                     const uint8_t book[SW_LEWES_BOOK_SIZE], unsigned index,
                                      const sw_lewes_payee *payee, uint8_t ticket[SW_LEWES_MAX_TICKET],
                                      size_t *len);
 

@@ -39,7 +39,12 @@ enum {
 typedef enum { SW_XENIA_HOST = 1, SW_XENIA_TECHNICIAN = 2 } sw_xenia_role;
 
 /* Each includes those before it. The program calls the second "input". */
-typedef enum { SW_XENIA_VIEW, SW_XENIA_TYPE, SW_XENIA_FILES, SW_XENIA_SHELL } sw_xenia_scope;
+typedef enum {
+    SW_XENIA_SCOPE_VIEW,
+    SW_XENIA_SCOPE_INPUT,
+    SW_XENIA_SCOPE_FILES,
+    SW_XENIA_SCOPE_SHELL
+} sw_xenia_scope;
 
 /* ---- Sessions ---- */
 

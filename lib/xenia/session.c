@@ -13,12 +13,12 @@ enum {
 };
 
 static const sw_xenia_rule draft_rules[] = {
-    { SW_XENIA_FRAME, SW_XENIA_HOST, false, SW_XENIA_VIEW },
-    { SW_XENIA_INPUT, SW_XENIA_TECHNICIAN, false, SW_XENIA_TYPE },
-    { SW_XENIA_FRAME_LZ4, SW_XENIA_HOST, false, SW_XENIA_VIEW },
-    { SW_XENIA_REQUEST, SW_XENIA_TECHNICIAN, true, SW_XENIA_VIEW },
-    { SW_XENIA_RESPONSE, SW_XENIA_HOST, true, SW_XENIA_VIEW },
-    { SW_XENIA_REVOCATION, BOTH, true, SW_XENIA_VIEW },
+    { SW_XENIA_FRAME, SW_XENIA_HOST, false, SW_XENIA_SCOPE_VIEW },
+    { SW_XENIA_INPUT, SW_XENIA_TECHNICIAN, false, SW_XENIA_SCOPE_INPUT },
+    { SW_XENIA_FRAME_LZ4, SW_XENIA_HOST, false, SW_XENIA_SCOPE_VIEW },
+    { SW_XENIA_REQUEST, SW_XENIA_TECHNICIAN, true, SW_XENIA_SCOPE_VIEW },
+    { SW_XENIA_RESPONSE, SW_XENIA_HOST, true, SW_XENIA_SCOPE_VIEW },
+    { SW_XENIA_REVOCATION, BOTH, true, SW_XENIA_SCOPE_VIEW },
 };
 
 static void add_rules(sw_xenia_session *s, const sw_xenia_rule *rules, size_t count)
@@ -47,7 +47,7 @@ static bool are_valid(const sw_xenia_options *o)
         (o->ordered && o->any_source))
         return false;
     for (size_t i = 0; i < o->rule_count; i++)
-        if (o->rules[i].type < SW_XENIA_FIRST_OWN_TYPE || o->rules[i].scope > SW_XENIA_SHELL)
+        if (o->rules[i].type < SW_XENIA_FIRST_OWN_TYPE || o->rules[i].scope > SW_XENIA_SCOPE_SHELL)
             return false;
     sw_xenia_source local = source_of(o, true), remote = source_of(o, false);
     return o->any_source || memcmp(local.id, remote.id, sizeof local.id) != 0;

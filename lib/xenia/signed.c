@@ -34,7 +34,7 @@ sw_status sw_xenia_write_signed(sw_writer *w, const sw_xenia_message *m, const c
     size_t gap = *prefix && reason.len, len = strlen(prefix) + gap + reason.len;
     /* The type is not signed, and with NULs in its reason a response also reads as a revocation. */
     if (len > SW_XENIA_MAX_REASON || !sw_utf8_is_valid(reason) || memchr(reason.at, '\0', reason.len) ||
-        (m->type == SW_XENIA_REQUEST && m->scope > SW_XENIA_SHELL))
+        (m->type == SW_XENIA_REQUEST && m->scope > SW_XENIA_SCOPE_SHELL))
         return SW_ERR_MALFORMED;
     const uint8_t *start = w->pos;
     sw_write_le(w, m->id, 8);
@@ -73,7 +73,7 @@ sw_status sw_xenia_read_signed(sw_text plaintext, sw_xenia_message *m)
     m->data = sw_bytes(sw_read(&r, (size_t)len), (size_t)len);
     uint64_t causal = request ? sw_read_le(&r, 1) : 0;
     const uint8_t *signature = sw_read(&r, SW_SIGNATURE_SIZE);
-    if (r.err != SW_OK || r.left || approved > 1 || scope > SW_XENIA_SHELL || causal ||
+    if (r.err != SW_OK || r.left || approved > 1 || scope > SW_XENIA_SCOPE_SHELL || causal ||
         !sw_utf8_is_valid(m->data))
         return SW_ERR_MALFORMED;
     m->approved = approved;

@@ -187,7 +187,7 @@ SW_ECASH_WIPED bool sw_ecash_book_ticket(sw_ecash_ticket *ticket, const uint8_t 
     return sound;
 }
 
-sw_status sw_lewes_book_spend(const uint8_t book[SW_LEWES_BOOK_SIZE], const sw_lewes_verifier *verifier,
+sw_status sw_lewes_book_spend(const sw_lewes_verifier *verifier, const uint8_t book[SW_LEWES_BOOK_SIZE],
                               unsigned index, const sw_lewes_payee *payee,
                               uint8_t ticket[SW_LEWES_MAX_TICKET], size_t *len)
 {

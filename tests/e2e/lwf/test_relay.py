@@ -150,7 +150,8 @@ def test_what_a_false_relay_hands_over_is_judged_frame_by_frame(bob, py):
     assert bob.received == {}
     for _replay in range(2):
         assert post.deposit(good) == wire.COMMITTED
-        receipt = wire.unseal(py, bob.card, post.receive().stream)
+        deposit = next(m for m in iter(post.receive, None) if m.type != wire.FETCH)  # it asks again
+        receipt = wire.unseal(py, bob.card, deposit.stream)
         assert (receipt.type, receipt.stream) == (wire.RECEIPT, message.receipt().stream)
     assert bob.received == {"py/f": b"hi"}
 

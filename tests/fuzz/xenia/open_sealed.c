@@ -25,11 +25,12 @@ static void check_accepted(const sw_xenia_session *to, const sw_xenia_message *m
     if (sw_xenia_is_consent(m->type)) {
         size_t fixed = m->type == SW_XENIA_REQUEST ? 157 : m->type == SW_XENIA_RESPONSE ? 145 : 152;
         assert_int_equal(plaintext->len, fixed + m->data.len);
-        assert_true(sw_xenia_signed_by(m, to->peer_key) && m->scope <= SW_XENIA_SHELL);
+        assert_true(sw_xenia_signed_by(m, to->peer_key) && m->scope <= SW_XENIA_SCOPE_SHELL);
         return;
     }
     assert_true(consent->state == SW_XENIA_APPROVED && peers_time.now_ns < consent->expires_ns);
-    assert_true(m->type != SW_XENIA_INPUT || (to->role == SW_XENIA_HOST && consent->scope >= SW_XENIA_TYPE));
+    assert_true(m->type != SW_XENIA_INPUT ||
+                (to->role == SW_XENIA_HOST && consent->scope >= SW_XENIA_SCOPE_INPUT));
     size_t size = m->type == SW_XENIA_FRAME_LZ4 ? (size_t)sw_load_le(plaintext->bytes, 4) : plaintext->len;
     assert_int_equal(size, m->data.len + (sw_xenia_is_frame(m->type) ? 24 : 0));
     free(exact_copy(m->data.at, m->data.len)); /* all of it can be read */

@@ -67,7 +67,7 @@ static bool spend(const blob *a, sw_writer *out)
     size_t len;
     sw_lewes_payee payee = { .size = sizeof payee, .unix_ns = number(&a[1]) * SW_SECOND };
     memcpy(payee.gateway_key, a[2].bytes, sizeof payee.gateway_key);
-    return sw_lewes_book_spend(book, book_key, number(&a[0]), &payee, ticket.bytes, &ticket.len) == SW_OK &&
+    return sw_lewes_book_spend(book_key, book, number(&a[0]), &payee, ticket.bytes, &ticket.len) == SW_OK &&
            sw_lewes_ticket_export(sw_bytes(ticket.bytes, ticket.len), out->pos, out->left, &len) == SW_OK &&
            sw_reserve(out, len);
 }

@@ -30,6 +30,6 @@ shop_ticket shop_spend(unsigned index, uint64_t unix_secs)
     const shop *s = the_shop();
     shop_ticket t;
     sw_lewes_payee payee = shop_payee(unix_secs);
-    EXPECT(sw_lewes_book_spend(s->book, s->key, index, &payee, t.bytes, &t.len) == SW_OK, "no ticket");
+    EXPECT(sw_lewes_book_spend(s->key, s->book, index, &payee, t.bytes, &t.len) == SW_OK, "no ticket");
     return t;
 }

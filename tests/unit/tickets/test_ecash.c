@@ -40,7 +40,7 @@ TEST(a_book_is_good_for_fifty_tickets_on_seven_days)
     for (size_t i = 0; i < SW_COUNT(refusals); i++) {
         shop_ticket t;
         sw_lewes_payee payee = shop_payee(refusals[i].time);
-        assert_int_equal(sw_lewes_book_spend(the_shop()->book, the_shop()->key, refusals[i].index, &payee,
+        assert_int_equal(sw_lewes_book_spend(the_shop()->key, the_shop()->book, refusals[i].index, &payee,
                                              t.bytes, &t.len),
                          refusals[i].want);
     }
@@ -243,7 +243,7 @@ TEST(a_newer_book_or_order_secret_is_refused)
     shop_ticket t;
     sw_lewes_payee payee = shop_payee(NOON);
     s.book[0] = s.secret[0] = 2;
-    assert_int_equal(sw_lewes_book_spend(s.book, s.key, 0, &payee, t.bytes, &t.len), SW_ERR_UNSUPPORTED);
+    assert_int_equal(sw_lewes_book_spend(s.key, s.book, 0, &payee, t.bytes, &t.len), SW_ERR_UNSUPPORTED);
     assert_int_equal(sw_lewes_book_open(s.key, s.secret, &(sw_lewes_share){ 1, s.key, s.answer }, 1, s.book),
                      SW_ERR_UNSUPPORTED);
 }

@@ -84,7 +84,7 @@ static sw_status spend(void)
 {
     shop_ticket t;
     sw_lewes_payee payee = shop_payee(SHOP_EXPIRY);
-    return sw_lewes_book_spend(s.book, s.key, 0, &payee, t.bytes, &t.len);
+    return sw_lewes_book_spend(s.key, s.book, 0, &payee, t.bytes, &t.len);
 }
 
 TEST(no_call_leaves_a_lasting_secret_on_the_stack)

@@ -314,7 +314,7 @@ TEST(a_book_refuses_other_days_and_a_51st_ticket)
         unsigned last = (unsigned)(field_number(c, "first_index") + field_number(c, "tickets") - 1);
         book_of(book, withdrawal);
         script_start(field(withdrawal, "challenge"), NULL);
-        assert_int_equal(sw_lewes_book_spend(book, key, last, &payee, ticket, &(size_t){ 0 }),
+        assert_int_equal(sw_lewes_book_spend(key, book, last, &payee, ticket, &(size_t){ 0 }),
                          field_is(c, "reference", "SpendExceedsAllowance") ? SW_ERR_EXHAUSTED
                                                                            : SW_ERR_EXPIRED);
         sw_lewes_verifier_free(key);

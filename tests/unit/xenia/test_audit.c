@@ -66,15 +66,15 @@ TEST(a_whole_session_is_reported_across_rekeys)
     receipt r = { 0 };
     peers p = peers_start((sw_xenia_options){ 0 });
     expect_report(&r, "");
-    add_sent(&r, p.technician, p.host, REQUEST(1, SW_XENIA_SHELL));
+    add_sent(&r, p.technician, p.host, REQUEST(1, SW_XENIA_SCOPE_SHELL));
     add_sent(&r, p.host, p.technician, MESSAGE(.type = SW_XENIA_RESPONSE, .id = 1, SAYING("too much")));
-    add_sent(&r, p.technician, p.host, REQUEST(2, SW_XENIA_TYPE));
+    add_sent(&r, p.technician, p.host, REQUEST(2, SW_XENIA_SCOPE_INPUT));
     peers_rekey(p, 1);
     add_sent(&r, p.host, p.technician, RESPONSE(2, true));
     peers_rekey(p, 2);
     add_sent(&r, p.technician, p.host, REVOCATION(2));
     add_sent(&r, p.host, p.technician, REVOCATION(2));
-    add_sent(&r, p.technician, p.host, REQUEST(3, SW_XENIA_VIEW));
+    add_sent(&r, p.technician, p.host, REQUEST(3, SW_XENIA_SCOPE_VIEW));
     expect_report(&r, "scope 3 no bound;scope 1 yes bound technician;scope 0 open;");
     peers_stop(p);
 }
@@ -83,8 +83,9 @@ TEST(l9_an_approval_does_not_pair_with_a_wider_request)
 {
     receipt real = { 0 }, forged = { 0 };
     peers p = peers_start((sw_xenia_options){ 0 });
-    add_sent(&real, p.technician, p.host, REQUEST(7, SW_XENIA_VIEW));
-    add_sent(&forged, p.technician, p.host, REQUEST(7, SW_XENIA_SHELL)); /* stale, so the host ignores it */
+    add_sent(&real, p.technician, p.host, REQUEST(7, SW_XENIA_SCOPE_VIEW));
+    add_sent(&forged, p.technician, p.host,
+             REQUEST(7, SW_XENIA_SCOPE_SHELL)); /* stale, so the host ignores it */
     add_sent(&real, p.host, p.technician, RESPONSE(7, true));
     expect_report(&real, "scope 0 yes bound;");
     add(&forged, SW_XENIA_RESPONSE, real.plaintexts[1]);
@@ -97,7 +98,7 @@ TEST(l9_an_approval_does_not_pair_with_a_wider_request)
 TEST(without_a_digest_the_scope_is_unbound_and_fingerprints_must_agree)
 {
     receipt r = { 0 };
-    add_signed(&r, REQUEST(7, SW_XENIA_FILES), TECHNICIAN_SEED);
+    add_signed(&r, REQUEST(7, SW_XENIA_SCOPE_FILES), TECHNICIAN_SEED);
     letter other = signed_plaintext(RESPONSE(7, true), HOST_SEED, "");
     other.bytes[SW_XENIA_FINGERPRINT_AT + SW_XENIA_FINGERPRINT_SIZE - 1] ^= 1;
     add(&r, SW_XENIA_RESPONSE, signed_again(other, HOST_SEED));
@@ -113,9 +114,9 @@ TEST(signers_types_and_order_are_checked)
     receipt r = { 0 };
     add_signed(&r, RESPONSE(1, true), HOST_SEED);
     expect_fault(&r, "missing");
-    add_signed(&r, REQUEST(1, SW_XENIA_VIEW), HOST_SEED);
+    add_signed(&r, REQUEST(1, SW_XENIA_SCOPE_VIEW), HOST_SEED);
     expect_fault(&r, "wrong key");
-    add_signed(&r, REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED);
+    add_signed(&r, REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED);
     add_signed(&r, RESPONSE(1, true), TECHNICIAN_SEED);
     expect_fault(&r, "wrong key");
     add_signed(&r, REVOCATION(1), XENIA_KEY);
@@ -131,7 +132,7 @@ TEST(signers_types_and_order_are_checked)
 TEST(a_revocation_is_not_passed_off_as_an_approval)
 {
     receipt r = { 0 };
-    add_signed(&r, REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED);
+    add_signed(&r, REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED);
     add(&r, SW_XENIA_RESPONSE,
         signed_plaintext(MESSAGE(.type = SW_XENIA_REVOCATION, .id = 1, .time = 0x0701), HOST_SEED, ""));
     expect_fault(&r, "NUL");
@@ -140,7 +141,7 @@ TEST(a_revocation_is_not_passed_off_as_an_approval)
 TEST(any_changed_byte_fails)
 {
     receipt r = { 0 };
-    add_signed(&r, REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED);
+    add_signed(&r, REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED);
     letter denial = signed_plaintext(RESPONSE(1, false), HOST_SEED, "");
     for (size_t i = 0; i < denial.len; i++) {
         add(&r, SW_XENIA_RESPONSE, denial);

@@ -21,7 +21,7 @@ static sw_status technician_takes(peers p, uint8_t type, letter plaintext)
 TEST(l1_a_response_holds_for_one_key_and_one_id)
 {
     peers p = start();
-    assert_int_equal(deliver(p.technician, p.host, REQUEST(8, SW_XENIA_VIEW)), SW_OK);
+    assert_int_equal(deliver(p.technician, p.host, REQUEST(8, SW_XENIA_SCOPE_VIEW)), SW_OK);
     letter renumbered = signed_plaintext(RESPONSE(7, true), HOST_SEED, "");
     renumbered.bytes[0] = 8;
     assert_int_equal(technician_takes(p, SW_XENIA_RESPONSE, renumbered), SW_ERR_AUTH);
@@ -43,12 +43,12 @@ TEST(l2_the_gate_starts_closed_and_bypass_stays_bypass)
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);
     letter early = seal_bare(p.host, SW_XENIA_FRAME, (letter){ .len = 24 });
     assert_int_equal(try_open(p.technician, early, NULL), SW_ERR_NO_CONSENT);
-    peers_grant(p, 1, SW_XENIA_VIEW);
+    peers_grant(p, 1, SW_XENIA_SCOPE_VIEW);
     assert_int_equal(try_open(p.technician, early, NULL), SW_ERR_AUTH); /* it was used up */
     peers_stop(p);
 
     p = peers_start((sw_xenia_options){ .bypass_consent = true });
-    assert_int_equal(deliver(p.technician, p.host, REQUEST(1, SW_XENIA_VIEW)), SW_OK);
+    assert_int_equal(deliver(p.technician, p.host, REQUEST(1, SW_XENIA_SCOPE_VIEW)), SW_OK);
     assert_int_equal(deliver(p.technician, p.host, REVOCATION(1)), SW_OK);
     assert_true(state_of(p.host) == SW_XENIA_BYPASS && state_of(p.technician) == SW_XENIA_BYPASS);
     assert_int_equal(deliver(p.host, p.technician, FRAME), SW_OK);
@@ -62,9 +62,9 @@ static sw_xenia_rule rule_of(uint8_t type)
     if (n < 32)
         return (sw_xenia_rule){ type, n & 3, n & 4, (sw_xenia_scope)(n >> 3) };
     if (type == SW_XENIA_INPUT)
-        return (sw_xenia_rule){ type, SW_XENIA_TECHNICIAN, false, SW_XENIA_TYPE };
+        return (sw_xenia_rule){ type, SW_XENIA_TECHNICIAN, false, SW_XENIA_SCOPE_INPUT };
     bool frame = type == SW_XENIA_FRAME || type == SW_XENIA_FRAME_LZ4;
-    return (sw_xenia_rule){ type, frame ? SW_XENIA_HOST : ANYONE, false, SW_XENIA_VIEW };
+    return (sw_xenia_rule){ type, frame ? SW_XENIA_HOST : ANYONE, false, SW_XENIA_SCOPE_VIEW };
 }
 
 static void check_type(peers p, uint8_t type, sw_xenia_role sender, sw_xenia_scope scope, sw_status gate)
@@ -101,12 +101,12 @@ TEST(the_gate_for_every_type_role_scope_and_state)
     sw_xenia_rule rules[32];
     for (size_t i = 0; i < SW_COUNT(rules); i++)
         rules[i] = rule_of((uint8_t)(SW_XENIA_FIRST_OWN_TYPE + i));
-    for (sw_xenia_scope scope = SW_XENIA_VIEW; scope <= SW_XENIA_SHELL; scope++) {
+    for (sw_xenia_scope scope = SW_XENIA_SCOPE_VIEW; scope <= SW_XENIA_SCOPE_SHELL; scope++) {
         peers p = peers_start((sw_xenia_options){ .ordered = true, .rules = rules, .rule_count = 32 });
         check_every_type(p, scope, SW_ERR_NO_CONSENT);
         peers_grant(p, 1, scope);
         check_every_type(p, scope, SW_OK);
-        assert_int_equal(deliver(p.technician, p.host, REQUEST(2, SW_XENIA_SHELL)), SW_OK);
+        assert_int_equal(deliver(p.technician, p.host, REQUEST(2, SW_XENIA_SCOPE_SHELL)), SW_OK);
         check_every_type(p, scope, SW_ERR_NO_CONSENT);
         assert_int_equal(deliver(p.host, p.technician, RESPONSE(2, false)), SW_OK);
         check_every_type(p, scope, SW_ERR_NO_CONSENT);
@@ -124,11 +124,11 @@ TEST(the_gate_for_every_type_role_scope_and_state)
 TEST(nobody_speaks_or_signs_for_the_other_side)
 {
     peers p = start();
-    letter by_host = signed_plaintext(REQUEST(1, SW_XENIA_VIEW), HOST_SEED, "");
-    assert_int_equal(try_seal(p.host, REQUEST(1, SW_XENIA_VIEW), NULL), SW_ERR_FORBIDDEN);
+    letter by_host = signed_plaintext(REQUEST(1, SW_XENIA_SCOPE_VIEW), HOST_SEED, "");
+    assert_int_equal(try_seal(p.host, REQUEST(1, SW_XENIA_SCOPE_VIEW), NULL), SW_ERR_FORBIDDEN);
     assert_int_equal(technician_takes(p, SW_XENIA_REQUEST, by_host), SW_ERR_FORBIDDEN);
     assert_int_equal(host_takes(p, SW_XENIA_REQUEST, by_host), SW_ERR_AUTH);
-    assert_int_equal(deliver(p.technician, p.host, REQUEST(1, SW_XENIA_VIEW)), SW_OK);
+    assert_int_equal(deliver(p.technician, p.host, REQUEST(1, SW_XENIA_SCOPE_VIEW)), SW_OK);
     letter own_approval = signed_plaintext(RESPONSE(1, true), TECHNICIAN_SEED, "");
     assert_int_equal(try_seal(p.technician, RESPONSE(1, true), NULL), SW_ERR_FORBIDDEN);
     assert_int_equal(host_takes(p, SW_XENIA_RESPONSE, own_approval), SW_ERR_FORBIDDEN);
@@ -140,13 +140,13 @@ TEST(nobody_speaks_or_signs_for_the_other_side)
 TEST(a_stale_request_widens_and_extends_nothing)
 {
     peers p = start();
-    peers_grant(p, 5, SW_XENIA_VIEW);
+    peers_grant(p, 5, SW_XENIA_SCOPE_VIEW);
     for (uint64_t id = 4; id <= 5; id++) {
-        sw_xenia_message wider = REQUEST(id, SW_XENIA_SHELL), m;
+        sw_xenia_message wider = REQUEST(id, SW_XENIA_SCOPE_SHELL), m;
         wider.time += 1000;
         assert_true(try_open(p.host, must_seal(p.technician, wider), &m) == SW_OK && !m.applied);
         const sw_xenia_consent *c = sw_xenia_session_consent(p.host);
-        assert_true(c->state == SW_XENIA_APPROVED && c->request_id == 5 && c->scope == SW_XENIA_VIEW);
+        assert_true(c->state == SW_XENIA_APPROVED && c->request_id == 5 && c->scope == SW_XENIA_SCOPE_VIEW);
         assert_int_equal(c->expires_ns, GRANT_SECS * SW_SECOND);
     }
     peers_stop(p);
@@ -156,9 +156,9 @@ TEST(a_revocation_that_crosses_a_request_is_reported_whole)
 {
     peers p = start();
     sw_xenia_message m;
-    peers_grant(p, 1, SW_XENIA_VIEW);
+    peers_grant(p, 1, SW_XENIA_SCOPE_VIEW);
     letter revocation = must_seal(p.host, REVOCATION(1));
-    assert_int_equal(deliver(p.technician, p.host, REQUEST(2, SW_XENIA_TYPE)), SW_OK);
+    assert_int_equal(deliver(p.technician, p.host, REQUEST(2, SW_XENIA_SCOPE_INPUT)), SW_OK);
     assert_int_equal(try_open(p.technician, revocation, &m), SW_ERR_VIOLATION);
     assert_true(m.type == SW_XENIA_REVOCATION && m.id == 1 && m.record.len == 152 && !m.applied);
     assert_int_equal(try_seal(p.host, RESPONSE(1, true), NULL), SW_ERR_VIOLATION);
@@ -170,7 +170,7 @@ TEST(a_grant_ends_on_the_steady_clock_alone)
 {
     peers p = start();
     peers_time.now_ns = 7;
-    peers_grant(p, 1, SW_XENIA_VIEW);
+    peers_grant(p, 1, SW_XENIA_SCOPE_VIEW);
     peers_time = (sw_time){ 7 + GRANT_SECS * SW_SECOND - 1, UINT64_MAX };
     assert_int_equal(deliver(p.host, p.technician, FRAME), SW_OK);
     peers_time = (sw_time){ 7 + GRANT_SECS * SW_SECOND, 0 };
@@ -187,13 +187,13 @@ TEST(a_grant_ends_on_the_steady_clock_alone)
 TEST(a_request_may_be_30_seconds_past_and_then_grants_nothing)
 {
     peers p = start();
-    letter request = signed_plaintext(REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, "");
+    letter request = signed_plaintext(REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED, "");
     peers_time.unix_ns += (GRANT_SECS + 31) * SW_SECOND;
-    assert_int_equal(try_seal(p.technician, REQUEST(1, SW_XENIA_VIEW), NULL), SW_ERR_TOO_OLD);
+    assert_int_equal(try_seal(p.technician, REQUEST(1, SW_XENIA_SCOPE_VIEW), NULL), SW_ERR_TOO_OLD);
     assert_int_equal(host_takes(p, SW_XENIA_REQUEST, request), SW_ERR_TOO_OLD);
     assert_int_equal(state_of(p.host), SW_XENIA_AWAITING_REQUEST);
     peers_time.unix_ns -= SW_SECOND;
-    peers_grant(p, 1, SW_XENIA_VIEW);
+    peers_grant(p, 1, SW_XENIA_SCOPE_VIEW);
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);
     peers_stop(p);
 }
@@ -213,7 +213,7 @@ TEST(no_bad_reason_or_scope_is_signed)
         m.data = bad[i].data;
         EXPECT(try_seal(p.technician, m, NULL) == SW_ERR_MALFORMED, "case %zu", i);
     }
-    sw_xenia_message m = REQUEST(1, SW_XENIA_VIEW);
+    sw_xenia_message m = REQUEST(1, SW_XENIA_SCOPE_VIEW);
     m.data = sw_bytes(longest, SW_XENIA_MAX_REASON);
     letter envelope;
     assert_int_equal(sw_xenia_session_seal(p.technician, peers_time, &m, envelope.bytes,

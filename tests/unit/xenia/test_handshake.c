@@ -44,7 +44,7 @@ TEST(both_sides_agree_on_a_fresh_key_and_learn_each_other)
         assert_memory_not_equal(host.key, earlier, sizeof earlier);
         memcpy(earlier, host.key, sizeof earlier);
         peers p = { peer_start(host), peer_start(technician) };
-        peers_grant(p, 1, SW_XENIA_VIEW); /* it takes the key, the binding and both identities */
+        peers_grant(p, 1, SW_XENIA_SCOPE_VIEW); /* it takes the key, the binding and both identities */
         peers_stop(p);
         meeting_stop(&m);
     }

@@ -55,7 +55,7 @@ static bool hold_session(size_t n)
     TWICE(shake_hands(options));
     TWICE(sw_xenia_session_new(&options[0], &p.technician));
     TWICE(sw_xenia_session_new(&options[1], &p.host));
-    TWICE(convey(p.technician, p.host, REQUEST(1, SW_XENIA_VIEW)));
+    TWICE(convey(p.technician, p.host, REQUEST(1, SW_XENIA_SCOPE_VIEW)));
     TWICE(convey(p.host, p.technician, RESPONSE(1, true)));
     TWICE(convey(p.host, p.technician, FRAME));
     peers_rekey(p, 7);
@@ -93,7 +93,7 @@ static xenia_receipt begin_receipt(void)
 static bool keep_receipt(size_t n)
 {
     static const char *const signs[] = { "unanswered", "approved", "revoked:", "note: it ended" };
-    letter request = signed_plaintext(REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, "");
+    letter request = signed_plaintext(REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED, "");
     sw_xenia_digest digest = sw_xenia_digest_of(letter_text(&request));
     char said[1024];
     size_t kept = 0;
@@ -101,7 +101,7 @@ static bool keep_receipt(size_t n)
     unlink("receipt");
     countdown = n;
     xenia_receipt receipt = begin_receipt();
-    kept += record(&receipt, REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, "");
+    kept += record(&receipt, REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED, "");
     kept += kept == 1 && record(&receipt, RESPONSE(1, true), HOST_SEED, digest.text);
     kept += kept == 2 && record(&receipt, REVOCATION(1), HOST_SEED, digest.text);
     kept += kept == 3 && xenia_receipt_note(&receipt, "it ended");
@@ -127,11 +127,11 @@ TEST(a_receipt_and_its_audit)
 TEST(a_receipt_takes_one_response_and_only_one_that_names_its_request)
 {
     os_path directory = enter_scratch();
-    letter request = signed_plaintext(REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, "");
+    letter request = signed_plaintext(REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED, "");
     sw_xenia_digest digest = sw_xenia_digest_of(letter_text(&request));
     xenia_receipt receipt = begin_receipt();
     assert_false(record(&receipt, RESPONSE(1, true), HOST_SEED, digest.text));
-    assert_true(record(&receipt, REQUEST(1, SW_XENIA_VIEW), TECHNICIAN_SEED, ""));
+    assert_true(record(&receipt, REQUEST(1, SW_XENIA_SCOPE_VIEW), TECHNICIAN_SEED, ""));
     assert_false(record(&receipt, RESPONSE(1, true), HOST_SEED, ""));
     assert_true(record(&receipt, RESPONSE(1, false), HOST_SEED, digest.text));
     assert_false(record(&receipt, RESPONSE(1, true), HOST_SEED, digest.text));

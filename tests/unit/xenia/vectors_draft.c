@@ -122,7 +122,7 @@ TEST(vector_06_lz4)
 TEST(vectors_07_to_09_consent)
 {
     check_vector("07_consent_request", SW_XENIA_TECHNICIAN,
-                 MESSAGE(.type = SW_XENIA_REQUEST, .id = 7, .time = 1700000300, .scope = SW_XENIA_TYPE,
+                 MESSAGE(.type = SW_XENIA_REQUEST, .id = 7, .time = 1700000300, .scope = SW_XENIA_SCOPE_INPUT,
                          SAYING("xenia test vector")));
     check_vector("08_consent_response", SW_XENIA_HOST, RESPONSE(7, true));
     check_vector(
