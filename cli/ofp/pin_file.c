@@ -148,15 +148,16 @@ static bool save(ofp_pin_file *file)
     return !err;
 }
 
-/* An entry pins the id within it, whatever its own key is. */
+/* An entry pins the id within it, whatever its own key is. Of several, the last holds, as in ofp_set_pins. */
 static void *find(const ofp_pin_file *file, const char *node_id)
 {
+    void *found = NULL;
     for (void *i = json_object_iter(entries(file)); i; i = json_object_iter_next(entries(file), i)) {
         const json_t *entry = json_object_iter_value(i);
         if (string_of(entry, "public_key") && strcmp(string_of(entry, "node_id"), node_id) == 0)
-            return i;
+            found = i;
     }
-    return NULL;
+    return found;
 }
 
 static bool add(ofp_pin_file *file, const char *node_id, const char *key, bool writable)
