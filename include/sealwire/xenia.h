@@ -38,7 +38,7 @@ enum {
 
 typedef enum { SW_XENIA_HOST = 1, SW_XENIA_TECHNICIAN = 2 } sw_xenia_role;
 
-/* Each includes those before it. The program calls the second "input". */
+/* Each includes those before it. */
 typedef enum {
     SW_XENIA_SCOPE_VIEW,
     SW_XENIA_SCOPE_INPUT,
