@@ -66,6 +66,8 @@ def test_replies_come_back_whole(lab, faults, error):
 def test_a_client_that_never_reads_does_not_silence_the_socket(lab, faults, error):
     faults.larger_send_buffer.error = error
     hub = crowded_hub(lab, faults.env, StandIn)
+    assert hub.cli("status").stdout.count(" endpoint=") == LIMIT
     with hub.connect() as lazy:
         lazy.send(b"status --json\n" * 10)
-        assert hub.cli("status").stdout.count(" endpoint=") == LIMIT
+        # Our own client, since stock's waits only two seconds, and ten reports come first.
+        assert Node.cli(hub, "status").stdout.count("\npeer: ") == LIMIT
