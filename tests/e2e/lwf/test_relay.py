@@ -150,9 +150,13 @@ def test_what_a_false_relay_hands_over_is_judged_frame_by_frame(bob, py):
     assert bob.received == {}
     for _replay in range(2):
         assert post.deposit(good) == wire.COMMITTED
-        deposit = next(m for m in iter(post.receive, None) if m.type != wire.FETCH)  # it asks again
+        deposit = post.receive()
+        if deposit.type == wire.FETCH:  # it asks again every five seconds
+            deposit = post.receive()
         receipt = wire.unseal(py, bob.card, deposit.stream)
         assert (receipt.type, receipt.stream) == (wire.RECEIPT, message.receipt().stream)
+        # A receipt that is still in the outbox would serve for the replay too.
+        wait_until(lambda: not any(bob.home.glob("outbox/*")), "the receipt to be let go")
     assert bob.received == {"py/f": b"hi"}
 
 
