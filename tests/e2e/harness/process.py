@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .wait import TIMEOUT, wait_until
+from .wait import TIMEOUT, settle, wait_until
 
 SANITIZER_REPORT = re.compile(r"\w+Sanitizer|runtime error:")
 
@@ -131,10 +131,17 @@ class Daemon:
         self._process.send_signal(signum)
         return self.wait()
 
+    def _handles_sigterm(self):
+        status = proc_status(self.pid)
+        handled = int(status.get("SigCgt", "0"), 16) | int(status.get("SigBlk", "0"), 16)
+        return handled >> (signal.SIGTERM - 1) & 1
+
     def close(self):
         """Stops the daemon unless the test has, and checks that it ended in good health."""
         try:
             if not self.reaped:
+                if self._stop_status == 0:  # a test may end while its daemon is still starting
+                    settle(lambda: self._handles_sigterm() or not is_running(self.pid))
                 status = self.stop()
                 assert status == self._stop_status, f"{self.name} exited {status} on SIGTERM"
             assert not SANITIZER_REPORT.search(self.log), f"sanitizer report from {self.name}"
