@@ -1,8 +1,11 @@
 /* All that is computed from a secret and may still steer the code. run.sh has the linker send each call of
  * NAME from another file to __wrap_NAME. */
+#include <sodium.h>
+
 #include "crypto/bls12_381/bls12_381.h"
 #include "crypto/curve25519.h"
 #include "crypto/mlkem/poly.h"
+#include "crypto/sha256.h"
 #include "tests/constant_time/secret.h"
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names */
@@ -12,6 +15,10 @@ DECLARE(sw_mlkem_sample_uniform);
 DECLARE(sw_x25519);
 DECLARE(sw_scalar_decode);
 DECLARE(sw_pairings_equal);
+DECLARE(sw_secrets_equal);
+DECLARE(crypto_scalarmult_ristretto255);
+DECLARE(crypto_aead_chacha20poly1305_ietf_decrypt);
+DECLARE(crypto_aead_chacha20poly1305_ietf_decrypt_detached);
 
 static bool revealed(bool verdict)
 {
@@ -45,5 +52,41 @@ bool __wrap_sw_pairings_equal(const sw_g1 *p1, const sw_g2_prepared *q1, const s
                               const sw_g2_prepared *q2)
 {
     return revealed(__real_sw_pairings_equal(p1, q1, p2, q2));
+}
+
+/* Whether a MAC holds. */
+bool __wrap_sw_secrets_equal(const void *a, const void *b, size_t len)
+{
+    return revealed(__real_sw_secrets_equal(a, b, len));
+}
+
+/* Whether the product is the identity. */
+int __wrap_crypto_scalarmult_ristretto255(uint8_t *product, const uint8_t *scalar, const uint8_t *point)
+{
+    return -revealed(__real_crypto_scalarmult_ristretto255(product, scalar, point));
+}
+
+/* What a handshake decrypts: a public key, a time or a signature. */
+int __wrap_crypto_aead_chacha20poly1305_ietf_decrypt(uint8_t *plain, unsigned long long *len, uint8_t *unused,
+                                                     const uint8_t *sealed, unsigned long long sealed_len,
+                                                     const uint8_t *ad, unsigned long long ad_len,
+                                                     const uint8_t *nonce, const uint8_t *key)
+{
+    int result = __real_crypto_aead_chacha20poly1305_ietf_decrypt(plain, len, unused, sealed, sealed_len, ad,
+                                                                  ad_len, nonce, key);
+    reveal(plain, sealed_len - crypto_aead_chacha20poly1305_ietf_ABYTES);
+    return -revealed(result);
+}
+
+int __wrap_crypto_aead_chacha20poly1305_ietf_decrypt_detached(uint8_t *plain, uint8_t *unused,
+                                                              const uint8_t *sealed, unsigned long long len,
+                                                              const uint8_t *tag, const uint8_t *ad,
+                                                              unsigned long long ad_len, const uint8_t *nonce,
+                                                              const uint8_t *key)
+{
+    int result = __real_crypto_aead_chacha20poly1305_ietf_decrypt_detached(plain, unused, sealed, len, tag,
+                                                                           ad, ad_len, nonce, key);
+    reveal(plain, len);
+    return -revealed(result);
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */

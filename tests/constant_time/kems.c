@@ -31,7 +31,9 @@ TEST(secret_xwing)
     assert_int_equal(sw_xwing_encapsulate(sent, ciphertext, key, coins), SW_OK);
     publish(ciphertext, sizeof ciphertext);
     publish(sent, sizeof sent);
-    assert_int_equal(sw_xwing_decapsulate(got, ciphertext, key, seed), SW_OK);
-    publish(got, sizeof got);
-    assert_memory_equal(sent, got, sizeof got);
+    for (int forged = 0; forged <= 1; forged++, ciphertext[0] ^= 1) {
+        assert_int_equal(sw_xwing_decapsulate(got, ciphertext, key, seed), SW_OK);
+        publish(got, sizeof got);
+        assert_int_equal(memcmp(sent, got, sizeof got) != 0, forged);
+    }
 }
