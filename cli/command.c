@@ -56,13 +56,18 @@ static const cli_option *find_option(const cli_command *command, sw_text word)
     return found;
 }
 
+/* The word after this one, and after its value if it is an option that takes one. */
+static char **next_word(const cli_command *command, char **word)
+{
+    const cli_option *option = is_option(*word) ? find_option(command, sw_text_of(*word)) : NULL;
+    return word + 1 + (option && option->value && word[1]);
+}
+
 /* The first word that is neither an option nor an option's value, or the NULL at the end. */
 static char **find_word(const cli_command *group, char **words)
 {
-    for (; *words && is_option(*words); words++) {
-        const cli_option *option = find_option(group, sw_text_of(*words));
-        words += option && option->value && words[1];
-    }
+    while (*words && is_option(*words))
+        words = next_word(group, words);
     return words;
 }
 
@@ -89,9 +94,9 @@ static int descend(cli_call *call, char **words)
     return CLI_OK;
 }
 
-static bool mentions(char **words, const char *brief, const char *full)
+static bool mentions(const cli_command *command, char **words, const char *brief, const char *full)
 {
-    for (; *words && strcmp(*words, "--") != 0; words++)
+    for (; *words && strcmp(*words, "--") != 0; words = next_word(command, words))
         if (strcmp(*words, brief) == 0 || strcmp(*words, full) == 0)
             return true;
     return false;
@@ -152,11 +157,11 @@ static int dispatch(cli_call *call, char **words)
 {
     if (descend(call, words) != CLI_OK)
         return CLI_USAGE;
-    if (mentions(words, "-h", "--help")) {
+    if (mentions(call->command, words, "-h", "--help")) {
         cli_print_help(call, STDOUT_FILENO);
         return CLI_OK;
     }
-    if (mentions(words, "-V", "--version")) {
+    if (mentions(call->command, words, "-V", "--version")) {
         printf("sealwire %s\n", sw_version());
         return CLI_OK;
     }

@@ -52,6 +52,12 @@ def test_help_lists_what_comes_next(sealwire):
     assert set(COMMANDS) <= set(sealwire("subnetra --help").stdout.split())
 
 
+@pytest.mark.parametrize("value", ["-h", "--help", "-V", "--version"])
+def test_the_value_of_an_option_never_asks_for_help(sealwire, value):
+    result = sealwire(f"subnetra init --endpoint {value}", expect=2)
+    assert f"the endpoint cannot be '{value}'" in result.stderr
+
+
 def test_version(sealwire):
     assert re.match(r"sealwire \d+\.\d+\.\d+", sealwire("--version").stdout)
 
