@@ -246,7 +246,7 @@ void os_netlink_changes(int watch, unsigned link, os_network_changes *changes)
     message m;
     for (ssize_t n; (n = recv(watch, &m, sizeof m, 0)) > 0 || (n < 0 && errno == ENOBUFS);) {
         if (n < 0) /* some were lost, so anything may have happened */
-            *changes = (os_network_changes){ .setup_lost = true, .other_routes = true };
+            changes->setup_lost = changes->other_routes = true;
         for (ssize_t at = 0; at + NLMSG_HDRLEN <= n;) {
             const struct nlmsghdr *header = (const void *)(m.bytes + at);
             if (header->nlmsg_len < NLMSG_HDRLEN || header->nlmsg_len > n - at)

@@ -13,6 +13,11 @@
 
 enum { MAX_OUTPUT = 256 << 20 };
 
+int os_exit_status(int wait_status)
+{
+    return WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}
+
 static int make_pipes(os_fds *ours, os_fds *theirs)
 {
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
@@ -136,5 +141,5 @@ int os_program_run(char *const *argv, sw_text input, unsigned timeout_ms, sw_buf
         kill(-pid, SIGKILL);
     if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0)
         return -errno;
-    return err ? err : WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    return err ? err : os_exit_status(status);
 }

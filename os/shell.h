@@ -3,6 +3,9 @@
 
 #include "os/socket.h"
 
+/* What a shell would make of a wait status. */
+int os_exit_status(int wait_status);
+
 /* Starts `/bin/sh -c command` as the leader of a new session, with default signals and no descriptor but
  * three pipes. `pipes` gets the other ends of its stdin, stdout and stderr, which do not block. `variables`
  * are "NAME=value" to add to our environment, then NULL. Returns its pid. */

@@ -51,7 +51,7 @@ sw_endpoint os_guess_own_address(void)
     return found;
 }
 
-void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len)
+void os_control_attach(struct msghdr *message, int level, int type, const void *data, size_t len)
 {
     struct cmsghdr *header = (void *)((char *)message->msg_control + message->msg_controllen);
     *header = (struct cmsghdr){ .cmsg_len = CMSG_LEN(len), .cmsg_level = level, .cmsg_type = type };
@@ -64,7 +64,7 @@ ssize_t os_send_with_fds(int fd, struct msghdr message, const os_fds *fds, int f
     alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof fds->fd)] = { 0 };
     if (fds && fds->count) {
         message.msg_control = control;
-        os_message_attach(&message, SOL_SOCKET, SCM_RIGHTS, fds->fd, fds->count * sizeof(int));
+        os_control_attach(&message, SOL_SOCKET, SCM_RIGHTS, fds->fd, fds->count * sizeof(int));
     }
     ssize_t n = TEMP_FAILURE_RETRY(sendmsg(fd, &message, flags | MSG_NOSIGNAL));
     return n < 0 ? -errno : n;

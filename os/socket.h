@@ -56,7 +56,7 @@ sw_endpoint os_socket_local(int fd);
 sw_endpoint os_guess_own_address(void);
 
 /* Appends a control message. msg_control must be zeroed and have the room. */
-void os_message_attach(struct msghdr *message, int level, int type, const void *data, size_t len);
+void os_control_attach(struct msghdr *message, int level, int type, const void *data, size_t len);
 
 /* Descriptors that travel with a message on a Unix socket. */
 typedef struct {

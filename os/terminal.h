@@ -1,4 +1,4 @@
-/* Terminals: our own, and pseudo-terminals with a command on them. */
+/* The terminal on our stdin. */
 #pragma once
 
 #include <stdbool.h>
@@ -15,30 +15,11 @@ os_window os_terminal_size(void);
 /* Passes every key through unchanged, or puts stdin's terminal back as it was. Harmless on anything else. */
 void os_terminal_set_raw(bool raw);
 
+/* The modes that it had before it was made raw, or NULL while it is not. */
+const struct termios *os_terminal_cooked_modes(void);
+
 /* Takes what has been typed, without waiting. Returns 0 if nothing was, and -1 when nothing more can be. */
 ssize_t os_terminal_read(char *keys, size_t size);
 
 /* Throws away all that has been typed so far. */
 void os_terminal_discard_input(void);
-
-typedef struct {
-    int fd; /* does not block */
-    pid_t pid;
-} os_pty;
-
-/* Runs `argv`, or with NULL the user's shell, as the leader of a new session. `term` may be NULL for ours. */
-int os_pty_start(os_pty *pty, char *const *argv, const char *term, os_window size);
-void os_pty_resize(const os_pty *pty, os_window size);
-
-/* Throws away what was typed and has not yet been read. */
-void os_pty_discard_input(const os_pty *pty);
-
-/* Asks whatever is in the foreground to draw its screen again. */
-void os_pty_redraw(const os_pty *pty);
-
-/* Whether its command has ended. It is not reaped, so the session's number stays ours. */
-bool os_pty_has_exited(const os_pty *pty);
-
-/* Hangs up, and returns the command's exit status as a shell would give it. With `everything`, each process
- * that is left in its session is killed and reaped too. */
-int os_pty_close(os_pty *pty, bool everything);

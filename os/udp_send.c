@@ -39,11 +39,11 @@ static void attach_source(struct msghdr *message, const os_udp_run *run)
     if (run->udp->family == AF_INET) {
         struct in_pktinfo info = { 0 };
         memcpy(&info.ipi_spec_dst, run->local.ip + 12, sizeof info.ipi_spec_dst);
-        os_message_attach(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
+        os_control_attach(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
     } else {
         struct in6_pktinfo info = { 0 };
         memcpy(&info.ipi6_addr, run->local.ip, sizeof info.ipi6_addr);
-        os_message_attach(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
+        os_control_attach(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
     }
 }
 
@@ -69,7 +69,7 @@ static struct mmsghdr address(const os_udp_sender *sender, const os_udp_run *run
     if (sw_endpoint_has_ip(&run->local) && !sw_endpoint_equal(&run->local, &sender->lost_source))
         attach_source(&message, run);
     if (run->count > 1)
-        os_message_attach(&message, IPPROTO_UDP, UDP_SEGMENT, &(uint16_t){ (uint16_t)datagrams[0].iov_len },
+        os_control_attach(&message, IPPROTO_UDP, UDP_SEGMENT, &(uint16_t){ (uint16_t)datagrams[0].iov_len },
                           sizeof(uint16_t));
     return (struct mmsghdr){ .msg_hdr = message };
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/xenia/channel.h"
+#include "os/pty.h"
 
 /* Set the first three members and zero the rest. */
 typedef struct {
