@@ -28,7 +28,7 @@ static const char *parse(ofp_identity *identity, sw_buffer *text)
                          : sw_text_is(key, "node_id")     ? &id
                                                           : NULL;
         if (sw_text_is(key, OFP_FORMAT_KEY)) {
-            if (sw_json_peek(&json) != SW_JSON_NUMBER || !sw_text_is(sw_json_scalar(&json), "1"))
+            if (!ofp_take_format(&json))
                 return newer;
         } else if (value && sw_json_peek(&json) == SW_JSON_STRING) {
             *value = sw_json_scalar(&json);

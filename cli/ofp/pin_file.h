@@ -2,18 +2,17 @@
 #pragma once
 
 #include <jansson.h>
-#include <sealwire/ofp.h>
 #include <sys/stat.h>
 
-#include "core/text.h"
+#include "cli/ofp/pin_text.h"
 #include "os/file.h"
 
 typedef struct {
     os_path directory, path;
-    json_t *root;        /* all of it, so that what we do not know survives a change */
-    struct stat version; /* of the file that `root` came from or went to */
-    unsigned reads;      /* how often it was found changed by someone else */
-    bool serving;
+    ofp_pin_text contents;
+    struct stat version; /* of the file that they came from or went to */
+    unsigned reads;      /* how often it was read, which after the first means that someone else changed it */
+    unsigned patience_ms; /* for the lock */
 } ofp_pin_file;
 
 /* Each of these returns false after saying why not. A damaged file is never overwritten. */
@@ -21,7 +20,7 @@ typedef struct {
 bool ofp_pin_file_open(ofp_pin_file *file, const char *directory);
 bool ofp_pin_file_refresh(ofp_pin_file *file);
 
-/* Fails if the id is pinned to another key. If only the write fails, the pin stays in `root`. */
+/* Fails if the id is pinned to another key. If only the write fails, the pin stays in memory. */
 bool ofp_pin_file_add(ofp_pin_file *file, const char *node_id, const char *key);
 bool ofp_pin_file_remove(ofp_pin_file *file, const char *node_id);
 

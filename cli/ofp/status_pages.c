@@ -71,19 +71,17 @@ static json_t *json_status(const ofp_worker *w)
     // clang-format on
 }
 
-static json_t *json_page(json_t *items, size_t total, uint64_t offset, json_t *limit)
+/* There may be too many for a tree. */
+static int write_pins(sw_buffer *body, const sw_ofp_node *node)
 {
-    return json_pack("{so sI sI so}", "items", items, "total", (json_int_t)total, "offset",
-                     (json_int_t)offset, "limit", limit);
-}
-
-static json_t *json_pins(const sw_ofp_node *node)
-{
-    json_t *items = json_array();
     size_t count = 0;
-    for (const sw_ofp_pin *pin; (pin = sw_ofp_node_pin(node, count)); count++)
-        cli_json_append(&items, ofp_json_pin(pin->node_id, pin->key));
-    return json_page(items, count, 0, json_null());
+    sw_buffer_printf(body, "{\"items\":[");
+    for (const sw_ofp_pin *pin; (pin = sw_ofp_node_pin(node, count)); count++) {
+        sw_buffer_add(body, ",", count > 0);
+        cli_add_json(body, ofp_json_pin(pin->node_id, pin->key), JSON_COMPACT | JSON_ENSURE_ASCII);
+    }
+    sw_buffer_printf(body, "],\"total\":%zu,\"offset\":0,\"limit\":null}", count);
+    return HTTP_OK;
 }
 
 /* Leaves `value` alone if the query lacks it. False if it is not a number. */
@@ -104,7 +102,8 @@ static json_t *json_peers(const sw_ofp_node *node, uint64_t offset, uint64_t lim
     size_t room = MAX_NAMES;
     for (uint64_t i = offset; items && i < total && i < offset + limit; i++)
         cli_json_append(&items, json_peer(sw_ofp_node_peer(node, (size_t)i), &room));
-    return json_page(items, total, offset, json_integer((json_int_t)limit));
+    return json_pack("{so sI sI sI}", "items", items, "total", (json_int_t)total, "offset",
+                     (json_int_t)offset, "limit", (json_int_t)limit);
 }
 
 static const sw_ofp_peer *find_peer(const sw_ofp_node *node, sw_text escaped)
@@ -149,7 +148,7 @@ static int write_page(void *worker, sw_text query, sw_buffer *body)
     if (sw_text_is(path, "network/status"))
         return respond(body, HTTP_OK, json_status(w));
     if (sw_text_is(path, "network/trusted-peers"))
-        return respond(body, HTTP_OK, json_pins(w->node));
+        return write_pins(body, w->node);
     if (sw_text_is(path, "peers") && parameter(query, "offset", &offset) && parameter(query, "limit", &limit))
         return respond(body, HTTP_OK, json_peers(w->node, offset, SW_MIN(limit, (uint64_t)MAX_PAGE_SIZE)));
     if (sw_text_is(path, "peers"))

@@ -93,7 +93,8 @@ typedef struct {
 } sw_ofp_pin;
 
 /* Pins an id to a key in base64, or with NULL unpins it. Links that are already open stay open, until another
- * key connects with their id. Errors: SW_ERR_ARGUMENT, SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
+ * key connects with their id. Many pins go in fastest in the order of their ids.
+ * Errors: SW_ERR_ARGUMENT, SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_ofp_node_set_pin(sw_ofp_node *node, const char *node_id, const char *key);
 
 /* In the order of their ids, and NULL past the last. */

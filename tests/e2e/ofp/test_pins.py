@@ -60,7 +60,7 @@ def test_a_client_pins_on_first_use_and_says_so_once(node, new_node):
 
 
 def test_concurrent_writers_lose_nothing(node, new_peer):
-    node.serve()
+    node.serve("--timeout", 3600)  # it waits a tenth of that for the lock
     added, callers = ([new_peer() for _ in range(12)] for _ in range(2))
     commands = [node.begin("pins", "add", peer.id, peer.identity.public_key) for peer in added]
     links = [peer.dial(node) for peer in callers]
@@ -112,9 +112,35 @@ def test_a_new_pin_does_not_displace_an_entry_filed_under_its_name(node, peer, n
     assert node.stored_pins().keys() == {peer.id, new.id}
 
 
+def test_an_entry_that_a_namesake_overrides_never_comes_back(node, new_peer):
+    old, new, other = (new_peer() for _ in range(3))
+    named = (("a", old), ("b", other), ("\\u0061", new))
+    members = ",".join(f'"{name}":{json.dumps(files.pin_entry(peer))}' for name, peer in named)
+    node.pin_file.write_text(f'{{"peers":{{{members}}}}}')
+    assert node.cli("pins", "list").stdout.split()[::3] == [other.id, new.id]
+    node.cli("pins", "remove", new.id)
+    assert node.stored_pins().keys() == {other.id}
+
+
+def test_a_change_keeps_the_rest_of_the_file_as_it_was_spelt(node, new_peer):
+    kept, keyless = new_peer('é"\\'), new_peer("ü\\")
+    entry = json.dumps(files.pin_entry(kept, node_name="\n"))
+    head, tail = '{"before":["\\u00e9",1e999], "peers" :{', '},"after":{"peers":"é"}}'
+    namesake = f"{json.dumps(keyless.id)}:{json.dumps(files.pin_entry(keyless, public_key=None))}"
+    node.pin_file.write_text(f'{head} {namesake} ,"k":{entry}{tail}')
+    node.pin(keyless)
+    assert node.stored_pins() == {peer.id: peer.identity.public_key for peer in (kept, keyless)}
+    node.cli("pins", "remove", keyless.id)
+    assert node.pin_file.read_text() == f'{head}\n    "k":{entry}\n  {tail}'
+
+
 @pytest.mark.parametrize(
     "damage",
-    ["", "[]", "{}", '{"peers":[]}', {"mode": "open"}, {"public_key": "AAAA"}, {"first_seen": 1}],
+    [
+        *("", "[]", "{}", '{"peers":[]}', '{"peers":{"a":1}}', '{"peers":{}}x'),
+        *({"mode": "open"}, {"public_key": "AAAA"}, {"public_key": 1}, {"first_seen": 1}),
+        {"node_id": "a\0b"},
+    ],
     ids=str,
 )
 def test_a_damaged_file_is_reported_and_left_alone(node, peer, damage):

@@ -45,10 +45,8 @@ def test_a_newer_format_is_refused_and_left_alone(node, name, command):
     assert path.read_text() == newer
 
 
-def test_a_pin_file_of_countless_values_is_refused_unparsed(node):
-    node.pin_file.write_text(json.dumps({"peers": {}, "quoted": '\\"' + "[," * 400_000}))
-    node.cli("pins", "list")
-    node.pin_file.write_text(json.dumps({"peers": {}, "more": [[]] * 400_000}))
+def test_a_pin_file_of_countless_entries_is_refused(node):
+    node.pin_file.write_text('{"peers":{' + '"":0,' * 200_001)
     assert "the limit is 100000 pins" in node.fails("pins", "list")
 
 

@@ -52,14 +52,57 @@ static void check_removal(const sw_buffer *list, const char *node_id)
     sw_buffer_release(&left);
 }
 
+/* Where Jansson reads the file too, it finds the same pins. */
+static void check_against_tree(const char *path, const sw_buffer *list)
+{
+    json_t *root = json_load_file(path, 0, NULL), *entry;
+    const char *name;
+    sw_buffer pin = { 0 };
+    size_t total = 0;
+    json_object_foreach(json_object_get(root, "peers"), name, entry)
+    {
+        const char *key = json_string_value(json_object_get(entry, "public_key"));
+        if (!key)
+            continue;
+        sw_buffer_printf(&pin, "%s%c%s%c", json_string_value(json_object_get(entry, "node_id")), 0, key, 0);
+        assert_non_null(memmem(sw_buffer_text(list).at, list->len, pin.data, pin.len));
+        total += pin.len;
+        sw_buffer_release(&pin);
+    }
+    assert_true(!root || total == list->len);
+    json_decref(root);
+}
+
+/* A pin that is added is read back, after all the others. */
+static void check_addition(const sw_buffer *list)
+{
+    static const char pin[] = "n\"ew\0iojj3XQJ8ZX9UtstPLpdcspnCb8dlBIb83SIAbQPb1w=";
+    sw_buffer before = { 0 }, after = { 0 };
+    ofp_pin_file file;
+    if (memmem(sw_buffer_text(list).at, list->len, pin, strlen(pin) + 1))
+        return;
+    assert_true(read_pins(&before));
+    assert_true(
+        SUCCEEDS(ofp_pin_file_open(&file, scratch) && ofp_pin_file_add(&file, pin, strchr(pin, 0) + 1)));
+    ofp_pin_file_close(&file);
+    sw_buffer_add(&before, pin, sizeof pin);
+    assert_true(read_pins(&after) && sw_text_equal(sw_buffer_text(&before), sw_buffer_text(&after)));
+    sw_buffer_release(&before);
+    sw_buffer_release(&after);
+}
+
 static void check_pins(sw_text text)
 {
     sw_buffer list = { 0 };
-    scratch_file("trusted_peers.json", text);
-    if (read_pins(&list) && list.len) {
+    os_path path = scratch_file("trusted_peers.json", text);
+    if (!read_pins(&list))
+        return;
+    check_against_tree(path.text, &list);
+    if (list.len) {
         check_node_takes(&list);
         check_removal(&list, list.data);
     }
+    check_addition(&list);
     sw_buffer_release(&list);
 }
 
