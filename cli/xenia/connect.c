@@ -1,6 +1,8 @@
+#include <errno.h>
 #include <pwd.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/xenia/commands.h"
@@ -64,8 +66,8 @@ static void ended(void *visit, xenia_channel *channel, xenia_ending ending, cons
         os_say("the host said goodbye: %s", why);
     else
         os_say("the session with %s failed: %s", v->remote.text, why);
-    xenia_visit_stop(v, ending == XENIA_SAID_GOODBYE && v->was_approved && !v->get && !v->put ? CLI_OK
-                                                                                              : CLI_FAILED);
+    xenia_visit_stop(v, ending == XENIA_SAID_GOODBYE && v->was_approved && !xenia_is_errand(v) ? CLI_OK
+                                                                                               : CLI_FAILED);
 }
 
 static void hang_up(void *visit)
@@ -107,15 +109,27 @@ static bool parse(const cli_call *call, xenia_visit *v)
     v->reason = cli_value(call, "reason") ? cli_value(call, "reason") : "";
     v->get = cli_value(call, "get");
     v->put = cli_value(call, "put");
-    v->scope = v->get || v->put ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
+    v->scope = xenia_is_errand(v) ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
     if (!cli_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &v->remote))
         return !cli_usage_error(call, "the address comes first, written like relay.example:4747");
     if (!xenia_scope_option(call, "scope", &v->scope) || !cli_number(call, "time", 1, WEEK, &v->secs) ||
         !xenia_key_option(call, "host-key", v->host_key, &v->has_host_key))
         return false;
-    if ((v->get && v->put) || ((v->get || v->put) && v->scope < SW_XENIA_SCOPE_FILES))
+    if ((v->get && v->put) || (xenia_is_errand(v) && v->scope < SW_XENIA_SCOPE_FILES))
         return !cli_usage_error(call, "give one of --get and --put, with the scope files or shell");
     return true;
+}
+
+/* Asked before the code is spent. */
+static bool can_send(const char *path)
+{
+    struct stat file;
+    const char *fault = access(path, R_OK) < 0 || stat(path, &file) < 0 ? strerror(errno)
+                        : S_ISREG(file.st_mode)                         ? NULL
+                                                                        : "it is not a regular file";
+    if (fault)
+        os_say("cannot send %s: %s", path, fault);
+    return !fault;
 }
 
 static void visit(xenia_visit *v)
@@ -147,11 +161,9 @@ static int run(const cli_call *call)
     xenia_visit v = { .secs = 3600, .service.context = &v, .status = CLI_FAILED };
     if (!parse(call, &v))
         return CLI_USAGE;
-    if (v.put && access(v.put, R_OK) < 0) /* before the code is spent */
-        os_say("cannot read %s", v.put);
-    else if (read_code(call, &v.side.code) && xenia_identity_load(&v.identity, call) &&
-             xenia_receipt_probe(&v.identity) && cli_service_open(&v.service, hang_up) &&
-             cli_service_stop_on(&v.service, SIGQUIT))
+    if ((!v.put || can_send(v.put)) && read_code(call, &v.side.code) &&
+        xenia_identity_load(&v.identity, call) && xenia_receipt_probe(&v.identity) &&
+        cli_service_open(&v.service, hang_up) && cli_service_stop_on(&v.service, SIGQUIT))
         visit(&v);
     os_event_release(&v.keyboard);
     os_event_release(&v.resized);

@@ -57,11 +57,11 @@ static void obey(xenia_visit *v, sw_text line)
 /* Without leave to type, keys are thrown away, and Ctrl-C is then for us. */
 static void pass_on(xenia_visit *v, sw_text keys)
 {
-    if (keys.len && xenia_channel_grants(&v->channel, SW_XENIA_SCOPE_INPUT) && !v->get && !v->put)
+    if (keys.len && xenia_channel_grants(&v->channel, SW_XENIA_SCOPE_INPUT) && !xenia_is_errand(v))
         xenia_channel_send(&v->channel, v->in_own_shell ? XENIA_SHELL_DATA : SW_XENIA_INPUT, keys.at,
                            keys.len);
     else if (memchr(keys.at, CTRL_C, keys.len))
-        xenia_visit_stop(v, v->was_approved && !v->get && !v->put ? CLI_OK : CLI_FAILED);
+        xenia_visit_stop(v, v->was_approved && !xenia_is_errand(v) ? CLI_OK : CLI_FAILED);
 }
 
 void xenia_visit_type(void *visit)

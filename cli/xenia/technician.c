@@ -9,11 +9,6 @@
 #include "os/clock.h"
 #include "os/log.h"
 
-static bool is_errand(const xenia_visit *v)
-{
-    return v->get || v->put;
-}
-
 static void print(sw_buffer *out)
 {
     os_write_all(STDOUT_FILENO, out->data, out->len);
@@ -24,7 +19,7 @@ void xenia_visit_reset_screen(xenia_visit *v)
 {
     sw_buffer out = { 0 };
     xenia_filter_reset(&v->filter, &out);
-    sw_buffer_truncate(&out, v->was_approved && !is_errand(v) && isatty(STDOUT_FILENO) ? out.len : 0);
+    sw_buffer_truncate(&out, v->was_approved && !xenia_is_errand(v) && isatty(STDOUT_FILENO) ? out.len : 0);
     print(&out);
 }
 
@@ -81,8 +76,8 @@ void xenia_visit_give_up(xenia_visit *v)
 static void compare_sizes(xenia_visit *v)
 {
     os_window ours = os_terminal_size(), theirs = v->host_size;
-    bool smaller =
-        isatty(STDIN_FILENO) && !is_errand(v) && (ours.rows < theirs.rows || ours.columns < theirs.columns);
+    bool smaller = isatty(STDIN_FILENO) && !xenia_is_errand(v) &&
+                   (ours.rows < theirs.rows || ours.columns < theirs.columns);
     if (smaller && !v->warned_of_size)
         os_warn("your window, %ux%u, is smaller than the host's, %ux%u, so you may not see it all",
                 ours.columns, ours.rows, theirs.columns, theirs.rows);
@@ -92,7 +87,7 @@ static void compare_sizes(xenia_visit *v)
 void xenia_visit_resize(void *visit)
 {
     xenia_visit *v = visit;
-    if (isatty(STDIN_FILENO) && !is_errand(v))
+    if (isatty(STDIN_FILENO) && !xenia_is_errand(v))
         xenia_channel_send_window(&v->channel, XENIA_WINDOW, os_terminal_size(), "");
     compare_sizes(v);
 }
@@ -132,7 +127,7 @@ static void gain_access(xenia_visit *v)
         continue;
     v->was_approved = true;
     os_say("approved: %s%s", xenia_scope_name(sw_xenia_session_consent(v->channel.session)->scope),
-           is_errand(v) ? "" : ". Ctrl-] opens the menu");
+           xenia_is_errand(v) ? "" : ". Ctrl-] opens the menu");
     xenia_visit_resize(v);
     if (v->get)
         xenia_visit_get(v, v->get);
@@ -156,8 +151,8 @@ static void take_consent(xenia_visit *v, const sw_xenia_message *message, sw_sta
         os_say("%s: %s",
                message->type == SW_XENIA_RESPONSE ? "the request was denied" : "consent was revoked",
                xenia_read_answer(message).text);
-        if (!v->was_approved || is_errand(v) || !isatty(STDIN_FILENO))
-            xenia_visit_stop(v, v->was_approved && !is_errand(v) ? CLI_OK : CLI_FAILED);
+        if (!v->was_approved || xenia_is_errand(v) || !isatty(STDIN_FILENO))
+            xenia_visit_stop(v, v->was_approved && !xenia_is_errand(v) ? CLI_OK : CLI_FAILED);
         else
             os_hint("Ctrl-] and then 'scope view' asks again, and 'quit' leaves");
     }
@@ -203,7 +198,7 @@ void xenia_visit_take(void *visit, const sw_xenia_message *message, sw_status st
     case SW_XENIA_FRAME:
     case SW_XENIA_FRAME_LZ4:
     case XENIA_SHELL_DATA:
-        if (!is_errand(v) && v->in_own_shell == (message->type == XENIA_SHELL_DATA))
+        if (!xenia_is_errand(v) && v->in_own_shell == (message->type == XENIA_SHELL_DATA))
             show(v, payload);
         break;
     case XENIA_WINDOW:
@@ -223,7 +218,7 @@ void xenia_visit_take(void *visit, const sw_xenia_message *message, sw_status st
 bool xenia_visit_pump(void *visit)
 {
     xenia_visit *v = visit;
-    if (is_errand(v) && v->was_approved && !v->wanted[0] && v->transfer.state == XENIA_IDLE)
+    if (xenia_is_errand(v) && v->was_approved && !v->wanted[0] && v->transfer.state == XENIA_IDLE)
         xenia_visit_stop(v, v->transfer.failed ? CLI_FAILED : CLI_OK);
     if (v->keyboard_open)
         os_event_enable(&v->keyboard, true);

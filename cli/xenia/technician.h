@@ -33,6 +33,12 @@ typedef struct {
     xenia_line line;
 } xenia_visit;
 
+/* It moves one file, and leaves. */
+static inline bool xenia_is_errand(const xenia_visit *v)
+{
+    return v->get || v->put;
+}
+
 /* connect.c */
 void xenia_visit_stop(xenia_visit *v, int status);
 
