@@ -7,7 +7,7 @@
 #include "crypto/sha256.h"
 #include "os/clock.h"
 
-enum { GREETING_SECONDS = 10, IPV6_NETWORK_SIZE = 8 };
+enum { GREETING_SECONDS = 10 };
 
 /* What a connection is told as it is dropped, if anything. */
 static const uint8_t last_words[DROP_REASONS] = {
@@ -138,12 +138,6 @@ void relay_drop(relay_connection *c, relay_reason reason)
 
 /* ---- Arriving ---- */
 
-/* Whoever has one IPv6 address has the whole /64. */
-static uint64_t source_of(const relay *r, const sw_endpoint *remote)
-{
-    return relay_hash(r, remote->ip, sw_endpoint_is_ipv4(remote) ? sizeof remote->ip : IPV6_NETWORK_SIZE);
-}
-
 /* When connections run out, the oldest that has not greeted makes way. */
 static relay_connection *find_room(relay *r)
 {
@@ -162,7 +156,8 @@ static bool watch(relay_connection *c)
 
 void relay_admit(relay *r, int fd, const sw_endpoint *remote)
 {
-    uint64_t source = source_of(r, remote);
+    uint64_t network = sw_endpoint_network(remote);
+    uint64_t source = relay_hash(r, (const uint8_t *)&network, sizeof network);
     bool has_enough = sw_map_get(&r->sources, source) >= r->max_per_source;
     relay_connection *c = has_enough ? NULL : find_room(r);
     r->accepted++;
