@@ -5,6 +5,8 @@ import select
 import socket
 from contextlib import suppress
 
+from harness.clock import SECOND
+
 from . import wire
 
 SECRET = "example-secret"
@@ -82,6 +84,13 @@ class Link:
 
     def message(self, agent, text=""):
         return self.ask(wire.agent_message(agent, text))
+
+    def run_out(self, clock, seconds):
+        """Brings the other side's clock nearly that far on, and wakes it so that it notices. The
+        rest it must wait out by itself. A short timeout would race with the handshake."""
+        clock.sleep(seconds * SECOND - SECOND // 10)
+        with suppress(ConnectionError):
+            self.send(wire.notification("agent_terminated", agent_id=""))
 
     def expect_close(self):
         """The other side must close without one more response."""

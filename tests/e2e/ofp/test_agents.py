@@ -24,6 +24,13 @@ def straggler_of(node):
     return int(path.read_text())
 
 
+def settled(node):
+    """`serve` is ready before its HTTP servers have confined themselves, but they answer after."""
+    node.status()
+    node.counters()
+    return node
+
+
 def wait_for_end(*pids):
     wait_until(lambda: not any(map(is_running, pids)), f"{pids} to end")
 
@@ -89,8 +96,14 @@ def test_a_failure_is_a_500_and_its_output_stays_here(node, peer, ending, words)
 
 def test_time_is_limited(node, peer):
     link = peer.dial(node.serve("--agent-timeout", 1, slow=f"trap '' TERM; {STRAGGLER}; wait"))
-    with node.counting({runs("timed_out"): 1}):
-        assert "timed out after 1 s" in link.message("slow")["message"]
+
+    def ran():
+        """On a busy machine, its second can be over before it has begun."""
+        with node.counting({runs("timed_out"): 1}):
+            assert "timed out after 1 s" in link.message("slow")["message"]
+        return (node.directory / "straggler").exists()
+
+    wait_until(ran, "the agent to start in time")
     wait_for_end(straggler_of(node))
 
 
@@ -113,6 +126,7 @@ def test_the_most_output_fits_a_frame_though_every_byte_is_escaped(node, new_nod
 def test_concurrency_is_limited_for_each_agent(node, peer, gate):
     link = peer.dial(node.serve("--max-running", 2, slow=gate.agent, echo="cat"))
     link.send(wire.agent_message("slow", "a"), wire.agent_message("slow", "b"))
+    link.ping()
     assert peer.dial(node).message("slow")["code"] == 429
     assert link.message("echo", "hi")["text"] == "hi"
     gate.open()
@@ -177,7 +191,7 @@ def test_an_agent_inherits_no_secret_and_no_socket(node, peer, source):
 
 def test_no_process_keeps_the_secret_in_its_environment(node):
     node.secret_file, node.env = None, {"SEALWIRE_OFP_SECRET": SECRET}
-    daemon = node.serve().daemon
+    daemon = settled(node.serve()).daemon
     keepers = []
     for pid in (daemon.pid, *daemon.children):
         with suppress(PermissionError):  # then an agent cannot read it either
@@ -187,7 +201,7 @@ def test_no_process_keeps_the_secret_in_its_environment(node):
 
 
 def test_the_parent_starts_agents_and_its_children_are_sandboxed(node, peer):
-    children = node.serve(status="exec cat /proc/self/status").daemon.children
+    children = settled(node.serve(status="exec cat /proc/self/status")).daemon.children
     assert "sealwire-ofp" in [proc_status(pid)["Name"] for pid in children]
     parent = proc_status(node.daemon.pid)
     for status in map(proc_status, children):

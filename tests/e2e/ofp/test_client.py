@@ -119,10 +119,13 @@ def test_a_reply_with_a_wrong_mac_is_not_printed(node, peer):
     assert "wrong MAC" in send.result().stderr
 
 
-def test_a_peer_that_never_reads_times_out(node, peer):
-    send = node.begin("send", peer.address, "a", "--timeout", 1, input="x" * (8 << 20), expect=1)
-    peer.accept()
-    assert "within 1 s" in send.result().stderr
+def test_a_peer_that_never_reads_times_out(node, peer, clock):
+    node.env = clock.env
+    send = node.begin("send", peer.address, "a", "--timeout", 60, input="x" * (8 << 20), expect=1)
+    link = peer.accept()
+    assert link.socket.recv(1, socket.MSG_PEEK)
+    link.run_out(clock, 60)
+    assert "within 60 s" in send.result().stderr
 
 
 def test_a_message_that_is_not_utf8_is_not_sent(node, new_node):

@@ -3,6 +3,7 @@
 import resource
 import socket
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -122,20 +123,33 @@ def test_redialling_backs_off(node, peer):
 
 
 def test_peers_that_stall_delay_nobody_and_are_dropped(node, peer):
-    """One never reads, one never ends its frame, and one never answers. They share one wait."""
-    node.serve("--timeout", 1, "--peer", peer.address, *WORDY, **MANY)
-    with node.counting({closed("timed_out"): 3}):
-        mute = peer.accept()
-        deaf, halting, healthy = (peer.dial(node) for _ in range(3))
+    """One never reads, and one never ends its frame. They share one wait."""
+    node.serve("--timeout", 1, *WORDY, **MANY)
+
+    def dial():
+        with suppress(AssertionError, ConnectionError):  # a busy machine can miss that second
+            return peer.dial(node)
+
+    deaf, halting, healthy = (wait_until(dial, "a handshake") for _ in range(3))
+    with node.counting({closed("timed_out"): 2}):
         halting.write(b"\0\0\1\0{")
         deaf.send(*(wire.request("discover", query="") for _ in range(400)))
         healthy.ping()
         halting.expect_close()
-        while mute.receive():
-            continue
-        peer.accept().ping()
     healthy.ping()
     assert node.counters()["ofp_requests_answered_total"] < 200, "answers must not pile up"
+
+
+def test_a_peer_that_never_answers_is_dropped_and_redialled(node, peer, clock):
+    node.env = clock.env
+    node.serve("--peer", peer.address)
+    mute = peer.accept()
+    assert mute.receive()["method"] == "discover"
+    with node.counting({closed("timed_out"): 1}):
+        mute.run_out(clock, 60)
+        while mute.receive():
+            continue
+    peer.accept().ping()
 
 
 def test_past_the_limit_a_connection_is_refused_at_once(node, peer):

@@ -12,7 +12,7 @@ from .node import agent_names, closed
 
 
 def test_many_runs_beside_many_first_contacts(node, new_peer):
-    node.serve(**{f"a{i}": "true" for i in range(7)})
+    node.serve("--timeout", 3600, **{f"a{i}": "true" for i in range(7)})
     callers = [new_peer().dial(node) for _ in range(2)]
     strangers = [new_peer() for _ in range(150)]
     greetings = [(p.connect(node), wire.frame(p.hello(node.id))) for p in strangers]

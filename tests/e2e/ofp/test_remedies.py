@@ -168,11 +168,13 @@ def test_w7_a_failed_handshake_leaves_no_pin(node, peer, new_peer):
 
 
 @pytest.mark.parametrize("fate", ["silence", "closed", "cut off"])
-def test_w8_a_lost_reply_is_an_error_and_nothing_is_sent_again(node, peer, fate):
-    send = node.begin("send", peer.address, "agent", "once", "--timeout", 1, expect=1)
+def test_w8_a_lost_reply_is_an_error_and_nothing_is_sent_again(node, peer, clock, fate):
+    node.env = clock.env
+    send = node.begin("send", peer.address, "agent", "once", expect=1)
     link = peer.accept()
     reply = wire.response(link.receive(), "agent_response", text="partial")
     if fate == "silence":
+        link.run_out(clock, 120)
         assert link.receive() is None
     elif fate == "cut off":
         link.write(wire.frame(reply, link.key)[:-1])

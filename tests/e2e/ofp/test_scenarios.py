@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from harness.clock import SECOND
+from harness.wait import wait_until
 
 from . import files, wire
 from .node import closed, dropped, runs
@@ -67,7 +68,7 @@ def test_s1_two_nodes_dial_each_other_at_once(new_node, loopback):
     b.serve("--peer", a.address, listen=address, beta="cat")
     for here, there, agent in ((a, b, "beta"), (b, a, "alpha")):
         here.wait_for_listing(there, [agent], address=there.address, confirmed=True)
-        assert here.counters()["ofp_handshakes_total"] == 2
+        here.wait_for_counter("ofp_handshakes_total", 2)
         assert here.status()["connected_peers"] == 1
 
 
@@ -243,7 +244,7 @@ def test_s8_silence_times_out_in_every_role(node, new_node, peer, new_peer):
     half.write(wire.frame(peer.hello())[:100])
     for link in (mute, half, peer.pick_up()):
         assert link.receive() is None
-    peer.accept().ping()
+    wait_until(lambda: peer.accept().wait_for(method="discover"), "an ack that comes in time")
     assert f"{silent.address} timed out" in ping.result().stderr
 
 

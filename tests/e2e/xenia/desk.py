@@ -1,8 +1,12 @@
 """Hosts, technicians and relays on loopback, each with a home of its own."""
 
+import fcntl
 import itertools
+import os
 import socket
 import tempfile
+import termios
+from contextlib import contextmanager
 from pathlib import Path
 
 from harness.loopback import Loopback
@@ -12,6 +16,7 @@ from harness.terminal import Terminal
 
 ESCAPE, CTRL_C = "\x1d", "\x03"
 PROMPT = r"Allow\? \[y/N\] "
+TIOCGPTPEER = 0x5441
 _numbers = itertools.count(1000)
 
 
@@ -60,6 +65,17 @@ class Side(Terminal):
 
     def menu(self, line):
         self.type(f"{ESCAPE}{line}\r")
+
+    @contextmanager
+    def output_stopped(self):
+        """The program blocks in its next write to the terminal, until the block ends."""
+        terminal = fcntl.ioctl(self._master, TIOCGPTPEER, os.O_RDWR | os.O_NOCTTY)
+        try:
+            termios.tcflow(terminal, termios.TCOOFF)
+            yield
+        finally:
+            termios.tcflow(terminal, termios.TCOON)
+            os.close(terminal)
 
     def prove_shell(self, *watchers):
         """What is typed here runs, and so has all that was typed before it."""

@@ -14,14 +14,15 @@ from . import wire
 
 
 class Peer:
-    """`received` holds the type and the plaintext of all that it has read."""
+    """`received` holds the type and the plaintext of all that it has read. It follows each
+    rekey that it reads, and acknowledges it with a count that is off by `miscount`."""
 
     def __init__(self, desk, host):
         self.socket = desk.connect_socket(host.address)
         self._file = desk.enter_context(self.socket.makefile("rb"))
         self.identity = Ed25519PrivateKey.generate()
         self.received = []
-        self._sealed = self._opened = self.request_id = 0
+        self._sealed = self._opened = self.request_id = self.miscount = 0
         code = host.code.replace("-", "").encode()
         assert self._exchange(b"XNR1T" + code[:12]) == b"J"
         self.host_key, self._key, self._binding = wire.shake_hands(
@@ -50,6 +51,8 @@ class Peer:
         self._opened += 1
         plaintext = ChaCha20Poly1305(self._key).decrypt(envelope[:12], envelope[12:], None)
         self.received.append((kind, plaintext))
+        if kind == wire.REKEY:
+            self._follow_rekey(plaintext)
         return kind, plaintext
 
     def expect(self, wanted):
@@ -58,9 +61,8 @@ class Peer:
             assert time.monotonic() < deadline, f"no message of type {wanted:#x}"
         return message[1]
 
-    def follow_rekey(self, miscount=0):
-        salt = self.expect(wire.REKEY)
-        count = self._sealed + miscount
+    def _follow_rekey(self, salt):
+        count = self._sealed + self.miscount
         self._key = wire.hkdf(salt, self._key, wire.LABEL + b"rekey")
         self._sealed = self._opened = 0
         self.send(wire.REKEY_ACK, struct.pack("<Q", count))

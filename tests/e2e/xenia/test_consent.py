@@ -1,6 +1,5 @@
 """Who can answer the prompt, what it shows, and what ends with consent."""
 
-import re
 import signal
 
 import pytest
@@ -8,16 +7,11 @@ import pytest
 from harness.process import proc_status
 from harness.wait import wait_until
 
-from . import wire
+from . import editor, wire
 from .desk import CTRL_C, ESCAPE, PROMPT, xenia
 from .peer import Peer
 
 HOSTILE = "a\rb\x1b[2Kc\u202ed\u2066e\x9bf\x07"
-EDITOR = r"""
-stty raw -echo; printf '\033[?1049h\033[?25l\033[?1000hediting'
-while [ "$(head -c 1)" != q ]; do printf edited; done
-printf '\033[?1000l\033[?25h\033[?1049l'; stty sane
-"""
 
 
 def test_t1_the_technicians_keys_never_reach_the_prompt(desk):
@@ -57,9 +51,10 @@ def test_t1_type_ahead_is_flushed(desk):
     peer = Peer(desk, host)
     peer.obtain(host, "input")
     host.expect("ready> ")
-    peer.ask("shell")
-    host.expect("\x18")  # the host has the request, and is clearing the way for its prompt
-    host.type("y\r")
+    with host.output_stopped():  # which holds the host between the request and its prompt
+        peer.ask("shell")
+        wait_until(lambda: host.home.receipt.read_text().count("\n20 ") == 2, "the request")
+        host.type("y\r")
     host.answer("")
     assert not peer.verdict()
 
@@ -106,39 +101,17 @@ def test_t2_the_technicians_words_are_escaped_and_shortened(desk):
         assert len(line) < 400
 
 
-@pytest.mark.parametrize("ending", ["disconnect", "revoke", "expire"])
+@pytest.mark.parametrize("ending", ["disconnect", "revoke"])
 def test_t11_the_shell_outlives_consent(desk, ending):
-    host = desk.host()
-    (host.files / "editor").write_text(EDITOR)
-    first = desk.admit(host, "input", "--time", 2 if ending == "expire" else 600)
-    first.type("sh editor\r")
-    first.expect("editing")
+    """test_waiting.py has the consent that expires."""
+    host, technician = editor.start_editing(desk, 600)
     if ending == "disconnect":
-        first.signal(signal.SIGTERM)
+        technician.signal(signal.SIGTERM)
     else:
-        host.type(ESCAPE if ending == "revoke" else "")
-        first.expect("consent was revoked")
-        first.type("q")
-        first.menu("quit")
-    first.wait()
-    host.expect("Ctrl-] makes a new code")
-    assert first.modes == first.first_modes
-    for mode, normal in (("1049", "l"), ("25", "h"), ("1000", "l")):
-        assert re.findall(rf"\x1b\[\?(?:\d+;)*{mode}(?:;\d+)*([hl])", first.text)[-1] == normal
-    host.type("x")
-    host.expect("edited")
-    host.type("q")
-    host.expect("ready> ")
-
-    host.type(ESCAPE)
-    host.read_invitation()
-    second = desk.connect(host, home=first.home)
-    host.answer("n")
-    assert second.wait() == 1
-    assert "ready>" not in second.text
-    host.type("exit 3\r")
-    assert host.wait() == 3
-    assert host.modes == host.first_modes
+        host.type(ESCAPE)
+        technician.expect("consent was revoked")
+        editor.leave(technician)
+    editor.check_that_the_shell_lives_on(desk, host, technician)
 
 
 def test_t11_nothing_printed_between_two_grants_is_shown(desk):
@@ -171,6 +144,6 @@ def test_t15_revoking_kills_and_reaps_the_technicians_jobs(desk, shell):
     host.type(ESCAPE)
     wait_until(lambda: not any(map(proc_status, jobs)), "the jobs to be reaped")
     assert "own=" not in host.text
-    assert proc_status(hosts_job)["State"][0] == "S"
+    wait_until(lambda: proc_status(hosts_job)["State"][0] == "S", "the host's job to sleep on")
     host.type("kill $!\r")
     host.prove_shell()

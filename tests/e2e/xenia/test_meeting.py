@@ -1,8 +1,13 @@
 """Codes, addresses, and what lies between the two sides."""
 
+import re
 import signal
+import socket
 
 import pytest
+
+from harness.wait import wait_until
+from harness.web import scrape
 
 from . import wire
 from .desk import xenia
@@ -36,7 +41,15 @@ def tapped_session(desk):
 
 @pytest.fixture(params=["direct", "relayed"])
 def relay(request, desk):
-    return desk.relay() if request.param == "relayed" else None
+    return desk.relay("--metrics", "127.0.0.1:0") if request.param == "relayed" else None
+
+
+def wait_for_return(desk, relay):
+    """After each guess the host dials its relay anew, and `connect` allows it only a moment."""
+    if relay:
+        metrics = "127.0.0.1", int(re.search(r":(\d+)/metrics", relay.text)[1])
+        series = 'xenia_relay_connections{stage="waiting"}'
+        wait_until(lambda: scrape(desk, metrics)[series], "the host to be back at the relay")
 
 
 def test_t6_the_relay_sees_no_plaintext_and_no_secret(desk):
@@ -82,7 +95,7 @@ def test_t7_there_is_no_default_server(desk):
 
 def test_t7_the_relay_takes_a_chosen_port(desk):
     sock, address = desk.reserve_port()
-    sock.close()
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # held, so that nobody else gets it
     assert desk.host(relay=desk.relay(listen=address)).address == address
 
 
@@ -125,6 +138,7 @@ def test_t8_a_typo_is_caught_before_connecting(desk):
 def test_t8_the_third_wrong_guess_ends_the_code(desk, relay):
     host = desk.host(relay=relay)
     for at, told in ((12, "2 more"), (15, "1 more"), (18, "third")):
+        wait_for_return(desk, relay)
         guesser = desk.start("connect", host.address, wrong_code(host.code, at))
         guesser.expect(told)
         host.expect(told)
@@ -137,6 +151,7 @@ def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
     host = desk.host(relay=relay)
     for at in (12, 13):
         assert desk.start("connect", host.address, wrong_code(host.code, at)).wait() == 1
+        wait_for_return(desk, relay)
     technician = desk.start("connect", host.address)
     technician.expect("code: ")
     technician.type(host.code.upper().replace("-", " ").replace("0", "O") + "\r")
@@ -147,7 +162,8 @@ def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
 
 
 def test_t14_an_unused_code_expires(desk, relay):
-    host = desk.host("--wait", 1, relay=relay)
+    way = ("--relay", relay.address) if relay else ("--listen", "127.0.0.1:0")
+    host = desk.start("host", *way, "--wait", 1)  # it may expire before a slow relay has answered
     host.expect("the code has expired")
     assert host.wait() == 1
     assert host.modes == host.first_modes

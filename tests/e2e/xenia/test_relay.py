@@ -179,15 +179,18 @@ def test_what_breaks_the_rendezvous_is_closed_in_silence(relay):
     assert relay.drops() == {"bad_greeting": 4, "out_of_turn": 1}
 
 
-def test_every_stage_has_a_deadline_and_traffic_postpones_the_last(lab):
+def test_every_stage_has_a_deadline(lab):
+    """That traffic postpones the last is shown in test_waiting.py."""
     relay = Relay(lab, "--max-wait", 1, "--idle-timeout", 1)
-    talker, listener = relay.pair()
-    quiet, silent, lonely = relay.pair(), relay.connect(), relay.host()
-    for _ in range(6):
-        time.sleep(0.25)
-        talker.sendall(b".")
-        assert listener.recv(1) == b"."
-    assert [read_to_end(sock) for sock in (*quiet, silent, lonely)] == [b"", b"", b"", EXPIRED]
+    with relay.daemon.paused():  # so that no second starts before all have spoken
+        firsts = greeting(b"H"), greeting(b"T"), b"", greeting(b"H", bytes(12))
+        socks = [relay.connect(data) for data in firsts]
+    assert [read_to_end(sock) for sock in socks] == [
+        WAITING + JOINED,
+        JOINED,
+        b"",
+        WAITING + EXPIRED,
+    ]
     assert relay.drops() == {"greeting_timeout": 1, "expired": 1, "idle": 1}
 
 

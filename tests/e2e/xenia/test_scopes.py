@@ -4,6 +4,8 @@ import struct
 
 import pytest
 
+from harness.wait import wait_until
+
 from . import wire
 from .desk import ESCAPE
 from .peer import Peer
@@ -28,6 +30,8 @@ def try_everything(host, peer, scope):
         peer.type(b"touch misdirected\r", kind)
     peer.send(wire.WINDOW, struct.pack("<HH", 5, 7))
     peer.type(b"touch typed\r")
+    if "typed" in EFFECTS.get(scope, ()):  # the request below throws away what is still unread
+        wait_until((host.files / "typed").exists, "the shell to obey")
     peer.put("put", b"data")
     peer.send(wire.FILE_GET, b"secret")
     if wire.FILE_END in allowed:
@@ -103,8 +107,9 @@ def test_a_second_implementation_agrees_on_the_handshake_and_the_rekey(desk):
     host = desk.host("--rekey", 1, relay=desk.relay())
     peer = Peer(desk, host)
     assert peer.host_key.hex() == host.home.key
-    peer.follow_rekey()
+    peer.expect(wire.REKEY)
     peer.obtain(host, "input")
     assert wire.public_key(peer.identity).hex() in host.text
-    peer.follow_rekey(miscount=1)
+    peer.miscount = 1
+    peer.expect(wire.REKEY)
     host.expect("the stream was tampered with")

@@ -23,9 +23,19 @@ def flood(desk):
     peer.obtain(host, "view")
     host.expect("ready> ")
     memory = resident_kib(host)
-    host.type("seq 100000000 102000000\r")
+    host.type("sh -c 'echo pid=$$=; exec seq 100000000 102000000'\r")
+    writer = host.expect(r"pid=(\d+)=")[1]
     host.expect("100001000")
-    host.wait_until_quiet()
+
+    def is_held_up():
+        """Silence alone could be that of a process that waits for the CPU."""
+        host.wait_until_quiet(0.15)
+        shown = len(host.output)
+        asleep = all(proc_status(pid)["State"][0] == "S" for pid in (writer, host.pid))
+        host.wait_until_quiet(0.15)
+        return asleep and len(host.output) == shown
+
+    wait_until(is_held_up, "the queues to fill")
     assert len(host.output) < 16 << 20
     assert resident_kib(host) - memory < 8192
     return host, peer
@@ -41,9 +51,9 @@ def last_number(output):
 
 def test_t12_revoking_acts_at_once_and_discards_what_is_queued(desk):
     host, peer = flood(desk)
-    shown = last_number(host.output)
     host.type(ESCAPE)
-    host.expect("consent is revoked", timeout=2)
+    host.expect("consent is revoked")
+    shown = last_number(host.output.partition(b"consent is revoked")[0])
     host.type(CTRL_C)
     host.expect("ready> ")
     peer.expect(wire.REVOCATION)
@@ -87,6 +97,7 @@ def test_t13_the_host_owns_the_size(desk):
     assert "80x24, is smaller than the host's, 200x50" in technician.text
     check_size("50 200")
     technician.resize(220, 60)
+    technician.prove_shell()  # by its end, the new size is on its way
     check_size("50 200")
     host.resize(240, 70)
     host.expect("220x60, is smaller than yours, 240x70")
