@@ -166,4 +166,4 @@ static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **d
     return SW_LWF_GO_ON;
 }
 
-const sw_lwf_store lwf_deposit_store = { begin, write_deposit, commit, release };
+const sw_lwf_store lwf_deposit_store = { sizeof(sw_lwf_store), begin, write_deposit, commit, release };

@@ -237,4 +237,4 @@ static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **d
     return verdict;
 }
 
-const sw_lwf_store lwf_letter_store = { begin, write_letter, commit, release };
+const sw_lwf_store lwf_letter_store = { sizeof(sw_lwf_store), begin, write_letter, commit, release };

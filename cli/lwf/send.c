@@ -56,7 +56,7 @@ static sw_lwf_verdict put_off(void *context, const sw_lwf_event *arrival, void *
     return SW_LWF_TRY_LATER;
 }
 
-static const sw_lwf_store closed_store = { .begin = put_off };
+static const sw_lwf_store closed_store = { sizeof(sw_lwf_store), .begin = put_off };
 
 static void turn(sender *s, uint64_t deadline)
 {

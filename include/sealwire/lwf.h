@@ -295,6 +295,7 @@ typedef enum { SW_LWF_GO_ON, SW_LWF_COMMITTED, SW_LWF_REFUSED, SW_LWF_TRY_LATER 
  * end, whether or not `commit` came first. `write` answers GO_ON or refuses, and `commit` anything
  * but GO_ON. A store that never answers GO_ON needs only `begin`. */
 typedef struct {
+    size_t size; /* you set this to sizeof(sw_lwf_store) */
     sw_lwf_verdict (*begin)(void *context, const sw_lwf_event *arrival, void **draft);
     sw_lwf_verdict (*write)(void *draft, sw_text data);
     sw_lwf_verdict (*commit)(void *draft);

@@ -15,7 +15,7 @@ static bool settle_options(sw_lwf_options *o)
     o->max_message = o->max_message ? o->max_message : 1 << 30;
     o->max_message = SW_MIN(o->max_message, store ? UINT64_MAX / 2 : MAX_IN_MEMORY);
     return o->transmit && o->mtu >= SW_LWF_MIN_MTU && o->mtu <= SW_LWF_MAX_MTU &&
-           o->max_sessions <= MAX_SESSIONS && (!store || store->begin);
+           o->max_sessions <= MAX_SESSIONS && (!store || (store->size >= sizeof *store && store->begin));
 }
 
 sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)

@@ -134,6 +134,19 @@ TEST(one_way_messages_arrive_out_of_order_and_need_no_answer)
     village_free(v);
 }
 
+TEST(a_store_must_give_its_size)
+{
+    village *v = village_new();
+    villager *p = v->people;
+    sw_lwf_store store = sw_lwf_memory_store;
+    p->options.store = &store;
+    store.size--;
+    assert_int_equal(sw_lwf_node_new(&p->options, &p->node), SW_ERR_ARGUMENT);
+    store.size++;
+    assert_int_equal(sw_lwf_node_new(&p->options, &p->node), SW_OK);
+    village_free(v);
+}
+
 TEST(the_limit_is_on_the_content)
 {
     start();
