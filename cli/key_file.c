@@ -24,7 +24,7 @@ int cli_key_create(const char *path, cli_state_format format, const uint8_t key[
 {
     sw_label hex = cli_format_hex(key, CLI_KEY_SIZE);
     sw_buffer text = { 0 };
-    sw_buffer_printf(&text, "# %s %u\n%s\n", format.name, format.version, hex.text);
+    sw_buffer_printf(&text, "%s\n%s\n", cli_state_header(format).text, hex.text);
     int err = text.err ? -ENOMEM : os_make_directory(os_path_parent(path).text);
     if (!err)
         err = os_file_create(path, text.data, text.len);

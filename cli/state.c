@@ -1,7 +1,16 @@
 #include "cli/state.h"
 
+#include <stdio.h>
+
 #include "os/file.h"
 #include "os/log.h"
+
+sw_label cli_state_header(cli_state_format format)
+{
+    sw_label header;
+    snprintf(header.text, sizeof header.text, "# %s %u", format.name, format.version);
+    return header;
+}
 
 int cli_state_check(const char *path, cli_state_format format, sw_text header)
 {
@@ -9,7 +18,7 @@ int cli_state_check(const char *path, cli_state_format format, sw_text header)
     if (!sw_text_is(sw_text_split(&header, ' '), "#") ||
         !sw_text_is(sw_text_split(&header, ' '), format.name) ||
         !sw_text_number(sw_text_trim(header), UINT32_MAX, &version)) {
-        os_say("%s is damaged: it does not start with '# %s %u'", path, format.name, format.version);
+        os_say("%s is damaged: it does not start with '%s'", path, cli_state_header(format).text);
         os_hint("restore it from a backup; removing it loses what it held");
         return -EINVAL;
     }
@@ -54,7 +63,7 @@ int cli_state_read(const char *path, cli_state_format format, sw_buffer *content
 int cli_state_write(const char *path, cli_state_format format, const sw_buffer *body)
 {
     sw_buffer contents = { 0 };
-    sw_buffer_printf(&contents, "# %s %u\n", format.name, format.version);
+    sw_buffer_printf(&contents, "%s\n", cli_state_header(format).text);
     sw_buffer_add(&contents, body->data, body->len);
     int err = contents.err || body->err ? -ENOMEM : os_file_replace(path, contents.data, contents.len);
     sw_buffer_release(&contents);

@@ -17,6 +17,9 @@ typedef struct {
 /* Reads any text file as UTF-8. Returns 0, -ENOENT, or another error that it has already explained. */
 int cli_read_text(const char *path, sw_buffer *contents);
 
+/* The first line, without its end. */
+sw_label cli_state_header(cli_state_format format);
+
 /* Checks a first line. Returns 0, or an error that it has already explained: CLI_NEWER for a newer version.
  */
 int cli_state_check(const char *path, cli_state_format format, sw_text header);

@@ -78,10 +78,9 @@ static int resume(const char *path, sw_lwf_message *message)
 /* In place, since the lock is on the file. */
 static int record(int fd, const sw_lwf_message *message)
 {
-    char text[128];
-    int len =
-        snprintf(text, sizeof text, "# %s %u\n%s %" PRIu64 "\n", attempt_format.name, attempt_format.version,
-                 cli_format_hex(message->id, sizeof message->id).text, message->created);
+    char text[3 * sizeof(sw_label)];
+    int len = snprintf(text, sizeof text, "%s\n%s %" PRIu64 "\n", cli_state_header(attempt_format).text,
+                       cli_format_hex(message->id, sizeof message->id).text, message->created);
     int err = ftruncate(fd, 0) < 0 ? -errno : os_write_all(fd, text, (size_t)len);
     return !err && fsync(fd) < 0 ? -errno : err;
 }
