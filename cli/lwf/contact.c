@@ -15,7 +15,7 @@ static int edit(const cli_call *call, change *apply, const lwf_contact *given)
     lwf_contacts contacts = { 0 };
     os_path directory;
     lwf_home_find(&home, call);
-    if (!lwf_home_make(&home, "", &directory))
+    if (!cli_state_directory(call, "lwf", &directory))
         return CLI_FAILED;
     int lock = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
     if (lock < 0)

@@ -35,7 +35,7 @@ const char *lwf_contact_init(lwf_contact *contact, sw_text name, sw_text address
 {
     *contact = (lwf_contact){ .wire.size = sizeof contact->wire };
     const char *problem = copy_name(contact->name, name);
-    sw_status status = problem ? SW_OK : lwf_parse_address(&contact->wire.id, address);
+    sw_status status = problem ? SW_OK : lwf_parse_address(address, &contact->wire.id);
     if (status == SW_ERR_AUTH)
         return "the address is mistyped: copy it again from 'sealwire lwf id'";
     return status == SW_OK ? problem

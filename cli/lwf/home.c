@@ -19,32 +19,19 @@ void lwf_home_find(lwf_home *home, const cli_call *call)
     home->directory = os_path_format("%s/lwf", os_path_absolute(root.text).text);
 }
 
-bool lwf_home_make(const lwf_home *home, const char *name, os_path *path)
-{
-    *path = os_path_format("%s%s%s", home->directory.text, name[0] ? "/" : "", name);
-    int err = os_make_directory(name[0] ? home->directory.text : os_path_parent(path->text).text);
-    if (!err)
-        err = os_make_directory(path->text);
-    if (err) {
-        os_say("cannot make %s: %s", path->text, strerror(-err));
-        os_hint("name a writable directory with --state-dir");
-    }
-    return !err;
-}
-
-int lwf_home_claim(const lwf_home *home, const char *name, const char *command, os_path *path)
+bool lwf_home_claim(const cli_call *call, const char *beneath, os_path *path)
 {
     enum { PATIENCE_MS = 1000 }; /* for one that has just been told to stop */
-    if (!lwf_home_make(home, name, path))
-        return -1;
+    if (!cli_state_directory(call, beneath, path))
+        return false;
     int lock = os_lock_directory(path->text, PATIENCE_MS);
     if (lock == -EBUSY) {
-        os_say("another '%s' is already running on %s", command, home->directory.text);
+        os_say("another '%s' is already running on %s", call->command->name, os_path_parent(path->text).text);
         os_hint("stop it first");
     } else if (lock < 0) {
         os_say("cannot lock %s: %s", path->text, strerror(-lock));
     }
-    return SW_MAX(lock, -1);
+    return lock >= 0;
 }
 
 static os_path key_path(const lwf_home *home)
@@ -85,10 +72,9 @@ void lwf_home_release(lwf_home *home)
 
 static bool write_key(lwf_home *home)
 {
-    os_path path;
-    if (!lwf_home_make(home, "", &path) || !make_room_for_key(home))
+    if (!make_room_for_key(home))
         return false;
-    path = key_path(home);
+    os_path path = key_path(home);
     sw_random(home->seed, SW_LWF_KEY_SIZE);
     sw_lwf_id_from_seed(home->seed, &home->id);
     int err = cli_key_create(path.text, format, home->seed);
@@ -118,7 +104,8 @@ static int print_address(const cli_call *call, bool (*get_key)(lwf_home *))
 
 static int run_keygen(const cli_call *call)
 {
-    return print_address(call, write_key);
+    os_path directory;
+    return cli_state_directory(call, "lwf", &directory) ? print_address(call, write_key) : CLI_FAILED;
 }
 
 static int run_id(const cli_call *call)

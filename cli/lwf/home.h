@@ -15,12 +15,10 @@ typedef struct {
 /* Makes nothing. */
 void lwf_home_find(lwf_home *home, const cli_call *call);
 
-/* These are false after saying why not. `name` is "" for the home itself. */
-bool lwf_home_make(const lwf_home *home, const char *name, os_path *path);
+/* False after saying why not. */
 bool lwf_home_read_key(lwf_home *home);
 
-/* Makes and locks a directory that only one `command` may use. Returns the descriptor, or -1 after saying why
- * not. */
-int lwf_home_claim(const lwf_home *home, const char *name, const char *command, os_path *path);
+/* As cli_state_directory, for one that only a single daemon may use. It stays locked until we exit. */
+bool lwf_home_claim(const cli_call *call, const char *beneath, os_path *path);
 
 void lwf_home_release(lwf_home *home);

@@ -66,8 +66,8 @@ static bool set_up(lwf_receiver *r, uint32_t max_ids)
 {
     lwf_capsule *c = &r->capsule;
     return lwf_resolver_start(&r->resolver) && lwf_capsule_load(c) && want_relays(c) &&
-           lwf_home_claim(&c->home, "outbox", "recv", &r->outbox) >= 0 && lwf_links_open(c) &&
-           lwf_capsule_start(c) && lwf_inbox_open(&r->inbox, c, max_ids) &&
+           lwf_home_claim(c->call, "lwf/outbox", &r->outbox) && lwf_links_open(c) && lwf_capsule_start(c) &&
+           lwf_inbox_open(&r->inbox, c, max_ids) &&
            lwf_capsule_confine(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL });
 }
 

@@ -144,14 +144,13 @@ static bool add_mailbox(lwf_post *post, const char *name, const char *root)
 
 static bool open_mailboxes(lwf_post *post, const cli_call *call)
 {
-    const lwf_home *home = &post->capsule.home;
     os_path root;
     size_t cursor = 0;
     post->boxes = calloc(call->given_count + call->argument_count, sizeof *post->boxes);
     if (!post->boxes)
         os_say("out of memory");
-    bool opened = post->boxes && lwf_home_claim(home, "mail", "relay", &root) >= 0 &&
-                  check_format(root.text) && lwf_home_make(home, "mail/partial", &post->partial);
+    bool opened = post->boxes && lwf_home_claim(call, "lwf/mail", &root) && check_format(root.text) &&
+                  cli_state_directory(call, "lwf/mail/partial", &post->partial);
     if (opened)
         lwf_drafts_clear(post->partial.text);
     for (const char *name; opened && (name = cli_next_value(call, "mailbox", &cursor));)

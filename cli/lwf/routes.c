@@ -11,7 +11,7 @@ typedef struct {
 static bool parse(const char *option, route *r)
 {
     sw_text link = sw_text_of(option), who = sw_text_split(&link, '=');
-    bool whole = lwf_parse_address(&r->id, who) == SW_OK;
+    bool whole = lwf_parse_address(who, &r->id) == SW_OK;
     r->by_cell = whole || sw_hex_decode(r->id.cell, sizeof r->id.cell, who);
     r->by_hint = whole || sw_hex_decode(r->id.hint, sizeof r->id.hint, who);
     return (r->by_cell || r->by_hint || sw_text_is(who, "default")) && link.at &&

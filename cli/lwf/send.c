@@ -224,7 +224,7 @@ static int open_parcels(sender *s, const cli_call *call)
     s->parcels = calloc(call->argument_count, sizeof *s->parcels);
     if (!s->parcels)
         os_say("out of memory");
-    if (!s->parcels || !lwf_home_make(&s->capsule.home, "sent", &sent))
+    if (!s->parcels || !cli_state_directory(call, "lwf/sent", &sent))
         return CLI_FAILED;
     lwf_remove_stale(sent.text);
     int status = CLI_OK;

@@ -11,7 +11,7 @@ lwf_address lwf_format_address(const sw_lwf_id *id)
     return address;
 }
 
-sw_status lwf_parse_address(sw_lwf_id *id, sw_text text)
+sw_status lwf_parse_address(sw_text text, sw_lwf_id *id)
 {
     enum { SCHEME = 3 };
     lwf_address bare;

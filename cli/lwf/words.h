@@ -14,7 +14,7 @@ typedef struct {
 lwf_address lwf_format_address(const sw_lwf_id *id);
 
 /* As sw_lwf_id_parse, but it forgives what mail and chat put around an address, and inside it. */
-sw_status lwf_parse_address(sw_lwf_id *id, sw_text text);
+sw_status lwf_parse_address(sw_text text, sw_lwf_id *id);
 
 const char *lwf_mode_name(sw_lwf_mode mode);
 

@@ -3,7 +3,7 @@
 
 #include <sealwire/lwf.h>
 
-#include "core/util.h"
+#include "core/endpoint.h"
 #include "crypto/aead.h"
 #include "crypto/curve25519.h"
 
@@ -29,6 +29,12 @@ static inline const uint8_t *sw_lwf_exchange_key(const sw_lwf_id *id)
 static inline bool sw_lwf_same_cell(const uint8_t *a, const uint8_t *b)
 {
     return memcmp(a, b, SW_LWF_CELL_SIZE) == 0;
+}
+
+static inline bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf_neighbour *b)
+{
+    return a->interface == b->interface &&
+           (a->interface ? memcmp(a->mac, b->mac, sizeof a->mac) == 0 : sw_endpoint_equal(&a->udp, &b->udp));
 }
 
 static inline bool sw_lwf_contact_is_valid(const sw_lwf_contact *contact)

@@ -31,7 +31,7 @@ size_t sw_lwf_piece_write(const sw_lwf_piece *piece, sw_lwf_header *header, uint
 
 bool sw_lwf_piece_read(sw_lwf_piece *piece, const sw_lwf_header *header, sw_text plaintext)
 {
-    sw_reader r = { .pos = (const uint8_t *)plaintext.at, .left = plaintext.len };
+    sw_reader r = sw_reader_of(plaintext);
     uint64_t last = 1;
     *piece = (sw_lwf_piece){ .message.type = header->type };
     sw_read_into(&r, piece->message.id, sizeof piece->message.id);

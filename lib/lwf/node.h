@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     uint64_t number;  /* 0: not in the table */
-    sw_lwf_peer peer; /* whose link follows it when it roams */
+    sw_lwf_peer peer; /* whose neighbour changes when it roams */
     bool initiator;
     uint8_t id[16], hs3[SW_LWF_HS3_SIZE];
     sw_lwf_key_pair keys;
@@ -134,8 +134,6 @@ static inline bool sw_lwf_session_matches(const sw_lwf_session *session, const s
     return sw_lwf_session_tag(session) == sw_lwf_tag(header) &&
            sw_lwf_session_is_with(session, header->source);
 }
-
-bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf_neighbour *b);
 
 /* ---- node.c ---- */
 

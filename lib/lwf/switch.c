@@ -3,7 +3,7 @@
 #include "core/text.h"
 #include "crypto/random.h"
 #include "crypto/seen.h"
-#include "lwf/node.h"
+#include "lwf/identity.h"
 
 enum {
     DEFAULT_RATE = 100000,
@@ -47,12 +47,6 @@ struct sw_lwf_switch {
     uint64_t swept_second, forwarded;
     lane lanes[2]; /* large, but only what a backlog has touched takes memory */
 };
-
-bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf_neighbour *b)
-{
-    return a->interface == b->interface &&
-           (a->interface ? memcmp(a->mac, b->mac, sizeof a->mac) == 0 : sw_endpoint_equal(&a->udp, &b->udp));
-}
 
 sw_status sw_lwf_switch_new(const sw_lwf_switch_options *options, sw_lwf_switch **out)
 {
@@ -123,10 +117,10 @@ static const route *find_route(const sw_lwf_switch *sw, const sw_lwf_header *hea
     return best;
 }
 
-static bool is_neighbour(const sw_lwf_switch *sw, const sw_lwf_neighbour *link)
+static bool is_neighbour(const sw_lwf_switch *sw, const sw_lwf_neighbour *from)
 {
     for (size_t i = 0; i < route_count(sw); i++)
-        if (sw_lwf_same_neighbour(&route_at(sw, i)->neighbour, link))
+        if (sw_lwf_same_neighbour(&route_at(sw, i)->neighbour, from))
             return true;
     return false;
 }

@@ -208,7 +208,7 @@ sw_lwf_drop sw_lwf_transfer_receive_ack(sw_lwf_node *node, const sw_lwf_arrival 
     static const sw_status outcomes[] = {
         [SW_LWF_COMMITTED] = SW_OK, [SW_LWF_REFUSED] = SW_ERR_REFUSED, [SW_LWF_TRY_LATER] = SW_ERR_BUSY
     };
-    sw_reader r = { .pos = (const uint8_t *)a->plaintext.at, .left = a->plaintext.len };
+    sw_reader r = sw_reader_of(a->plaintext);
     sw_lwf_message message;
     sw_read_into(&r, message.id, sizeof message.id);
     uint64_t verdict = sw_read_be(&r, 1), next = sw_read_be(&r, 4);

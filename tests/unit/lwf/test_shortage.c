@@ -283,10 +283,9 @@ static bool receive_mail(size_t n)
 {
     static lwf_receiver r;
     move_in();
-    r = (lwf_receiver){ .max_size = sizeof stream };
+    r = (lwf_receiver){ .max_size = sizeof stream, .outbox = at("lwf/outbox") };
     load(&r.capsule);
-    assert_true(lwf_home_make(&r.capsule.home, "outbox", &r.outbox) &&
-                lwf_inbox_open(&r.inbox, &r.capsule, 0));
+    assert_true(os_make_directory(r.outbox.text) == 0 && lwf_inbox_open(&r.inbox, &r.capsule, 0));
     bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
     expect_file("lwf/inbox/me/f", sw_bytes(stream + 2, sizeof stream - 2));
     assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.outbox.text) == 1);
@@ -309,10 +308,10 @@ static bool hold_mail(size_t n)
     static lwf_mailbox box;
     move_in();
     post = (lwf_post){ .boxes = &box, .box_count = 1, .quota = 1 << 20, .box_quota = 1 << 20 };
+    post.partial = at("partial");
     load(&post.capsule);
     memcpy(box.cell, post.capsule.home.id.cell, sizeof box.cell);
-    assert_true(lwf_home_make(&post.capsule.home, "partial", &post.partial) &&
-                lwf_mailbox_open(&post, &box, directory.text));
+    assert_true(os_make_directory(post.partial.text) == 0 && lwf_mailbox_open(&post, &box, directory.text));
     bool failed = offer_until_stored(n, &lwf_deposit_store, &post.capsule);
     assert_true(files_in(box.directory.text) == 1 && files_in(post.partial.text) == 0 &&
                 post.used == bundle.len);
