@@ -136,7 +136,7 @@ TEST(one_way_messages_arrive_out_of_order_and_need_no_answer)
 
 TEST(a_store_must_give_its_size)
 {
-    village *v = village_new();
+    v = village_new();
     villager *p = v->people;
     sw_lwf_store store = sw_lwf_memory_store;
     p->options.store = &store;
