@@ -48,6 +48,8 @@ int cli_read_text(const char *path, sw_buffer *contents)
         return -ENOENT;
     if (err)
         os_say("cannot read %s: %s", path, strerror(-err));
+    if (err == -EFBIG)
+        os_hint("the limit is %d MiB; check that it is the right file", CLI_MAX_TEXT >> 20);
     return err;
 }
 

@@ -14,7 +14,7 @@
 #include "os/local.h"
 #include "os/sandbox.h"
 
-enum { STOP_PATIENCE_MS = 2000, MAX_SESSIONS = 4096 };
+enum { STOP_PATIENCE_MS = 2000, MAX_SESSIONS = 4096, DEFAULT_MAX_SIZE = 1 << 30 };
 
 static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
 {
@@ -23,7 +23,9 @@ static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
     c->options.max_message = UINT64_MAX; /* each store has its own limit */
     c->options.accept_any = cli_value(call, "accept-any");
     c->options.cleartext = cli_value(call, "cleartext");
-    return cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &c->options.mtu) &&
+    c->max_size = DEFAULT_MAX_SIZE;
+    return lwf_size_option(call, "max-size", &c->max_size) &&
+           cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &c->options.mtu) &&
            cli_number(call, "max-sessions", 1, MAX_SESSIONS, &c->options.max_sessions) &&
            cli_number(call, "rate", 1, 100000000, &c->rate) && lwf_links_read_options(c) &&
            (!cli_value(call, "metrics") || cli_listen_address(call, "metrics", metrics));

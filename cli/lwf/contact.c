@@ -63,16 +63,18 @@ static bool add(const cli_call *call, lwf_contacts *contacts, const lwf_contact 
 
 static bool read_psk(const char *path, lwf_contact *contact)
 {
+    enum { MAX_FILE = 4096 };
     sw_buffer text = { 0 };
-    int err = cli_read_text(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text);
+    int err = os_file_read_text(strcmp(path, "-") == 0 ? NULL : path, MAX_FILE, &text);
     const char *problem =
-        err ? NULL : lwf_contact_set(contact, sw_text_of("psk"), sw_text_trim(sw_buffer_text(&text)));
-    if (problem || err == -ENOENT) {
-        os_say("%s: %s", path, problem ? problem : strerror(ENOENT));
+        err ? strerror(-err)
+            : lwf_contact_set(contact, sw_text_of("psk"), sw_text_trim(sw_buffer_text(&text)));
+    if (problem) {
+        os_say("%s: %s", path, problem);
         os_hint("make one with 'openssl rand -hex 32', and give both sides the same");
     }
     sw_buffer_release(&text);
-    return !err && !problem;
+    return !problem;
 }
 
 /* No frame could use such a key. The test is too slow for each line of the file. */

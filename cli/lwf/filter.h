@@ -3,6 +3,8 @@
 
 #include "cli/lwf/contacts.h"
 
+#define LWF_NOT_VERSION_3 "it is not LWF version 3: it is a newer one, or no bundle"
+
 /* Returns the frame's length, 0 at the end, or -errno: -ENODATA if it is cut, -EBADMSG if it is no frame. */
 ssize_t lwf_read_frame(int fd, uint8_t frame[SW_LWF_MAX_FRAME]);
 const char *lwf_explain_read(ssize_t err);

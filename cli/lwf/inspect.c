@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
     sw_lwf_header header;
+    sw_lwf_drop drop;
     const char *crc, *signature, *fault;
 } findings;
 
@@ -49,7 +50,7 @@ static const char *check_signature(inspector *in, const sw_lwf_header *h, size_t
 static findings examine(inspector *in, size_t len)
 {
     findings f;
-    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(in->frame, len), &f.header);
+    sw_lwf_drop drop = f.drop = sw_lwf_frame_read(sw_bytes(in->frame, len), &f.header);
     f.fault = drop ? sw_lwf_drop_name(drop) : NULL;
     f.crc = drop == SW_LWF_DROP_CRC ? "bad" : drop ? "unchecked" : "ok";
     f.signature = drop ? "unchecked" : check_signature(in, &f.header, len);
@@ -85,11 +86,14 @@ static bool inspect(inspector *in, int fd, const char *path)
     ssize_t len;
     for (; (len = lwf_read_frame(fd, in->frame)) > 0; in->offset += (uint64_t)len) {
         findings f = examine(in, (size_t)len);
+        if (f.drop == SW_LWF_DROP_VERSION) /* so nothing tells where the next one starts */
+            break;
         if (print(in, &f) != CLI_OK)
             return false;
     }
-    if (len < 0)
-        os_say("%s: the frame at offset %" PRIu64 ": %s", path, in->offset, lwf_explain_read(len));
+    if (len)
+        os_say("%s: the frame at offset %" PRIu64 ": %s", path, in->offset,
+               len < 0 ? lwf_explain_read(len) : LWF_NOT_VERSION_3);
     else if (!in->offset)
         os_say("%s is empty", path);
     return len == 0 && in->offset && !in->faulty;

@@ -82,7 +82,7 @@ static sw_lwf_verdict add(letter *l, sw_text data)
     }
     if (sw_lwf_name_take(&l->name, &data) != SW_OK)
         return refuse(l, LWF_BAD_NAME, NULL);
-    if (!l->duplicate && l->draft.size + data.len > l->receiver->max_size)
+    if (!l->duplicate && l->draft.size + data.len > l->receiver->capsule.max_size)
         return refuse_oversized(l);
     if (l->envelope.mode == SW_LWF_MODE_B)
         sw_blake3_add(&l->digest, data.at, data.len);
@@ -117,7 +117,10 @@ static sw_lwf_verdict finish_receipt(letter *l)
         return verdict;
     os_path path = lwf_sent_path(&inbox->capsule->home, l->receipt);
     lwf_sent sent;
-    if (lwf_sent_read(path.text, &sent) && memcmp(sent.to, l->envelope.sender.cell, sizeof sent.to) == 0 &&
+    int err = lwf_sent_read(path.text, &sent);
+    if (err && err != -ENOENT)
+        return refuse(l, LWF_DISK, strerror(-err));
+    if (!err && memcmp(sent.to, l->envelope.sender.cell, sizeof sent.to) == 0 &&
         memcmp(sent.digest, l->receipt + SW_LWF_MESSAGE_ID_SIZE, sizeof sent.digest) == 0) {
         announce_receipt(l, &sent);
         unlink(path.text);

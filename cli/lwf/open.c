@@ -43,7 +43,7 @@ static const char *explain(sw_lwf_drop drop)
     case SW_LWF_DROP_NOT_OURS:
         return "it is for someone else";
     case SW_LWF_DROP_VERSION:
-        return "it is not LWF version 3: it is a newer one, or no bundle";
+        return LWF_NOT_VERSION_3;
     case SW_LWF_DROP_CRC:
         return "it is damaged: its CRC is wrong";
     case SW_LWF_DROP_SIGNATURE:

@@ -8,12 +8,16 @@
 #include "cli/lwf/seal.h"
 #include "os/clock.h"
 
-static int spool(lwf_parcel *p, const char *directory, sw_blake3_state *key)
+/* It stops once it has more than may be sent. */
+static int spool(lwf_parcel *p, const lwf_capsule *c, sw_blake3_state *key)
 {
     uint8_t block[65536];
+    uint64_t copied = 0;
     int in = p->fd, err = 0;
-    p->fd = os_file_scratch(directory);
-    for (ssize_t n; p->fd >= 0 && !err && (n = os_read_up_to(in, block, sizeof block));) {
+    p->fd = os_file_scratch(c->home.directory.text);
+    for (ssize_t n;
+         p->fd >= 0 && !err && copied <= c->max_size && (n = os_read_up_to(in, block, sizeof block));
+         copied += sizeof block) {
         err = n < 0 ? (int)n : os_write_all(p->fd, block, (size_t)n);
         sw_blake3_add(key, block, (size_t)SW_MAX(n, 0));
     }
@@ -23,7 +27,7 @@ static int spool(lwf_parcel *p, const char *directory, sw_blake3_state *key)
     return fstat(p->fd, &p->version) < 0 ? -errno : 0;
 }
 
-static int open_file(lwf_parcel *p, const char *path, const char *directory, sw_blake3_state *key)
+static int open_file(lwf_parcel *p, const lwf_capsule *c, const char *path, sw_blake3_state *key)
 {
     p->fd = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
     if (p->fd < 0 || fstat(p->fd, &p->version) < 0)
@@ -33,7 +37,7 @@ static int open_file(lwf_parcel *p, const char *path, const char *directory, sw_
         return -EISDIR;
     /* Files such as those of /proc take no blocks, and their size means nothing. */
     if (!S_ISREG(v->st_mode) || lseek(p->fd, 0, SEEK_CUR) != 0 || (v->st_blocks == 0 && v->st_size <= 65536))
-        return spool(p, directory, key);
+        return spool(p, c, key);
     uint64_t identity[] = { v->st_dev, v->st_ino, (uint64_t)v->st_size, (uint64_t)v->st_ctim.tv_sec,
                             (uint64_t)v->st_ctim.tv_nsec };
     sw_blake3_add(key, identity, sizeof identity);
@@ -62,7 +66,7 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     sw_blake3_add(&key, to->cell, sizeof to->cell);
     sw_blake3_add(&key, &c->options.mtu, sizeof c->options.mtu);
     sw_blake3_add(&key, p->head.data, p->head.len);
-    int err = p->head.err ? -ENOMEM : path ? open_file(p, path, c->home.directory.text, &key) : 0;
+    int err = p->head.err ? -ENOMEM : path ? open_file(p, c, path, &key) : 0;
     if (err) {
         os_say("cannot %s %s: %s", err == -ENOSPC ? "keep a copy of" : "read", path ? path : "the text",
                strerror(-err));
@@ -72,14 +76,14 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     }
     sw_blake3_finish(&key, p->attempt.key, sizeof p->attempt.key);
     p->size = path ? (uint64_t)p->version.st_size : strlen(text);
-    p->message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE);
-    err = lwf_attempt_begin(&p->attempt, &c->home, &p->message);
-    if (err == CLI_NEWER)
+    if (p->size > c->max_size) {
+        os_say("cannot send %s: it is larger than %s", path ? path : "the text",
+               cli_format_bytes(c->max_size).text);
+        os_hint("raise --max-size, here and for the recipient's 'recv'; 'seal' takes any size");
         return CLI_FAILED;
-    if (err)
-        os_warn("cannot note this attempt, so running it again may deliver a second copy: %s",
-                strerror(-err));
-    return CLI_OK;
+    }
+    p->message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE);
+    return lwf_attempt_begin(&p->attempt, &c->home, &p->message) ? CLI_OK : CLI_FAILED;
 }
 
 static bool is_unchanged(const lwf_parcel *p)

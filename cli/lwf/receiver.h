@@ -28,8 +28,7 @@ typedef struct {
     lwf_inbox inbox;
     lwf_resolver resolver;
     os_path outbox;
-    uint64_t max_size;
-    sw_seen oversized; /* the mail found to be above that, which is not worth fetching again */
+    sw_seen oversized; /* the mail found to be above --max-size, which is not worth fetching again */
     lwf_courier couriers[LWF_MAX_COURIERS];
     size_t courier_count;
     /* For --once: */

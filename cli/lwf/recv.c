@@ -106,8 +106,7 @@ static int run(const cli_call *call)
     c->options.store = &lwf_letter_store;
     if (c->no_tx && cli_value(call, "relay"))
         return cli_usage_error(call, "a --drop-box cannot fetch from a --relay");
-    r.max_size = 1 << 30;
-    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids) || !lwf_size_option(call, "max-size", &r.max_size))
+    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids))
         return CLI_USAGE;
     int status = lwf_capsule_fork(c, call);
     if (status == CLI_OK)

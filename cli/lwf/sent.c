@@ -10,6 +10,7 @@
 
 #include "cli/lwf/words.h"
 #include "os/clock.h"
+#include "os/log.h"
 
 enum { STALE_SECS = 35 * 86400, RESUME_SECS = 7 * 86400 };
 
@@ -43,13 +44,22 @@ bool lwf_sent_parse(sw_text body, lwf_sent *sent)
     return sound;
 }
 
-bool lwf_sent_read(const char *path, lwf_sent *sent)
+/* A damaged file is as good as none. */
+static int read_state(const char *path, cli_state_format format, sw_buffer *contents, sw_text *body)
+{
+    int err = cli_state_read(path, format, contents, body);
+    return err == -EINVAL || err == -EILSEQ ? -ENOENT : err;
+}
+
+int lwf_sent_read(const char *path, lwf_sent *sent)
 {
     sw_buffer contents = { 0 };
     sw_text body;
-    bool sound = cli_state_read(path, sent_format, &contents, &body) == 0 && lwf_sent_parse(body, sent);
+    int err = read_state(path, sent_format, &contents, &body);
+    if (!err && !lwf_sent_parse(body, sent))
+        err = -ENOENT;
     sw_buffer_release(&contents);
-    return sound;
+    return err;
 }
 
 static os_path attempt_path(const lwf_attempt *attempt, const lwf_home *home)
@@ -58,13 +68,13 @@ static os_path attempt_path(const lwf_attempt *attempt, const lwf_home *home)
                           cli_format_hex(attempt->key, sizeof attempt->key).text);
 }
 
-/* Returns 0, CLI_NEWER, or -ESTALE for one that is of no use. One that is cut short was never acted on. */
+/* -ENOENT for one that is of no use. One that is cut short was never acted on. */
 static int resume(const char *path, sw_lwf_message *message)
 {
     sw_lwf_message earlier = *message;
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(path, attempt_format, &contents, &body);
+    int err = read_state(path, attempt_format, &contents, &body);
     bool usable = !err && body.at &&
                   sw_hex_decode(earlier.id, sizeof earlier.id, sw_text_split(&body, ' ')) && body.at &&
                   sw_text_number(sw_text_trim(body), message->created, &earlier.created) &&
@@ -72,7 +82,7 @@ static int resume(const char *path, sw_lwf_message *message)
     sw_buffer_release(&contents);
     if (usable)
         *message = earlier;
-    return usable || err == CLI_NEWER ? err : -ESTALE;
+    return usable || err ? err : -ENOENT;
 }
 
 /* In place, since the lock is on the file. */
@@ -85,22 +95,32 @@ static int record(int fd, const sw_lwf_message *message)
     return !err && fsync(fd) < 0 ? -errno : err;
 }
 
-int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message)
+static bool go_on(int err)
+{
+    if (err)
+        os_warn("cannot note this attempt, so running it again may deliver a second copy: %s",
+                strerror(-err));
+    return true;
+}
+
+bool lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message)
 {
     os_path path = attempt_path(attempt, home);
     struct stat file;
     attempt->fd = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (attempt->fd < 0)
-        return -errno;
+        return go_on(-errno);
     /* If the same is being sent right now, or just was, this is meant as a second copy. */
     if (flock(attempt->fd, LOCK_EX | LOCK_NB) < 0 || fstat(attempt->fd, &file) < 0 || file.st_nlink == 0) {
         os_close(&attempt->fd);
-        return 0;
+        return true;
     }
-    int err = file.st_size ? resume(path.text, message) : -ESTALE;
-    if (err == -ESTALE)
+    int err = file.st_size ? resume(path.text, message) : -ENOENT;
+    if (err == -ENOENT)
         err = record(attempt->fd, message);
-    return err ? err : os_sync_parent(path.text);
+    else if (err)
+        return false;
+    return go_on(err ? err : os_sync_parent(path.text));
 }
 
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home)

@@ -11,7 +11,9 @@ typedef struct {
 
 os_path lwf_sent_path(const lwf_home *home, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE]);
 int lwf_sent_write(const char *path, const lwf_sent *sent);
-bool lwf_sent_read(const char *path, lwf_sent *sent);
+
+/* -ENOENT for one that is missing or damaged. Any other error may pass. */
+int lwf_sent_read(const char *path, lwf_sent *sent);
 bool lwf_sent_parse(sw_text body, lwf_sent *sent);
 
 /* An attempt keeps a message's id and date under a `key` for all that decides its fragments. So a send that
@@ -21,9 +23,9 @@ typedef struct {
     uint8_t key[SW_BLAKE3_SIZE];
 } lwf_attempt;
 
-/* Replaces `message` with that of an earlier attempt, or else keeps it. Of its errors, it explains only
- * CLI_NEWER. */
-int lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message);
+/* Replaces `message` with that of an earlier attempt, or else keeps it. False, after saying why, if there is
+ * one that cannot be read. */
+bool lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message);
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home);
 
 /* Removes the files in `directory` that are too old for any recipient to accept. */

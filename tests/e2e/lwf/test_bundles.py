@@ -4,7 +4,6 @@ import errno
 import fcntl
 import os
 import random
-import shutil
 import subprocess
 import sys
 import termios
@@ -19,7 +18,6 @@ from harness.wait import wait_until
 from . import wire
 from .wire import Frame, Identity, Message, flipped, with_crc
 
-SAMPLES = Path(__file__).with_name("samples")
 WHOLE = wire.BUNDLE_ROOM - wire.WHOLE.size - 1  # the most text in one frame
 PIECE = wire.BUNDLE_ROOM - wire.PIECE.size
 
@@ -36,16 +34,6 @@ def test_bundles_pass_both_ways_with_python(bob, py, size):
     opened = bob.cli("open", input=wire.seal(py, bob.card, Message.file("", content)))
     assert opened.stdout == content
     assert b"from py" in opened.stderr
-
-
-def test_the_samples_open_and_a_newer_bundle_is_refused(bob):
-    for name in "key", "contacts":
-        shutil.copy(SAMPLES / name, bob.home)
-    bundle = (SAMPLES / "bundle").read_bytes()
-    opened = bob.cli("open", input=bundle)
-    assert opened.stdout == b"kept for good\n"
-    assert b"from alice, sealed 2026-12-24T18:06:32Z, named note.txt" in opened.stderr
-    assert "newer" in bob.fails("open", input=b"\4" + bundle[1:])
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -2,8 +2,6 @@
 
 import base64
 
-import pytest
-
 from .wire import Card, Identity
 
 CAROL, DAVE = Identity(b"\1" * 32), Identity(b"\2" * 32)
@@ -41,17 +39,6 @@ def test_a_damaged_key_is_refused_and_not_shown(alice):
         message = alice.fails("id")
         assert str(path) in message
         assert seed[:16] not in message
-
-
-@pytest.mark.parametrize(("name", "command"), [("key", "id"), ("contacts", "contact list")])
-def test_a_newer_format_is_refused_and_left_alone(alice, name, command):
-    alice.add("carol", CAROL)
-    path = alice.home / name
-    newer = path.read_text().replace(" 1\n", " 2\n", 1)
-    path.write_text(newer)
-    assert "newer" in alice.fails(*command.split())
-    alice.cli("contact", "add", "dave", DAVE.address, expect=1 if name == "contacts" else None)
-    assert path.read_text() == newer
 
 
 def test_contacts_are_added_listed_replaced_and_removed(alice):

@@ -67,15 +67,13 @@ def test_a_file_over_the_limit_is_refused(alice, bob, pair, size):
     assert "from alice: it is too large" in bob.daemon.log
 
 
-def test_a_newer_attempt_is_refused_and_left_alone(alice, bob, pair):
-    pair("--max-size", 1)
-    alice.fails("send", "bob", "-m", "too long")
-    (path,) = alice.home.glob("sent/attempt-*")
-    path.write_text(newer := path.read_text().replace(" 1\n", " 2\n", 1))
-    said = alice.fails("send", "bob", "-m", "too long")
-    assert f"{path} has format version 2" in said
-    assert "refused it" not in said
-    assert path.read_text() == newer
+@pytest.mark.parametrize("size", [65535, 65536])
+def test_a_sender_takes_a_pipe_up_to_its_limit(alice, bob, pair, size):
+    pair()
+    arguments = "send", "bob", "-", "--max-size", size
+    assert "--max-size" in alice.fails(*arguments, input=bytes(size + 1))
+    alice.cli(*arguments, input=bytes(size))
+    assert bob.received == {"alice/stdin": bytes(size)}
 
 
 def test_a_slow_transfer_shows_progress_on_a_terminal(alice):

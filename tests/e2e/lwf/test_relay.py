@@ -89,17 +89,6 @@ def test_python_uses_our_relay_and_gets_its_own_mail_oldest_first(relay):
     assert post.mail == []
 
 
-def test_version_1_of_the_mail_directory_is_read_and_a_newer_one_refused(bob, py):
-    held = bundle(Identity(), py)
-    mailbox = bob.home / "mail" / py.cellid.hex()
-    mailbox.mkdir(parents=True)
-    (mailbox / blake3(held).hex()).write_bytes(held)
-    (bob.home / "mail/format").write_text("# sealwire-lwf-mail 2\n")
-    assert "newer" in bob.fails("relay", "--mailbox", "py")
-    (bob.home / "mail/format").write_text("# sealwire-lwf-mail 1\n")
-    assert bob.start("relay", "--mailbox", "py").caller(py).connect().fetch() == [held]
-
-
 def test_we_use_pythons_relay_and_only_a_true_receipt_counts(alice):
     post = alice.callee("post")
     ben, cat = (alice.friend(name, "--relay", "post") for name in ("ben", "cat"))

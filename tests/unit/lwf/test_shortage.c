@@ -1,11 +1,18 @@
 /* The Nth allocation fails, for every N: the error is clean, a second try succeeds, and nothing arrives
  * twice. The sanitizer build finds what leaks. */
 #include <fcntl.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/lwf/commands.h"
 #include "cli/lwf/mailbox.h"
 #include "cli/lwf/receiver.h"
+#include "cli/lwf/sent.h"
+#include "os/clock.h"
+#include "os/sandbox.h"
 #include "tests/unit/lwf/village.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
@@ -121,8 +128,8 @@ static bool is_empty(const char *name)
     return stat(at(name).text, &file) < 0 || file.st_size == 0;
 }
 
-/* Runs a command between the files `in`, "out" and "err". */
-static int command(size_t n, const char *in, const char *const *words)
+/* Runs a command between the files `in`, "out" and "err". Allocation number `n` fails. */
+static int run(size_t n, const char *in, const char *const *words)
 {
     const char *argv[16] = { "lwf" }, *names[] = { in, "out", "err" };
     int argc = 1, saved[3];
@@ -138,13 +145,19 @@ static int command(size_t n, const char *in, const char *const *words)
     }
     countdown = n;
     int status = cli_run(&lwf_command, argc, (char **)argv);
-    bool failed = n && disarm();
     for (int fd = 0; fd < 3; fd++) {
         dup2(saved[fd], fd);
         close(saved[fd]);
     }
+    return status;
+}
+
+static int command(size_t n, const char *in, const char *const *words)
+{
+    int status = run(n, in, words);
+    bool failed = n && disarm();
     EXPECT(status == CLI_OK || (failed && status == CLI_FAILED && !is_empty("err")), "%s, %zu: status %d",
-           argv[1], n, status);
+           words[0], n, status);
     return failed ? status : -1;
 }
 
@@ -223,6 +236,118 @@ TEST(the_commands_that_need_no_network)
     move_out();
 }
 
+/* ---- The start of `send`, `recv` and `relay` ---- */
+
+static enum start { CUT_SHORT, STARTED_REGARDLESS, STARTED } * progress; /* shared with the capsule */
+static pid_t capsule;
+
+/* These take the place of os/sandbox.c. A start ends at the capsule's sandbox, before any frame is sent. */
+int os_sandbox_enter_strict(const char *const *extra)
+{
+    (void)extra;
+    if (getpid() != capsule)
+        return 0;
+    *progress = disarm() ? STARTED_REGARDLESS : STARTED;
+    return -ECANCELED;
+}
+
+int os_sandbox_enter(const char *const *extra)
+{
+    return os_sandbox_enter_strict(extra);
+}
+
+int os_drop_privilege(void)
+{
+    disarm(); /* in a child, which would otherwise fail along with its parent */
+    return 0;
+}
+
+int os_drop_capabilities(void)
+{
+    prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); /* which Landlock needs */
+    return 0;
+}
+
+/* Tells whether an allocation failed. A capsule never returns, so it gets a process. */
+static bool start(size_t n, const char *const *words)
+{
+    int status;
+    *progress = CUT_SHORT;
+    pid_t pid = fork();
+    if (pid == 0) {
+        signal(SIGSEGV, SIG_DFL); /* cmocka would go on with the next test */
+        unsetenv("NOTIFY_SOCKET");
+        capsule = getpid();
+        _exit(run(n, "in", words));
+    }
+    assert_int_equal(waitpid(pid, &status, 0), pid);
+    sw_buffer said = contents("err");
+    EXPECT(WIFEXITED(status) && WEXITSTATUS(status) == CLI_FAILED && said.len &&
+               !strstr(said.data, "Sanitizer"),
+           "%s, %zu: status %#x: %s", words[0], n, status, said.data);
+    sw_buffer_release(&said);
+    return *progress != STARTED;
+}
+
+#define START(n, ...) start(n, (const char *[]){ __VA_ARGS__, "--listen", "127.0.0.1:0", NULL })
+
+static int read_file(void *text, const char *path, const char *name)
+{
+    (void)name;
+    return os_file_read(path, 1 << 20, text);
+}
+
+/* The command that was run before must keep its message's id, or that could arrive twice. */
+static bool start_send(size_t n)
+{
+    sw_buffer before = { 0 }, after = { 0 };
+    assert_int_equal(os_directory_each(at("lwf/sent").text, read_file, &before), 0);
+    bool failed = START(n, "send", "me", "-m", "hi");
+    assert_int_equal(os_directory_each(at("lwf/sent").text, read_file, &after), 0);
+    EXPECT(before.len && sw_text_equal(sw_buffer_text(&before), sw_buffer_text(&after)), "%zu: a new id", n);
+    sw_buffer_release(&before);
+    sw_buffer_release(&after);
+    return failed;
+}
+
+static bool start_recv(size_t n)
+{
+    sw_buffer ids = contents("lwf/ids");
+    bool failed = START(n, "recv");
+    expect_file("lwf/ids", sw_buffer_text(&ids));
+    sw_buffer_release(&ids);
+    return failed;
+}
+
+static os_path held_mail(void)
+{
+    sw_lwf_id id;
+    assert_int_equal(lwf_parse_address(sw_text_of(address.text), &id), SW_OK);
+    return os_path_format("lwf/mail/%s/%064d", cli_format_hex(id.cell, sizeof id.cell).text, 0);
+}
+
+static bool start_relay(size_t n)
+{
+    bool failed = START(n, "relay", "--mailbox", "me");
+    expect_file(held_mail().text, sw_buffer_text(&bundle));
+    return failed;
+}
+
+TEST(the_start_of_each_capsule)
+{
+    progress = mmap(NULL, sizeof *progress, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    move_in();
+    assert_false(START(SIZE_MAX, "send", "me", "-m", "hi") || START(SIZE_MAX, "recv") ||
+                 START(SIZE_MAX, "relay", "--mailbox", "me"));
+    assert_int_equal(os_file_create(at(held_mail().text).text, bundle.data, bundle.len), 0);
+    assert_int_equal(os_file_replace(at("lwf/ids").text, LITERAL("# sealwire-lwf-ids 1\nearliest")), 0);
+    for_each_allocation(start_send, 15);
+    for_each_allocation(start_recv, 15);
+    for_each_allocation(start_relay, 15);
+    move_out();
+    munmap(progress, sizeof *progress);
+}
+
 /* ---- The stores of `recv` and `relay` ---- */
 
 static void load(lwf_capsule *c)
@@ -279,27 +404,73 @@ static size_t files_in(const char *path)
     return count;
 }
 
-static bool receive_mail(size_t n)
+static lwf_receiver r;
+
+static void open_receiver(void)
 {
-    static lwf_receiver r;
     move_in();
-    r = (lwf_receiver){ .max_size = sizeof stream, .outbox = at("lwf/outbox") };
+    r = (lwf_receiver){ .capsule.max_size = sizeof stream, .outbox = at("lwf/outbox") };
     load(&r.capsule);
     assert_true(os_make_directory(r.outbox.text) == 0 && lwf_inbox_open(&r.inbox, &r.capsule, 0));
-    bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
-    expect_file("lwf/inbox/me/f", sw_bytes(stream + 2, sizeof stream - 2));
-    assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.outbox.text) == 1);
-    assert_int_equal(files_in(r.inbox.partial.text), 0);
+}
+
+static void close_receiver(void)
+{
     sw_lwf_ledger_free(r.inbox.ids.ledger);
     os_close(&r.inbox.ids.fd);
     unload(&r.capsule);
     move_out();
+}
+
+static bool receive_mail(size_t n)
+{
+    open_receiver();
+    bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
+    expect_file("lwf/inbox/me/f", sw_bytes(stream + 2, sizeof stream - 2));
+    assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.outbox.text) == 1);
+    assert_int_equal(files_in(r.inbox.partial.text), 0);
+    close_receiver();
+    return failed;
+}
+
+/* Replaces the bundle by a receipt from us to us. */
+static void seal_receipt(const uint8_t receipt[LWF_RECEIPT_SIZE])
+{
+    uint8_t frames[1024];
+    size_t len;
+    sw_lwf_box *box;
+    sw_lwf_piece piece = { sw_lwf_message_make(os_time(), SW_LWF_RECEIPT), 0, true,
+                           sw_bytes(receipt, LWF_RECEIPT_SIZE) };
+    sw_lwf_contact me = { sizeof me, .id = r.capsule.home.id };
+    assert_int_equal(sw_lwf_box_new(r.capsule.home.seed, &me, &box), SW_OK);
+    sw_lwf_box_card(box, frames);
+    assert_int_equal(
+        sw_lwf_box_seal(box, &piece, frames + SW_LWF_CARD_FRAME, sizeof frames - SW_LWF_CARD_FRAME, &len),
+        SW_OK);
+    sw_lwf_box_free(box);
+    sw_buffer_release(&bundle);
+    sw_buffer_add(&bundle, frames, SW_LWF_CARD_FRAME + len);
+}
+
+static bool receive_receipt(size_t n)
+{
+    static const uint8_t receipt[LWF_RECEIPT_SIZE];
+    lwf_sent awaited = { .name = "f" };
+    seal_receipt(receipt);
+    memcpy(awaited.to, r.capsule.home.id.cell, sizeof awaited.to);
+    assert_true(os_make_directory(at("lwf/sent").text) == 0 &&
+                lwf_sent_write(lwf_sent_path(&r.capsule.home, receipt).text, &awaited) == 0);
+    bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
+    EXPECT(files_in(at("lwf/sent").text) == 0, "%zu: the receipt was taken, and did not count", n);
     return failed;
 }
 
 TEST(a_receiver_that_takes_mail)
 {
     for_each_allocation(receive_mail, 8);
+    open_receiver();
+    for_each_allocation(receive_receipt, 4);
+    close_receiver();
 }
 
 static bool hold_mail(size_t n)
