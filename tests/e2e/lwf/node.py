@@ -107,14 +107,14 @@ class Node:
         found = re.search(pattern, self.daemon.log)
         return found[1], int(found[2])
 
-    def restart(self):
+    def restart(self, *arguments):
         """Kills the daemon unless it has ended, and starts it again at the same address."""
         if not self.daemon.reaped:
             self.daemon.stop(signal.SIGKILL)
         port = f":{self.endpoint[1]:04X} "
         sockets = Path(f"/proc/{self.host.tid}/net/udp")
         wait_until(lambda: port not in sockets.read_text(), "the port to be free")
-        self.start(*self._arguments, listen=link(self.endpoint))
+        self.start(*arguments or self._arguments, listen=link(self.endpoint))
 
     @property
     def is_running(self):

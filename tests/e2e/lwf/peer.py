@@ -76,7 +76,8 @@ class Session:
 
 class Peer:
     """Talks to one node, `them`, through a datagram socket. Without `address` it waits to be
-    called. `sent` and `heard` record every frame."""
+    called. `sent` and `heard` record every frame. Its link must lose nothing: it repeats only HS1
+    and HS2, since any other repeat would change what a slow node answers and counts."""
 
     def __init__(self, identity, them, sock, address=None, kdf="noise"):
         self.identity, self.them, self.kdf = identity, them, kdf
@@ -109,7 +110,7 @@ class Peer:
                     continue
                 if frame.type in kinds:
                     return frame
-                if frame.type >= wire.MESSAGE:
+                if self.session and frame.type >= wire.MESSAGE:
                     self._unread.append(frame)
         raise AssertionError(f"no frame of type {' or '.join(map(hex, kinds))} came")
 
@@ -132,15 +133,14 @@ class Peer:
         second = self.expect(wire.HS2, again=introduce)
         assert second.flags & RELAY == session.flags & RELAY
         session.read_handshake(second)
-        third = session.write_handshake(wire.HS3)
-        confirmation = self.expect(wire.HEARTBEAT, again=lambda n: self.transmit(third(n)))
-        assert session.open(confirmation) == b""
+        self.transmit(session.write_handshake(wire.HS3)())
+        assert session.open(self.expect(wire.HEARTBEAT)) == b""
         return self
 
     def accept(self):
         self._forget()
         first = self.expect(wire.HS1)
-        card = self.heard[-2]
+        card = next(frame for frame in reversed(self.heard) if frame.type == wire.CARD)
         assert (card.type, card.payload, card.seq) == (wire.CARD, self.them.keys, first.seq)
         self.session = Session(self.identity, self.them, False, self.kdf, flags=first.flags & RELAY)
         self.session.read_handshake(first)
@@ -156,24 +156,19 @@ class Peer:
         for flags, plain in pieces:
             self.say(message.type, plain, flags)
 
-    def ack_for(self, message, accept=lambda _ack: True, again=lambda _try: None):
+    def ack_for(self, message, accept=lambda _ack: True):
         while True:
-            ack = Ack.parse(self.session.open(self.expect(wire.ACK, again=again)))
+            ack = Ack.parse(self.session.open(self.expect(wire.ACK)))
             if ack.id == message.id and accept(ack):
                 return ack
 
     def send(self, message):
         """Returns the last ACK's status."""
         pieces, ack, unsent = message.pieces(), Ack(message.id, wire.IN_PROGRESS), 0
-
-        def resend(attempt):
-            if attempt:
-                self.offer(message, pieces[min(ack.next, len(pieces) - 1)])
-
         while ack.status == wire.IN_PROGRESS:
             self.offer(message, *pieces[unsent : ack.next + WINDOW])
             unsent = ack.next + WINDOW
-            ack = self.ack_for(message, again=resend)
+            ack = self.ack_for(message)
         return ack.status
 
     def fragment(self):
@@ -182,12 +177,10 @@ class Peer:
         frame = self._unread.pop(0) if self._unread else self.expect(*kinds)
         return frame, self.session.open(frame)
 
-    def receive(self, status=wire.COMMITTED, lose=lambda _frame: False):
+    def receive(self, status=wire.COMMITTED):
         """The next whole message, which is answered with `status` unless that is None."""
         while True:
             frame, plain = self.fragment()
-            if lose(frame):
-                continue
             assembly = self._assemblies[plain[:16]]
             assembly.add(frame, plain)
             message, is_new = assembly.message, plain[:16] not in self._answers

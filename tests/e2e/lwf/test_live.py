@@ -86,12 +86,12 @@ def test_a_slow_transfer_shows_progress_on_a_terminal(alice):
 
 def test_a_file_that_changes_after_its_end_was_read_is_not_sent_mixed(alice):
     peer = alice.callee("py")
-    sending = alice.begin("send", "py", alice.write("f", b"a" * 3 * PIECE), expect=1)
+    os.utime(alice.directory / alice.write("f", b"a" * 3 * PIECE), (0, 0))
+    sending = alice.begin("send", "py", "f", expect=1)
     peer.accept()
     assembly = Assembly()
     _lost, *others = (peer.fragment() for _ in range(4))
     with (alice.directory / "f").open("r+b") as file:
-        os.utime(file.fileno(), (0, 0))
         file.write(b"b" * PIECE)
     for fragment in others:
         assembly.add(*fragment)
@@ -114,7 +114,8 @@ def test_contacts_change_under_a_running_receiver(bob):
     peer = bob.caller(bob.friend("late")).connect()
     assert peer.send(Message.file("f", b"hi")) == wire.COMMITTED
     bob.cli("contact", "remove", "late")
-    peer.offer(message := Message.file("g", b"no longer welcome"), *message.pieces())
+    with bob.dropping(unknown_sender=1):
+        peer.offer(message := Message.file("g", b"no longer welcome"), *message.pieces())
     bob.caller(bob.friend("next")).connect()
     assert bob.received == {"late/f": b"hi"}
 
@@ -160,16 +161,30 @@ def test_a_different_kdf_fails_at_the_second_message(bob, py):
 
 
 def test_we_resend_just_what_was_lost(alice):
-    peer, content = alice.callee("py"), os.urandom(30_000)
+    peer, content, lost = alice.callee("py"), os.urandom(10 * (600 - 201) - 2), {2, 5}
     sending = alice.begin("send", "py", alice.write("f", content), "--mtu", 600)
     peer.accept()
-    first = peer.session.counters_seen
-    lost = peer.receive(lose=lambda _frame: len(first) in (3, 20))
-    assert lost.content == content
+    assembly = Assembly()
+    for index in range(10):
+        fragment = peer.fragment()
+        if index not in lost:
+            assembly.add(*fragment)
+    peer.say(wire.ACK, assembly.ack(wire.IN_PROGRESS).pack(), wire.PRIORITY)
+    # Until it has that ACK, its timer may repeat anything. Its answer to this marks the moment.
+    peer.offer(marker := Message.file("", b""), *marker.pieces())
+    moment = peer.expect(wire.ACK).counter
+    while not assembly.message:
+        frame, plain = peer.fragment()
+        if frame.counter > moment:
+            assembly.add(frame, plain)
+    assert assembly.message.content == content
+    peer.say(wire.ACK, assembly.ack(wire.COMMITTED).pack(), wire.PRIORITY)
     sending.result()
-    sizes = [frame.length + 156 for frame in peer.heard if frame.type == wire.MESSAGE]
-    assert max(sizes) == 600
-    assert len(sizes) < 1.5 * len(content) / (600 - 201)
+    peer.expect(wire.CLOSE)
+    frames = [frame for frame in peer.heard if frame.type == wire.MESSAGE]
+    assert {frame.length + 156 for frame in frames} == {600}
+    plains = (frame.decrypt(peer.session.receive_key) for frame in frames if frame.counter > moment)
+    assert {wire.PIECE.unpack_from(plain)[2] for plain in plains} == lost
 
 
 @pytest.mark.parametrize(("status", "word"), [(wire.REFUSED, "refused"), (wire.LATER, "try later")])
@@ -200,7 +215,7 @@ def test_a_sender_rewinds_for_a_receiver_that_restarted(alice, clock):
     while forgotten.next < 20:
         forgotten.add(*peer.fragment())
         peer.say(wire.ACK, forgotten.ack(wire.IN_PROGRESS).pack(), wire.PRIORITY)
-    while peer.hear(0.1):
+    while peer.hear(0.1):  # an ACK that she reads after the jump only costs five real seconds
         pass
     clock.sleep(6 * SECOND)
     assert peer.accept().receive().content == content

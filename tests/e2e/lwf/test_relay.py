@@ -10,7 +10,6 @@ from harness.clock import HOUR, SECOND
 from harness.wait import wait_until
 
 from . import wire
-from .node import link
 from .wire import Identity, Message, flipped, with_crc
 
 
@@ -140,7 +139,7 @@ def test_what_a_false_relay_hands_over_is_judged_frame_by_frame(bob, py):
     for _replay in range(2):
         assert post.deposit(good) == wire.COMMITTED
         deposit = post.receive()
-        if deposit.type == wire.FETCH:  # it asks again every five seconds
+        while deposit.type == wire.FETCH:  # it asks again every five seconds
             deposit = post.receive()
         receipt = wire.unseal(py, bob.card, deposit.stream)
         assert (receipt.type, receipt.stream) == (wire.RECEIPT, message.receipt().stream)
@@ -246,8 +245,7 @@ def test_full_quotas_say_later_and_evict_nothing(relay):
 
 
 def test_the_sender_is_told_of_a_full_quota(alice, bob, post):
-    post.daemon.stop()
-    post.start("relay", "--mailbox", "bob", "--mailbox-quota", "8K", listen=link(post.endpoint))
+    post.restart("relay", "--mailbox", "bob", "--mailbox-quota", "8K")
     alice.cli("send", "bob", "--queue", alice.write("a", bytes(3000)))
     assert "try later" in alice.fails("send", "bob", "--queue", alice.write("b", bytes(3000)))
     assert "refused" in alice.fails("send", "bob", "--queue", alice.write("c", bytes(5000)))

@@ -83,7 +83,6 @@ def test_bare_ethernet_needs_no_address_and_ignores_padding(lab):
     bob.knows(alice)
     py = bob.friend("py")
     bob.start("recv", "--eth", "to-left", "--json")
-    alice.cli("send", "bob", alice.write("f", content := os.urandom(50_000)))
 
     sock = left.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
     sock.bind(("to-right", wire.ETHERTYPE))
@@ -92,6 +91,9 @@ def test_bare_ethernet_needs_no_address_and_ignores_padding(lab):
     message = Message.file("g", b"padded")
     peer.transmit(peer.session.seal(wire.MESSAGE, message.pieces()[0][1]) + bytes(9))
     assert peer.ack_for(message).status == wire.COMMITTED
+
+    # Last, since Python's socket would also hear what Bob says to Alice.
+    alice.cli("send", "bob", alice.write("f", content := os.urandom(50_000)))
     assert bob.received == {"alice/f": content, "py/g": b"padded"}
 
 
