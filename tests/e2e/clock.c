@@ -17,6 +17,7 @@ struct clocks {
     _Atomic int64_t wall_offset;
     _Atomic int64_t wall_frozen_at; /* or 0 if it runs */
     _Atomic int64_t slept;
+    _Atomic int64_t boot_frozen_at; /* or 0 if it runs */
 };
 
 static struct clocks *clocks;
@@ -43,7 +44,7 @@ int clock_gettime(clockid_t clock, struct timespec *now)
     if (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE)
         ns = clocks->wall_frozen_at ? clocks->wall_frozen_at : ns + clocks->wall_offset + clocks->slept;
     else if (clock == CLOCK_BOOTTIME)
-        ns += clocks->slept;
+        ns = (clocks->boot_frozen_at ? clocks->boot_frozen_at : ns) + clocks->slept;
     *now = (struct timespec){ ns / SECOND, ns % SECOND };
     return 0;
 }

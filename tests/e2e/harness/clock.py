@@ -11,7 +11,10 @@ YEAR = 365 * 24 * HOUR
 
 
 class _Clocks(ctypes.Structure):
-    _fields_ = tuple((name, ctypes.c_int64) for name in ("wall_offset", "wall_frozen_at", "slept"))
+    _fields_ = tuple(
+        (name, ctypes.c_int64)
+        for name in ("wall_offset", "wall_frozen_at", "slept", "boot_frozen_at")
+    )
 
 
 class Clock:
@@ -27,6 +30,10 @@ class Clock:
 
     def freeze(self):
         self._clocks.wall_frozen_at = time.time_ns()
+
+    def hold(self):
+        """From now on ages and deadlines move only by `sleep`. Kernel timers still fire."""
+        self._clocks.boot_frozen_at = time.clock_gettime_ns(time.CLOCK_BOOTTIME)
 
     def sleep(self, duration):
         """As after a suspend, CLOCK_MONOTONIC alone stays behind. Kernel timers do not notice."""
