@@ -1,6 +1,7 @@
 #include "cli/lwf/resolver.h"
 
 #include <netdb.h>
+#include <unistd.h>
 
 #include "cli/lwf/capsule.h"
 #include "os/channel.h"
@@ -18,6 +19,7 @@ static int child_main(int channel, void *context)
 {
     os_message question;
     (void)context;
+    setsid(); /* it is in no sandbox, so it must not keep the terminal */
     os_socket_timeout(channel, 0);
     while (os_channel_recv(channel, sizeof(lwf_host), &question) == 0) {
         answer a = { 0 };
