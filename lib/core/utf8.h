@@ -33,3 +33,12 @@ static inline bool sw_steers_display(uint32_t code)
     return sw_is_control(code) || code == 0x61c || code == 0x200e || code == 0x200f ||
            (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 }
+
+/* What terminals, mail and chat put around and within something that is pasted: space, quotes, and marks that
+ * do not show. */
+static inline bool sw_is_packaging(uint32_t code)
+{
+    return code <= ' ' || (code < 0x80 && strchr("\"'`<>", (int)code)) || code == 0xa0 || code == 0xad ||
+           (code >= 0x2000 && code <= 0x200f) || (code >= 0x2018 && code <= 0x201f) ||
+           (code >= 0x2028 && code <= 0x202f) || (code >= 0x205f && code <= 0x206f) || code == 0xfeff;
+}

@@ -9,6 +9,13 @@ void sw_random(void *bytes, size_t len)
     randombytes_buf(bytes, len);
 }
 
+uint64_t sw_random_below(uint64_t bound)
+{
+    uint64_t random;
+    sw_random(&random, sizeof random);
+    return random % bound;
+}
+
 void sw_uuid_format(char uuid[SW_UUID_SIZE], const unsigned char bytes[16])
 {
     char hex[33];
