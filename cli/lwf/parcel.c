@@ -8,7 +8,7 @@
 #include "cli/lwf/seal.h"
 #include "os/clock.h"
 
-/* It stops once it has more than may be sent. */
+/* Copies what cannot be read twice. It may have no end, so past --max-size this gives -EMSGSIZE. */
 static int spool(lwf_parcel *p, const lwf_capsule *c, sw_blake3_state *key)
 {
     uint8_t block[65536];
@@ -24,7 +24,9 @@ static int spool(lwf_parcel *p, const lwf_capsule *c, sw_blake3_state *key)
     close(in);
     if (p->fd < 0 || err)
         return err ? err : p->fd;
-    return fstat(p->fd, &p->version) < 0 ? -errno : 0;
+    if (fstat(p->fd, &p->version) < 0)
+        return -errno;
+    return (uint64_t)p->version.st_size > c->max_size ? -EMSGSIZE : 0;
 }
 
 static int open_file(lwf_parcel *p, const lwf_capsule *c, const char *path, sw_blake3_state *key)
@@ -67,6 +69,11 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     sw_blake3_add(&key, &c->options.mtu, sizeof c->options.mtu);
     sw_blake3_add(&key, p->head.data, p->head.len);
     int err = p->head.err ? -ENOMEM : path ? open_file(p, c, path, &key) : 0;
+    if (err == -EMSGSIZE) {
+        os_say("cannot send %s: it is larger than %s", path, cli_format_bytes(c->max_size).text);
+        os_hint("raise --max-size, here and for the recipient's 'recv'; 'seal' takes any size");
+        return CLI_FAILED;
+    }
     if (err) {
         os_say("cannot %s %s: %s", err == -ENOSPC ? "keep a copy of" : "read", path ? path : "the text",
                strerror(-err));
@@ -76,12 +83,6 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     }
     sw_blake3_finish(&key, p->attempt.key, sizeof p->attempt.key);
     p->size = path ? (uint64_t)p->version.st_size : strlen(text);
-    if (p->size > c->max_size) {
-        os_say("cannot send %s: it is larger than %s", path ? path : "the text",
-               cli_format_bytes(c->max_size).text);
-        os_hint("raise --max-size, here and for the recipient's 'recv'; 'seal' takes any size");
-        return CLI_FAILED;
-    }
     p->message = sw_lwf_message_make(os_time(), SW_LWF_MESSAGE);
     return lwf_attempt_begin(&p->attempt, &c->home, &p->message) ? CLI_OK : CLI_FAILED;
 }

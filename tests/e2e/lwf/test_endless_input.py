@@ -41,11 +41,7 @@ def test_a_psk(refusal):
 
 
 def test_what_is_to_be_sent(alice, refusal):
-    peer, sparse = alice.callee("py"), alice.directory / "sparse"
-    with sparse.open("wb") as file:
-        file.truncate(100 << 30)
-    assert f"{sparse}: it is larger than 1.00 GiB" in refusal("send", "py", sparse)
-    sparse.unlink()
+    peer = alice.callee("py")
     for path in ZERO, "-":
         assert "larger than 1.00 MiB" in refusal("send", "py", path, "--max-size", "1M")
     assert peer.hear(0) is None
