@@ -32,11 +32,9 @@ static int child_main(int channel, void *context)
 /* Each wait is between half and all of a bound that doubles. */
 static void back_off(ofp_dial *dial)
 {
-    unsigned random;
-    sw_random(&random, sizeof random);
     dial->backoff_ms =
         SW_MIN(SW_MAX(2 * dial->backoff_ms, (unsigned)FIRST_BACKOFF_MS), (unsigned)MAX_BACKOFF_MS);
-    os_event_after(&dial->timer, dial->backoff_ms - random % (dial->backoff_ms / 2));
+    os_event_after(&dial->timer, dial->backoff_ms - (unsigned)sw_random_below(dial->backoff_ms / 2));
 }
 
 static void end_attempt(ofp_dial *dial)

@@ -39,12 +39,12 @@ sw_label xenia_code_format(const xenia_code *code)
     return label;
 }
 
-/* Also what mail and chat put around a code, or make of its dashes. */
+/* Also what mail and chat make of dashes and dots. */
 static bool is_filler(uint32_t c)
 {
-    enum { NO_BREAK_SPACE = 0xa0, SOFT_HYPHEN = 0xad, MINUS = 0x2212, BYTE_ORDER_MARK = 0xfeff };
-    return (c && c < 0x80 && strchr("- \t\r\n.\"'`", (int)c)) || c == NO_BREAK_SPACE || c == SOFT_HYPHEN ||
-           (c >= 0x2000 && c <= 0x206f) /* General Punctuation */ || c == MINUS || c == BYTE_ORDER_MARK;
+    enum { HYPHEN = 0x2010, HYPHENATION_POINT = 0x2027, MINUS = 0x2212 };
+    return (c && sw_is_packaging(c)) || c == '-' || c == '.' || (c >= HYPHEN && c <= HYPHENATION_POINT) ||
+           c == MINUS;
 }
 
 const char *xenia_code_parse(sw_text text, xenia_code *code)
