@@ -241,8 +241,8 @@ static bool make_node(desk *k, const sw_buffer *seed)
 {
     sw_lewes_options options = { .size = sizeof options,
                                  .kems = SW_LEWES_XWING,
-                                 .session_secs = STEP_MS / 1000,
-                                 .tolerance_secs = UINT32_MAX,
+                                 .session_timeout_ms = STEP_MS,
+                                 .clock_tolerance_ms = UINT32_MAX,
                                  .max_handshakes_per_address = HANDSHAKE_BURST };
     if (seed->len != sizeof options.seed)
         return false;

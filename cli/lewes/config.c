@@ -48,7 +48,7 @@ static const config_key keys[] = {
     { "lp.handshake_ttl", DURATION, FIELD(handshake_ms), 10, DAY, NULL },
     { "lp.idle_timeout", DURATION, FIELD(idle_ms), 10, DAY, NULL },
     { "lp.session_ttl", DURATION, FIELD(session_ms), SECOND, 30ULL * DAY, NULL },
-    { "lp.demoted_session_ttl", DURATION, FIELD(demoted_ms), SECOND, DAY, NULL },
+    { "lp.demoted_session_ttl", DURATION, FIELD(grace_ms), SECOND, DAY, NULL },
     { "lp.state_cleanup_interval", DURATION, FIELD(cleanup_ms), 10, DAY, NULL },
     { "lp.metering_interval", DURATION, FIELD(metering_ms), 10, DAY, NULL },
     { "lp.use_mock_ecash", FLAG, FIELD(mock), 0, 1, NULL },
@@ -94,7 +94,7 @@ static void set_defaults(lewes_config *c)
         .handshake_ms = 90 * SECOND,
         .idle_ms = 5 * MINUTE,
         .session_ms = DAY,
-        .demoted_ms = MINUTE,
+        .grace_ms = MINUTE,
         .cleanup_ms = 5 * MINUTE,
         .metering_ms = 5 * SECOND,
         .database_ms = 5 * SECOND,
@@ -181,8 +181,8 @@ static bool read_scalar(lewes_config *config, const config_key *k, const lewes_t
     if (k->kind == NUMBER)
         return refuse(fault, "%s takes a number from %" PRIu64 " to %" PRIu64 ", without quotes", name,
                       k->min, k->max);
-    return refuse(fault, "%s takes a number of seconds, or a time such as \"5m\", from %g s to %g s", name,
-                  (double)k->min / SECOND, (double)k->max / SECOND);
+    return refuse(fault, "%s takes a number of seconds, or a time such as \"5m\", from %.10g s to %.10g s",
+                  name, (double)k->min / SECOND, (double)k->max / SECOND);
 }
 
 static bool read_strings(lewes_config *config, const config_key *k, const lewes_toml *t,

@@ -1,4 +1,4 @@
-/* A gateway's config. docs/lewes.md explains each key. */
+/* A gateway's config. sealwire-lewes(1) explains each key. */
 #pragma once
 
 #include <sealwire/lewes.h>
@@ -27,7 +27,7 @@ typedef struct {
     uint32_t max_connections, max_connections_per_address, max_handshakes, max_handshakes_per_address;
     uint32_t max_sessions, max_queued, max_queued_per_address, ticket_workers;
     uint32_t max_forwards, max_forwards_per_address, max_forward_bytes;
-    uint32_t tolerance_ms, handshake_ms, idle_ms, session_ms, demoted_ms, cleanup_ms, metering_ms;
+    uint32_t tolerance_ms, handshake_ms, idle_ms, session_ms, grace_ms, cleanup_ms, metering_ms;
     uint32_t database_ms, forward_ms, mock_ms;
     uint64_t mock_bytes;
     sw_label interface, name; /* these, and the path, are empty if not set */

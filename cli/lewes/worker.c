@@ -126,11 +126,6 @@ static void sweep(void *worker)
 
 /* ---- Starting ---- */
 
-static uint32_t seconds(uint32_t ms)
-{
-    return (ms + 999) / 1000;
-}
-
 static bool make_node(lewes_worker *w, lewes_worker_start *start)
 {
     const lewes_config *c = w->config;
@@ -139,10 +134,10 @@ static bool make_node(lewes_worker *w, lewes_worker_start *start)
         .kems = c->kems,
         .kem_seed = c->static_kem_key ? start->kem_seed : NULL,
         .open_data_port = c->open_data_port,
-        .tolerance_secs = seconds(c->tolerance_ms),
-        .handshake_secs = seconds(c->handshake_ms),
-        .session_secs = seconds(c->session_ms),
-        .demoted_secs = seconds(c->demoted_ms),
+        .clock_tolerance_ms = c->tolerance_ms,
+        .handshake_timeout_ms = c->handshake_ms,
+        .session_timeout_ms = c->session_ms,
+        .grace_ms = c->grace_ms,
         .max_handshakes = c->max_handshakes,
         .max_handshakes_per_address = c->max_handshakes_per_address,
         .max_sessions = c->max_sessions,

@@ -53,11 +53,13 @@ typedef struct {
     unsigned kems;           /* those on offer, joined with |; all three */
     const uint8_t *kem_seed; /* 32 bytes for static KEM keys, which clients can pin; new keys each time */
     bool open_data_port;     /* take datagrams from sessions that were not admitted */
-    uint32_t tolerance_secs; /* 30, between a client's clock and ours */
-    uint32_t handshake_secs; /* 90, from the first packet */
-    uint32_t session_secs;   /* 86,400, from the last packet */
-    uint32_t demoted_secs;   /* 60, for which the keys from before a rekey still open */
-    uint32_t max_handshakes; /* 4,096 under way. Then an old one of an address with more gives way. */
+    /* 30 s between a client's clock and ours, rounded up to seconds. UINT32_MAX sets no bound, but PSQ still
+     * refuses a clock that is an hour behind. */
+    uint32_t clock_tolerance_ms;
+    uint32_t handshake_timeout_ms; /* 90 s from the first packet */
+    uint32_t session_timeout_ms;   /* 24 h from the last packet */
+    uint32_t grace_ms;             /* 60 s in which the keys from before a rekey still open */
+    uint32_t max_handshakes;       /* 4,096 under way. Then an old one of an address with more gives way. */
     uint32_t max_handshakes_per_address; /* 64, for an IPv4 address or an IPv6 /64 */
     uint32_t max_sessions; /* 65,536. Then the idlest with no link gives way; an admitted one goes last. */
 } sw_lewes_options;

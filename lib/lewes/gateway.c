@@ -36,7 +36,7 @@ sw_status sw_lp_greet(sw_lewes_node *node, sw_time time, uint64_t origin, const 
                       sw_lp_peer **peer, sw_lewes_event *event)
 {
     client_hello fields = read_hello(hello);
-    uint32_t tolerance = node->options.tolerance_secs;
+    uint64_t tolerance = sw_lp_tolerance_secs(node);
     sw_status status =
         sw_lp_check_time(sw_load_le(fields.salt, 8), time.unix_ns / SW_SECOND, tolerance, tolerance);
     if (status != SW_OK)
@@ -113,7 +113,7 @@ static sw_status check_offer(sw_lp_peer *peer, sw_time time, sw_text offer)
     if (status != SW_OK)
         return status;
     return sw_lp_check_time(unix_ms, time.unix_ns / SW_MILLISECOND, PSQ_LIFETIME_MS - 1,
-                            peer->node->options.tolerance_secs * UINT64_C(1000));
+                            sw_lp_tolerance_secs(peer->node) * 1000);
 }
 
 /* With a static KEM key, a recorded handshake gives the same outer key again, and our answer would repeat a

@@ -18,10 +18,10 @@ static void take_options(sw_lewes_node *node, const sw_lewes_options *given)
     sw_wipe(options->seed, sizeof options->seed);
     options->kem_seed = NULL;
     options->kems = given->kems ? given->kems : ALL_KEMS;
-    default_to(&options->tolerance_secs, 30);
-    default_to(&options->handshake_secs, 90);
-    default_to(&options->session_secs, 86400);
-    default_to(&options->demoted_secs, 60);
+    default_to(&options->clock_tolerance_ms, 30 * 1000);
+    default_to(&options->handshake_timeout_ms, 90 * 1000);
+    default_to(&options->session_timeout_ms, 86400 * 1000);
+    default_to(&options->grace_ms, 60 * 1000);
     default_to(&options->max_handshakes, 4096);
     default_to(&options->max_handshakes_per_address, 64);
     default_to(&options->max_sessions, 65536);
@@ -98,7 +98,7 @@ void sw_lewes_node_sweep(sw_lewes_node *node, uint64_t now_ns)
     for (size_t i = node->peer_count; i--;) /* backwards, since the last one fills a gap */
         sw_lp_peer_age(node->peers[i], now_ns);
     /* A hello is good from one end of the tolerance to the other, and its offer may come last of all. */
-    uint64_t replayable_secs = 2 * (uint64_t)node->options.tolerance_secs + node->options.handshake_secs + 2;
+    uint64_t replayable_secs = 2 * sw_lp_tolerance_secs(node) + node->options.handshake_timeout_ms / 1000 + 3;
     sw_seen_sweep(&node->answered, now_ns, (uint32_t)SW_MIN(replayable_secs, UINT32_MAX));
 }
 

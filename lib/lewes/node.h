@@ -54,6 +54,13 @@ struct sw_lewes_node {
     uint64_t counters[SW_LEWES_DEMOTED_REMOVED + 1];
 };
 
+/* A hello's time is in whole seconds. "No bound" is 136 years. */
+static inline uint64_t sw_lp_tolerance_secs(const sw_lewes_node *node)
+{
+    uint64_t ms = node->options.clock_tolerance_ms;
+    return ms == UINT32_MAX ? UINT32_MAX : (ms + 999) / 1000;
+}
+
 static inline bool sw_lp_is_open(const sw_lp_peer *peer)
 {
     return peer && !peer->handshake && !peer->ended;

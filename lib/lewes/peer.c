@@ -228,20 +228,20 @@ static void drop_demoted(sw_lp_peer *peer)
     sw_wipe(&peer->keys.demoted, sizeof peer->keys.demoted);
 }
 
-static bool has_passed(uint32_t secs, uint64_t since_ns, uint64_t now_ns)
+static bool has_passed(uint32_t ms, uint64_t since_ns, uint64_t now_ns)
 {
-    return now_ns > since_ns && now_ns - since_ns > secs * SW_SECOND;
+    return now_ns > since_ns && now_ns - since_ns > ms * SW_MILLISECOND;
 }
 
 bool sw_lp_peer_age(sw_lp_peer *peer, uint64_t now_ns)
 {
     sw_lewes_node *node = peer->node;
-    if (peer->keys.demoted.index && has_passed(node->options.demoted_secs, peer->rekeyed_ns, now_ns)) {
+    if (peer->keys.demoted.index && has_passed(node->options.grace_ms, peer->rekeyed_ns, now_ns)) {
         drop_demoted(peer);
         node->counters[SW_LEWES_DEMOTED_REMOVED]++;
     }
-    uint32_t secs = peer->handshake ? node->options.handshake_secs : node->options.session_secs;
-    if (!peer->slot || !has_passed(secs, peer->heard_ns, now_ns))
+    uint32_t ms = peer->handshake ? node->options.handshake_timeout_ms : node->options.session_timeout_ms;
+    if (!peer->slot || !has_passed(ms, peer->heard_ns, now_ns))
         return !peer->ended;
     ++*(peer->handshake ? &node->counters[SW_LEWES_HANDSHAKES_REMOVED]
                         : &node->counters[SW_LEWES_SESSIONS_REMOVED]);

@@ -62,9 +62,9 @@ static void fuzz(sw_reader input)
 {
     lp_reset();
     sw_lewes_node *client = lp_node(LP_CLIENT, (sw_lewes_options){ 0 });
-    sw_lewes_node *gateway = lp_node(LP_GATEWAY, (sw_lewes_options){ .session_secs = 20,
-                                                                     .handshake_secs = 10,
-                                                                     .demoted_secs = 5,
+    sw_lewes_node *gateway = lp_node(LP_GATEWAY, (sw_lewes_options){ .session_timeout_ms = 20000,
+                                                                     .handshake_timeout_ms = 10000,
+                                                                     .grace_ms = 5000,
                                                                      .max_handshakes = MAX_HANDSHAKES,
                                                                      .max_handshakes_per_address = 1,
                                                                      .max_sessions = MAX_SESSIONS });

@@ -94,6 +94,32 @@ TEST(a_mistake_has_its_line_and_shows_no_password)
     }
 }
 
+TEST(the_longest_times_fit_in_milliseconds)
+{
+    static const struct {
+        const char *key;
+        unsigned max_secs;
+        const uint32_t *ms;
+    } cases[] = { { "timestamp_tolerance", 86400, &config.tolerance_ms },
+                  { "handshake_ttl", 86400, &config.handshake_ms },
+                  { "session_ttl", 30 * 86400, &config.session_ms },
+                  { "demoted_session_ttl", 86400, &config.grace_ms } };
+    for (size_t i = 0; i < SW_COUNT(cases); i++) {
+        unsigned max = cases[i].max_secs, tries[] = { max, max + 1, UINT32_MAX / 1000 + 2 };
+        for (size_t j = 0; j < 2 * SW_COUNT(tries); j++) {
+            char text[64], bound[32];
+            lewes_config_fault fault;
+            snprintf(text, sizeof text, j % 2 ? "lp.%s = '%us'" : "lp.%s = %u", cases[i].key, tries[j / 2]);
+            snprintf(bound, sizeof bound, "to %u s", max);
+            bool valid = lewes_config_parse(&config, sw_text_of(text), "/etc", &fault);
+            EXPECT(j < 2 ? valid && *cases[i].ms == max * UINT64_C(1000)
+                         : !valid && strstr(fault.text, bound),
+                   "%s", text);
+            lewes_config_release(&config);
+        }
+    }
+}
+
 TEST(a_dump_gives_each_peers_addresses_and_bytes)
 {
     lewes_wg wg = { 0 };

@@ -243,6 +243,20 @@ TEST(only_a_new_and_authentic_packet_keeps_a_session_alive)
     }
 }
 
+TEST(a_timeout_is_exact_from_the_shortest_to_the_longest)
+{
+    static const uint32_t timeouts[] = { 1, 1500, UINT32_MAX };
+    for (size_t i = 0; i < SW_COUNT(timeouts); i++) {
+        lp_pair p = lp_pair_open((sw_lewes_options){ .session_timeout_ms = timeouts[i] });
+        uint64_t last_ns = lp_now.now_ns + timeouts[i] * SW_MILLISECOND;
+        sw_lewes_node_sweep(p.gateway.node, last_ns);
+        assert_int_equal(count(&p, SW_LEWES_SESSIONS), 1);
+        sw_lewes_node_sweep(p.gateway.node, last_ns + 1);
+        assert_int_equal(count(&p, SW_LEWES_SESSIONS), 0);
+        lp_pair_stop(&p);
+    }
+}
+
 TEST(old_keys_open_for_a_minute)
 {
     lp_pair p = lp_pair_open(usual);
@@ -271,7 +285,7 @@ TEST(sessions_come_and_go_without_losing_their_place)
 {
     static lp_pair all[40];
     uint64_t heard[SW_COUNT(all)] = { 0 }, lifetime = 60 * SW_SECOND;
-    lp_pair p = lp_pair_start((sw_lewes_options){ .session_secs = 60, .demoted_secs = 9 },
+    lp_pair p = lp_pair_start((sw_lewes_options){ .session_timeout_ms = 60000, .grace_ms = 9000 },
                               (sw_lewes_dial_options){ 0 });
     for (size_t round = 0; round < 300; round++, lp_wait(1)) {
         size_t i = random_below(SW_COUNT(all)), alive = 0;

@@ -170,10 +170,31 @@ TEST(clocks_may_differ_by_so_much)
         LP_STATUS(lp_stranger_meet(&s, &gateway), cases[i].want);
         lp_stop(&gateway);
     }
-    lp_pair p = lp_pair_start((sw_lewes_options){ .tolerance_secs = 200 }, (sw_lewes_dial_options){ 0 });
-    lp_wait(200);
-    LP_OK(lp_converse(&p.client, &p.gateway));
-    lp_pair_stop(&p);
+}
+
+TEST(the_tolerance_is_rounded_up_and_the_largest_is_no_bound)
+{
+    static const struct {
+        uint32_t tolerance_ms;
+        int64_t ahead_secs;
+        sw_status want;
+    } cases[] = { { 200000, -200, SW_OK },
+                  { 200000, -201, SW_ERR_CLOCK },
+                  { 1, 1, SW_OK },
+                  { 1, 2, SW_ERR_FUTURE },
+                  { UINT32_MAX - 1, 4294968, SW_OK },
+                  { UINT32_MAX - 1, 4294969, SW_ERR_FUTURE },
+                  { UINT32_MAX, LP_UNIX_SECS, SW_OK } }; /* as for a gateway that woke up in 1970 */
+    for (size_t i = 0; i < SW_COUNT(cases); i++) {
+        lp_stranger s = lp_stranger_new(LP_CLIENT);
+        s.hello_secs += (uint64_t)cases[i].ahead_secs;
+        s.auth_ms += (uint64_t)cases[i].ahead_secs * 1000;
+        lp_reset();
+        sw_lewes_options options = { .clock_tolerance_ms = cases[i].tolerance_ms };
+        lp_end gateway = lp_accept(lp_node(LP_GATEWAY, options), (sw_endpoint){ 0 });
+        LP_STATUS(lp_stranger_meet(&s, &gateway), cases[i].want);
+        lp_stop(&gateway);
+    }
 }
 
 TEST(a_client_sets_its_psq_time_back)
