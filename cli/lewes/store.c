@@ -7,7 +7,7 @@
 #include "crypto/sha256.h"
 #include "os/clock.h"
 
-enum { VERSION = 1, RETRY_MS = 200, CLAIM_TRIES = 20, CLAIM_PAUSE_MS = 50 };
+enum { VERSION = 1, RETRY_MS = 200, FIRST_CLAIM_TRIES = 60, CLAIM_TRIES = 20, CLAIM_PAUSE_MS = 50 };
 
 /* clang-format off */
 #define NUMBER(n) { LEWES_SQL_NUMBER, (n), { 0 } }
@@ -104,14 +104,16 @@ static sw_status prepare(lewes_store *s)
 
 /* Two gateways of one name would bill each other's peers. The lock lasts as long as a connection, so each new
  * one takes it again, after ending our last if the server still has that. Its commit can then no longer land
- * after we have told a client that there was none. The server takes a moment to let go. */
+ * after we have told a client that there was none. The server takes a moment to let go. We wait longer at a
+ * start, which a refusal would end. */
 static sw_status claim(lewes_store *s)
 {
     uint8_t hash[SW_SHA256_SIZE];
     sw_sha256(hash, s->name.text, strlen(s->name.text));
     int64_t lock = (int64_t)sw_load_be(hash, 7);
     RUN(s, s->db.driver->evict, WITH(NUMBER(lock), NUMBER(s->claimant)));
-    for (int i = 0; i < CLAIM_TRIES && !s->failed; i++, usleep(CLAIM_PAUSE_MS * 1000))
+    int tries = s->claimant ? CLAIM_TRIES : FIRST_CLAIM_TRIES;
+    for (int i = 0; i < tries && !s->failed; i++, usleep(CLAIM_PAUSE_MS * 1000))
         if (RUN(s, s->db.driver->claim, WITH(NUMBER(lock)), take_number, &s->claimant))
             return SW_OK;
     lewes_store_close(s);
