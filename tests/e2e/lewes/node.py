@@ -23,6 +23,11 @@ MOCK_ALLOWANCE = 1 << 30
 PREFIX = "nym_gateway_"
 
 
+@functools.cache
+def is_sanitized():
+    return b"__asan_init" in SEALWIRE.read_bytes()
+
+
 def toml(**tables):
     """A value of None leaves its key out."""
     lines = []
@@ -142,7 +147,9 @@ class Node:
         self.key = wire.from_base58(self.text)
         self.endpoint, self.data_endpoint = map(wire.split_address, ready.groups()[1:])
         self.metrics = wire.split_address(re.search(r"http://(\S+)/metrics", self.daemon.log)[1])
-        self.processes = {pid: proc_status(pid)["Name"] for pid in self.daemon.children}
+        # The meter's `wg` is a child too, and may have gone since it was listed.
+        names = {pid: proc_status(pid).get("Name", "") for pid in self.daemon.children}
+        self.processes = {pid: name for pid, name in names.items() if name.startswith("sealwire-")}
         return self
 
     def child(self, name):

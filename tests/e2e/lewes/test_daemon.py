@@ -9,12 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from harness.paths import SEALWIRE
 from harness.process import proc_status, run
 from harness.web import fetch
 
 from .keys import Identity
-from .node import MOCK_ALLOWANCE, PREFIX, as_exit, target
+from .node import MOCK_ALLOWANCE, PREFIX, as_exit, is_sanitized, target
 from .peer import Client
 
 CHILDREN = "lewes", "ticket", "http"
@@ -48,7 +47,8 @@ HISTOGRAMS = {
 
 
 def test_whatever_reads_the_network_has_no_privilege(gateway, faults):
-    is_sanitized = b"__asan_init" in SEALWIRE.read_bytes()  # and so may open files, to report
+    # A sanitizer may open files, to report.
+    closed = () if is_sanitized() else (gateway.identity_file, Path("/etc/passwd"))
     gateway.env |= faults.env
     gateway.with_wireguard().serve(ticket_workers=2).connect().register()
     assert sorted(gateway.processes.values()).count("sealwire-ticket") == 2
@@ -56,7 +56,7 @@ def test_whatever_reads_the_network_has_no_privilege(gateway, faults):
         status = proc_status(pid)
         assert (status["Seccomp"], status["NoNewPrivs"]) == ("2", "1")
         assert {int(status[f"Cap{name}"], 16) for name in ("Inh", "Prm", "Eff", "Amb")} == {0}
-        for path in () if is_sanitized else (gateway.identity_file, Path("/etc/passwd")):
+        for path in closed:
             assert faults.attempt.open_file(pid, path) == errno.EPERM
         for family in socket.AF_INET, socket.AF_UNIX:
             assert faults.attempt.open_socket(pid, family) == errno.EPERM

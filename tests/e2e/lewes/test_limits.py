@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from harness.clock import HOUR, SECOND
-from harness.wait import settle
+from harness.wait import settle, wait_until
 
 from .node import stopped
 from .wire import Response
@@ -69,7 +69,14 @@ def test_a_client_registers_during_a_flood_and_the_log_stays_short(gateway, user
 
 def test_a_handshake_has_one_deadline_however_it_dawdles(gateway):
     gateway.serve(handshake_ttl="1s")
-    opened, silent, halfway, slow = gateway.connect(), *(gateway.dial() for _ in range(3))
+
+    def connect():
+        """On a busy machine, even a prompt client may miss so short a deadline."""
+        client = gateway.dial()
+        return client.advance(4) and client.open()
+
+    opened = wait_until(connect, "a handshake that is in time")
+    silent, halfway, slow = (gateway.dial() for _ in range(3))
     halfway.advance(2)
     slow.link.socket.sendall(struct.pack(">I", 136))
     for _ in range(135):

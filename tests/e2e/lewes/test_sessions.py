@@ -6,10 +6,12 @@ from ipaddress import ip_address
 
 import pytest
 
+from harness.process import run
+
 from . import wire, wireguard
 from .keys import KEMS, Identity
 from .node import MOCK_ALLOWANCE
-from .session import GATEWAY, Choices, now_ms, salt
+from .session import GATEWAY, Choices
 from .wire import Packet, Response, Type
 
 
@@ -60,18 +62,18 @@ def test_a_new_hello_on_a_bound_connection_starts_again(gateway):
 def test_clocks_may_differ_by_the_tolerance_and_no_more(gateway, clock):
     gateway.env |= clock.env
     clock.freeze()
-    now = time.time()
+    now = int(run("date", "+%s", env=clock.env).stdout)
     gateway.serve(timestamp_tolerance_secs=100)
 
     def opens(hello=0, psq=0):
-        late = now - time.time()
-        choices = Choices(salt=salt(hello + late), psq_time_ms=now_ms(psq + late))
+        salt = (now + hello).to_bytes(8, "little") + os.urandom(24)
+        choices = Choices(salt=salt, psq_time_ms=1000 * (now + psq))
         return gateway.dial(choices=choices).advance(4) is not None
 
-    assert [opens(hello=skew) for skew in (-102, -98, 98, 102)] == [False, True, True, False]
-    assert [opens(psq=skew) for skew in (-3602, -3598, 98, 102)] == [False, True, True, False]
+    assert [opens(hello=skew) for skew in (-101, -100, 100, 101)] == [False, True, True, False]
+    assert [opens(psq=skew) for skew in (-3600, -3598, 100, 101)] == [False, True, True, False]
     client = gateway.connect(skew=now - time.time())
-    errors = [client.register(mixnet=True, time=int(now) + skew).error for skew in (-32, 32, 28)]
+    errors = [client.register(mixnet=True, time=now + skew).error for skew in (-31, 31, 30)]
     assert errors == ["Invalid timestamp", "Invalid timestamp", None]
 
 

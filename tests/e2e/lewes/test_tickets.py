@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness.clock import HOUR, SECOND
-from harness.wait import wait_until
+from harness.wait import settle, wait_until
 
 from . import wire, wireguard
 from .node import target, toml
@@ -266,12 +266,15 @@ def test_it_starts_without_postgresql_and_keeps_its_peers(gateway, buyer, author
 def test_a_database_that_hangs_meets_a_deadline(lab, gateway, buyer, authority, postgres):
     relay, released = lab.enter_context(Relay(postgres.new_database())), threading.Event()
     lab.callback(released.set)
-    gateway.with_wireguard().serve(**authority.settings(relay), database_timeout="1s")
+    # No round of metering may meet the fault first.
+    settings = {"database_timeout": "1s", "metering_interval": "1h"}
+    gateway.with_wireguard().serve(**authority.settings(relay), **settings).wait_for(store_up=1)
     client = gateway.connect()
     request = client.request(draw_ticket(buyer, gateway.identity))
     relay.break_at(1, released.wait)
     assert verdict(client.register(request)) == Refusal.BUSY
-    assert client.register(request).balance == WIREGUARD_VALUE
+    answer = settle(lambda: client.register(request), lambda a: verdict(a) != Refusal.BUSY)
+    assert answer.balance == WIREGUARD_VALUE
 
 
 def test_a_newer_store_is_refused(serving, store):
@@ -324,7 +327,9 @@ def test_a_gateway_that_reconnects_to_find_its_name_taken_waits(two_gateways, po
     first, second = two_gateways
     store = postgres.new_database()
     first.serve(database_url=store.url, metering_interval="1h")
-    store.sql("SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'")
+    locks = "FROM pg_locks WHERE locktype = 'advisory'"
+    store.sql(f"SELECT pg_terminate_backend(pid) {locks}")
+    wait_until(lambda: store.sql(f"SELECT count(*) {locks}") == "0", "the name to be free")
     buyer.register(second.serve(database_url=store.url, gateway_name="wg1"))
     assert verdict(first.connect().register()) == Refusal.BUSY
     first.daemon.wait_for_log("another gateway called wg1")

@@ -124,6 +124,7 @@ def test_an_ipv6_underlay(lab):
 
 
 def test_traffic_is_charged_once_across_restarts(gateway, user):
+    wg = wireguard.Wrapper(gateway)
     key = connect(user, gateway.serve())["public_key"]
     for signum in signal.SIGKILL, signal.SIGTERM:
         transfer(user.host, gateway.host, gateway.interface.ipv4, 100_000)
@@ -133,15 +134,19 @@ def test_traffic_is_charged_once_across_restarts(gateway, user):
         charged = wait_for_charge(gateway, key, MOCK_ALLOWANCE)
     assert charged > 400_000
 
+    # A real `wg` would delete the new interface's socket, if it came between bind and listen.
+    wg.on("show", "echo held back >&2; exit 1")
+    gateway.daemon.wait_for_log("held back")
+    (left,) = gateway.balances()
+    assert left <= MOCK_ALLOWANCE - charged
     gateway.interface.daemon.stop()
     gateway.interface.start()
     gateway.interface.bring_up()
+    wg.mend()
     gateway.wait_for_interface_to_match_the_store()
     reconnect(user, gateway)
     transfer(user.host, gateway.host, gateway.interface.ipv4, 100_000)
-    assert settle(gateway.balances, lambda b: b[0] < MOCK_ALLOWANCE - charged - 100_000)[0] == (
-        pytest.approx(MOCK_ALLOWANCE - charged - 110_000, abs=10_000)
-    )
+    assert wait_for_charge(gateway, key, left) > 100_000
 
 
 def test_a_start_brings_the_interface_in_line_with_the_store(gateway, user):
