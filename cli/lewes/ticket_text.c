@@ -87,7 +87,9 @@ bool lewes_input_read(lewes_input *input, const char *path)
     if (is_stdin && isatty(STDIN_FILENO))
         os_say("paste the text, then press Enter and Ctrl-D");
     int err = os_file_read_text(is_stdin ? NULL : path, CLI_MAX_TEXT, &input->text);
-    if (err)
+    if (err == -EFBIG)
+        os_say("cannot read %s: it is too large; the limit is %d MiB", input->name, CLI_MAX_TEXT >> 20);
+    else if (err)
         os_say("cannot read %s: %s", input->name, err == -EILSEQ ? "it is broken UTF-16" : strerror(-err));
     return !err;
 }
@@ -164,8 +166,6 @@ void lewes_public_key_write(sw_buffer *out, const sw_lewes_verifier *key)
 sw_label lewes_fingerprint(sw_text pem)
 {
     uint8_t digest[SW_SHA256_SIZE];
-    sw_label label;
     sw_sha256(digest, pem.at, pem.len);
-    sw_hex_encode(label.text, digest, 16);
-    return label;
+    return cli_format_hex(digest, 16);
 }
