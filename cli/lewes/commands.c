@@ -1,7 +1,5 @@
 #include "cli/lewes/commands.h"
 
-#include "cli/lewes/wallet.h"
-
 const cli_command lewes_command = {
     .name = "lewes",
     .summary = "Admit clients to a VPN for anonymous prepaid tickets",

@@ -9,3 +9,4 @@
 /* clang-format on */
 
 extern const cli_command lewes_command, lewes_gateway, lewes_id, lewes_register, lewes_probe, lewes_peers;
+extern const cli_command lewes_authority, lewes_wallet, lewes_ticket;

@@ -2,7 +2,6 @@
 
 #include "cli/lewes/commands.h"
 #include "cli/lewes/ticket_text.h"
-#include "cli/lewes/wallet.h"
 #include "cli/output.h"
 #include "os/log.h"
 

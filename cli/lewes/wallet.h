@@ -9,11 +9,9 @@
 
 #include "cli/command.h"
 
-enum { LEWES_WALLET_KEY_SIZE = 32 };
-
 /* It holds a secret: wipe it. */
 typedef struct {
-    uint8_t gateway_key[LEWES_WALLET_KEY_SIZE], wireguard_secret[LEWES_WALLET_KEY_SIZE];
+    uint8_t gateway_key[SW_LEWES_KEY_SIZE], wireguard_secret[SW_LEWES_KEY_SIZE];
     sw_lewes_ticket_type type;
     uint8_t ticket[SW_LEWES_MAX_TICKET];
     size_t ticket_len;
@@ -38,7 +36,7 @@ typedef enum {
 lewes_wallet_result lewes_wallet_take(const cli_call *call, lewes_spend *spend);
 
 /* Whether lewes_wallet_take would give anything but a failure now. It changes nothing. */
-bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[LEWES_WALLET_KEY_SIZE],
+bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[SW_LEWES_KEY_SIZE],
                           sw_lewes_ticket_type type);
 
 typedef enum {
@@ -48,5 +46,3 @@ typedef enum {
 
 /* Where the outcome is in doubt, do not settle. */
 bool lewes_wallet_settle(const cli_call *call, const lewes_spend *spend, lewes_spend_outcome outcome);
-
-extern const cli_command lewes_authority, lewes_wallet, lewes_ticket;

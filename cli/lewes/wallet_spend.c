@@ -5,7 +5,7 @@
 static wallet_entry *pending_for(const wallet_file *wallet, const uint8_t *gateway_key)
 {
     for (wallet_entry *entry = NULL; (entry = wallet_next(wallet, WALLET_SPEND, entry));)
-        if (memcmp(entry->spend.gateway_key, gateway_key, LEWES_WALLET_KEY_SIZE) == 0)
+        if (memcmp(entry->spend.gateway_key, gateway_key, SW_LEWES_KEY_SIZE) == 0)
             return entry;
     return NULL;
 }
@@ -115,7 +115,7 @@ lewes_wallet_result lewes_wallet_take(const cli_call *call, lewes_spend *spend)
     return result;
 }
 
-bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[LEWES_WALLET_KEY_SIZE],
+bool lewes_wallet_can_pay(const cli_call *call, const uint8_t gateway_key[SW_LEWES_KEY_SIZE],
                           sw_lewes_ticket_type type)
 {
     wallet_file wallet;

@@ -4,7 +4,7 @@
 #include "crypto/random.h"
 #include "lewes/handshake.h"
 
-enum { PSQ_LIFETIME_MS = 3600000, MAX_ANSWERED = 1 << 18 };
+enum { MAX_ANSWERED = 1 << 18 };
 
 typedef struct {
     uint32_t index;
@@ -112,7 +112,7 @@ static sw_status check_offer(sw_lp_peer *peer, sw_time time, sw_text offer)
     sw_wipe(handshake->kem_pair.seed, sizeof handshake->kem_pair.seed);
     if (status != SW_OK)
         return status;
-    return sw_lp_check_time(unix_ms, time.unix_ns / SW_MILLISECOND, PSQ_LIFETIME_MS - 1,
+    return sw_lp_check_time(unix_ms, time.unix_ns / SW_MILLISECOND, SW_PSQ_LIFETIME_MS - 1,
                             sw_lp_tolerance_secs(peer->node) * 1000);
 }
 

@@ -137,7 +137,7 @@ static uint64_t clock_ms(const sw_lewes_kcp *kcp, uint64_t now_ns)
 
 sw_status sw_lewes_kcp_recv(sw_lewes_kcp *kcp, uint64_t now_ns, sw_text datagram)
 {
-    sw_reader check = { .pos = (const uint8_t *)datagram.at, .left = datagram.len }, in = check;
+    sw_reader check = sw_reader_of(datagram), in = check;
     sw_kcp_segment segment;
     do {
         sw_status status = read_segment(kcp, &check, &segment);

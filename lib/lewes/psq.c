@@ -4,7 +4,7 @@
 #include "crypto/random.h"
 #include "crypto/sha256.h"
 
-enum { MAC_SIZE = 32, AUTH_SIZE = 124, MAX_HANDLE = 1024, LIFETIME_MS = 3600000 };
+enum { MAC_SIZE = 32, AUTH_SIZE = 124, MAX_HANDLE = 1024 };
 enum { MAX_TAGGED = 3 }; /* what a tag and a length add to a key or a ciphertext */
 
 /* ---- Encodings ---- */
@@ -115,7 +115,7 @@ static void write_auth(uint8_t auth[AUTH_SIZE], sw_text signed_part, const sw_si
     sw_write_be(&w, unix_ms / 1000, 8);
     sw_write_be(&w, unix_ms % 1000, 4);
     sw_write_be(&w, 0, 8); /* the lifetime has 128 bits */
-    sw_write_be(&w, LIFETIME_MS, 8);
+    sw_write_be(&w, SW_PSQ_LIFETIME_MS, 8);
     sw_sign(sw_reserve(&w, SW_SIGNATURE_SIZE), client, signed_part.at, signed_part.len);
     sw_write(&w, client->public_key, SW_CURVE_KEY_SIZE);
 }

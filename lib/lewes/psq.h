@@ -6,6 +6,8 @@
 #include "lewes/kem.h"
 
 /* Set the first three. */
+enum { SW_PSQ_LIFETIME_MS = 3600000 }; /* of an offer */
+
 typedef struct {
     sw_aead *aead;
     const sw_kem *kem;

@@ -12,7 +12,7 @@ uint64_t sw_lewes_ticket_value(sw_lewes_ticket_type type)
 
 static sw_status walk(sw_credential *credential, sw_text ticket)
 {
-    sw_reader r = { .pos = (const uint8_t *)ticket.at, .left = ticket.len };
+    sw_reader r = sw_reader_of(ticket);
     sw_credential_read(&r, credential);
     return sw_bincode_end(&r);
 }
@@ -165,7 +165,7 @@ sw_status sw_lewes_ticket_export(sw_text ticket, uint8_t *stored, size_t capacit
 sw_status sw_lewes_ticket_import(sw_text stored, uint8_t *ticket, size_t capacity, size_t *len)
 {
     sw_credential credential;
-    sw_reader r = { .pos = (const uint8_t *)stored.at, .left = stored.len };
+    sw_reader r = sw_reader_of(stored);
     size_t payment_len = (size_t)sw_read_be(&r, 4);
     const uint8_t *payment = sw_read(&r, payment_len);
     credential.pay_info = sw_read(&r, SW_PAY_INFO_SIZE);
