@@ -56,7 +56,7 @@ static sw_lwf_verdict put_off(void *context, const sw_lwf_event *arrival, void *
     return SW_LWF_TRY_LATER;
 }
 
-static const sw_lwf_store closed_store = { .begin = put_off };
+static const sw_lwf_store closed_store = { sizeof(sw_lwf_store), .begin = put_off };
 
 static void turn(sender *s, uint64_t deadline)
 {
@@ -224,7 +224,7 @@ static int open_parcels(sender *s, const cli_call *call)
     s->parcels = calloc(call->argument_count, sizeof *s->parcels);
     if (!s->parcels)
         os_say("out of memory");
-    if (!s->parcels || !lwf_home_make(&s->capsule.home, "sent", &sent))
+    if (!s->parcels || !cli_state_directory(call, "lwf/sent", &sent))
         return CLI_FAILED;
     lwf_remove_stale(sent.text);
     int status = CLI_OK;
@@ -295,6 +295,7 @@ const cli_command lwf_send = {
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
             { "cleartext", NULL, "The same, signed but NOT encrypted" },
             { "timeout", "SECONDS", "Keep trying the last way for this long (default 5)" },
+            { "max-size", "SIZE", "Refuse a longer pipe, which is first copied to disk (default 1G)" },
             { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,

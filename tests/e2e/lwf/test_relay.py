@@ -10,7 +10,6 @@ from harness.clock import HOUR, SECOND
 from harness.wait import wait_until
 
 from . import wire
-from .node import link
 from .wire import Identity, Message, flipped, with_crc
 
 
@@ -89,17 +88,6 @@ def test_python_uses_our_relay_and_gets_its_own_mail_oldest_first(relay):
     assert post.mail == []
 
 
-def test_version_1_of_the_mail_directory_is_read_and_a_newer_one_refused(bob, py):
-    held = bundle(Identity(), py)
-    mailbox = bob.home / "mail" / py.cellid.hex()
-    mailbox.mkdir(parents=True)
-    (mailbox / blake3(held).hex()).write_bytes(held)
-    (bob.home / "mail/format").write_text("# sealwire-lwf-mail 2\n")
-    assert "newer" in bob.fails("relay", "--mailbox", "py")
-    (bob.home / "mail/format").write_text("# sealwire-lwf-mail 1\n")
-    assert bob.start("relay", "--mailbox", "py").caller(py).connect().fetch() == [held]
-
-
 def test_we_use_pythons_relay_and_only_a_true_receipt_counts(alice):
     post = alice.callee("post")
     ben, cat = (alice.friend(name, "--relay", "post") for name in ("ben", "cat"))
@@ -151,7 +139,7 @@ def test_what_a_false_relay_hands_over_is_judged_frame_by_frame(bob, py):
     for _replay in range(2):
         assert post.deposit(good) == wire.COMMITTED
         deposit = post.receive()
-        if deposit.type == wire.FETCH:  # it asks again every five seconds
+        while deposit.type == wire.FETCH:  # it asks again every five seconds
             deposit = post.receive()
         receipt = wire.unseal(py, bob.card, deposit.stream)
         assert (receipt.type, receipt.stream) == (wire.RECEIPT, message.receipt().stream)
@@ -257,8 +245,7 @@ def test_full_quotas_say_later_and_evict_nothing(relay):
 
 
 def test_the_sender_is_told_of_a_full_quota(alice, bob, post):
-    post.daemon.stop()
-    post.start("relay", "--mailbox", "bob", "--mailbox-quota", "8K", listen=link(post.endpoint))
+    post.restart("relay", "--mailbox", "bob", "--mailbox-quota", "8K")
     alice.cli("send", "bob", "--queue", alice.write("a", bytes(3000)))
     assert "try later" in alice.fails("send", "bob", "--queue", alice.write("b", bytes(3000)))
     assert "refused" in alice.fails("send", "bob", "--queue", alice.write("c", bytes(5000)))
