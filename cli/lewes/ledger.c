@@ -103,9 +103,7 @@ lewes_fault lewes_ledger_screen(lewes_ledger *l, const lewes_receipt *receipt)
 
 static uint32_t random_offset(const lewes_pool *pool)
 {
-    uint64_t chance;
-    sw_random(&chance, sizeof chance);
-    return LEWES_FIRST_OFFSET + (uint32_t)(chance % (lewes_pool_end(pool) - LEWES_FIRST_OFFSET));
+    return LEWES_FIRST_OFFSET + (uint32_t)sw_random_below(lewes_pool_end(pool) - LEWES_FIRST_OFFSET);
 }
 
 /* Takes a free pair, or failing that the pair of a peer who has run out and left the interface. */

@@ -135,7 +135,6 @@ void sw_lewes_request_digest(const sw_lewes_request *request, uint8_t digest[SW_
 
 uint32_t sw_lewes_retry_ms(unsigned retry)
 {
-    uint32_t wait = 100U << SW_MIN(retry, 4U), jitter;
-    sw_random(&jitter, sizeof jitter);
-    return wait + jitter % (wait / 4 + 1);
+    uint32_t wait = 100U << SW_MIN(retry, 4U);
+    return wait + (uint32_t)sw_random_below(wait / 4 + 1);
 }
