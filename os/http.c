@@ -110,7 +110,7 @@ static int child_main(int channel, void *context)
     int err = os_sandbox_enter(calls);
     if (err)
         os_say("cannot enter the sandbox: %s", strerror(-err));
-    return err || event_base_dispatch(base) < 0;
+    return err || os_channel_send(channel, 0, NULL, 0, NULL) < 0 || event_base_dispatch(base) < 0;
 }
 
 int os_http_start(os_http *http, sw_endpoint *address)
@@ -123,6 +123,10 @@ int os_http_start(os_http *http, sw_endpoint *address)
     if (!err)
         err = os_channel_send(http->child.channel, 0, NULL, 0, &(os_fds){ { listener }, 1 });
     close(listener);
+    os_message sandboxed = { 0 };
+    if (!err)
+        err = os_channel_recv(http->child.channel, 0, &sandboxed);
+    os_message_release(&sandboxed);
     return err;
 }
 

@@ -18,7 +18,8 @@ typedef struct {
     void *context;
 } os_http;
 
-/* Set `pages` and `context` first. A port of 0 in `address` is replaced by the one chosen. */
+/* Set `pages` and `context` first. A port of 0 in `address` is replaced by the one chosen. It returns once
+ * the child is in its sandbox. */
 int os_http_start(os_http *http, sw_endpoint *address);
 
 /* Call when http->child.channel is readable. False, after a warning, if the server is gone. */
