@@ -87,10 +87,10 @@ bool lewes_input_read(lewes_input *input, const char *path)
     if (is_stdin && isatty(STDIN_FILENO))
         os_say("paste the text, then press Enter and Ctrl-D");
     int err = os_file_read_text(is_stdin ? NULL : path, CLI_MAX_TEXT, &input->text);
-    if (err == -EFBIG)
-        os_say("cannot read %s: it is too large; the limit is %d MiB", input->name, CLI_MAX_TEXT >> 20);
-    else if (err)
+    if (err)
         os_say("cannot read %s: %s", input->name, err == -EILSEQ ? "it is broken UTF-16" : strerror(-err));
+    if (err == -EFBIG)
+        os_hint("the limit is %d MiB; check that it is the right file", CLI_MAX_TEXT >> 20);
     return !err;
 }
 

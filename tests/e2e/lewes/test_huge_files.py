@@ -20,6 +20,11 @@ def refusal(node, *words, **options):
     return result.stderr
 
 
+def assert_too_large(name, said):
+    assert f"{name}: File too large" in said
+    assert "the limit is 64 MiB" in said
+
+
 @pytest.mark.parametrize(
     "command",
     [
@@ -37,17 +42,14 @@ def refusal(node, *words, **options):
 def test_an_endless_file(user, command):
     shutil.copy(SAMPLES / "answer.txt", user.directory)  # which holds a public key too
     (user.directory / "names-it.toml").write_text(toml(lp={"authority_keys": [ENDLESS]}))
-    said = refusal(user, *command.format(ENDLESS).split())
-    assert ENDLESS in said
-    assert "too large" in said
+    assert_too_large(ENDLESS, refusal(user, *command.format(ENDLESS).split()))
 
 
 def test_an_endless_request_by_name_or_on_the_standard_input(user):
     user.cli("authority", "init")
-    why = "it is too large; the limit is 64 MiB"
-    assert f"{ENDLESS}: {why}" in refusal(user, "authority", "issue", ENDLESS)
+    assert_too_large(ENDLESS, refusal(user, "authority", "issue", ENDLESS))
     with Path(ENDLESS).open("rb") as stdin:
-        assert f"standard input: {why}" in refusal(user, "authority", "issue", stdin=stdin)
+        assert_too_large("standard input", refusal(user, "authority", "issue", stdin=stdin))
 
 
 @pytest.mark.parametrize("option", ["--output", "--entry-output"])
