@@ -7,7 +7,7 @@
 #include "crypto/sha256.h"
 #include "os/clock.h"
 
-enum { VERSION = 1, RETRY_MS = 200, FIRST_CLAIM_TRIES = 60, CLAIM_TRIES = 20, CLAIM_PAUSE_MS = 50 };
+enum { VERSION = 1, RETRY_MS = 200, FIRST_CLAIM_TRIES = 45, CLAIM_TRIES = 20, CLAIM_PAUSE_MS = 50 };
 
 /* clang-format off */
 #define NUMBER(n) { LEWES_SQL_NUMBER, (n), { 0 } }
