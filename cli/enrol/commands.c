@@ -3,9 +3,9 @@
 
 #include "cli/enrol/message.h"
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/mesh.h"
-#include "cli/subnetra/request.h"
 #include "os/log.h"
 
 enum { DEFAULT_SECS = 3600, MAX_SECS = 365 * 86400 };

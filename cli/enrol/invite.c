@@ -3,6 +3,7 @@
 
 #include "cli/enrol/hub.h"
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/mesh.h"
 #include "crypto/random.h"
 #include "os/clock.h"

@@ -7,6 +7,7 @@
 #include "cli/enrol/spoke.h"
 #include "cli/lewes/identity.h"
 #include "cli/state.h"
+#include "cli/subnetra/cidr.h"
 #include "os/clock.h"
 
 enum { MAX_PASTED = 8192, PATIENCE_SECS = 30, LOCK_PATIENCE_MS = 2000 };

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "core/ipv4.h"
+#include "cli/subnetra/cidr.h"
 
 /* Members take the upper half of the ids and of the subnet first, since `init` and `add-spoke`, which know
  * nothing of them, count from the bottom. */
@@ -10,8 +10,7 @@ enum { FIRST_ID = 32768 };
 
 static bool covers(sw_subnetra_cidr outer, sw_subnetra_cidr inner)
 {
-    return outer.prefix <= inner.prefix &&
-           ((outer.address ^ inner.address) & sw_ip_netmask(outer.prefix)) == 0;
+    return outer.prefix <= inner.prefix && subnetra_network_has(outer, inner.address);
 }
 
 static bool overlap(sw_subnetra_cidr a, sw_subnetra_cidr b)
@@ -85,22 +84,15 @@ bool enrol_clashes_with_members(const enrol_members *members, const enrol_member
     return false;
 }
 
-static int by_address(const void *left, const void *right)
-{
-    const sw_subnetra_cidr *a = left, *b = right;
-    return a->address != b->address ? (a->address > b->address) - (a->address < b->address)
-                                    : a->prefix - b->prefix;
-}
-
 typedef struct {
-    sw_subnetra_cidr network; /* first, for by_address */
+    sw_subnetra_cidr network; /* first, so that claims sort as networks do */
     const enrol_member *owner;
 } claim;
 
 /* In order, a network comes just before those within it. */
 static bool claims_clash(claim *claims, size_t count, char reason[ENROL_MAX_REASON])
 {
-    qsort(claims, count, sizeof *claims, by_address);
+    qsort(claims, count, sizeof *claims, subnetra_compare_cidrs);
     for (const claim *c = claims, *outer = claims; c < claims + count; c++) {
         if (!covers(outer->network, c->network))
             outer = c;
@@ -144,7 +136,8 @@ static void list_held(const sw_subnetra_config *config, const enrol_members *mem
     ENROL_EACH_MEMBER (m, members)
         add_network(held, host(m->address));
     if (!held->err)
-        qsort(held->data, held->len / sizeof(sw_subnetra_cidr), sizeof(sw_subnetra_cidr), by_address);
+        qsort(held->data, held->len / sizeof(sw_subnetra_cidr), sizeof(sw_subnetra_cidr),
+              subnetra_compare_cidrs);
 }
 
 static uint32_t first_free(const sw_buffer *held, uint64_t from, uint64_t until)

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "cli/state.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/mesh.h"
 
 static const cli_state_format format = { "sealwire-subnetra-members", 1 };

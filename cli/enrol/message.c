@@ -1,6 +1,6 @@
 #include "cli/enrol/message.h"
 
-#include "core/ipv4.h"
+#include "cli/subnetra/cidr.h"
 
 enum { VERSION = 1, MIN_MTU = 68, MAX_MTU = 1500 };
 
@@ -83,7 +83,7 @@ sw_subnetra_cidr enrol_plan_avoid(enrol_plan *plan, uint32_t hub_address)
     sw_subnetra_cidr left_out = { 0 };
     uint16_t kept = 0;
     for (size_t i = 0; i < plan->route_count; i++) {
-        if ((plan->routes[i].address ^ hub_address) & sw_ip_netmask(plan->routes[i].prefix))
+        if (!subnetra_network_has(plan->routes[i], hub_address))
             plan->routes[kept++] = plan->routes[i];
         else
             left_out = plan->routes[i];

@@ -1,6 +1,7 @@
 /* The hub's answers to its spokes. Requests come one at a time, so of two that race for a token one is first.
  */
 #include "cli/enrol/hub.h"
+#include "cli/subnetra/cidr.h"
 #include "crypto/random.h"
 #include "os/clock.h"
 

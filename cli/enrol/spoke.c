@@ -2,6 +2,7 @@
 
 #include "cli/enrol/caller.h"
 #include "cli/enrol/rotation.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/mesh.h"
 #include "crypto/random.h"
 #include "os/clock.h"

@@ -4,11 +4,11 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
 #include "cli/subnetra/config_file.h"
 #include "cli/subnetra/environment.h"
 #include "cli/subnetra/mesh.h"
-#include "cli/subnetra/request.h"
 #include "core/ipv4.h"
 #include "core/json.h"
 #include "os/file.h"
@@ -101,7 +101,7 @@ static uint32_t free_address(const sw_subnetra_config *config, sw_subnetra_cidr 
         address += config->has_local_tun_ip && address == config->local_tun_ip.address;
         for (size_t i = 0; i < config->peer_count; i++) {
             sw_subnetra_cidr used = config->peers[i]->allowed_src;
-            if (subnetra_same_network(used, (sw_subnetra_cidr){ (uint32_t)address, used.prefix }))
+            if (subnetra_network_has(used, (uint32_t)address))
                 address = (address | ~sw_ip_netmask(used.prefix)) + 1;
         }
     }

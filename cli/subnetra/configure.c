@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/daemon.h"
 #include "cli/subnetra/environment.h"
 #include "cli/subnetra/epoch.h"

@@ -7,6 +7,7 @@
 #include <sys/timex.h>
 #include <unistd.h>
 
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/doctor.h"
 #include "cli/subnetra/request.h"

@@ -1,8 +1,8 @@
 /* The largest packet that reaches a peer. Routers that drop ICMP or fragments tell nobody, so we try sizes.
  */
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/doctor.h"
 #include "cli/subnetra/environment.h"
-#include "cli/subnetra/request.h"
 #include "cli/subnetra/routes.h"
 #include "os/clock.h"
 #include "os/file.h"
@@ -120,11 +120,9 @@ static void explain_silence(doctor *d, size_t index, uint32_t inside, bool guess
 
 static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer, uint32_t address)
 {
-    bool found = config->peer_count == 1;
-    for (size_t i = 0; i <= peer->route_count; i++) {
-        sw_subnetra_cidr network = i ? peer->routes[i - 1] : peer->allowed_src;
-        found |= subnetra_same_network(network, (sw_subnetra_cidr){ address, network.prefix });
-    }
+    bool found = config->peer_count == 1 || subnetra_network_has(peer->allowed_src, address);
+    for (size_t i = 0; i < peer->route_count; i++)
+        found |= subnetra_network_has(peer->routes[i], address);
     return found;
 }
 

@@ -1,9 +1,9 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
 #include "cli/subnetra/mesh.h"
-#include "cli/subnetra/request.h"
 #include "os/file.h"
 #include "os/log.h"
 

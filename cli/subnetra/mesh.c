@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/environment.h"
-#include "cli/subnetra/request.h"
 #include "crypto/random.h"
 #include "os/file.h"
 #include "os/log.h"

@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/counters.h"
 #include "cli/subnetra/report.h"
 

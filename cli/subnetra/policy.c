@@ -1,6 +1,7 @@
 /* `policy add`, `del` and `show`. The socket confirms no change, so each is checked against the table after
  * it. */
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
 #include "cli/subnetra/request.h"

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/counters.h"
 #include "cli/subnetra/environment.h"
 #include "os/clock.h"

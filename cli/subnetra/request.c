@@ -1,9 +1,6 @@
 #include "cli/subnetra/request.h"
 
-#include <stdio.h>
-
-#include "core/endpoint.h"
-#include "core/ipv4.h"
+#include "cli/subnetra/cidr.h"
 
 static const char unknown_command[] = "UnknownCommand", missing_argument[] = "MissingArgument",
                   invalid_value[] = "InvalidValue";
@@ -115,28 +112,4 @@ void subnetra_add_rule_line(sw_buffer *out, const char *verb, const sw_subnetra_
         sw_buffer_printf(out, "forward --target %u\n", rule->target);
     else
         sw_buffer_printf(out, "drop\n");
-}
-
-sw_label subnetra_format_address(uint32_t address)
-{
-    sw_endpoint endpoint = sw_endpoint_ipv4(address, 0);
-    return sw_endpoint_format_ip(&endpoint);
-}
-
-sw_label subnetra_format_cidr(sw_subnetra_cidr cidr)
-{
-    sw_label label;
-    snprintf(label.text, sizeof label.text, "%.15s/%u", subnetra_format_address(cidr.address).text,
-             cidr.prefix);
-    return label;
-}
-
-sw_subnetra_cidr subnetra_network_of(sw_subnetra_cidr cidr)
-{
-    return (sw_subnetra_cidr){ cidr.address & sw_ip_netmask(cidr.prefix), cidr.prefix };
-}
-
-bool subnetra_same_network(sw_subnetra_cidr a, sw_subnetra_cidr b)
-{
-    return a.prefix == b.prefix && subnetra_network_of(a).address == subnetra_network_of(b).address;
 }

@@ -42,10 +42,3 @@ bool subnetra_request_matches(const subnetra_request *request, const sw_subnetra
 
 /* Appends "policy VERB --src ...", and a newline. */
 void subnetra_add_rule_line(sw_buffer *out, const char *verb, const sw_subnetra_rule *rule);
-
-sw_label subnetra_format_address(uint32_t address);
-sw_label subnetra_format_cidr(sw_subnetra_cidr cidr);
-
-/* Without its host bits. */
-sw_subnetra_cidr subnetra_network_of(sw_subnetra_cidr cidr);
-bool subnetra_same_network(sw_subnetra_cidr a, sw_subnetra_cidr b);

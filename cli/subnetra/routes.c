@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "cli/subnetra/request.h"
+#include "cli/subnetra/cidr.h"
 #include "os/log.h"
 #include "os/netlink.h"
 #include "os/offload.h"
@@ -22,13 +22,6 @@ typedef struct {
     const subnetra_setup *old, *wanted;
     bool failed, restored;
 } pass;
-
-static int compare(const void *left, const void *right)
-{
-    const sw_subnetra_cidr *a = left, *b = right;
-    return a->address != b->address ? (a->address > b->address) - (a->address < b->address)
-                                    : a->prefix - b->prefix;
-}
 
 static void want(subnetra_setup *setup, sw_subnetra_cidr cidr)
 {
@@ -60,7 +53,7 @@ bool subnetra_setup_plan(subnetra_setup *setup, const sw_subnetra_config *config
     if (setup->routes.err)
         return false;
     qsort(setup->routes.data, setup->routes.len / sizeof(sw_subnetra_cidr), sizeof(sw_subnetra_cidr),
-          compare);
+          subnetra_compare_cidrs);
     return true;
 }
 
@@ -100,7 +93,8 @@ static int change_address(const pass *p, os_change change, sw_subnetra_cidr addr
 static void set_address(pass *p)
 {
     const subnetra_setup *old = p->old, *wanted = p->wanted;
-    bool kept = old->has_address && wanted->has_address && compare(&old->address, &wanted->address) == 0;
+    bool kept = old->has_address && wanted->has_address &&
+                subnetra_compare_cidrs(&old->address, &wanted->address) == 0;
     /* A device loses all its routes with its last address, the operator's too. And a second address in one
      * subnet goes with the first. So the new one stands in alone while the old one goes. */
     sw_subnetra_cidr stand_in = { wanted->address.address, 32 };
@@ -116,8 +110,8 @@ static void set_address(pass *p)
 
 static bool has_route(const subnetra_setup *setup, const sw_subnetra_cidr *route)
 {
-    return setup->routes.len &&
-           bsearch(route, setup->routes.data, setup->routes.len / sizeof *route, sizeof *route, compare);
+    return setup->routes.len && bsearch(route, setup->routes.data, setup->routes.len / sizeof *route,
+                                        sizeof *route, subnetra_compare_cidrs);
 }
 
 bool subnetra_route_enters(int netlink, unsigned link, sw_subnetra_cidr network)

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "cli/output.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
 #include "cli/subnetra/daemon.h"
 #include "cli/subnetra/environment.h"

@@ -2,6 +2,7 @@
 
 #include "cli/enrol/layout.h"
 #include "cli/enrol/membership.h"
+#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/mesh.h"
 #include "tests/unit/support/ip.h"
 #include "tests/unit/support/test.h"

@@ -1,5 +1,5 @@
 /* What a config that loads means. */
-#include "cli/subnetra/request.h"
+#include "cli/subnetra/cidr.h"
 #include "tests/unit/subnetra/hub.h"
 #include "tests/unit/subnetra/problems.h"
 
