@@ -27,25 +27,28 @@ static const char *parse(const sw_buffer *input, enrol_token *token)
 }
 
 /* A token may be wrapped over several lines, so this reads until it is whole. At a terminal, where nobody
- * expects to end the input, an empty line ends it too. */
-static const char *read_token(int fd, enrol_token *token)
+ * expects to end the input, an empty line ends it too. Returns 0 or -errno, and sets `fault` as `parse` does.
+ */
+static int read_token(int fd, enrol_token *token, const char **fault)
 {
     sw_buffer input = { 0 };
     char piece[512];
-    const char *fault = "";
+    ssize_t n = 0;
     bool terminal = isatty(fd);
     if (terminal)
         os_say("paste the token and press Enter; an empty line ends it");
-    for (ssize_t n;
-         fault && input.len < MAX_PASTED && (n = TEMP_FAILURE_RETRY(read(fd, piece, sizeof piece))) > 0;) {
+    while (*fault && !input.err && input.len <= MAX_PASTED &&
+           (n = TEMP_FAILURE_RETRY(read(fd, piece, sizeof piece))) > 0) {
         if (terminal && n == 1)
             break;
         sw_buffer_add(&input, piece, (size_t)n);
-        fault = parse(&input, token);
+        *fault =
+            input.len > MAX_PASTED ? "is longer than 8 KiB, so this is something else" : parse(&input, token);
     }
+    int err = n < 0 ? -errno : input.err ? -ENOMEM : 0;
     sw_wipe(piece, sizeof piece);
     sw_buffer_release(&input);
-    return fault;
+    return err;
 }
 
 /* Returns 0, -ENOENT if none was given, or another error that it has explained. */
@@ -59,12 +62,13 @@ static int take_token(const char *source, enrol_token *token)
         return -EINVAL;
     }
     int fd = strcmp(source, "-") == 0 ? dup(STDIN_FILENO) : open(source, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) {
-        os_say("cannot read the token from %s: %s", sw_text_quote(sw_text_of(source)).text, strerror(errno));
+    const char *fault = "";
+    int err = fd < 0 ? -errno : read_token(fd, token, &fault);
+    os_close(&fd);
+    if (err) {
+        os_say("cannot read the token from %s: %s", sw_text_quote(sw_text_of(source)).text, strerror(-err));
         return -EINVAL;
     }
-    const char *fault = read_token(fd, token);
-    close(fd);
     if (fault && *fault) {
         os_say("the token %s", fault);
         os_hint("copy all of the line that 'sealwire subnetra invite' printed");

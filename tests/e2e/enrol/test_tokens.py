@@ -103,6 +103,11 @@ def test_a_mistyped_token_is_called_that(tmp_path, typed, message):
     assert not any(tmp_path.iterdir())
 
 
+def test_a_token_that_cannot_be_read_does_not_pass_for_none(tmp_path):
+    result = run(SEALWIRE, "subnetra", "join", ".", "--state-dir", tmp_path, expect=1)
+    assert "cannot read the token from '.': Is a directory" in result.stderr
+
+
 def test_a_token_is_not_taken_from_the_command_line(tmp_path):
     result = run(SEALWIRE, "subnetra", "join", TOKEN, "--state-dir", tmp_path, expect=1)
     assert "can be seen by other users" in result.stderr
@@ -121,9 +126,10 @@ def test_a_token_is_not_taken_from_the_command_line(tmp_path):
 )
 def test_a_token_survives_its_journey(lab, handle):
     hub = peer.Hub(lab.public_host("hub"))
-    Spoke(lab).launch(handle(str(hub.token)))
+    daemon = Spoke(lab).launch(handle(str(hub.token)))
     hub.admit()
     hub.rekey()
+    daemon.wait_for_log("[ready]")
 
 
 @pytest.mark.parametrize(

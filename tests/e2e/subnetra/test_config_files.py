@@ -112,7 +112,6 @@ def test_to_stock_our_own_keys_are_unknown_and_may_hold_anything(check, setting)
 def test_the_limit_on_size(check):
     check(CLEAN.ljust(MAX_SIZE))
     assert "8 MiB (ConfigTooLarge)" in check(CLEAN.ljust(MAX_SIZE + 1), expect=1).stderr
-    assert "ConfigTooLarge" in run(SEALWIRE, "subnetra", "check", "/dev/zero", expect=1).stderr
 
 
 def test_the_limit_on_depth(check):

@@ -1,0 +1,33 @@
+"""Each file that a user names, when it has no end or is far past its limit."""
+
+import pytest
+
+from harness.paths import SEALWIRE
+
+from .stand_in import link_stock_names
+
+CONFIG, TOKEN = "larger than 8 MiB", "longer than 8 KiB"
+COMMANDS = {
+    "./sealwire subnetra check": CONFIG,
+    "./sealwire subnetra up --state-dir state": CONFIG,
+    "./sealwire subnetra doctor": CONFIG,
+    "./sealwire subnetra add-spoke phone --config": CONFIG,
+    "./subnetrad --check --config": CONFIG,
+    "./sealwire subnetra join --state-dir state": TOKEN,
+}
+
+
+@pytest.mark.parametrize("path", ["/dev/zero", "terabyte"])
+def test_it_is_refused_within_a_cap_on_memory_and_cpu(lab, path):
+    host, directory = lab.host("host"), lab.directory("host")
+    link_stock_names(directory)
+    (directory / "sealwire").symlink_to(SEALWIRE)
+    with (directory / "terabyte").open("wb") as sparse:
+        sparse.truncate(1 << 40)
+    is_sanitized = b"__asan_init" in SEALWIRE.read_bytes()  # its shadow fits under no cap
+    capped = ["prlimit", "--cpu=5", *([] if is_sanitized else [f"--data={64 << 20}"])]
+    env = {"SUBNETRA_SOCK": "absent.sock"}
+    for command, cause in COMMANDS.items():
+        result = host.run(*capped, *command.split(), path, cwd=directory, env=env, expect=1)
+        assert cause in result.stdout + result.stderr, command
+    (directory / "terabyte").unlink()
