@@ -35,6 +35,7 @@ typedef struct {
     os_child child;
     os_event *answers, *timer;
     unsigned retry_ms;
+    bool outdated; /* the round under way began before the network changed */
 } subnetra_resolver;
 
 typedef struct {

@@ -55,7 +55,7 @@ static void schedule(subnetra_resolver *r)
         failing |= lookups(r)[i].err != 0;
     r->retry_ms =
         failing ? SW_MIN(SW_MAX(2 * r->retry_ms, (unsigned)FIRST_RETRY_MS), (unsigned)PERIOD_MS) : 0;
-    os_event_after(r->timer, failing ? r->retry_ms : PERIOD_MS);
+    os_event_after(r->timer, r->outdated ? 0 : failing ? r->retry_ms : PERIOD_MS);
 }
 
 static void take_answer(subnetra_daemon *d, lookup *l, answer a)
@@ -96,7 +96,8 @@ static void start_round(void *context)
 {
     subnetra_daemon *d = context;
     subnetra_resolver *r = &d->resolver;
-    if (r->child.pid || lookup_count(r) == 0)
+    r->outdated = r->child.pid;
+    if (r->outdated || lookup_count(r) == 0)
         return;
     if (os_child_start(&r->child, "sealwire-dns", child_main, r) == 0)
         r->answers = cli_service_on_readable(&d->service, r->child.channel, read_answer);

@@ -3,18 +3,26 @@
 import json
 import os
 import re
+import signal
 import socket
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from harness.paths import SEALWIRE
-from harness.wait import settle
+from harness.process import is_running, proc_status
+from harness.wait import settle, wait_until
 
 TUN = "snr0"
 OFFLOADS_ON = {"SEALWIRE_OFFLOADS": "on"}
 OFFLOADS_OFF = {"SEALWIRE_OFFLOADS": "off"}
 UDP_OFFLOADS = [int(n) for n in re.findall(r"\d+", os.uname().release)[:2]] >= [6, 9]
+
+
+def wait_for_orphans(pids):
+    """They hold the device and the ports until they notice that their parent has gone."""
+    wait_until(lambda: not any(map(is_running, pids)), "the children to follow their parent")
 
 
 class Node:
@@ -75,6 +83,18 @@ class Node:
     def restart(self):
         self.daemon.stop()
         self.start()
+
+    def children(self, name=None):
+        """The pids of those that it has now."""
+        pid = self.daemon.pid
+        pids = map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+        return [child for child in pids if name in (None, proc_status(child).get("Name"))]
+
+    def kill(self, waiting_for=None):
+        """Returns once its children have gone too, or those with that name."""
+        orphans = self.children(waiting_for)
+        self.daemon.stop(signal.SIGKILL)
+        wait_for_orphans(orphans)
 
     def cli(self, *arguments, client=(SEALWIRE, "subnetra"), **options):
         """Runs a control client against this daemon."""

@@ -1,5 +1,9 @@
 """Endpoints that are host names."""
 
+import os
+import signal
+from contextlib import suppress
+
 from harness.dns import NameServer
 from harness.wait import TIMEOUT, wait_until
 
@@ -14,7 +18,8 @@ PERIOD = 15  # seconds between look-ups
 
 def named_hub(lab, **settings):
     """Our spoke, not yet started; its scripted hub; and the name server that knows the hub."""
-    spoke = Node(lab, lab.public_host("spoke"), configs.spoke(2, NAME, **settings))
+    patient = {"RES_OPTIONS": "timeout:30"}  # so that no look-up gives up while a test is slow
+    spoke = Node(lab, lab.public_host("spoke"), configs.spoke(2, NAME, **settings), patient)
     host = lab.public_host("hub")
     hub = scripted_peer(host, HUB_ID, spoke, endpoint=(host.address, PORT))
     return spoke, hub, NameServer(lab, spoke.host, host.address)
@@ -56,6 +61,23 @@ def test_a5_a_reload_or_a_new_route_prompts_a_look_up(lab):
         prompt()
         spoke.daemon.wait_for_log(f"{NAME} is at {address}")
         assert spoke.peer(HUB_ID)["endpoint"] == f"{address}:{PORT}"
+
+
+def test_a5_a_route_that_changes_during_a_look_up_prompts_another(lab):
+    spoke, hub, dns = named_hub(lab, keepalive_secs=3600)
+    spoke.start()
+    hub.receive()
+    dns.silent = True
+    spoke.reload()
+    hub.receive()
+    (resolver,) = wait_until(lambda: spoke.children("sealwire-dns"), "a look-up")
+    change_a_route(spoke.host)
+    hub.receive()  # the keepalive that the change prompts
+    spoke.status()
+    dns.answer, dns.silent = "203.0.113.1", False
+    with suppress(ProcessLookupError):  # if it had yet to ask, it has its answer
+        os.kill(resolver, signal.SIGKILL)  # which ends the round, and is no failed look-up
+    spoke.daemon.wait_for_log(f"{NAME} is at {dns.answer}")
 
 
 def test_a5_a_resolver_that_hangs_holds_nothing_up(lab):
