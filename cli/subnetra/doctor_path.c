@@ -10,27 +10,33 @@
 #include "os/ping.h"
 #include "os/socket.h"
 
-enum { SMALL = 68, ETHERNET_MTU = 1500, FIRST_WAIT_MS = 700, MIN_WAIT_MS = 100, TRIES = 2, MAX_PATHS = 4 };
+enum { SMALL = 68, ETHERNET_MTU = 1500, TRIES = 2, MAX_PATHS = 4 };
+enum { FIRST_WAIT_MS = 700, MIN_WAIT_MS = 100, STALL_WAIT_MS = 2000 };
 
-static bool passes(int pinger, uint32_t address, unsigned size, unsigned wait_ms)
+static bool answers(int pinger, uint32_t address, unsigned wait_ms)
 {
     for (int i = 0; i < TRIES; i++)
-        if (os_ping(pinger, address, size, wait_ms))
+        if (os_ping(pinger, address, SMALL, wait_ms))
             return true;
     return false;
 }
 
-/* 0 if there is no answer at all. */
+/* 0 if even small ones get no answer. */
 static unsigned largest_answered(int pinger, uint32_t address, unsigned max)
 {
     uint64_t start = os_now();
-    if (!passes(pinger, address, SMALL, FIRST_WAIT_MS))
+    if (!answers(pinger, address, FIRST_WAIT_MS))
         return 0;
     unsigned wait_ms =
         SW_MIN(MIN_WAIT_MS + 2 * (unsigned)((os_now() - start) / SW_MILLISECOND), (unsigned)FIRST_WAIT_MS);
     unsigned good = SMALL, bad = max + 1;
-    for (unsigned size = max; good + 1 < bad; size = (good + bad) / 2)
-        *(passes(pinger, address, size, wait_ms) ? &good : &bad) = size;
+    for (unsigned size = max; good + 1 < bad; size = (good + bad) / 2) {
+        bool fits = os_ping(pinger, address, size, wait_ms);
+        /* A path that has stalled would spoil the second try too, so first wait for it to move. */
+        if (!fits && !answers(pinger, address, STALL_WAIT_MS))
+            return 0;
+        *(fits || os_ping(pinger, address, size, wait_ms) ? &good : &bad) = size;
+    }
     return good;
 }
 

@@ -3,15 +3,19 @@
 import json
 import re
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 
 from enrol.node import Hub
+from harness import packets
 from harness.dns import NameServer
 from harness.mounts import Mounts
 from harness.paths import SEALWIRE
 from harness.traffic import ping, transfer
+from harness.wait import wait_until
 
 from . import configs
-from .meshes import hub_and_spokes
+from .meshes import hub_and_spokes, spoke_and_peer
 from .node import TUN, Node
 from .stand_in import StandIn
 
@@ -105,6 +109,30 @@ def test_a_narrow_path_that_fragments_is_only_noted(lab):
     assert '"local_tun_mtu": 1336' in finding["remedy"]
 
 
+def test_a_path_that_stalls_is_waited_for_before_a_size_is_tried_again(lab):
+    spoke, hub = spoke_and_peer(lab)
+
+    def answer(request):
+        message = bytes([packets.ECHO_REPLY, 0, 0, 0]) + packets.payload(request)[4:]
+        message = packets.put16(message, 2, packets.checksum(message))
+        hub.send(packets.ipv4(hub.address, spoke.address, socket.IPPROTO_ICMP, message))
+
+    def sizes_tried():
+        """The first large ping gets no answer. Empty if doctor gave up before it sent one."""
+        sizes = []
+        with ThreadPoolExecutor(1) as pool:
+            doctor = pool.submit(examine_path, spoke)
+            while wait_until(lambda: doctor.done() or hub.has_mail(), "a ping") and hub.has_mail():
+                if request := hub.receive().inner:
+                    sizes.append(len(request))
+                    if sizes[-1] != 1436 or sizes.count(1436) > 1:
+                        answer(request)
+        doctor.result()
+        return [size for size, _ in groupby(sizes) if 1436 in sizes]
+
+    assert wait_until(sizes_tried, "a large ping")[:4] == [68, 1436, 68, 1436]
+
+
 def test_the_system_checks(lab, clock):
     node = Node(lab, lab.host("node"), {})
     assert failures(node) == {}
@@ -153,10 +181,10 @@ def test_forwarding_is_needed_only_for_a_network_behind_the_node(lab):
     assert examine(hub) == examine_path(spoke) == {}
 
 
-def test_routes_that_are_missing_or_loop(lab):
+def test_routes_that_lead_elsewhere_or_loop(lab):
     hub, spoke = pair(lab)
     spoke.reload(remote_routes=[configs.SUBNET, "10.90.0.0/16"])
-    spoke.host.ip("route del 10.90.0.0/16")
+    spoke.host.ip("route add 10.90.0.0/16 dev to-internet")  # one that was deleted would come back
     spoke.host.run(*examine_path(spoke)["routes"]["remedy"].partition(",")[0].split())
     assert examine_path(spoke) == {}
 
