@@ -72,7 +72,7 @@ typedef struct {
 
 typedef enum { SW_SUBNETRA_MANUAL, SW_SUBNETRA_HUB, SW_SUBNETRA_SPOKE } sw_subnetra_role;
 
-/* A config.json with its defaults filled in. docs/subnetra.md describes the keys. */
+/* A config.json with its defaults filled in. sealwire-subnetra(1) describes the keys. */
 typedef struct {
     sw_subnetra_role role;
     uint16_t local_id;
@@ -245,6 +245,7 @@ typedef enum {
     SW_SUBNETRA_TRANSMIT, /* a datagram: send it to `remote`, in batch order */
 } sw_subnetra_verdict;
 
+/* It is passed in arrays, so it will never grow. */
 typedef struct {
     uint8_t *data;
     size_t len;
