@@ -10,7 +10,7 @@
 #include "os/metrics.h"
 #include "os/tcp.h"
 
-enum { LOCK_PATIENCE_MS = 2000, STOP_PATIENCE_MS = 1000, BUSY_RETRIES = 100, BUSY_PAUSE_US = 20000 };
+enum { LOCK_PATIENCE_MS = 2000, STOP_PATIENCE_MS = 1000, BUSY_RETRIES = 250, BUSY_PAUSE_US = 20000 };
 
 static os_path path_of(const enrol_hub_state *hub, const char *name)
 {
@@ -196,6 +196,8 @@ static bool open_socket(enrol_hub_state *hub, subnetra_config_file *file)
     int fd = listen_at(address);
     /* The listener of a hub that was killed a moment ago may still have the port. */
     for (int tries = 0; fd == -EADDRINUSE && !hub->daemon->config && tries < BUSY_RETRIES; tries++) {
+        if (tries == 0)
+            os_say("TCP port %u is in use; waiting a few seconds for it", address.port);
         usleep(BUSY_PAUSE_US);
         fd = listen_at(address);
     }

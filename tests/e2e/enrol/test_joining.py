@@ -13,7 +13,6 @@ from harness.dns import NameServer
 from harness.paths import SEALWIRE
 from harness.process import run
 from harness.traffic import ping, transfer, wait_for_answer
-from harness.wait import wait_until
 from subnetra import configs
 from subnetra.configs import PORT
 from subnetra.node import Node
@@ -174,7 +173,9 @@ def test_the_spoke_tries_later_if_told_to_and_ignores_bytes_after_an_answer(lab)
     spoke.launch(hub.token)
     hub.accept().expect(Kind.JOIN).answer(verdict=Verdict.LATER)
     hub.accept().expect(Kind.JOIN).answer(hub.plan.encode() + b"from a later release")
-    spoke.daemon.wait_for_log("joined")
+    hub.rekey()
+    spoke.daemon.wait_for_log("[ready]")
+    assert spoke.daemon.log_lines("joined")
 
 
 def test_a_spoke_with_a_fixed_key_shares_the_hub(lab):
@@ -241,9 +242,7 @@ def test_a_hub_waits_a_moment_for_its_port(lab):
     with hub.host.socket(kind=socket.SOCK_STREAM) as holder:
         holder.bind((hub.host.address, PORT))
         holder.listen()
-        hub.launch()
-        wait_until((hub.state / "enrol/identity").exists, "the step before the port")
-        time.sleep(0.05)
+        hub.launch().wait_for_log(f"TCP port {PORT} is in use")
     hub.daemon.wait_for_log("[ready]")
 
 
