@@ -1,7 +1,6 @@
 """The real hub and the real spoke, and each beside its scripted counterpart."""
 
 import re
-import signal
 
 from harness.paths import SEALWIRE
 from harness.traffic import wait_for_answer
@@ -19,9 +18,6 @@ LONG = 600  # a period in which no rotation comes unless the test brings it abou
 
 
 class Enrolling(Node):
-    def kill(self):
-        self.daemon.stop(signal.SIGKILL)
-
     def metrics(self):
         """By name, with the `reason` label after a slash."""
         lines = re.findall(r"^(\w+)(.*) (\S+)$", fetch(self.host, METRICS, "/metrics").body, re.M)
@@ -61,8 +57,12 @@ class Hub(Enrolling):
         self.reload(enrol=self.config["enrol"] | settings)
 
     def add_spoke(self, name="laptop", *options, host=None, **how):
+        """By the time that this returns, the hub knows where to send to it."""
         spoke = Spoke(self.lab, host or self.lab.public_host(name), **how)
-        return spoke.join(self.invite(name, *options))
+        spoke.join(self.invite(name, *options))
+        spoke_id = spoke.status()["local_id"]
+        wait_until(lambda: self.peer(spoke_id)["online"], f"{name}'s first keepalive")
+        return spoke
 
     def scripted_guest(self, name="laptop", *options, host=None):
         """It has a token, and has not used it."""
@@ -96,6 +96,14 @@ class Spoke(Enrolling):
         self.launch(token).wait_for_log("[ready]")
         self.address = self.status()["address"].partition("/")[0]
         return self
+
+    def kill(self, waiting_for="sealwire-packet"):
+        """A call that is under way holds nothing, and lasts as long as the hub keeps it."""
+        super().kill(waiting_for)
+
+    def wait_for_route(self, network):
+        wait_until(lambda: network in self.routes(), f"{self.host.name}'s route to {network}")
+        self.status()  # which is answered once the rest of that plan is in force
 
     def refusal(self, token=None):
         """The log of a start that must fail."""

@@ -9,6 +9,7 @@ from harness.faults import CRASH_STATUS
 from harness.process import is_running
 from harness.traffic import ping, wait_for_answer
 from harness.wait import wait_until
+from subnetra.node import TUN, wait_for_orphans
 
 from . import peer, relay
 from .node import Hub, Spoke
@@ -74,6 +75,7 @@ def test_the_spokes_disk_fails_at_each_step(hub, lab, faults, error):
             spoke.daemon.stop()
         else:
             assert spoke.daemon.wait() == (1 if error else CRASH_STATUS)
+            wait_until(lambda: TUN not in host.ip("link show"), "an orphan to let go of the device")
         stored = (spoke.joined / "token").exists() or (spoke.joined / "hub").exists()
         assert stored or f"at{step}" not in hub.names()
         ping(spoke.join(None if stored else token).host, hub.address)
@@ -87,12 +89,14 @@ def test_the_hub_crashes_at_each_step_of_admitting(lab, faults):
     hub = Hub(lab, env=faults.env).start()
     for step in itertools.count(1):
         spoke = hub.scripted_guest(f"at{step}", host=hub.host)
+        orphans = hub.children()
         faults.disk.fail_from(step, None)
         verdict = spoke.join()
         faults.disk.mend()
         if verdict is not None:
             break
         assert hub.daemon.wait() == CRASH_STATUS
+        wait_for_orphans(orphans)
         hub.start()
         assert spoke.join() == Verdict.GRANTED
         assert peer.Spoke(hub.host, spoke.token).join() == Verdict.USED

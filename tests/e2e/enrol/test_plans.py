@@ -18,7 +18,7 @@ LAN = "192.168.7.0/24"
 def test_a_network_behind_a_spoke_comes_and_goes(hub):
     laptop, office = hub.add_spoke("laptop"), hub.add_spoke("office", "--route", LAN)
     office.host.ip("address add 192.168.7.1/24 dev lo")
-    wait_until(lambda: LAN in laptop.routes(), "the other spoke to hear of it")
+    laptop.wait_for_route(LAN)
     assert LAN not in office.routes()
     for node in hub, laptop:
         ping(node.host, "192.168.7.1")
@@ -44,9 +44,9 @@ def test_a_route_that_is_someone_elses_is_refused(lab):
 
 def test_a_route_over_the_hubs_own_address_does_not_cut_a_spoke_off(hub):
     laptop = hub.add_spoke()
-    hub.scripted_member("office", "--route", str(PUBLIC), "--route", LAN, host=hub.host)
     hub.host.ip(f"route add {laptop.host.address} via {PUBLIC[1]}")
-    wait_until(lambda: LAN in laptop.routes(), "the new plan")
+    hub.scripted_member("office", "--route", str(PUBLIC), "--route", LAN, host=hub.host)
+    laptop.wait_for_route(LAN)
     assert str(PUBLIC) not in laptop.routes()
     assert laptop.daemon.log_lines(f"route to {PUBLIC} is left out")
     laptop.daemon.stop()

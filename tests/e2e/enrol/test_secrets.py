@@ -14,11 +14,6 @@ from .node import Hub, spoke_and_scripted_hub
 LARGEST_MAPPING = 32 << 20  # beyond it lies only a sanitizer's shadow
 
 
-def family(node):
-    pid = node.daemon.pid
-    return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
-
-
 def memory_of(pid):
     ranges = re.findall(r"^(\w+)-(\w+) rw", Path(f"/proc/{pid}/maps").read_text(), re.M)
     with Path(f"/proc/{pid}/mem").open("rb", buffering=0) as memory:
@@ -33,7 +28,7 @@ def holders(node, *secrets):
     """The names of its processes that have any of these in memory."""
     return {
         Path(f"/proc/{pid}/comm").read_text().strip()
-        for pid in family(node)
+        for pid in [node.daemon.pid, *node.children()]
         if any(secret in piece for piece in memory_of(pid) for secret in secrets)
     }
 

@@ -1,6 +1,5 @@
 """Wrong clocks, and the stored epoch that makes up for them."""
 
-import signal
 import time
 from pathlib import Path
 
@@ -82,7 +81,7 @@ def test_c1_the_epoch_of_a_reload_is_stored_too(lab, clock):
     hub.reload(peers=peers[1:])
     hub.reload(peers=peers)
     peer.ping(hub.address)
-    hub.daemon.stop(signal.SIGKILL)
+    hub.kill()
     hub.start()
     peer.ping(hub.address)  # which checks that the nonce is new
 
@@ -135,12 +134,14 @@ def test_c3_one_keepalive_goes_out_on_resume(lab):
     assert descriptors.count("clockid:") == 1
     assert f"clockid: {time.CLOCK_BOOTTIME}\n" in descriptors
 
+    hub.receive()
     with spoke.daemon.paused():
         time.sleep(2.1)
         while hub.has_mail():
             hub.receive()
-    first, second = hub.receive(), hub.receive()
-    assert second.arrived - first.arrived > 0.4  # no burst for the beats that it missed
+        resumed = time.time()
+    hub.receive()
+    assert hub.receive().arrived - resumed >= 0.5  # no burst for the beats that it missed
 
 
 def test_c3_time_asleep_counts_towards_a_peers_age(lab, clock):
@@ -159,12 +160,12 @@ def test_c3_wall_clock_steps_change_neither_online_nor_timers(lab, clock):
     spoke, hub = spoke_and_peer(lab, env=clock.env, keepalive_secs=1)
     hub.send_keepalive()
     wait_until(lambda: spoke.peer(configs.HUB_ID)["online"], "the keepalive")
-    last = hub.receive()
+    started = hub.receive().header.epoch / SECOND
     for step in (YEAR, -YEAR):
         clock.set_wrong_by(step)
         seen = spoke.peer(configs.HUB_ID)
         assert seen["online"]
         assert seen["last_seen_age_seconds"] < 60
         assert abs(seen["last_seen_wall_ns"] - step - time.time_ns()) < 60 * SECOND
-        previous, last = last, hub.receive()
-        assert last.arrived - previous.arrived > 0.4
+        beat = hub.receive()
+        assert beat.arrived - started >= 0.5 * (beat.header.seq - 1)

@@ -1,7 +1,5 @@
 """A spoke that sends everything through its hub."""
 
-import signal
-
 import pytest
 
 from harness.dns import NameServer
@@ -88,7 +86,7 @@ def test_the_default_route_returns_with_the_device_and_goes_with_it(lab):
 def test_a_killed_spoke_leaves_the_host_online_and_the_next_run_tidies_up(lab, ephemeral):
     hub, spoke = exit_mesh(lab, ephemeral_port=ephemeral)
     server, before = lab.public_host("server"), routing(spoke.host)
-    spoke.start().daemon.stop(signal.SIGKILL)
+    spoke.start().kill()
     wait_for_answer(spoke.host, server.address)
     assert seen_as(spoke.start().host, server) == hub.host.address
     spoke.daemon.stop()

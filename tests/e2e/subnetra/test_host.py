@@ -1,7 +1,6 @@
 """What the host may do to a running node: its device, and its control socket's path."""
 
 import os
-import signal
 from contextlib import nullcontext
 
 import pytest
@@ -63,7 +62,7 @@ def test_o3_with_no_environment_all_agree_on_one_socket(lab):
 
 def test_o3_a_stale_socket_is_named_and_replaced(lab):
     hub, peer = hub_and_peers(lab)
-    hub.daemon.stop(signal.SIGKILL)
+    hub.kill()
     assert hub.socket_path.is_socket()
     assert "no node is running at control.sock" in hub.cli("status", expect=1).stderr
     peer.ping(hub.start().address)

@@ -1,7 +1,7 @@
 """Keepalives that a node sends. Unlike stock, it sends one at start, and in any role."""
 
 from itertools import pairwise
-from statistics import median
+from statistics import median_low
 
 import pytest
 
@@ -36,18 +36,21 @@ def test_no_keepalives(lab, mesh, settings):
 
 
 def one_second_intervals(lab, obfuscate):
-    """Twelve samples, from six spokes at once so that they take two seconds."""
+    """Twelve samples, from six spokes at once so that they take two seconds.
+
+    A stall of the whole machine stretches up to six, hence the lower of the two medians.
+    """
     hubs = [spoke_and_peer(lab, n, obfuscate=obfuscate, keepalive_secs=1)[1] for n in range(2, 8)]
     arrivals = [[hub.receive().arrived for _ in range(3)] for hub in hubs]
     return [later - earlier for times in arrivals for earlier, later in pairwise(times)]
 
 
 def test_a_plain_spoke_keeps_a_steady_beat(lab):
-    assert 0.95 < median(one_second_intervals(lab, obfuscate=False)) < 1.2
+    assert 0.95 < median_low(one_second_intervals(lab, obfuscate=False)) < 1.2
 
 
 def test_a_masked_spoke_jitters_between_half_and_the_whole_interval(lab):
     intervals = one_second_intervals(lab, obfuscate=True)
     assert 0.4 < min(intervals) < 0.95
-    assert median(intervals) < 1.1
+    assert median_low(intervals) < 1.1
     assert max(intervals) - min(intervals) > 0.1

@@ -14,7 +14,7 @@ from harness.process import is_running, run
 from harness.wait import wait_until
 
 from . import configs
-from .node import Node
+from .node import Node, wait_for_orphans
 
 SAMPLES = Path(__file__).with_name("samples")
 each_failure = pytest.mark.parametrize("error", [None, errno.ENOSPC], ids=["crash", "full"])
@@ -100,6 +100,7 @@ def test_add_spoke_never_leaves_a_peer_without_its_config(tmp_path, faults, erro
 
 def ask_until_done(node, faults, request):
     """The reply, or None from a node that crashed and has been started again."""
+    orphans = node.children()
     with node.connect() as sock:
         sock.send(request.encode())
         sock.setblocking(False)
@@ -114,6 +115,7 @@ def ask_until_done(node, faults, request):
     faults.disk.mend()
     if reply is None:
         assert node.daemon.wait() == CRASH_STATUS
+        wait_for_orphans(orphans)
         node.start()
     return reply
 
