@@ -66,8 +66,8 @@ static bool set_up(lwf_receiver *r, uint32_t max_ids)
 {
     lwf_capsule *c = &r->capsule;
     return lwf_resolver_start(&r->resolver) && lwf_capsule_load(c) && want_relays(c) &&
-           lwf_home_claim(&c->home, "outbox", "recv", &r->outbox) >= 0 && lwf_links_open(c) &&
-           lwf_capsule_start(c) && lwf_inbox_open(&r->inbox, c, max_ids) &&
+           lwf_home_claim(c->call, "lwf/outbox", &r->outbox) && lwf_links_open(c) && lwf_capsule_start(c) &&
+           lwf_inbox_open(&r->inbox, c, max_ids) &&
            lwf_capsule_confine(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL });
 }
 
@@ -106,8 +106,7 @@ static int run(const cli_call *call)
     c->options.store = &lwf_letter_store;
     if (c->no_tx && cli_value(call, "relay"))
         return cli_usage_error(call, "a --drop-box cannot fetch from a --relay");
-    r.max_size = 1 << 30;
-    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids) || !lwf_size_option(call, "max-size", &r.max_size))
+    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids))
         return CLI_USAGE;
     int status = lwf_capsule_fork(c, call);
     if (status == CLI_OK)
