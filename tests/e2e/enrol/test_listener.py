@@ -5,7 +5,6 @@ import resource
 import signal
 import socket
 from errno import EPERM
-from pathlib import Path
 
 import pytest
 
@@ -22,12 +21,7 @@ BURST = 256
 
 
 def enrolment_process(node):
-    def find():
-        pid = node.daemon.pid
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        return [int(c) for c in children if proc_status(c).get("Name") == "sealwire-enrol"]
-
-    (pid,) = wait_until(find, "sealwire-enrol")
+    (pid,) = wait_until(lambda: node.children("sealwire-enrol"), "sealwire-enrol")
     return pid
 
 
@@ -66,20 +60,24 @@ def test_packets_do_not_wait_for_the_listener_and_it_is_replaced(hub):
     key = spoke.rekey()
     assert spoke.tunnel.ping(key) == key
     listener = enrolment_process(hub)
-    hub.kill()
+    hub.daemon.stop(signal.SIGKILL)
     wait_until(lambda: not is_running(listener), "the listener to follow its parent")
 
 
 def test_handshakes_are_limited_by_address(lab, clock):
     hub = Hub(lab, env=clock.env, options=WITH_METRICS).start()
     member, noisy = hub.scripted_member(), hub.scripted_guest("noisy")
+    clock.hold()
     begun = 0
     while noisy.dial().advance(2):
         begun += 1
         assert begun < 20 * BURST
     assert begun >= BURST
+    shared = not member.dial().advance(2)  # one address in 4,096 has the noisy one's account
+    if shared:
+        member.host = lab.public_host("elsewhere")
     member.rekey()
-    assert refusals(hub, "rate") == 1
+    assert refusals(hub, "rate", 1 + shared) == 1 + shared
     clock.sleep(SECOND)
     assert noisy.join() == Verdict.GRANTED
 

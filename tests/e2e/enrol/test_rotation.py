@@ -34,6 +34,7 @@ def refuses(node, tunnel, key):
 def test_the_hub_makes_before_it_breaks(lab, clock, obfuscate):
     hub = Hub(lab, env=clock.env, obfuscate=obfuscate).start()
     spoke = hub.scripted_member()
+    clock.hold()  # or the old key's grace would run while the test uses it
     old, tunnel = spoke.rekey(), spoke.tunnel
     assert spoke.rotate() == Verdict.GRANTED
     new = spoke.offer.key
@@ -48,6 +49,7 @@ def test_the_hub_makes_before_it_breaks(lab, clock, obfuscate):
 
 def test_the_spoke_makes_before_it_breaks(lab, clock, obfuscate):
     spoke, hub, old = spoke_and_scripted_hub(lab, clock.env, obfuscate=obfuscate)
+    clock.hold()
     hub.call.close()
     assert hub.accept().expect(Kind.ROTATE).body == serial(1)
     assert hub.tunnel.ping(old) == old
