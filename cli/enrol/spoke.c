@@ -80,19 +80,13 @@ static void hang_up(spoke *s)
     s->due_ns = 0;
 }
 
-/* Spokes that started together should drift apart. */
-static uint64_t jitter(uint64_t span)
-{
-    uint64_t random;
-    sw_random(&random, sizeof random);
-    return random % span;
-}
-
+/* Each wait, here and between rotations, is cut at random, so that spokes that started together drift apart.
+ */
 static void call_soon(spoke *s)
 {
     s->retry_ms = SW_MIN(SW_MAX(2 * s->retry_ms, (unsigned)FIRST_RETRY_MS), (unsigned)MAX_RETRY_MS);
     uint64_t wait = SW_MIN(s->retry_ms, s->membership->plan.policy.rotate_secs * UINT64_C(1000));
-    os_event_after(s->timer, (unsigned)(wait - jitter(wait / 2)));
+    os_event_after(s->timer, (unsigned)(wait - sw_random_below(wait / 2)));
 }
 
 static void fail(subnetra_daemon *d, spoke *s, const char *cause)
@@ -126,7 +120,7 @@ static void take_confirmation(subnetra_daemon *d, spoke *s)
     subnetra_say_ready(d);
     s->awaited = 0;
     s->retry_ms = 0;
-    s->due_ns = s->called_ns + period - jitter(period / 20);
+    s->due_ns = s->called_ns + period - sw_random_below(period / 20);
     os_event_at(s->timer, s->due_ns);
 }
 

@@ -40,19 +40,12 @@ void enrol_token_format(sw_buffer *out, const enrol_token *token)
     sw_wipe(hex, sizeof hex);
 }
 
-/* What terminals, mail and chat put around and within a long line. */
-static bool is_packaging(uint32_t code)
-{
-    return code <= ' ' || (code < 0x80 && strchr("\"'`<>", (int)code)) || code == 0xa0 || code == 0xad ||
-           (code >= 0x2000 && code <= 0x200f) || (code >= 0x2018 && code <= 0x201d) || code == 0xfeff;
-}
-
 static void unwrap(sw_text text, char out[MAX_TEXT + 1])
 {
     size_t len = 0;
     while (text.len && len < MAX_TEXT) {
         uint32_t code = sw_utf8_take(&text);
-        if (!is_packaging(code))
+        if (!sw_is_packaging(code))
             out[len++] = (char)(code < 0x80 ? tolower((int)code) : '?');
     }
     out[len] = '\0';

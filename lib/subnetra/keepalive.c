@@ -17,10 +17,8 @@ uint64_t sw_subnetra_node_deadline(const sw_subnetra_node *node)
 /* A fixed period would give away the protocol that the mask hides. */
 static uint64_t next_interval(const sw_subnetra_node *node)
 {
-    uint64_t random = 0;
-    if (node->obfuscate)
-        sw_random(&random, sizeof random);
-    return node->keepalive_interval - random % (node->keepalive_interval / 2 + 1);
+    uint64_t interval = node->keepalive_interval;
+    return node->obfuscate ? interval - sw_random_below(interval / 2 + 1) : interval;
 }
 
 size_t sw_subnetra_node_poll(sw_subnetra_node *node, uint64_t now_ns, sw_subnetra_packet *packets,
