@@ -9,9 +9,20 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .paths import SEALWIRE
 from .wait import TIMEOUT, settle, wait_until
 
 SANITIZER_REPORT = re.compile(r"\w+Sanitizer|runtime error:")
+
+
+@functools.cache
+def is_sanitized():
+    return b"__asan_init" in SEALWIRE.read_bytes()
+
+
+def capped(megabytes, *limits):
+    """What to put before a command to cap its memory, unless it has ASan's terabytes of it."""
+    return ["prlimit", *limits, *([] if is_sanitized() else [f"--data={megabytes << 20}"])]
 
 
 def environment(extra=None):

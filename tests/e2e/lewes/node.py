@@ -23,11 +23,6 @@ MOCK_ALLOWANCE = 1 << 30
 PREFIX = "nym_gateway_"
 
 
-@functools.cache
-def is_sanitized():
-    return b"__asan_init" in SEALWIRE.read_bytes()
-
-
 def toml(**tables):
     """A value of None leaves its key out."""
     lines = []

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from harness.process import proc_status, run
+from harness.process import is_sanitized, proc_status, run
 from harness.web import fetch
 
 from .keys import Identity
-from .node import MOCK_ALLOWANCE, PREFIX, as_exit, is_sanitized, target
+from .node import MOCK_ALLOWANCE, PREFIX, as_exit, target
 from .peer import Client
 
 CHILDREN = "lewes", "ticket", "http"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.paths import SEALWIRE
+from harness.process import capped
 
 from .wire import Identity
 
@@ -14,14 +14,11 @@ ZERO = Path("/dev/zero")
 @pytest.fixture
 def refusal(alice):
     """The message of a command that fails under the caps, with endless zeros on its stdin."""
-    caps = [f"--fsize={16 << 20}"]
-    if b"__asan_init" not in SEALWIRE.read_bytes():  # whose shadow alone takes terabytes
-        caps.append(f"--as={512 << 20}")
 
     def run(*arguments):
         output = alice.directory / "output"
         with ZERO.open("rb") as stdin, output.open("wb") as stdout:
-            argv = "prlimit", *caps, *alice.argv(*arguments)
+            argv = *capped(256, f"--fsize={16 << 20}"), *alice.argv(*arguments)
             result = alice.host.run(*argv, stdin=stdin, stdout=stdout, expect=1)
         assert output.stat().st_size == 0
         return result.stderr

@@ -119,7 +119,8 @@ def test_output_is_limited(node, peer):
 
 def test_the_most_output_fits_a_frame_though_every_byte_is_escaped(node, new_node):
     size = 2 << 20
-    server = new_node().serve("--max-output", size, zeros=f"head -c {size} /dev/zero")
+    assert "2M at most" in node.fails("serve", "--max-output", size + 1, expect=2)
+    server = new_node().serve("--max-output", "2M", zeros=f"head -c {size} /dev/zero")
     assert node.cli("send", server.address, "zeros", "").stdout == "\0" * size
 
 

@@ -5,17 +5,19 @@ from pathlib import Path
 
 import pytest
 
+from harness.process import capped
+
 from .keys import Identity
-from .node import is_sanitized, toml
+from .node import toml
 
 ENDLESS = "/dev/zero"
-MAX_DATA = 256 << 20
 SAMPLES = Path(__file__).with_name("samples") / "tickets"
 
 
 def refusal(node, *words, **options):
-    cap = [] if is_sanitized() else ["prlimit", f"--data={MAX_DATA}"]  # its shadow is far larger
-    result = node.host.run(*cap, *node.argv(*words), expect=1, cwd=node.directory, **options)
+    result = node.host.run(
+        *capped(256), *node.argv(*words), expect=1, cwd=node.directory, **options
+    )
     assert not result.stdout
     return result.stderr
 
@@ -54,7 +56,7 @@ def test_an_endless_request_by_name_or_on_the_standard_input(user):
 
 @pytest.mark.parametrize("option", ["--output", "--entry-output"])
 def test_a_huge_file_is_not_taken_for_an_earlier_config(user, option):
-    huge, size = user.directory / "huge.conf", 16 * MAX_DATA
+    huge, size = user.directory / "huge.conf", 4 << 30
     with huge.open("w") as file:
         file.write("# Written by sealwire lewes register")
         file.truncate(size)

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.paths import SEALWIRE
+from harness.process import capped
 
 from .stand_in import link_stock_names
 
@@ -24,10 +25,9 @@ def test_it_is_refused_within_a_cap_on_memory_and_cpu(lab, path):
     (directory / "sealwire").symlink_to(SEALWIRE)
     with (directory / "terabyte").open("wb") as sparse:
         sparse.truncate(1 << 40)
-    is_sanitized = b"__asan_init" in SEALWIRE.read_bytes()  # its shadow fits under no cap
-    capped = ["prlimit", "--cpu=5", *([] if is_sanitized else [f"--data={64 << 20}"])]
     env = {"SUBNETRA_SOCK": "absent.sock"}
     for command, cause in COMMANDS.items():
-        result = host.run(*capped, *command.split(), path, cwd=directory, env=env, expect=1)
+        argv = *capped(64, "--cpu=5"), *command.split(), path
+        result = host.run(*argv, cwd=directory, env=env, expect=1)
         assert cause in result.stdout + result.stderr, command
     (directory / "terabyte").unlink()

@@ -5,9 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness.paths import SEALWIRE
-from harness.process import run
-
-CAP = () if b"__asan_init" in SEALWIRE.read_bytes() else ("prlimit", f"--as={400 << 20}")
+from harness.process import capped, run
 
 
 @pytest.mark.parametrize(
@@ -27,7 +25,7 @@ def test_an_endless_file_is_refused(desk, command, name, cause):
         (desk.root / path).symlink_to("/dev/zero")
     words = command.format(address=desk.reserve_port()[1]).split()
     with Path("/dev/zero").open() as endless:
-        argv = (*CAP, SEALWIRE, "xenia", *words, "--state-dir", ".")
+        argv = (*capped(256), SEALWIRE, "xenia", *words, "--state-dir", ".")
         first = run(*argv, cwd=desk.root, stdin=endless, expect=1).stderr.splitlines()[0]
     assert name in first
     assert cause in first

@@ -5,9 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness.paths import SEALWIRE
-from harness.process import run
-
-CAP = () if b"__asan_init" in SEALWIRE.read_bytes() else ("prlimit", f"--as={400 << 20}")
+from harness.process import capped, run
 
 
 @pytest.mark.parametrize("which", ["secret_file", "key_file", "pin_file", "message"])
@@ -19,7 +17,7 @@ def test_an_endless_file_is_refused(node, peer, which):
         name.symlink_to("/dev/zero")
     options = ("--state-dir", node.state, "--secret-file", node.secret_file)
     with Path("/dev/zero").open() as endless:
-        argv = (*CAP, SEALWIRE, "ofp", "send", peer.address, "agent", *text, *options)
+        argv = (*capped(256), SEALWIRE, "ofp", "send", peer.address, "agent", *text, *options)
         said = run(*argv, stdin=endless, expect=1).stderr
     assert str(name) in said
     assert "too large" in said
