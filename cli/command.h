@@ -51,6 +51,9 @@ const char *cli_next_value(const cli_call *call, const char *option, size_t *cur
 /* Leaves `number` alone if the option is not given. False after a usage error. */
 bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *number);
 
+/* The same for "4096", "64k", "10MB" or "2 GiB", all by powers of 1024, and never 0. */
+bool cli_size(const cli_call *call, const char *option, uint64_t *size);
+
 /* Says what is wrong and where the help is. Returns CLI_USAGE. */
 SW_PRINTF(2) int cli_usage_error(const cli_call *call, const char *format, ...);
 

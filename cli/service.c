@@ -1,6 +1,7 @@
 #include "cli/service.h"
 
 #include <signal.h>
+#include <sys/wait.h>
 
 #include "os/local.h"
 #include "os/log.h"
@@ -77,6 +78,14 @@ static void answer_http(void *context)
         cli_event_remove(&service->http_requests);
         os_child_stop(&service->http.child, 0);
     }
+}
+
+bool cli_stop_child(os_child *child, const char *what, unsigned patience_ms)
+{
+    int status = os_child_stop(child, patience_ms);
+    if (WIFSIGNALED(status))
+        os_say("%s was ended by a signal: %s", what, strsignal(WTERMSIG(status)));
+    return !WIFSIGNALED(status);
 }
 
 void cli_explain_listen(const sw_endpoint *address, int err)

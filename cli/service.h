@@ -23,6 +23,9 @@ bool cli_service_open(cli_service *service, os_handler *reload);
 /* For one that has a terminal to restore, or jobs to end, before it dies. */
 bool cli_service_stop_on(cli_service *service, int signal_number);
 
+/* Stops a child. If a signal had ended it, says so of `what`, and returns false. */
+bool cli_stop_child(os_child *child, const char *what, unsigned patience_ms);
+
 void cli_explain_listen(const sw_endpoint *address, int err);
 
 /* Starts a server for pages that another process will write. False after saying why not. */

@@ -1,5 +1,7 @@
 /* The values of options, once a command line is parsed. */
+#include <ctype.h>
 #include <stdio.h>
+#include <strings.h>
 
 #include "cli/command.h"
 
@@ -29,6 +31,26 @@ bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t
         return !cli_usage_error(call, "--%s cannot be %s: write a whole number from %u to %u", option,
                                 sw_text_quote(sw_text_of(text)).text, min, max);
     *number = (uint32_t)value;
+    return true;
+}
+
+bool cli_size(const cli_call *call, const char *option, uint64_t *size)
+{
+    static const char units[] = "KMGT";
+    const char *text = cli_value(call, option);
+    if (!text)
+        return true;
+    sw_text digits = { text, strspn(text, "0123456789") };
+    const char *rest = text + digits.len + (text[digits.len] == ' ');
+    const char *unit = *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
+    unsigned shift = unit ? 10 * (unsigned)(unit - units + 1) : 0;
+    rest += unit != NULL;
+    if ((*rest && strcasecmp(rest, "B") != 0 && strcasecmp(rest, "iB") != 0) ||
+        !sw_text_number(digits, UINT64_MAX >> 2 >> shift, size) || *size == 0)
+        return !cli_usage_error(call,
+                                "--%s cannot be %s: write a number of bytes, or one such as 64K, 10M or 2G",
+                                option, sw_text_quote(sw_text_of(text)).text);
+    *size <<= shift;
     return true;
 }
 

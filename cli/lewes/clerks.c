@@ -6,6 +6,8 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "cli/service.h"
+
 enum { STOP_PATIENCE_MS = 1000, USAGE_PATIENCE_MS = 2000, REPAIR_MS = 500 };
 
 static bool buys(const lewes_job *job, const lewes_receipt *receipt)
@@ -175,9 +177,7 @@ static void join(lewes_clerk *c)
 {
     if (c->running)
         pthread_join(c->thread, NULL);
-    int status = os_child_stop(&c->checker, STOP_PATIENCE_MS);
-    if (WIFSIGNALED(status))
-        os_say("a process that checks tickets was ended by a signal: %s", strsignal(WTERMSIG(status)));
+    cli_stop_child(&c->checker, "a process that checks tickets", STOP_PATIENCE_MS);
 }
 
 void lewes_office_stop(lewes_office *o)

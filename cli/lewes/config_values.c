@@ -42,14 +42,7 @@ bool lewes_duration_parse(sw_text text, uint64_t *ms)
 /* Without a port, it leaves the one that is there. */
 static bool parse_address(sw_text text, sw_endpoint *address)
 {
-    sw_text port_text, host = sw_endpoint_split(text, &port_text);
-    uint64_t port;
-    if (lewes_ip_parse(text, address))
-        return true;
-    if (!sw_endpoint_parse_ip(host, address) || !sw_text_number(port_text, UINT16_MAX, &port))
-        return false;
-    address->port = (uint16_t)port;
-    return true;
+    return lewes_ip_parse(text, address) || sw_endpoint_parse(text, address);
 }
 
 static const char *read_address(sw_text text, sw_endpoint *address)

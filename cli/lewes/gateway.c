@@ -214,10 +214,8 @@ static int serve(gateway *g, const cli_call *call, const sw_endpoint *metrics)
     }
     lewes_office_stop(&g->office);
     lewes_ledger_close(&g->office.ledger);
-    int status = os_child_stop(&g->worker, STOP_PATIENCE_MS);
-    if (WIFSIGNALED(status))
-        os_say("the process that serves clients was ended by a signal: %s", strsignal(WTERMSIG(status)));
-    else if (started && g->service.failed)
+    if (cli_stop_child(&g->worker, "the process that serves clients", STOP_PATIENCE_MS) && started &&
+        g->service.failed)
         os_say("the process that serves clients has stopped");
     os_child_stop(&g->http.child, STOP_PATIENCE_MS);
     cli_service_close(&g->service);

@@ -193,8 +193,7 @@ static int run(const cli_call *call)
     c->options.store = &lwf_deposit_store;
     if (!cli_value(call, "mailbox"))
         return cli_usage_error(call, "--mailbox is missing");
-    if (!lwf_size_option(call, "quota", &post.quota) ||
-        !lwf_size_option(call, "mailbox-quota", &post.box_quota) ||
+    if (!cli_size(call, "quota", &post.quota) || !cli_size(call, "mailbox-quota", &post.box_quota) ||
         !cli_number(call, "keep", 1, 30 * 86400, &post.keep_secs))
         return CLI_USAGE;
     int status = lwf_capsule_fork(c, call);

@@ -1,8 +1,6 @@
 #include "cli/lwf/words.h"
 
-#include <ctype.h>
 #include <stdio.h>
-#include <strings.h>
 
 lwf_address lwf_format_address(const sw_lwf_id *id)
 {
@@ -28,26 +26,6 @@ sw_status lwf_parse_address(sw_text text, sw_lwf_id *id)
 const char *lwf_mode_name(sw_lwf_mode mode)
 {
     return mode == SW_LWF_MODE_A ? "A" : mode == SW_LWF_MODE_B ? "B" : "clear";
-}
-
-bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size)
-{
-    static const char units[] = "KMGT";
-    const char *text = cli_value(call, option);
-    if (!text)
-        return true;
-    sw_text digits = { text, strspn(text, "0123456789") };
-    const char *rest = text + digits.len + (text[digits.len] == ' ');
-    const char *unit = *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
-    unsigned shift = unit ? 10 * (unsigned)(unit - units + 1) : 0;
-    rest += unit != NULL;
-    if ((*rest && strcasecmp(rest, "B") != 0 && strcasecmp(rest, "iB") != 0) ||
-        !sw_text_number(digits, UINT64_MAX >> 2 >> shift, size) || *size == 0)
-        return !cli_usage_error(call,
-                                "--%s cannot be %s: write a number of bytes, or one such as 64K, 10M or 2G",
-                                option, sw_text_quote(sw_text_of(text)).text);
-    *size <<= shift;
-    return true;
 }
 
 bool lwf_add_name(const cli_call *call, const char *name, sw_buffer *out)

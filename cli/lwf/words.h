@@ -18,10 +18,6 @@ sw_status lwf_parse_address(sw_text text, sw_lwf_id *id);
 
 const char *lwf_mode_name(sw_lwf_mode mode);
 
-/* Reads "4096", "64k", "10MB" or "2 GiB", all by powers of 1024. Leaves `size` alone if the option is not
- * given. False after a usage error. */
-bool lwf_size_option(const cli_call *call, const char *option, uint64_t *size);
-
 /* Appends the start of a MESSAGE's stream. False after a usage error. */
 bool lwf_add_name(const cli_call *call, const char *name, sw_buffer *out);
 

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <sys/inotify.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/ofp/worker.h"
@@ -167,10 +166,8 @@ int ofp_parent_run(const cli_call *call, ofp_settings *settings)
     ofp_runner_stop(&p);
     cli_service_close(&p.service);
     os_close(&p.pin_channel);
-    int status = os_child_stop(&p.worker, STOP_PATIENCE_MS);
-    if (WIFSIGNALED(status))
-        os_say("the process that serves peers was ended by a signal: %s", strsignal(WTERMSIG(status)));
-    else if (started && p.service.failed)
+    if (cli_stop_child(&p.worker, "the process that serves peers", STOP_PATIENCE_MS) && started &&
+        p.service.failed)
         os_say("the process that serves peers has stopped");
     for (size_t i = 0; i < SW_COUNT(p.pages); i++)
         os_child_stop(&p.pages[i].child, STOP_PATIENCE_MS);

@@ -76,6 +76,15 @@ static bool parse_address(const cli_call *call, const char *option, sw_endpoint 
     return !cli_value(call, option) || cli_listen_address(call, option, address);
 }
 
+static bool parse_max_output(const cli_call *call, uint32_t *max_output)
+{
+    uint64_t size = *max_output;
+    if (!cli_size(call, "max-output", &size))
+        return false;
+    *max_output = (uint32_t)size;
+    return size <= MAX_OUTPUT || !cli_usage_error(call, "--max-output can be 2M at most");
+}
+
 /* To the user, as to the daemon, 0 means no limit. */
 static bool parse_rate(const cli_call *call, const char *option, uint32_t *rate)
 {
@@ -96,7 +105,7 @@ static bool parse(const cli_call *call, ofp_settings *s)
                  parse_rate(call, "total-rate", &s->node.node_messages_per_minute) &&
                  cli_number(call, "timeout", 1, 3600, &timeout_secs) &&
                  cli_number(call, "agent-timeout", 1, 86400, &s->agent_timeout_secs) &&
-                 cli_number(call, "max-output", 1, MAX_OUTPUT, &s->max_output) &&
+                 parse_max_output(call, &s->max_output) &&
                  cli_number(call, "max-running", 1, OFP_MAX_JOBS, &s->max_running) &&
                  cli_number(call, "max-connections", 1, 100000, &s->max_connections);
     s->node.handshake_timeout_ms = timeout_secs * 1000;
@@ -151,7 +160,7 @@ const cli_command ofp_serve = {
             { "http", "ADDRESS", "Serve the daemon's status routes under http://ADDRESS/api/" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
             { "agent-timeout", "SECONDS", "How long an agent may run (default 60)" },
-            { "max-output", "BYTES", "How much an agent may write (default 1048576)" },
+            { "max-output", "SIZE", "How much an agent may write (default 1M)" },
             { "max-running", "N", "How many runs of one agent at once (default 16; 100 in all)" },
             { "max-connections", "N", "How many connections at once (default 4096)" },
             { "rate", "N", "Messages a minute from one peer (default 60; 0 for no limit)" },

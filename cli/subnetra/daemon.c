@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/output.h"
@@ -230,9 +229,7 @@ static void stop(subnetra_daemon *d)
     os_close(&d->control);
     os_close(&d->tun_fd);
     subnetra_sockets_close(&d->sockets, NULL);
-    int status = os_child_stop(&d->worker, STOP_PATIENCE_MS);
-    if (WIFSIGNALED(status))
-        os_say("the packet process was ended by a signal: %s", strsignal(WTERMSIG(status)));
+    cli_stop_child(&d->worker, "the packet process", STOP_PATIENCE_MS);
     subnetra_table_release(&d->table);
     sw_subnetra_config_free(d->config);
 }

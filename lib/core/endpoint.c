@@ -30,6 +30,16 @@ bool sw_endpoint_parse_ip(sw_text host, sw_endpoint *endpoint)
     return inet_pton(ipv6 ? AF_INET6 : AF_INET, string, ipv6 ? endpoint->ip : endpoint->ip + 12) == 1;
 }
 
+bool sw_endpoint_parse(sw_text text, sw_endpoint *endpoint)
+{
+    sw_text port, host = sw_endpoint_split(text, &port);
+    uint64_t number;
+    if (!sw_text_number(port, UINT16_MAX, &number))
+        return false;
+    endpoint->port = (uint16_t)number;
+    return sw_endpoint_parse_ip(host, endpoint);
+}
+
 static bool is_letter(char c)
 {
     return (c | 0x20) >= 'a' && (c | 0x20) <= 'z';

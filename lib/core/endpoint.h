@@ -51,6 +51,9 @@ sw_text sw_endpoint_split(sw_text text, sw_text *port);
 /* Reads "a.b.c.d" or "[IPV6]", and leaves the port alone. */
 bool sw_endpoint_parse_ip(sw_text host, sw_endpoint *endpoint);
 
+/* The same, followed by ":PORT". */
+bool sw_endpoint_parse(sw_text text, sw_endpoint *endpoint);
+
 /* Whether `host` has the form of a DNS name, and not that of a mistyped address. */
 bool sw_is_host_name(sw_text host);
 

@@ -43,16 +43,6 @@ static void write_registration(sw_writer *w, const sw_lewes_request *request)
     sw_bincode_write(w, request->unix_secs);
 }
 
-static bool parse_address(sw_text text, sw_endpoint *address)
-{
-    sw_text port, host = sw_endpoint_split(text, &port);
-    uint64_t number;
-    if (!port.at || !sw_text_number(port, UINT16_MAX, &number))
-        return false;
-    address->port = (uint16_t)number;
-    return sw_endpoint_parse_ip(host, address);
-}
-
 static bool read_forward(sw_reader *r, sw_lewes_request *request)
 {
     request->mode = SW_LEWES_FORWARD;
@@ -60,7 +50,7 @@ static bool read_forward(sw_reader *r, sw_lewes_request *request)
     sw_text address = sw_bincode_read_bytes(r);
     request->packet = sw_bincode_read_bytes(r);
     return sw_bincode_end(r) == SW_OK && request->packet.len >= SW_LP_OVERHEAD &&
-           parse_address(address, &request->address);
+           sw_endpoint_parse(address, &request->address);
 }
 
 static void write_forward(sw_writer *w, const sw_lewes_request *request)
