@@ -51,7 +51,7 @@ static void add_readings(sw_buffer *out, const lewes_worker *w)
         { "counter", PREFIX "lp_states_cleanup_session_removed", "sessions wiped",
           sw_lewes_node_counter(n, SW_LEWES_SESSIONS_REMOVED) },
         { "counter", PREFIX "lp_states_cleanup_demoted_removed", "old keys wiped",
-          sw_lewes_node_counter(n, SW_LEWES_DEMOTED_REMOVED) },
+          sw_lewes_node_counter(n, SW_LEWES_OLD_KEYS_REMOVED) },
     };
     for (size_t i = 0; i < SW_COUNT(readings); i++)
         add(out, readings[i].type, readings[i].name, readings[i].help, readings[i].value);

@@ -64,10 +64,11 @@ static int print_json(const lewes_peer *peers, size_t count)
         const lewes_peer *p = &peers[i];
         bool tunnel = p->mode == SW_LEWES_DVPN;
         sw_label ipv4 = lewes_ipv4_text(p->addresses.ipv4), ipv6 = lewes_ipv6_text(p->addresses.ipv6);
-        json_t *entry = json_pack(
-            "{ss ss ss? ss? sI sI sb}", "mode", tunnel ? "dvpn" : "mixnet", "key", key_of(p).text, "ipv4",
-            tunnel ? ipv4.text : NULL, "ipv6", tunnel ? ipv6.text : NULL, "balance", (json_int_t)p->balance,
-            "expires", (json_int_t)p->expires, "active", lewes_peer_is_active(p, lewes_unix_secs()));
+        json_t *entry = json_pack("{ss ss ss? ss? sI ss sb}", "mode", tunnel ? "dvpn" : "mixnet",
+                                  "public_key", key_of(p).text, "ipv4", tunnel ? ipv4.text : NULL, "ipv6",
+                                  tunnel ? ipv6.text : NULL, "balance", (json_int_t)p->balance, "expires",
+                                  cli_format_date((uint64_t)p->expires).text, "active",
+                                  lewes_peer_is_active(p, lewes_unix_secs()));
         cli_json_append(&list, entry);
     }
     return cli_print_json(json_pack("{so}", "peers", list));

@@ -24,7 +24,7 @@ static bool read_options(lwf_capsule *c, sw_endpoint *metrics)
     c->options.accept_any = cli_value(call, "accept-any");
     c->options.cleartext = cli_value(call, "cleartext");
     c->max_size = DEFAULT_MAX_SIZE;
-    return cli_size(call, "max-size", &c->max_size) &&
+    return cli_size(call, "max-size", &c->max_size) && cli_size(call, "max-pipe", &c->max_size) &&
            cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &c->options.mtu) &&
            cli_number(call, "max-sessions", 1, MAX_SESSIONS, &c->options.max_sessions) &&
            cli_number(call, "rate", 1, 100000000, &c->rate) && lwf_links_read_options(c) &&

@@ -64,7 +64,7 @@ struct lwf_capsule {
     os_http http;
     int rx, tx, signals;
     uint32_t rate;
-    uint64_t max_size; /* of a message's content */
+    uint64_t max_size; /* of a message's content, or for `send` of a pipe */
     sw_endpoint address;
     struct {
         char name[IFNAMSIZ];

@@ -152,7 +152,7 @@ static int print_list(const lwf_contacts *contacts, bool json)
         else
             lwf_contact_add_line(&out, lwf_contacts_at(contacts, i), false);
     }
-    return json ? cli_print_json(array) : cli_print(&out);
+    return json ? cli_print_json(json_pack("{so}", "contacts", array)) : cli_print(&out);
 }
 
 static int run_list(const cli_call *call)

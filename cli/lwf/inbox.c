@@ -28,12 +28,12 @@ static void announce(const lwf_inbox *inbox, const lwf_note *n, const char *path
     const lwf_envelope *e = &n->envelope;
     bool verified = strcmp(n->folder.text, cli_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0;
     if (inbox->json) {
-        cli_print_json(json_pack("{ss ss sb ss sI ss ss so sI so*}", "event", n->name[0] ? "file" : "text",
+        cli_print_json(json_pack("{ss ss sb ss ss ss ss so sI so*}", "event", n->name[0] ? "file" : "text",
                                  "from", n->folder.text, "verified", verified, "id",
                                  cli_format_hex(e->message.id, sizeof e->message.id).text, "created",
-                                 (json_int_t)e->message.created, "mode", lwf_mode_name(e->mode), "name",
-                                 n->name, "path", json_text(sw_text_of(path)), "bytes", (json_int_t)size,
-                                 "text", n->name[0] ? NULL : json_text(text)));
+                                 cli_format_date(e->message.created).text, "mode", lwf_mode_name(e->mode),
+                                 "name", n->name, "path", json_text(sw_text_of(path)), "bytes",
+                                 (json_int_t)size, "text", n->name[0] ? NULL : json_text(text)));
         return;
     }
     sw_buffer out = { 0 };

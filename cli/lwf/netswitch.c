@@ -54,7 +54,7 @@ static void feed_links(netswitch *n)
 {
     sw_lwf_neighbour to;
     size_t len;
-    for (uint8_t *frame; (frame = sw_lwf_switch_take(n->core, SW_LWF_TO_LINK, &to, &len));
+    for (uint8_t *frame; (frame = sw_lwf_switch_take(n->core, SW_LWF_TO_NEIGHBOUR, &to, &len));
          n->counters->sent++) {
         int err = to.interface ? send_ethernet(n, &to, frame, len) : 0;
         if (err)

@@ -156,9 +156,9 @@ static int report(const opener *o, bool json)
     sw_label from = lwf_contacts_name_of(&o->filter->contacts, id->cell);
     if (json)
         return cli_print_json(json_pack(
-            "{ss ss sb ss sI ss sI}", "from", from.text, "address", lwf_format_address(id).text, "verified",
+            "{ss ss sb ss ss ss sI}", "from", from.text, "address", lwf_format_address(id).text, "verified",
             verified, "id", cli_format_hex(message->id, sizeof message->id).text, "created",
-            (json_int_t)message->created, "name", o->name.name, "bytes", (json_int_t)o->bytes));
+            cli_format_date(message->created).text, "name", o->name.name, "bytes", (json_int_t)o->bytes));
     sw_buffer name = { 0 };
     cli_add_untrusted(&name, o->name.name);
     os_say("from %s%s, sealed %s%s%s", from.text, verified ? "" : " (unverified)",

@@ -8,7 +8,7 @@
 #include "cli/lwf/seal.h"
 #include "os/clock.h"
 
-/* Copies what cannot be read twice. It may have no end, so past --max-size this gives -EMSGSIZE. */
+/* Copies what cannot be read twice. It may have no end, so past --max-pipe this gives -EMSGSIZE. */
 static int spool(lwf_parcel *p, const lwf_capsule *c, sw_blake3_state *key)
 {
     uint8_t block[65536];
@@ -71,7 +71,7 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     int err = p->head.err ? -ENOMEM : path ? open_file(p, c, path, &key) : 0;
     if (err == -EMSGSIZE) {
         os_say("cannot send %s: it is larger than %s", path, cli_format_bytes(c->max_size).text);
-        os_hint("raise --max-size, here and for the recipient's 'recv'; 'seal' takes any size");
+        os_hint("raise --max-pipe, and the recipient's --max-size; 'seal' takes any size");
         return CLI_FAILED;
     }
     if (err) {

@@ -295,7 +295,7 @@ const cli_command lwf_send = {
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
             { "cleartext", NULL, "The same, signed but NOT encrypted" },
             { "timeout", "SECONDS", "Keep trying the last way for this long (default 5)" },
-            { "max-size", "SIZE", "Refuse a longer pipe, which is first copied to disk (default 1G)" },
+            { "max-pipe", "SIZE", "Refuse a longer pipe, which is first copied to disk (default 1G)" },
             { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,
             LWF_JSON_OPTION,

@@ -55,9 +55,9 @@ static bool parse_targets(const cli_call *call, ofp_settings *s)
 static bool parse_allowances(const cli_call *call, ofp_settings *s)
 {
     const char *text;
-    for (size_t cursor = 0; (text = cli_next_value(call, "allow", &cursor));) {
+    for (size_t cursor = 0; (text = cli_next_value(call, "allow-older", &cursor));) {
         if (s->allowance_count == OFP_MAX_ALLOWANCES)
-            return !cli_usage_error(call, "--allow can be given at most %d times", OFP_MAX_ALLOWANCES);
+            return !cli_usage_error(call, "--allow-older can be given at most %d times", OFP_MAX_ALLOWANCES);
         ofp_allowance *allowance = &s->allowances[s->allowance_count++];
         sw_text from = sw_text_of(text);
         if (!ofp_dialect_parse(call, sw_text_split(&from, '='), &allowance->dialect))
@@ -66,7 +66,8 @@ static bool parse_allowances(const cli_call *call, ofp_settings *s)
             return !cli_usage_error(call, "%s is not an IP address; IPv6 goes in brackets",
                                     sw_text_quote(from).text);
         if (!from.at && allowance->dialect & (SW_OFP_NO_KEX | SW_OFP_BARE))
-            return !cli_usage_error(call, "that dialect is for one known peer: write --allow %s=IP", text);
+            return !cli_usage_error(call, "that dialect is for one known peer: write --allow-older %s=IP",
+                                    text);
     }
     return true;
 }
@@ -101,8 +102,8 @@ static bool parse(const cli_call *call, ofp_settings *s)
     bool valid = parse_address(call, "listen", &s->listen) && parse_address(call, "http", &s->http) &&
                  parse_address(call, "metrics", &s->metrics) && parse_offers(call, s) &&
                  parse_targets(call, s) && parse_allowances(call, s) &&
-                 parse_rate(call, "rate", &s->node.peer_messages_per_minute) &&
-                 parse_rate(call, "total-rate", &s->node.node_messages_per_minute) &&
+                 parse_rate(call, "per-minute", &s->node.peer_messages_per_minute) &&
+                 parse_rate(call, "total-per-minute", &s->node.node_messages_per_minute) &&
                  cli_number(call, "timeout", 1, 3600, &timeout_secs) &&
                  cli_number(call, "agent-timeout", 1, 86400, &s->agent_timeout_secs) &&
                  parse_max_output(call, &s->max_output) &&
@@ -110,7 +111,7 @@ static bool parse(const cli_call *call, ofp_settings *s)
                  cli_number(call, "max-connections", 1, 100000, &s->max_connections);
     s->node.handshake_timeout_ms = timeout_secs * 1000;
     s->node.frame_timeout_ms = s->node.reply_timeout_ms = 6 * timeout_secs * 1000;
-    if (!cli_value(call, "total-rate") && s->node.peer_messages_per_minute)
+    if (!cli_value(call, "total-per-minute") && s->node.peer_messages_per_minute)
         s->node.node_messages_per_minute =
             (uint32_t)SW_MIN(UINT64_C(10) * s->node.peer_messages_per_minute, UINT32_MAX);
     return valid;
@@ -155,7 +156,7 @@ const cli_command ofp_serve = {
             { "describe", "NAME=TEXT", "Give an agent a description" },
             { "peer", "ADDRESS", "Keep a link to this peer; may be repeated" },
             { "pinned-only", NULL, "Admit only pinned peers (recommended)" },
-            { "allow", "DIALECT[=IP]", "Admit an older dialect: unsigned, joined, no-kex=IP or bare=IP" },
+            { "allow-older", "NAME[=IP]", "Admit an older dialect: unsigned, joined, no-kex=IP or bare=IP" },
             { "name", "NAME", "What peers see this node called (default: the host name)" },
             { "http", "ADDRESS", "Serve the daemon's status routes under http://ADDRESS/api/" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
@@ -163,8 +164,8 @@ const cli_command ofp_serve = {
             { "max-output", "SIZE", "How much an agent may write (default 1M)" },
             { "max-running", "N", "How many runs of one agent at once (default 16; 100 in all)" },
             { "max-connections", "N", "How many connections at once (default 4096)" },
-            { "rate", "N", "Messages a minute from one peer (default 60; 0 for no limit)" },
-            { "total-rate", "N", "Messages a minute from all peers (default: ten times --rate)" },
+            { "per-minute", "N", "Messages a minute from one peer (default 60; 0 for no limit)" },
+            { "total-per-minute", "N", "Messages a minute from all peers (default: ten times --per-minute)" },
             { "timeout", "SECONDS", "For a dial or a handshake (default 10); six times it for a frame" },
             { 0 },
         },

@@ -83,7 +83,7 @@ typedef enum {
     SW_LEWES_SESSIONS,
     SW_LEWES_HANDSHAKES_REMOVED, /* so far, for age or for room */
     SW_LEWES_SESSIONS_REMOVED,
-    SW_LEWES_DEMOTED_REMOVED,
+    SW_LEWES_OLD_KEYS_REMOVED, /* once a rekey's grace_ms had passed */
 } sw_lewes_counter;
 
 SW_API uint64_t sw_lewes_node_counter(const sw_lewes_node *node, sw_lewes_counter counter);

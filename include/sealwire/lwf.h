@@ -402,7 +402,7 @@ SW_API sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const 
                                       bool unicast, sw_text frame);
 SW_API sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour *to, sw_text frame);
 
-typedef enum { SW_LWF_TO_NODE, SW_LWF_TO_LINK } sw_lwf_direction;
+typedef enum { SW_LWF_TO_NODE, SW_LWF_TO_NEIGHBOUR } sw_lwf_direction;
 
 /* Takes the next frame that way, four of PRIORITY to each other one, or returns NULL. `neighbour` is where it
  * came from, or where it goes. It lasts until the next call of the two above. */

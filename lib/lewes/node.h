@@ -51,7 +51,7 @@ struct sw_lewes_node {
     uint64_t scatter;                 /* random and odd, since strangers choose the keys of both */
     TAILQ_HEAD(, sw_lp_peer) idle[2]; /* sessions with no link, idlest first: the others, and the admitted */
     TAILQ_HEAD(, sw_lp_peer) pending; /* handshakes, oldest first */
-    uint64_t counters[SW_LEWES_DEMOTED_REMOVED + 1];
+    uint64_t counters[SW_LEWES_OLD_KEYS_REMOVED + 1];
 };
 
 /* A hello's time is in whole seconds. "No bound" is 136 years. */

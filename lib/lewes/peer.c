@@ -238,7 +238,7 @@ bool sw_lp_peer_age(sw_lp_peer *peer, uint64_t now_ns)
     sw_lewes_node *node = peer->node;
     if (peer->keys.demoted.index && has_passed(node->options.grace_ms, peer->rekeyed_ns, now_ns)) {
         drop_demoted(peer);
-        node->counters[SW_LEWES_DEMOTED_REMOVED]++;
+        node->counters[SW_LEWES_OLD_KEYS_REMOVED]++;
     }
     uint32_t ms = peer->handshake ? node->options.handshake_timeout_ms : node->options.session_timeout_ms;
     if (!peer->slot || !has_passed(ms, peer->heard_ns, now_ns))

@@ -180,7 +180,7 @@ static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbo
         return SW_LWF_DROP_LOOP;
     sw_lwf_drop drop = remember(sw, frame, now);
     if (!drop)
-        drop = enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), &r->neighbour, frame);
+        drop = enqueue(queue_for(sw, SW_LWF_TO_NEIGHBOUR, frame), &r->neighbour, frame);
     sw->forwarded += !drop;
     return drop;
 }
@@ -207,13 +207,13 @@ sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour *to, sw
 {
     if (frame.len < SW_LWF_OVERHEAD || frame.len > SW_LWF_MAX_MTU)
         return SW_LWF_DROP_LENGTH;
-    return enqueue(queue_for(sw, SW_LWF_TO_LINK, frame), to, frame);
+    return enqueue(queue_for(sw, SW_LWF_TO_NEIGHBOUR, frame), to, frame);
 }
 
 uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_neighbour *neighbour,
                             size_t *len)
 {
-    lane *l = &sw->lanes[direction == SW_LWF_TO_LINK];
+    lane *l = &sw->lanes[direction == SW_LWF_TO_NEIGHBOUR];
     bool urgent = l->urgent.count && (l->streak < PRIORITY_SHARE || !l->ordinary.count);
     queue *q = urgent ? &l->urgent : &l->ordinary;
     if (!q->count)

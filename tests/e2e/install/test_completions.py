@@ -96,7 +96,7 @@ def terminal(request, prefix, tmp_path_factory):
         ("ofp send --secret-file hu", "b.json"),
         ("ofp serve --state-dir mesh", "es/"),
         ("ofp serve --agent hu", ""),
-        ("ofp serve --allow hu", ""),
+        ("ofp serve --allow-older hu", ""),
         ("ofp send 9090 hu", ""),
         ("xenia host --allow hu", "b.json"),
         ("nonsense hub.j", ""),  # fish would find a shorter prefix among the descriptions

@@ -192,7 +192,7 @@ class Node:
     def wait_for_interface_to_match_the_store(self):
         def both():
             active = (p for p in self.peers() if p["mode"] == "dvpn" and p["active"])
-            stored = {p["key"]: {f"{p['ipv4']}/32", f"{p['ipv6']}/128"} for p in active}
+            stored = {p["public_key"]: {f"{p['ipv4']}/32", f"{p['ipv6']}/128"} for p in active}
             return stored, self.interface.peers()
 
         stored, present = settle(both, lambda pair: pair[0] == pair[1])

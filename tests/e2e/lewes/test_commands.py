@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import time
+from datetime import datetime
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import ip_address, ip_network
 from pathlib import Path
@@ -204,7 +205,7 @@ def test_without_an_interface_only_the_mixnet_is_served(gateway, user):
     report = user.register(gateway, "--mixnet")
     assert (report["mode"], report["balance"]) == ("mixnet", MOCK_ALLOWANCE)
     seed = bytes.fromhex(Path(report["identity"]).read_text().split()[-1])
-    assert [peer["key"] for peer in gateway.peers()] == [Identity(seed).text]
+    assert [peer["public_key"] for peer in gateway.peers()] == [Identity(seed).text]
 
 
 def test_peers_lists_the_store_whether_or_not_the_gateway_runs(gateway, user):
@@ -213,12 +214,14 @@ def test_peers_lists_the_store_whether_or_not_the_gateway_runs(gateway, user):
     client.register(mixnet=True)
     listed = {peer.pop("mode"): peer for peer in gateway.peers()}
     for peer in listed.values():
-        assert 6 * DAY - 60 < peer.pop("expires") - time.time() <= 7 * DAY
+        expires = datetime.fromisoformat(peer.pop("expires")).timestamp()
+        assert 6 * DAY - 60 < expires - time.time() <= 7 * DAY
     paid = {"balance": MOCK_ALLOWANCE, "active": True}
     assert listed == {
-        "dvpn": {"key": tunnel["public_key"], "ipv4": tunnel["ipv4"], "ipv6": tunnel["ipv6"]}
+        "dvpn": {"public_key": tunnel["public_key"], "ipv4": tunnel["ipv4"], "ipv6": tunnel["ipv6"]}
         | paid,
-        "mixnet": {"key": wire.base58(client.identity.key), "ipv4": None, "ipv6": None} | paid,
+        "mixnet": {"public_key": wire.base58(client.identity.key), "ipv4": None, "ipv6": None}
+        | paid,
     }
     table = gateway.cli("peers").stdout
     _header, *rows = table.splitlines()

@@ -8,7 +8,7 @@ CAROL, DAVE = Identity(b"\1" * 32), Identity(b"\2" * 32)
 
 
 def contacts(node):
-    return {entry["name"]: entry for entry in node.json("contact", "list")}
+    return {entry["name"]: entry for entry in node.json("contact", "list")["contacts"]}
 
 
 def test_a_key_is_private_and_never_replaced(alice):

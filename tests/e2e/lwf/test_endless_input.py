@@ -40,7 +40,7 @@ def test_a_psk(refusal):
 def test_what_is_to_be_sent(alice, refusal):
     peer = alice.callee("py")
     for path in ZERO, "-":
-        assert "larger than 1.00 MiB" in refusal("send", "py", path, "--max-size", "1M")
+        assert "larger than 1.00 MiB" in refusal("send", "py", path, "--max-pipe", "1M")
     assert peer.hear(0) is None
 
 

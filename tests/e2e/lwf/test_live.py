@@ -70,8 +70,8 @@ def test_a_file_over_the_limit_is_refused(alice, bob, pair, size):
 @pytest.mark.parametrize("size", [65535, 65536])
 def test_a_sender_takes_a_pipe_up_to_its_limit(alice, bob, pair, size):
     pair()
-    arguments = "send", "bob", "-", "--max-size", size
-    assert "--max-size" in alice.fails(*arguments, input=bytes(size + 1))
+    arguments = "send", "bob", "-", "--max-pipe", size
+    assert "--max-pipe" in alice.fails(*arguments, input=bytes(size + 1))
     alice.cli(*arguments, input=bytes(size))
     assert bob.received == {"alice/stdin": bytes(size)}
 

@@ -136,7 +136,7 @@ def test_concurrency_is_limited_for_each_agent(node, peer, gate):
 
 
 def test_100_agents_run_at_once_and_each_reply_finds_its_request(node, peer, gate):
-    node.serve("--max-running", 100, "--rate", 0, slow=gate.agent, echo="cat")
+    node.serve("--max-running", 100, "--per-minute", 0, slow=gate.agent, echo="cat")
     link = peer.dial(node)
     requests = [wire.agent_message("slow", str(n)) for n in range(100)]
     link.send(*requests)

@@ -63,7 +63,7 @@ def test_a_host_may_be_a_name_or_left_out(node, new_node):
 
 
 def test_each_refusal_has_its_hint(node, new_node, new_peer):
-    server = new_node().serve("--rate", 2, echo="cat")
+    server = new_node().serve("--per-minute", 2, echo="cat")
     for agent, text, code, hint in (
         ("absent", "", 500, "discover"),
         ("echo", "x" * 65537, 413, "65,536"),
@@ -153,7 +153,7 @@ def test_a_reply_that_cannot_be_written_is_a_failure(node, new_node):
         "serve --listen 127.0.0.1:0 --agent cat",
         "serve --listen 127.0.0.1:0 --agent a=cat --agent a=tac",
         "serve --listen 127.0.0.1:0 --describe absent=text",
-        "serve --listen 127.0.0.1:0 --allow bare=somewhere",
+        "serve --listen 127.0.0.1:0 --allow-older bare=somewhere",
     ],
 )
 def test_wrong_usage_exits_2(node, peer, arguments):

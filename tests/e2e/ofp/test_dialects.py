@@ -28,7 +28,7 @@ def test_serve_refuses_it_by_default(node, old):
 
 @each_dialect
 def test_serve_admits_it_from_the_allowed_address_alone(node, old, peer, dialect):
-    node.serve("--allow", f"{dialect}=127.0.0.2", echo="cat")
+    node.serve("--allow-older", f"{dialect}=127.0.0.2", echo="cat")
     assert old.refusal(node, source="127.0.0.3")["code"] == 403
     assert old.dial(node, source="127.0.0.2").message("echo", "hi")["text"] == "hi"
     current = peer.dial(node, source="127.0.0.2").ping()
@@ -66,8 +66,10 @@ def test_serve_dials_it_when_told(node, old, dialect):
 
 
 def test_one_allowance_opens_no_other_dialect(new_node, new_peer):
-    assert new_peer(joined=True).refusal(new_node().serve("--allow", "unsigned"))["code"] == 403
-    node = new_node().serve("--allow", "joined")
+    assert (
+        new_peer(joined=True).refusal(new_node().serve("--allow-older", "unsigned"))["code"] == 403
+    )
+    node = new_node().serve("--allow-older", "joined")
     for dialect in ("no-kex", "unsigned"):
         assert new_peer(**DIALECTS[dialect]).refusal(node)["code"] == 403
     link = new_peer(bare=True).dial(node)
@@ -76,12 +78,12 @@ def test_one_allowance_opens_no_other_dialect(new_node, new_peer):
 
 
 def test_pinned_only_outranks_an_allowance(node, new_peer):
-    node.serve("--pinned-only", "--allow", "unsigned", "--allow", "joined")
+    node.serve("--pinned-only", "--allow-older", "unsigned", "--allow-older", "joined")
     for dialect in ("unsigned", "joined"):
         assert new_peer(**DIALECTS[dialect]).refusal(node)["code"] == 403
 
 
 @pytest.mark.parametrize("dialect", ["no-kex", "bare"])
 def test_the_weakest_need_an_address(node, dialect):
-    said = node.fails("serve", "--listen", "127.0.0.1:0", "--allow", dialect, expect=2)
+    said = node.fails("serve", "--listen", "127.0.0.1:0", "--allow-older", dialect, expect=2)
     assert f"{dialect}=IP" in said

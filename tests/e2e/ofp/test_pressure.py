@@ -63,7 +63,7 @@ def test_a_long_request_id_is_not_kept(node, peer):
 
 
 def test_an_unsigned_link_cannot_pass_for_the_owner_of_its_id(node, new_peer):
-    node.serve("--allow", "unsigned", echo="cat")
+    node.serve("--allow-older", "unsigned", echo="cat")
     impostor = new_peer("x", signed=False, kex=False).dial(node).ping()
     owner = new_peer("x").dial(node).ping()
     with suppress(ConnectionError):

@@ -81,7 +81,7 @@ def test_w3_pinned_only_refuses_an_observed_handshake_with_other_keys(node, peer
 
 def test_w3_an_unsigned_ephemeral_is_never_used(node, new_peer):
     peer = new_peer(signed=False).listen()
-    link = peer.dial(node.serve("--allow", "unsigned")).ping()
+    link = peer.dial(node.serve("--allow-older", "unsigned")).ping()
     assert "ephemeral_pubkey" in link.ours
     assert link.key == wire.no_kex_key(SECRET, link.ours, link.theirs)
     ping = node.begin("ping", f"{peer.address}/unsigned")
@@ -113,7 +113,7 @@ def test_w4_a_client_refuses_such_an_id_in_an_ack(node, new_peer, fault):
 
 
 def test_w4_we_sign_nothing_that_lacks_an_ephemeral(node, new_peer):
-    node.serve("--allow", "unsigned", "--allow", "joined")
+    node.serve("--allow-older", "unsigned", "--allow-older", "joined")
     for dialect in ({"kex": False}, {"signed": False}, {"joined": True}):
         assert "identity_signature" not in new_peer(**dialect).dial(node).ping().theirs
 
@@ -211,14 +211,14 @@ def test_w9_a_frame_has_a_deadline_and_an_idle_link_has_none(node, peer, clock):
 
 
 def test_w9_new_ids_do_not_evade_the_rate_limit(node, new_peer):
-    node.serve("--rate", 2, "--total-rate", 3, echo="cat")
+    node.serve("--per-minute", 2, "--total-per-minute", 3, echo="cat")
     replies = [new_peer().dial(node).message("echo") for _ in range(4)]
     assert [reply.get("code") for reply in replies] == [None, None, None, 429]
 
 
 def test_w10_the_joined_boundary_cannot_move(node, new_peer):
     peer = new_peer(joined=True)
-    hello = peer.dial(node.serve("--allow", "joined")).ours
+    hello = peer.dial(node.serve("--allow-older", "joined")).ours
     joined = hello["nonce"] + hello["node_id"]
     with node.counting({closed("bad_nonce"): 2}):
         for cut in (35, 37):

@@ -122,7 +122,7 @@ def test_s4_a_pin_outlives_a_restart(node, peer, new_peer):
     peer.dial(node.serve()).ping()
     node.daemon.stop()
     pins = node.pin_file.read_bytes()
-    node.serve("--allow", "unsigned", "--allow", "joined")
+    node.serve("--allow-older", "unsigned", "--allow-older", "joined")
     for hello in (
         new_peer(peer.id).hello(),
         new_peer(peer.id, signed=False).hello(),
@@ -261,7 +261,7 @@ def test_s9_a_one_shot_notification_leaves_the_lasting_link_alone(node, peer):
 
 
 def test_s10_the_no_kex_key_is_void_after_an_exchange(node, peer):
-    link = peer.dial(node.serve("--allow", "unsigned", "--allow", "no-kex=127.0.0.1"))
+    link = peer.dial(node.serve("--allow-older", "unsigned", "--allow-older", "no-kex=127.0.0.1"))
     with node.counting({closed("bad_mac"): 1}):
         link.key = wire.no_kex_key(SECRET, link.ours, link.theirs)
         link.send(wire.request("ping"))
@@ -269,7 +269,7 @@ def test_s10_the_no_kex_key_is_void_after_an_exchange(node, peer):
 
 
 def test_s10_an_ephemeral_cannot_be_stripped(node, peer):
-    node.serve("--allow", "unsigned", "--allow", "no-kex=127.0.0.1")
+    node.serve("--allow-older", "unsigned", "--allow-older", "no-kex=127.0.0.1")
     assert verdict(peer.refusal(node, without(peer.hello(), "ephemeral_pubkey"))) == BAD_IDENTITY
 
 

@@ -72,7 +72,7 @@ def test_one_peer(node, peer):
 
 
 def test_peers_come_in_pages_of_at_most_100(node, new_peer):
-    node.serve("--allow", "unsigned")
+    node.serve("--allow-older", "unsigned")
     peers = [new_peer(signed=False) for _ in range(105)]
     for peer in peers:
         peer.dial(node)

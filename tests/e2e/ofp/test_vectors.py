@@ -74,7 +74,7 @@ def verdict_on(link, body):
 
 def test_verdicts(node, peer):
     recorded = recording("verdicts.json")["cases"]
-    node.serve("--rate", 0)
+    node.serve("--per-minute", 0)
     ours = [
         (c["name"], verdict_on(peer.dial(node), bytes.fromhex(c["body_hex"]))) for c in recorded
     ]

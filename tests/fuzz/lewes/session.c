@@ -25,10 +25,10 @@ static bool offer(game *g, lp_bytes packet)
     const sw_lp_peer *peer = (const sw_lp_peer *)sw_lewes_link_session(g->end.link);
     uint8_t before[sizeof peer->keys];
     memcpy(before, &peer->keys, sizeof before);
-    uint64_t aged = sw_lewes_node_counter(g->end.node, SW_LEWES_DEMOTED_REMOVED);
+    uint64_t aged = sw_lewes_node_counter(g->end.node, SW_LEWES_OLD_KEYS_REMOVED);
     if (lp_feed(&g->end, packet) != SW_OK) {
         assert_int_equal(g->end.reply.len, 0);
-        if (aged == sw_lewes_node_counter(g->end.node, SW_LEWES_DEMOTED_REMOVED))
+        if (aged == sw_lewes_node_counter(g->end.node, SW_LEWES_OLD_KEYS_REMOVED))
             assert_memory_equal(before, &peer->keys, sizeof before);
         return false;
     }

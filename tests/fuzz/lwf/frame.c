@@ -14,7 +14,7 @@ static void offer(sw_lwf_switch *sw, const uint8_t *bytes, size_t len)
     bool sound = sw_lwf_frame_read(sw_bytes(frame, len), &header) == SW_LWF_KEPT;
     assert_true(!sound || sw_lwf_frame_card(sw_bytes(frame, len), &(sw_lwf_id){ 0 }) != SW_LWF_KEPT);
     bool kept = sw_lwf_switch_recv(sw, 1, &from, true, sw_bytes(frame, len)) == SW_LWF_KEPT;
-    const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &from, &out_len);
+    const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_NEIGHBOUR, &from, &out_len);
     assert_true(kept ? sound && out && out_len == len && memcmp(out, frame, len) == 0 : !out);
     free(frame);
 }

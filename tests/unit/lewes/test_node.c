@@ -269,7 +269,7 @@ TEST(old_keys_open_for_a_minute)
     lp_expect_data(&p.client, down[0], "down");
     lp_wait(1);
     sw_lewes_node_sweep(p.gateway.node, lp_now.now_ns);
-    assert_int_equal(count(&p, SW_LEWES_DEMOTED_REMOVED), 1);
+    assert_int_equal(count(&p, SW_LEWES_OLD_KEYS_REMOVED), 1);
     LP_STATUS(lp_feed(&p.gateway, up[1]), SW_ERR_FORBIDDEN);
     LP_STATUS(lp_feed(&p.client, down[1]), SW_ERR_FORBIDDEN);
     lp_script_index(lp_index(&up[0]));

@@ -51,7 +51,7 @@ static uint8_t departure(void)
 {
     sw_lwf_neighbour to;
     size_t len;
-    const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &to, &len);
+    const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_NEIGHBOUR, &to, &len);
     assert_true(!out || (len == SW_LWF_OVERHEAD && memcmp(out, frame, len) == 0));
     return out ? to.mac[1] : 0;
 }
@@ -111,7 +111,8 @@ TEST(priority_gets_four_turns_in_five_and_no_more_tokens)
     now += SW_MILLISECOND;
     assert_int_equal(arrive(1, URGENT, LOCAL, 0), SW_LWF_KEPT);
     for (size_t i = 0; i < 1000; i++) {
-        const uint8_t *out = sw_lwf_switch_take(sw, SW_LWF_TO_LINK, &(sw_lwf_neighbour){ 0 }, &(size_t){ 0 });
+        const uint8_t *out =
+            sw_lwf_switch_take(sw, SW_LWF_TO_NEIGHBOUR, &(sw_lwf_neighbour){ 0 }, &(size_t){ 0 });
         assert_int_equal(out[1] & SW_LWF_PRIORITY, i % 5 == 4 ? 0 : SW_LWF_PRIORITY);
     }
     sw_lwf_switch_free(sw);
