@@ -3,7 +3,6 @@
 #include <ctype.h>
 
 #include "core/cursor.h"
-#include "core/utf8.h"
 #include "crypto/blake3/blake3.h"
 
 #define FAMILY "sealwire"
@@ -38,17 +37,6 @@ void enrol_token_format(sw_buffer *out, const enrol_token *token)
     sw_buffer_printf(out, PREFIX "%s:%s", token->hub.remote.text, hex);
     sw_wipe(body, sizeof body);
     sw_wipe(hex, sizeof hex);
-}
-
-static void unwrap(sw_text text, char out[MAX_TEXT + 1])
-{
-    size_t len = 0;
-    while (text.len && len < MAX_TEXT) {
-        uint32_t code = sw_utf8_take(&text);
-        if (!sw_is_packaging(code))
-            out[len++] = (char)(code < 0x80 ? tolower((int)code) : '?');
-    }
-    out[len] = '\0';
 }
 
 static const char *read_body(sw_text address, sw_text digits, uint8_t body[BODY_SIZE], enrol_token *token)
@@ -88,7 +76,9 @@ const char *enrol_token_parse(sw_text text, enrol_token *token)
 {
     char line[MAX_TEXT + 1] = { 0 };
     uint8_t body[BODY_SIZE];
-    unwrap(text, line);
+    sw_text_unwrap(text, line, sizeof line);
+    for (char *c = line; *c; c++)
+        *c = (char)tolower((unsigned char)*c);
     const char *fault = read_line(line, body, token);
     sw_wipe(line, sizeof line);
     sw_wipe(body, sizeof body);

@@ -13,16 +13,6 @@ static bool parse_remote(const char *address, cli_remote *remote)
     return cli_remote_parse(sw_text_of(is_bare ? whole.text : address), SW_LEWES_CONTROL_PORT, remote);
 }
 
-/* As it was pasted, less any blanks and line breaks. What is too long to be a key or a pin is cut. */
-static sw_label unwrap(const char *pasted)
-{
-    sw_label word = { 0 };
-    for (size_t len = 0; *pasted && len < sizeof word.text - 1; pasted++)
-        if (!isspace((unsigned char)*pasted))
-            word.text[len++] = *pasted;
-    return word;
-}
-
 /* NULL, or what is wrong with it. */
 static const char *parse_key(const char *text, uint8_t key[SW_LEWES_KEY_SIZE])
 {
@@ -33,7 +23,7 @@ static const char *parse_key(const char *text, uint8_t key[SW_LEWES_KEY_SIZE])
         return "it looks like a WireGuard key";
     for (const char *c = text; *c; c++)
         if (!isalnum((unsigned char)*c))
-            return *c & 0x80 ? "a character in it is not ASCII, and may be invisible" : "it has punctuation";
+            return *c & 0x80 ? "a character in it is not ASCII" : "it has punctuation";
     return strlen(text) < 43   ? "it is too short"
            : strlen(text) > 44 ? "it is too long"
                                : "a character is wrong, or in the wrong case";
@@ -47,14 +37,17 @@ bool lewes_target_parse(const cli_call *call, const char *address, const char *k
     if (!parse_remote(address, &target->remote))
         return !cli_usage_error(call, "%s is no address: write HOST or HOST:PORT, with IPv6 in brackets",
                                 sw_text_quote(sw_text_of(address)).text);
-    const char *fault = parse_key(unwrap(key).text, target->key);
+    sw_label word;
+    const char *fault =
+        parse_key(sw_text_unwrap(sw_text_of(key), word.text, sizeof word.text).at, target->key);
     if (fault)
         return !cli_usage_error(call, "the key of %s is not one in base58, as 'lewes id' prints it: %s",
                                 target->remote.text, fault);
     if (kem && !lewes_kem_parse(sw_text_of(kem), &target->kem))
         return !cli_usage_error(call, "--kem cannot be %s: write " LEWES_KEM_NAMES,
                                 sw_text_quote(sw_text_of(kem)).text);
-    if (pin && !sw_hex_decode(target->pin, sizeof target->pin, sw_text_of(unwrap(pin).text)))
+    if (pin && !sw_hex_decode(target->pin, sizeof target->pin,
+                              sw_text_unwrap(sw_text_of(pin), word.text, sizeof word.text)))
         return !cli_usage_error(call, "--%s takes 64 hex digits, as 'lewes id --pins' prints them",
                                 pin_option);
     return true;

@@ -12,15 +12,11 @@ lwf_address lwf_format_address(const sw_lwf_id *id)
 sw_status lwf_parse_address(sw_text text, sw_lwf_id *id)
 {
     enum { SCHEME = 3 };
-    lwf_address bare;
-    size_t len = 0;
-    for (const char *c = text.at; c < text.at + text.len && len < sizeof bare.text; c++) {
-        if ((uint8_t)*c <= ' ' || (uint8_t)*c > '~' || strchr("<>\"'`", *c))
-            continue;
-        bare.text[len] = (char)(len < SCHEME ? *c | 0x20 : *c);
-        len++;
-    }
-    return sw_lwf_id_parse((sw_text){ bare.text, len }, id);
+    char room[SW_LWF_ADDRESS_TEXT + 1]; /* so that one which is too long stays so */
+    sw_text bare = sw_text_unwrap(text, room, sizeof room);
+    for (size_t i = 0; i < SCHEME && i < bare.len; i++)
+        room[i] |= 0x20;
+    return sw_lwf_id_parse(bare, id);
 }
 
 const char *lwf_mode_name(sw_lwf_mode mode)

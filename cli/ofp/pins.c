@@ -46,10 +46,10 @@ static int add(const cli_call *call)
     if (sw_text_trim(sw_text_of(node_id)).len != strlen(node_id))
         os_warn("the id starts or ends with white space, which counts as part of it");
     uint8_t raw[32];
-    char key[SW_OFP_KEY_TEXT];
+    char key[SW_OFP_KEY_TEXT + 1]; /* so that one which is too long stays so */
     if (!sw_ofp_id_is_valid(sw_text_of(node_id)))
         return cli_usage_error(call, "a node id has 1 to 256 bytes, and no '|' or control character");
-    if (!sw_base64_decode(raw, sizeof raw, sw_text_trim(sw_text_of(call->arguments[1]))))
+    if (!sw_base64_decode(raw, sizeof raw, sw_text_unwrap(sw_text_of(call->arguments[1]), key, sizeof key)))
         return cli_usage_error(call,
                                "PUBLIC_KEY is the 44 characters that 'sealwire ofp id' prints on that node, "
                                "ending in '='; a fingerprint will not do");

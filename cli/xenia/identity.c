@@ -24,8 +24,11 @@ sw_label xenia_format_key(const uint8_t key[SW_XENIA_KEY_SIZE])
 bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_XENIA_KEY_SIZE], bool *given)
 {
     const char *text = cli_value(call, option);
+    sw_label word;
     *given = text;
-    return !text || sw_hex_decode(key, SW_XENIA_KEY_SIZE, sw_text_trim(sw_text_of(text))) ||
+    return !text ||
+           sw_hex_decode(key, SW_XENIA_KEY_SIZE,
+                         sw_text_unwrap(sw_text_of(text), word.text, sizeof word.text)) ||
            !cli_usage_error(call, "--%s takes the 64 hex digits that 'sealwire xenia id' prints", option);
 }
 

@@ -34,6 +34,19 @@ sw_text sw_text_trim(sw_text text)
     return text;
 }
 
+sw_text sw_text_unwrap(sw_text pasted, char *out, size_t size)
+{
+    size_t len = 0;
+    while (pasted.len) {
+        const char *start = pasted.at;
+        if (!sw_is_packaging(sw_utf8_take(&pasted)))
+            while (start < pasted.at && len < size - 1)
+                out[len++] = *start++;
+    }
+    out[len] = '\0';
+    return (sw_text){ out, len };
+}
+
 bool sw_text_number(sw_text text, uint64_t max, uint64_t *value)
 {
     *value = 0;

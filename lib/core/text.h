@@ -37,6 +37,9 @@ sw_text sw_text_split(sw_text *rest, char separator);
 /* Without leading and trailing spaces, tabs and line endings. */
 sw_text sw_text_trim(sw_text text);
 
+/* Copies a pasted value as a string, less all that sw_is_packaging names. What does not fit is cut. */
+sw_text sw_text_unwrap(sw_text pasted, char *out, size_t size);
+
 /* Reads plain decimal digits. False if there is anything else, or the value is above `max`. */
 bool sw_text_number(sw_text text, uint64_t max, uint64_t *value);
 

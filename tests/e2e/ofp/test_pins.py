@@ -73,6 +73,13 @@ def test_concurrent_writers_lose_nothing(node, new_peer):
     assert set(node.state.iterdir()) == {node.key_file, node.pin_file}
 
 
+def test_a_key_may_be_pasted_with_quotes_and_a_line_break(node, peer):
+    key = peer.identity.public_key
+    node.fails("pins", "add", "a", key + "A", expect=2)
+    node.cli("pins", "add", "a", f"\u201c{key[:20]}\r\n {key[20:]}\u201d")
+    assert node.stored_pins() == {"a": key}
+
+
 def test_wrong_arguments_change_nothing(node, peer):
     key = peer.identity.public_key
     assert "fingerprint" in node.fails("pins", "add", "a", peer.identity.fingerprint, expect=2)

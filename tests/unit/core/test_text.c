@@ -169,3 +169,19 @@ TEST(a_guess_is_the_nearest_word_if_any_is_near)
         assert_string_equal(guess.best ? guess.best : "nothing", cases[i][1]);
     }
 }
+
+TEST(unwrapping_drops_only_packaging_and_stays_in_its_room)
+{
+    static const char *const cases[][2] = {
+        { "", "" },
+        { " \"a\r\n> B\"\t", "aB" },
+        { "\ufeff\u201ca\u00a0\u200bb\u00ad\u201d", "ab" },
+        { "a-\u00e9\xff", "a-\u00e9\xff" },
+        { "0 1 2 3 4 5 6 7 8", "0123456" },
+    };
+    for (size_t i = 0; i < SW_COUNT(cases); i++) {
+        char room[8];
+        assert_true(sw_text_is(sw_text_unwrap(sw_text_of(cases[i][0]), room, sizeof room), cases[i][1]));
+        assert_string_equal(room, cases[i][1]);
+    }
+}
