@@ -234,7 +234,8 @@ typedef struct sw_lwf_ledger sw_lwf_ledger;
 enum { SW_LWF_RECORD_SIZE = 40 };
 
 /* `saved` is empty, or what sw_lwf_ledger_saved gave followed by the records added since. A `capacity` of 0
- * means 1,000,000. Errors: SW_ERR_TRUNCATED, SW_ERR_NO_MEMORY. */
+ * means 1,000,000. Errors: SW_ERR_UNSUPPORTED (a newer release saved it), SW_ERR_TRUNCATED, SW_ERR_NO_MEMORY.
+ */
 SW_API sw_status sw_lwf_ledger_new(sw_text saved, size_t capacity, sw_lwf_ledger **ledger);
 SW_API void sw_lwf_ledger_free(sw_lwf_ledger *ledger); /* Accepts NULL. */
 

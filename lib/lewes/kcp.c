@@ -1,6 +1,7 @@
 /* KCP's handle and its segments. */
 #include "lewes/kcp.h"
 
+#include "core/options.h"
 #include "core/text.h"
 
 enum { NYM_PAYLOAD = 1376, NYM_SEND_WINDOW = 32, NYM_WINDOW = 128, NYM_INTERVAL = 100, NYM_MIN_RTO = 3000 };
@@ -42,7 +43,7 @@ static sw_status set_up(sw_lewes_kcp *kcp)
 sw_status sw_lewes_kcp_new(uint64_t now_ns, const sw_lewes_kcp_options *options, sw_lewes_kcp **kcp)
 {
     *kcp = NULL;
-    if (options->size < sizeof *options)
+    if (!SW_OPTIONS_FIT(options))
         return SW_ERR_ARGUMENT;
     sw_lewes_kcp *made = malloc(sizeof *made);
     if (!made)

@@ -1,5 +1,6 @@
 /* Which session a packet belongs to, and who may send it. */
 #include "core/endpoint.h"
+#include "core/options.h"
 #include "lewes/handshake.h"
 #include "lewes/rekey.h"
 
@@ -25,7 +26,7 @@ sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_d
                              sw_lewes_event *event, sw_lewes_link **link)
 {
     *link = NULL;
-    if (clear(event) != SW_OK || options->size < sizeof *options)
+    if (clear(event) != SW_OK || !SW_OPTIONS_FIT(options))
         return SW_ERR_ARGUMENT;
     sw_lewes_link *made = malloc(sizeof *made);
     if (!made)

@@ -1,5 +1,6 @@
 #include "lewes/node.h"
 
+#include "core/options.h"
 #include "core/util.h"
 #include "crypto/blake3/blake3.h"
 
@@ -46,7 +47,7 @@ static sw_status make_static_kems(sw_lewes_node *node, const uint8_t *seed)
 sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **node)
 {
     *node = NULL;
-    if (options->size < sizeof *options || options->kems & ~(unsigned)ALL_KEMS)
+    if (!SW_OPTIONS_FIT(options) || options->kems & ~(unsigned)ALL_KEMS)
         return SW_ERR_ARGUMENT;
     sw_lewes_node *made = calloc(1, sizeof *made);
     if (!made)

@@ -1,4 +1,5 @@
-/* What is saved is also what is kept: the greatest date ever pruned, then a record for each message. */
+/* What is saved is also what is kept: the greatest date ever pruned, then a record for each message. No
+ * date reaches the first byte, so that is the version. */
 #include <sealwire/lwf.h>
 
 #include "core/bytes.h"
@@ -34,6 +35,8 @@ sw_status sw_lwf_ledger_new(sw_text saved, size_t capacity, sw_lwf_ledger **out)
     *out = NULL;
     if (saved.len == 0)
         saved = sw_bytes(never_pruned, DATE);
+    if (saved.at[0] != 0)
+        return SW_ERR_UNSUPPORTED;
     if (saved.len % SW_LWF_RECORD_SIZE != DATE)
         return SW_ERR_TRUNCATED;
     sw_lwf_ledger *ledger = calloc(1, sizeof *ledger);

@@ -1,5 +1,6 @@
 #include "lwf/node.h"
 
+#include "core/options.h"
 #include "core/text.h"
 #include "crypto/locked.h"
 #include "crypto/sha256.h"
@@ -21,7 +22,7 @@ static bool settle_options(sw_lwf_options *o)
 sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
 {
     *out = NULL;
-    if (!options || options->size < sizeof *options)
+    if (!options || !SW_OPTIONS_FIT(options))
         return SW_ERR_ARGUMENT;
     sw_lwf_options settled = *options;
     if (!settle_options(&settled))

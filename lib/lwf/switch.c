@@ -1,5 +1,6 @@
 /* Forwarding. A switch changes no byte of a frame, and learns nothing from one. */
 #include "core/endpoint.h"
+#include "core/options.h"
 #include "core/text.h"
 #include "crypto/random.h"
 #include "crypto/seen.h"
@@ -51,7 +52,7 @@ struct sw_lwf_switch {
 sw_status sw_lwf_switch_new(const sw_lwf_switch_options *options, sw_lwf_switch **out)
 {
     *out = NULL;
-    if (!options || options->size < sizeof *options)
+    if (!options || !SW_OPTIONS_FIT(options))
         return SW_ERR_ARGUMENT;
     sw_lwf_switch *sw = *out = calloc(1, sizeof *sw);
     if (!sw)

@@ -1,4 +1,5 @@
 /* Sends messages. Nothing of a stream is kept: a fragment that is sent again is read again. */
+#include "core/options.h"
 #include "core/text.h"
 #include "lwf/node.h"
 #include "lwf/window.h"
@@ -28,7 +29,7 @@ static void finish(sw_lwf_transfer *t, sw_status status)
 
 static sw_status check(sw_lwf_node *node, const sw_lwf_send_options *o, bool (*is_kind)(uint16_t))
 {
-    if (!o || o->size < sizeof *o || !is_kind(o->message.type) ||
+    if (!o || !SW_OPTIONS_FIT(o) || !is_kind(o->message.type) ||
         !sw_lwf_mode_allowed(o->message.type, o->mode) ||
         (o->session ? o->to || o->mode != SW_LWF_MODE_A : !sw_lwf_contact_is_valid(o->to)))
         return SW_ERR_ARGUMENT;

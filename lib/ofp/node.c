@@ -1,6 +1,7 @@
 /* A node's life, its identity, pins and nonces. */
 #include "ofp/node.h"
 
+#include "core/options.h"
 #include "core/utf8.h"
 #include "crypto/base64.h"
 #include "crypto/random.h"
@@ -62,7 +63,7 @@ static void adopt_options(sw_ofp_node *node, const sw_ofp_options *given)
 sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node)
 {
     *node = NULL;
-    if (options->size < sizeof *options || options->secret.len == 0 || !options->node_id ||
+    if (!SW_OPTIONS_FIT(options) || options->secret.len == 0 || !options->node_id ||
         !sw_ofp_id_is_valid(sw_text_of(options->node_id)))
         return SW_ERR_ARGUMENT;
     sw_ofp_node *made = calloc(1, sizeof *made);

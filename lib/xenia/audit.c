@@ -1,4 +1,5 @@
 /* What a third party can check. */
+#include "core/options.h"
 #include "core/text.h"
 #include "xenia/signed.h"
 
@@ -86,7 +87,7 @@ sw_status sw_xenia_audit(const sw_xenia_audit_options *options, const sw_xenia_r
                          sw_xenia_fault *fault)
 {
     *fault = (sw_xenia_fault){ 0 };
-    if (options->size < sizeof *options)
+    if (!SW_OPTIONS_FIT(options))
         return SW_ERR_ARGUMENT;
     if (count > SW_XENIA_MAX_RECORDS)
         return SW_ERR_LIMIT;

@@ -3,6 +3,7 @@
 
 #include <lz4.h>
 
+#include "core/options.h"
 #include "xenia/ceremony.h"
 #include "xenia/frame.h"
 
@@ -42,7 +43,7 @@ static sw_xenia_source source_of(const sw_xenia_options *options, bool ours)
 
 static bool are_valid(const sw_xenia_options *o)
 {
-    if (o->size < sizeof *o || (o->role != SW_XENIA_HOST && o->role != SW_XENIA_TECHNICIAN) ||
+    if (!SW_OPTIONS_FIT(o) || (o->role != SW_XENIA_HOST && o->role != SW_XENIA_TECHNICIAN) ||
         o->window % 64 || o->window > MAX_WINDOW || o->max_inflated > LZ4_MAX_INPUT_SIZE ||
         (o->ordered && o->any_source))
         return false;

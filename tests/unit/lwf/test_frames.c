@@ -269,4 +269,5 @@ TEST(the_ledger_never_reopens_a_message)
     assert_int_equal(admit(reloaded, now, 4, now + 1, SW_LWF_MODE_B), SW_OK);
     sw_lwf_ledger_free(ledger);
     sw_lwf_ledger_free(reloaded);
+    assert_int_equal(sw_lwf_ledger_new(sw_bytes((uint8_t[8]){ 1 }, 8), 0, &reloaded), SW_ERR_UNSUPPORTED);
 }
