@@ -1,5 +1,6 @@
 #include "cli/service.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <sys/wait.h>
 
@@ -102,7 +103,9 @@ bool cli_start_http(os_http *http, sw_endpoint address)
     return false;
 #endif
     int err = os_http_start(http, &address);
-    if (err)
+    if (err == -EPIPE)
+        os_say("the process that serves HTTP ended as it started");
+    else if (err)
         cli_explain_listen(&address, err);
     else
         os_say("serving http://%s%s", sw_endpoint_format(&address).text, http->pages[0].path);

@@ -88,7 +88,8 @@ static bool start_worker(ofp_parent *p, const cli_call *call, const char *direct
                   ofp_pin_file_open(&p->pins, directory);
     ofp_pin_file_list(&p->pins, &start.pins);
     p->pins_told = p->pins.reads;
-    p->pins.patience_ms = p->settings->node.handshake_timeout_ms / 10; /* every peer waits meanwhile */
+    /* Every peer waits meanwhile. */
+    p->pins.patience_ms = SW_MIN(SW_MAX(p->settings->node.handshake_timeout_ms / 10, 1000U), 10000U);
     int err = loaded ? os_child_start(&p->worker, "sealwire-ofp", ofp_worker_main, &start) : 0;
     if (err)
         os_say("cannot start a process: %s", strerror(-err));

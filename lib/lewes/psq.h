@@ -5,9 +5,9 @@
 #include "crypto/aead.h"
 #include "lewes/kem.h"
 
-/* Set the first three. */
 enum { SW_PSQ_LIFETIME_MS = 3600000 }; /* of an offer */
 
+/* Set the first three. */
 typedef struct {
     sw_aead *aead;
     const sw_kem *kem;

@@ -24,13 +24,6 @@ def straggler_of(node):
     return int(path.read_text())
 
 
-def settled(node):
-    """`serve` is ready before its HTTP servers have confined themselves, but they answer after."""
-    node.status()
-    node.counters()
-    return node
-
-
 def wait_for_end(*pids):
     wait_until(lambda: not any(map(is_running, pids)), f"{pids} to end")
 
@@ -192,7 +185,7 @@ def test_an_agent_inherits_no_secret_and_no_socket(node, peer, source):
 
 def test_no_process_keeps_the_secret_in_its_environment(node):
     node.secret_file, node.env = None, {"SEALWIRE_OFP_SECRET": SECRET}
-    daemon = settled(node.serve()).daemon
+    daemon = node.serve().daemon
     keepers = []
     for pid in (daemon.pid, *daemon.children):
         with suppress(PermissionError):  # then an agent cannot read it either
@@ -202,7 +195,7 @@ def test_no_process_keeps_the_secret_in_its_environment(node):
 
 
 def test_the_parent_starts_agents_and_its_children_are_sandboxed(node, peer):
-    children = settled(node.serve(status="exec cat /proc/self/status")).daemon.children
+    children = node.serve(status="exec cat /proc/self/status").daemon.children
     assert "sealwire-ofp" in [proc_status(pid)["Name"] for pid in children]
     parent = proc_status(node.daemon.pid)
     for status in map(proc_status, children):

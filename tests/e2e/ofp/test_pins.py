@@ -60,7 +60,7 @@ def test_a_client_pins_on_first_use_and_says_so_once(node, new_node):
 
 
 def test_concurrent_writers_lose_nothing(node, new_peer):
-    node.serve("--timeout", 3600)  # it waits a tenth of that for the lock
+    node.serve("--timeout", 100)  # it waits a tenth of that for the lock
     added, callers = ([new_peer() for _ in range(12)] for _ in range(2))
     commands = [node.begin("pins", "add", peer.id, peer.identity.public_key) for peer in added]
     links = [peer.dial(node) for peer in callers]

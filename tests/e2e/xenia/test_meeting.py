@@ -162,8 +162,7 @@ def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
 
 
 def test_t14_an_unused_code_expires(desk, relay):
-    way = ("--relay", relay.address) if relay else ("--listen", "127.0.0.1:0")
-    host = desk.start("host", *way, "--wait", 1)  # it may expire before a slow relay has answered
+    host = desk.host("--wait", 4 if relay else 1, relay=relay)  # a slow relay must answer first
     host.expect("the code has expired")
     assert host.wait() == 1
     assert host.modes == host.first_modes
