@@ -4,8 +4,8 @@ import base64
 import json
 import re
 import time
-from datetime import datetime
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from ipaddress import ip_address, ip_network
 from pathlib import Path
 
