@@ -17,7 +17,7 @@ CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) 
 
 .PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
 	interop interop-peers xenia-peer tickets-peer interop-ofp interop-xenia interop-tickets \
-	bench bench-scale bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
+	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
 	exports install deb router clean
 
 all:
@@ -119,9 +119,9 @@ bench: all
 	@$(call build,build/avx2-only,-DSEALWIRE_AVX512=OFF -DSEALWIRE_IPSEC_MB=OFF) --target sealwire
 	/usr/bin/python3 bench/tunnel.py --chart build/tunnel.svg $(BENCH_ARGS)
 
-bench-scale: all
+bench-scale bench-growth bench-enrol: bench-%: all
 	@$(NEED) bench
-	/usr/bin/python3 bench/scale.py $(BENCH_ARGS)
+	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
 
 bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	@$(NEED) build test bench
@@ -138,10 +138,6 @@ bench-lwf bench-lewes: bench-%: all
 	@$(NEED) build test bench
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target $*_timer
 	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
-
-bench-enrol: all
-	@$(NEED) bench
-	/usr/bin/python3 bench/enrol.py $(BENCH_ARGS)
 
 bench-tickets: all
 	@$(NEED) build test
