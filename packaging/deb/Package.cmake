@@ -16,9 +16,9 @@ set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS wireguard-tools) # a Lewes gateway runs wg
-# libpq5 is loaded by gateways that share a store. The rest are for linking the static library.
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libpq5, libsodium-dev, libjansson-dev, liblz4-dev")
+# A Lewes gateway runs wg, but recommending it would pull a kernel into a container. libpq5 is loaded by gateways
+# that share a store. The rest are for linking the static library.
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "wireguard-tools, libpq5, libsodium-dev, libjansson-dev, liblz4-dev")
 if(-lcrypto IN_LIST SEALWIRE_PRIVATE_LIBS)
   string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", libssl-dev")
 endif()

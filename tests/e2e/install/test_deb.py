@@ -72,7 +72,8 @@ def test_follows_debian_policy(deb, root):
     depends = run("dpkg-deb", "--field", deb, "Depends").stdout
     assert {"libc6", "libsodium23", "libjansson4", "libseccomp2"} <= set(depends.split())
     assert "libpq5" not in depends
-    assert run("dpkg-deb", "--field", deb, "Recommends").stdout == "wireguard-tools\n"
+    assert not run("dpkg-deb", "--field", deb, "Recommends").stdout.strip()
+    assert "wireguard-tools" in run("dpkg-deb", "--field", deb, "Suggests").stdout
     assert (root / "DEBIAN/triggers").read_text() == "activate-noawait ldconfig\n"
     assert (root / "DEBIAN/shlibs").read_text().startswith("libsealwire ")
     assert "Copyright" in (root / "usr/share/doc/sealwire/copyright").read_text()
