@@ -161,7 +161,7 @@ static void announce(const lwf_capsule *c)
     sw_buffer others = { 0 };
     for (size_t i = 0; i < c->interface_count; i++)
         sw_buffer_printf(&others, " and %s", c->interfaces[i].name);
-    os_say("listening on %s%s", sw_endpoint_format(&c->address).text, sw_buffer_text(&others).at);
+    os_say("listening on %s%s [ready]", sw_endpoint_format(&c->address).text, sw_buffer_text(&others).at);
     sw_buffer_release(&others);
 }
 
@@ -190,7 +190,9 @@ bool lwf_capsule_confine(lwf_capsule *c, const char *const *directories)
         err = os_sandbox_enter_strict(calls);
     if (err)
         os_say("cannot enter the sandbox: %s", strerror(-err));
-    else if (c->daemon)
+    if (err == -EACCES)
+        os_hint("it holds no privilege, so even root must own %s and the inbox", c->home.directory.text);
+    if (!err && c->daemon)
         announce(c);
     return !err;
 }

@@ -98,7 +98,7 @@ class Node:
     def start(self, *arguments, listen=ANY_PORT):
         self._arguments = arguments
         self.spawn(*arguments, "--listen", listen, "--metrics", ANY_PORT)
-        self.daemon.wait_for_log("listening on")
+        self.daemon.wait_for_log("[ready]")
         self.endpoint = self._logged(r"listening on ([\d.]+):(\d+)")
         self._metrics = self._logged(r"http://([\d.]+):(\d+)/metrics")
         return self

@@ -286,6 +286,7 @@ static bool start(size_t n, const char *const *words)
                !strstr(said.data, "Sanitizer"),
            "%s, %zu: status %#x: %s", words[0], n, status, said.data);
     sw_buffer_release(&said);
+    EXPECT(n < 1000 || *progress == STARTED, "%s never starts", words[0]);
     return *progress != STARTED;
 }
 
@@ -340,7 +341,7 @@ TEST(the_start_of_each_capsule)
     assert_false(START(SIZE_MAX, "send", "me", "-m", "hi") || START(SIZE_MAX, "recv") ||
                  START(SIZE_MAX, "relay", "--mailbox", "me"));
     assert_int_equal(os_file_create(at(held_mail().text).text, bundle.data, bundle.len), 0);
-    assert_int_equal(os_file_replace(at("lwf/ids").text, LITERAL("# sealwire-lwf-ids 1\nearliest")), 0);
+    assert_int_equal(os_file_replace(at("lwf/ids").text, LITERAL("# sealwire-lwf-ids 1\n\0\0\0\0date")), 0);
     for_each_allocation(start_send, 15);
     for_each_allocation(start_recv, 15);
     for_each_allocation(start_relay, 15);
