@@ -7,7 +7,7 @@
 os_path scratch_make(void)
 {
     const char *temporary = getenv("TMPDIR");
-    os_path directory = os_path_format("%s/lwf-XXXXXX", temporary ? temporary : "/tmp");
+    os_path directory = os_path_format("%s/sealwire-XXXXXX", temporary ? temporary : "/tmp");
     assert_non_null(mkdtemp(directory.text));
     return directory;
 }
