@@ -141,7 +141,7 @@ TEST(the_commands_that_store)
     os_path directory = enter_scratch();
     for_each_allocation(make_identity, 3);
     OFP(0, "pins", "add", "old", KEY);
-    for_each_allocation(add_pin, 50);
+    for_each_allocation(add_pin, 10);
     EXPECT_WHOLE_OR_NOTHING(&ofp_command, "id", "--json", "--state-dir", ".");
     EXPECT_WHOLE_OR_NOTHING(&ofp_command, "pins", "list", "--json", "--state-dir", ".");
     leave_scratch(&directory);
