@@ -164,7 +164,7 @@ static void check_channel(uint64_t mode, sw_reader input)
     memcpy(side.code.channel, fixture_host.channel, sizeof side.code.channel);
     memcpy(side.code.secret, fixture_host.code, sizeof side.code.secret);
     xenia_channel c;
-    int pair[2];
+    int pair[2] = { -1, -1 };
     assert_true(side.base && socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, pair) == 0);
     assert_true(xenia_channel_start(&c, &side, pair[1], mode & (AS_TECHNICIAN | VIA_RELAY)));
 
