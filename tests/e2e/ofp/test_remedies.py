@@ -1,4 +1,4 @@
-"""What we do about each weakness of the protocol, W1 to W11."""
+"""What we do about each weakness of the protocol."""
 
 import re
 import stat
@@ -16,7 +16,7 @@ BAD_IDS = {"empty": "", "long": "é" * 128 + "x", "bar": "a|b", "newline": "a\nb
 BAD_IDS |= {"delete": "a\x7f", "c1": "a\x9b"}
 
 
-def test_w1_a_repeated_frame_is_acted_on_once(node, peer):
+def test_a_repeated_frame_is_acted_on_once(node, peer):
     link = peer.dial(node.serve(note="echo >> runs"))
     message, agent = wire.agent_message("note", ""), wire.agent("brief")
     spawned = wire.notification("agent_spawned", agent=agent)
@@ -30,7 +30,7 @@ def test_w1_a_repeated_frame_is_acted_on_once(node, peer):
     assert peer.dial(node).ask(message)["text"] == "", "ids are remembered per connection"
 
 
-def test_w1_a_link_closes_when_it_can_remember_no_more_ids(node, peer):
+def test_a_link_closes_when_it_can_remember_no_more_ids(node, peer):
     link = peer.dial(node.serve())
     body = b'{"id":"%d","type":"notification","event":"agent_terminated","agent_id":""}'
     with node.counting({closed("full"): 1}):
@@ -39,7 +39,7 @@ def test_w1_a_link_closes_when_it_can_remember_no_more_ids(node, peer):
         link.expect_close()
 
 
-def test_w2_our_own_request_closes_the_link(node, peer):
+def test_our_own_request_closes_the_link(node, peer):
     node.serve("--peer", peer.address)
     link = peer.accept()
     with node.counting({closed("reflected"): 1}):
@@ -49,7 +49,7 @@ def test_w2_our_own_request_closes_the_link(node, peer):
     assert peer.accept().receive()["id"][:8] != first["id"][:8]
 
 
-def test_w2_a_client_is_not_fooled_by_its_own_request(node, peer):
+def test_a_client_is_not_fooled_by_its_own_request(node, peer):
     ping = node.begin("ping", peer.address, expect=1)
     link = peer.accept()
     link.send(link.receive())
@@ -57,7 +57,7 @@ def test_w2_a_client_is_not_fooled_by_its_own_request(node, peer):
     assert "our own frames" in ping.result().stderr
 
 
-def test_w2_a_response_counts_once_and_only_if_awaited(node, peer):
+def test_a_response_counts_once_and_only_if_awaited(node, peer):
     node.serve("--peer", peer.address)
     link = peer.accept()
     request = link.wait_for(method="discover")
@@ -67,7 +67,7 @@ def test_w2_a_response_counts_once_and_only_if_awaited(node, peer):
     node.wait_for_listing(peer, ["right"])
 
 
-def test_w3_pinned_only_refuses_an_observed_handshake_with_other_keys(node, peer, new_peer):
+def test_pinned_only_refuses_an_observed_handshake_with_other_keys(node, peer, new_peer):
     node.serve("--pinned-only")
     observed = peer.hello()
     reused = new_peer(peer.id, secret="unknown").hello(nonce=observed["nonce"])
@@ -79,7 +79,7 @@ def test_w3_pinned_only_refuses_an_observed_handshake_with_other_keys(node, peer
     peer.dial(node, observed).ping()
 
 
-def test_w3_an_unsigned_ephemeral_is_never_used(node, new_peer):
+def test_an_unsigned_ephemeral_is_never_used(node, new_peer):
     peer = new_peer(signed=False).listen()
     link = peer.dial(node.serve("--allow-older", "unsigned")).ping()
     assert "ephemeral_pubkey" in link.ours
@@ -91,7 +91,7 @@ def test_w3_an_unsigned_ephemeral_is_never_used(node, new_peer):
     ping.result()
 
 
-def test_w4_ids_that_could_be_misread_are_refused(node, new_peer):
+def test_ids_that_could_be_misread_are_refused(node, new_peer):
     node.serve()
     with node.counting({closed("bad_id"): len(BAD_IDS), closed("own_id"): 1}):
         for node_id in (*BAD_IDS.values(), node.id):
@@ -101,7 +101,7 @@ def test_w4_ids_that_could_be_misread_are_refused(node, new_peer):
 
 
 @pytest.mark.parametrize("fault", ["empty", "bar", "ours", "not the one dialled"])
-def test_w4_a_client_refuses_such_an_id_in_an_ack(node, new_peer, fault):
+def test_a_client_refuses_such_an_id_in_an_ack(node, new_peer, fault):
     peer = new_peer((BAD_IDS | {"ours": node.id}).get(fault)).listen()
     prefix = "wanted@" if fault == "not the one dialled" else ""
     ping = node.begin("ping", prefix + peer.address, expect=1)
@@ -112,13 +112,13 @@ def test_w4_a_client_refuses_such_an_id_in_an_ack(node, new_peer, fault):
     assert node.stored_pins() == {}
 
 
-def test_w4_we_sign_nothing_that_lacks_an_ephemeral(node, new_peer):
+def test_we_sign_nothing_that_lacks_an_ephemeral(node, new_peer):
     node.serve("--allow-older", "unsigned", "--allow-older", "joined")
     for dialect in ({"kex": False}, {"signed": False}, {"joined": True}):
         assert "identity_signature" not in new_peer(**dialect).dial(node).ping().theirs
 
 
-def test_w5_a_replayed_handshake_confirms_nobody(node, peer):
+def test_a_replayed_handshake_confirms_nobody(node, peer):
     hello = peer.hello()
     peer.dial(node.serve(), hello).ping()
     assert node.listing(peer)["confirmed"]
@@ -131,7 +131,7 @@ def test_w5_a_replayed_handshake_confirms_nobody(node, peer):
     node.wait_for_listing(peer, confirmed=True)
 
 
-def test_w5_a_replayed_ack_is_refused(node, peer):
+def test_a_replayed_ack_is_refused(node, peer):
     node.serve("--peer", peer.address)
     first = peer.accept()
     first.close()
@@ -141,7 +141,7 @@ def test_w5_a_replayed_ack_is_refused(node, peer):
         assert link.receive() is None
 
 
-def test_w6_the_agents_of_a_handshake_are_only_a_hint(node, peer):
+def test_the_agents_of_a_handshake_are_only_a_hint(node, peer):
     node.serve("--peer", peer.address)
     peer.agents = [wire.agent("forged")]
     link = peer.accept()
@@ -150,7 +150,7 @@ def test_w6_the_agents_of_a_handshake_are_only_a_hint(node, peer):
     node.wait_for_listing(peer, ["real"])
 
 
-def test_w6_discover_does_not_print_them(node, peer):
+def test_discover_does_not_print_them(node, peer):
     peer.agents = [wire.agent("forged")]
     discover = node.begin("discover", peer.address)
     link = peer.accept()
@@ -158,7 +158,7 @@ def test_w6_discover_does_not_print_them(node, peer):
     assert discover.result().stdout == ""
 
 
-def test_w7_a_failed_handshake_leaves_no_pin(node, peer, new_peer):
+def test_a_failed_handshake_leaves_no_pin(node, peer, new_peer):
     used = peer.dial(node.serve()).ours["nonce"]
     other = new_peer()
     for fault in ({"nonce": used}, {"nonce": "short"}, {"ephemeral": "AAAA"}):
@@ -168,7 +168,7 @@ def test_w7_a_failed_handshake_leaves_no_pin(node, peer, new_peer):
 
 
 @pytest.mark.parametrize("fate", ["silence", "closed", "cut off"])
-def test_w8_a_lost_reply_is_an_error_and_nothing_is_sent_again(node, peer, clock, fate):
+def test_a_lost_reply_is_an_error_and_nothing_is_sent_again(node, peer, clock, fate):
     node.env = clock.env
     send = node.begin("send", peer.address, "agent", "once", expect=1)
     link = peer.accept()
@@ -184,7 +184,7 @@ def test_w8_a_lost_reply_is_an_error_and_nothing_is_sent_again(node, peer, clock
     assert not peer.has_caller()
 
 
-def test_w9_a_length_alone_takes_no_memory(node, peer):
+def test_a_length_alone_takes_no_memory(node, peer):
     links = [peer.dial(node.serve()).ping()]
     links += [peer.dial(node).ping() for _ in range(31)]
 
@@ -198,7 +198,7 @@ def test_w9_a_length_alone_takes_no_memory(node, peer):
     assert kilobytes() - before < 2 * wire.MAX_FRAME >> 10
 
 
-def test_w9_a_frame_has_a_deadline_and_an_idle_link_has_none(node, peer, clock):
+def test_a_frame_has_a_deadline_and_an_idle_link_has_none(node, peer, clock):
     node.env = clock.env
     idle, slow = peer.dial(node.serve()), peer.dial(node)
     slow.write(wire.frame(wire.request("ping"), slow.key) + b"\0\0")
@@ -210,13 +210,13 @@ def test_w9_a_frame_has_a_deadline_and_an_idle_link_has_none(node, peer, clock):
     idle.ping()
 
 
-def test_w9_new_ids_do_not_evade_the_rate_limit(node, new_peer):
+def test_new_ids_do_not_evade_the_rate_limit(node, new_peer):
     node.serve("--per-minute", 2, "--total-per-minute", 3, echo="cat")
     replies = [new_peer().dial(node).message("echo") for _ in range(4)]
     assert [reply.get("code") for reply in replies] == [None, None, None, 429]
 
 
-def test_w10_the_joined_boundary_cannot_move(node, new_peer):
+def test_the_joined_boundary_cannot_move(node, new_peer):
     peer = new_peer(joined=True)
     hello = peer.dial(node.serve("--allow-older", "joined")).ours
     joined = hello["nonce"] + hello["node_id"]
@@ -226,7 +226,7 @@ def test_w10_the_joined_boundary_cannot_move(node, new_peer):
             assert peer.refusal(node, moved)["code"] == 403
 
 
-def test_w10_a_nonce_has_16_to_128_bytes_and_no_bar(node, peer):
+def test_a_nonce_has_16_to_128_bytes_and_no_bar(node, peer):
     node.serve()
     for nonce in ("", "n" * 15, "n" * 129, "n" * 16 + "|"):
         assert peer.refusal(node, peer.hello(nonce=nonce))["code"] == 403
@@ -234,7 +234,7 @@ def test_w10_a_nonce_has_16_to_128_bytes_and_no_bar(node, peer):
         peer.dial(node, peer.hello(nonce=nonce)).ping()
 
 
-def test_w11_a_fresh_secret_has_32_random_bytes(node):
+def test_a_fresh_secret_has_32_random_bytes(node):
     path = node.secret_file
     path.unlink()
     assert node.cli("secret").stdout == ""
@@ -248,7 +248,7 @@ def test_w11_a_fresh_secret_has_32_random_bytes(node):
     assert all(re.fullmatch(r"[0-9a-f]{64}\n", secret) for secret in secrets)
 
 
-def test_w11_we_listen_on_loopback_unless_told_and_then_warn(lab):
+def test_we_listen_on_loopback_unless_told_and_then_warn(lab):
     host = lab.host("host")
     quiet, exposed = Node(lab, host).serve(listen=None), Node(lab, host).serve(listen="0.0.0.0:1")
     assert quiet.address == "127.0.0.1:9090"

@@ -25,7 +25,7 @@ def without(message, *keys):
     return {key: value for key, value in message.items() if key not in keys}
 
 
-def test_s1_we_admit_the_empty_and_the_right_recipient(node, peer):
+def test_we_admit_the_empty_and_the_right_recipient(node, peer):
     node.serve()
     for recipient in ("", node.id):
         ack = peer.dial(node, peer.hello(recipient)).ping().theirs
@@ -33,7 +33,7 @@ def test_s1_we_admit_the_empty_and_the_right_recipient(node, peer):
     assert verdict(peer.refusal(node, peer.hello("another"))) == BAD_HMAC
 
 
-def test_s1_the_signature_must_be_over_the_form_that_matched(node, peer):
+def test_the_signature_must_be_over_the_form_that_matched(node, peer):
     node.serve()
     bound = peer.hello(node.id)
     bootstrap = peer.hello("", nonce=bound["nonce"])
@@ -43,7 +43,7 @@ def test_s1_the_signature_must_be_over_the_form_that_matched(node, peer):
 
 
 @pytest.mark.parametrize("form", ["bootstrap", "bound"])
-def test_s1_we_dial_bound_when_given_the_id(node, peer, form):
+def test_we_dial_bound_when_given_the_id(node, peer, form):
     ping = node.begin("ping", f"{peer.id}@{peer.address}" if form == "bound" else peer.address)
     link = peer.accept()
     link.expect_close()
@@ -52,13 +52,13 @@ def test_s1_we_dial_bound_when_given_the_id(node, peer, form):
     assert ping.result().stdout.startswith(f"pong from {peer.id} in ")
 
 
-def test_s1_a_403_lists_its_likely_causes(node, new_node):
+def test_a_403_lists_its_likely_causes(node, new_node):
     said = node.fails("ping", f"another@{new_node().serve().address}")
     for words in ("403", "HMAC authentication failed", "secret", "NODE_ID", "older"):
         assert words in said
 
 
-def test_s1_two_nodes_dial_each_other_at_once(new_node, loopback):
+def test_two_nodes_dial_each_other_at_once(new_node, loopback):
     a, b = new_node(), new_node()
     reserved = loopback.socket(socket.SOCK_STREAM)
     reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -72,7 +72,7 @@ def test_s1_two_nodes_dial_each_other_at_once(new_node, loopback):
         assert here.status()["connected_peers"] == 1
 
 
-def test_s1_a_peer_dials_while_our_dial_awaits_its_ack(node, peer):
+def test_a_peer_dials_while_our_dial_awaits_its_ack(node, peer):
     node.serve("--peer", peer.address)
     ours = peer.pick_up()
     theirs = peer.dial(node, peer.hello())
@@ -88,7 +88,7 @@ UNKNOWN = [
 
 
 @pytest.mark.parametrize("role", ["responder", "initiator", "client"])
-def test_s2_unknown_tags_leave_the_link_up(node, peer, role):
+def test_unknown_tags_leave_the_link_up(node, peer, role):
     if role == "client":
         client = node.begin("send", peer.address, "agent", "text")
         link = peer.accept()
@@ -107,7 +107,7 @@ def test_s2_unknown_tags_leave_the_link_up(node, peer, role):
         assert client.result().stdout == "at last"
 
 
-def test_s3_a_flood_of_unknown_messages_is_counted_and_logged_once(node, peer):
+def test_a_flood_of_unknown_messages_is_counted_and_logged_once(node, peer):
     link = peer.dial(node.serve())
     tags = ["forged\nsealwire: line", *(f"tag{n}" for n in range(999))]
     with node.counting({dropped("unknown_tag"): 1000}):
@@ -118,7 +118,7 @@ def test_s3_a_flood_of_unknown_messages_is_counted_and_logged_once(node, peer):
     assert r"forged\x0asealwire: line" in line
 
 
-def test_s4_a_pin_outlives_a_restart(node, peer, new_peer):
+def test_a_pin_outlives_a_restart(node, peer, new_peer):
     peer.dial(node.serve()).ping()
     node.daemon.stop()
     pins = node.pin_file.read_bytes()
@@ -137,7 +137,7 @@ def test_s4_a_pin_outlives_a_restart(node, peer, new_peer):
 
 @pytest.mark.parametrize("dialect", ["", "/unsigned"])
 @pytest.mark.parametrize("signed", [True, False], ids=["new key", "no key"])
-def test_s4_a_client_refuses_a_changed_key(node, peer, new_peer, signed, dialect):
+def test_a_client_refuses_a_changed_key(node, peer, new_peer, signed, dialect):
     node.pin(peer)
     impostor = new_peer(peer.id, signed=signed).listen()
     send = node.begin("send", impostor.address + dialect, "agent", "private", expect=1)
@@ -146,7 +146,7 @@ def test_s4_a_client_refuses_a_changed_key(node, peer, new_peer, signed, dialect
     assert node.stored_pins() == {peer.id: peer.identity.public_key}
 
 
-def test_s4_a_truncated_pin_file_stops_start_up(node, peer):
+def test_a_truncated_pin_file_stops_start_up(node, peer):
     text = files.pin_file(files.pin_entry(peer))[:100]
     node.pin_file.write_text(text)
     said = node.fails("serve", "--listen", "127.0.0.1:0")
@@ -155,7 +155,7 @@ def test_s4_a_truncated_pin_file_stops_start_up(node, peer):
     assert node.pin_file.read_text() == text
 
 
-def test_s5_a_handshake_serves_one_node_once(new_node, peer):
+def test_a_handshake_serves_one_node_once(new_node, peer):
     b, c = new_node().serve(), new_node().serve()
     hello = peer.hello(b.id)
     assert verdict(peer.refusal(c, hello)) == BAD_HMAC
@@ -164,13 +164,13 @@ def test_s5_a_handshake_serves_one_node_once(new_node, peer):
     link.ping()
 
 
-def test_s6_a_bad_hmac_does_not_use_up_its_nonce(node, peer):
+def test_a_bad_hmac_does_not_use_up_its_nonce(node, peer):
     hello = peer.hello(node.serve().id)
     assert verdict(peer.refusal(node, hello | {"auth_hmac": "0" * 64})) == BAD_HMAC
     peer.dial(node, hello).ping()
 
 
-def test_s7_size_is_counted_in_decoded_bytes(node, peer):
+def test_size_is_counted_in_decoded_bytes(node, peer):
     link = peer.dial(node.serve(echo="cat"))
     with node.counting({runs("ok"): 8, dropped("too_large"): 8}):
         for character in ("a", "é", "😀", "\1"):
@@ -185,7 +185,7 @@ def test_s7_size_is_counted_in_decoded_bytes(node, peer):
     link.ping()
 
 
-def test_s7_the_61st_message_of_a_minute_is_refused(node, peer, new_peer, clock):
+def test_the_61st_message_of_a_minute_is_refused(node, peer, new_peer, clock):
     node.env = clock.env
     node.serve(note="echo >> runs")
     links = [peer.dial(node), peer.dial(node)]
@@ -202,20 +202,20 @@ def test_s7_the_61st_message_of_a_minute_is_refused(node, peer, new_peer, clock)
 
 
 @pytest.mark.parametrize("size", [0, wire.MAX_FIRST_FRAME + 1, 0xFFFFFFFF])
-def test_s8_an_impossible_first_length_closes_at_once(node, peer, size):
+def test_an_impossible_first_length_closes_at_once(node, peer, size):
     link = peer.connect(node.serve("--timeout", 3600))
     with node.counting({closed("bad_length"): 1}):
         link.write(size.to_bytes(4, "big"))
         assert link.receive() is None
 
 
-def test_s8_the_longest_first_frame_is_taken(node, peer):
+def test_the_longest_first_frame_is_taken(node, peer):
     hello = peer.hello(node.serve().id)
     hello["node_name"] += "x" * (wire.MAX_FIRST_FRAME - len(wire.encode(hello)))
     peer.dial(node, hello).ping()
 
 
-def test_s8_a_handshake_has_ten_seconds_in_all(node, peer, clock):
+def test_a_handshake_has_ten_seconds_in_all(node, peer, clock):
     node.env = clock.env
     link = peer.connect(node.serve())
     node.wait_for_counter("ofp_connections", 1)
@@ -230,13 +230,13 @@ def test_s8_a_handshake_has_ten_seconds_in_all(node, peer, clock):
         assert link.receive() is None
 
 
-def test_s8_a_silent_listener_holds_up_no_other_peer(node, peer, new_peer):
+def test_a_silent_listener_holds_up_no_other_peer(node, peer, new_peer):
     silent = new_peer().listen()
     node.serve("--timeout", 3600, "--peer", silent.address, "--peer", peer.address)
     peer.accept().ping()
 
 
-def test_s8_silence_times_out_in_every_role(node, new_node, peer, new_peer):
+def test_silence_times_out_in_every_role(node, new_node, peer, new_peer):
     silent = new_peer().listen()
     ping = new_node().begin("ping", silent.address, "--timeout", 1, expect=1)
     node.serve("--timeout", 1, "--peer", peer.address)
@@ -248,7 +248,7 @@ def test_s8_silence_times_out_in_every_role(node, new_node, peer, new_peer):
     assert f"{silent.address} timed out" in ping.result().stderr
 
 
-def test_s9_a_one_shot_notification_leaves_the_lasting_link_alone(node, peer):
+def test_a_one_shot_notification_leaves_the_lasting_link_alone(node, peer):
     lasting = peer.dial(node.serve()).ping()
     address = "{}:{}".format(*lasting.socket.getsockname())
     brief = peer.dial(node)
@@ -260,7 +260,7 @@ def test_s9_a_one_shot_notification_leaves_the_lasting_link_alone(node, peer):
     node.wait_for_listing(peer, ["new"], state="Disconnected")
 
 
-def test_s10_the_no_kex_key_is_void_after_an_exchange(node, peer):
+def test_the_no_kex_key_is_void_after_an_exchange(node, peer):
     link = peer.dial(node.serve("--allow-older", "unsigned", "--allow-older", "no-kex=127.0.0.1"))
     with node.counting({closed("bad_mac"): 1}):
         link.key = wire.no_kex_key(SECRET, link.ours, link.theirs)
@@ -268,12 +268,12 @@ def test_s10_the_no_kex_key_is_void_after_an_exchange(node, peer):
         assert link.receive() is None
 
 
-def test_s10_an_ephemeral_cannot_be_stripped(node, peer):
+def test_an_ephemeral_cannot_be_stripped(node, peer):
     node.serve("--allow-older", "unsigned", "--allow-older", "no-kex=127.0.0.1")
     assert verdict(peer.refusal(node, without(peer.hello(), "ephemeral_pubkey"))) == BAD_IDENTITY
 
 
-def test_s10_a_zero_ephemeral_is_refused_and_leaves_no_pin(node, peer):
+def test_a_zero_ephemeral_is_refused_and_leaves_no_pin(node, peer):
     zero = wire.base64(bytes(32))
     assert peer.refusal(node.serve(), peer.hello(ephemeral=zero))["code"] == 403
     ping = node.begin("ping", peer.address, expect=1)
@@ -283,7 +283,7 @@ def test_s10_a_zero_ephemeral_is_refused_and_leaves_no_pin(node, peer):
 
 
 @pytest.mark.parametrize("option", ["--listen", "--http", "--metrics"])
-def test_s11_a_failed_bind_names_the_address_and_the_cause(node, peer, option):
+def test_a_failed_bind_names_the_address_and_the_cause(node, peer, option):
     options = {"--listen": "127.0.0.1:0", option: peer.address}
     said = node.fails("serve", *(f"{name}={value}" for name, value in options.items()))
     assert peer.address in said
@@ -291,7 +291,7 @@ def test_s11_a_failed_bind_names_the_address_and_the_cause(node, peer, option):
     assert "[ready]" not in said
 
 
-def test_s11_status_shows_the_bound_address_and_the_fingerprint(node, peer):
+def test_status_shows_the_bound_address_and_the_fingerprint(node, peer):
     status = node.serve().status()
     assert status["listen_addr"] == node.address
     assert status["identity_fingerprint"] == wire.fingerprint(peer.dial(node).theirs["public_key"])

@@ -31,7 +31,7 @@ def add_uplink(lab, host):
 
 
 @pytest.mark.parametrize("extend", [add_address, add_uplink], ids=["address", "uplink"])
-def test_a1_replies_and_relays_leave_from_where_the_peer_dialled(lab, extend):
+def test_replies_and_relays_leave_from_where_the_peer_dialled(lab, extend):
     hub, alice, bob = hub_and_peers(lab, 2)
     extend(lab, hub.host)
     alice.host = lab.private_host("alice", lab.nat("nat"))
@@ -48,7 +48,7 @@ def test_a1_replies_and_relays_leave_from_where_the_peer_dialled(lab, extend):
         assert {peer.receive().source for _ in range(10)} == {peer.remote}
 
 
-def test_a1_an_address_that_goes_away_is_forgotten(lab):
+def test_an_address_that_goes_away_is_forgotten(lab):
     hub, peer = hub_and_peers(lab)
     add_address(lab, hub.host)
     peer.remote = (ELSEWHERE, PORT)
@@ -57,7 +57,7 @@ def test_a1_an_address_that_goes_away_is_forgotten(lab):
     assert hub.poke(peer).source == (hub.host.address, PORT)
 
 
-def test_a2_an_idle_spoke_is_reachable_as_soon_as_it_restarts_on_a_new_port(lab):
+def test_an_idle_spoke_is_reachable_as_soon_as_it_restarts_on_a_new_port(lab):
     host = lab.private_host("spoke", lab.nat("nat"))
     hub, spoke = hub_and_spokes(lab, host, keepalive_secs=3600)
     wait_until(lambda: hub.peer(2)["online"], "the first keepalive")
@@ -68,7 +68,7 @@ def test_a2_an_idle_spoke_is_reachable_as_soon_as_it_restarts_on_a_new_port(lab)
         ping(hub.host, spoke.address)
 
 
-def test_a2_a_nat_rebinds_mid_transfer(lab):
+def test_a_nat_rebinds_mid_transfer(lab):
     nat = lab.nat("nat")
     hub, spoke = hub_and_spokes(lab, lab.private_host("spoke", nat))
     ping(spoke.host, hub.address)
@@ -84,7 +84,7 @@ def test_a2_a_nat_rebinds_mid_transfer(lab):
     assert hub.peer(2)["endpoint"].startswith(f"{ELSEWHERE}:")
 
 
-def test_a2_a_restarted_hub_finds_an_idle_spoke_by_its_keepalive(lab):
+def test_a_restarted_hub_finds_an_idle_spoke_by_its_keepalive(lab):
     hub, spoke = hub_and_spokes(lab, lab.private_host("spoke", lab.nat("nat")))
     spoke.reload(keepalive_secs=1)
     ping(spoke.host, hub.address)
@@ -93,7 +93,7 @@ def test_a2_a_restarted_hub_finds_an_idle_spoke_by_its_keepalive(lab):
     ping(hub.host, spoke.address)
 
 
-def test_a3_rebind_escapes_a_stale_mapping(lab):
+def test_rebind_escapes_a_stale_mapping(lab):
     nat = lab.public_host("nat")
     nat.sysctl("ipv4/ip_forward", 1)
 
@@ -126,7 +126,7 @@ def test_a3_rebind_escapes_a_stale_mapping(lab):
     ping(hub.host, spoke.address)
 
 
-def test_a3_an_ephemeral_port_changes_only_when_told_to(lab):
+def test_an_ephemeral_port_changes_only_when_told_to(lab):
     spoke, hub = spoke_and_peer(lab, ephemeral_port=True, keepalive_secs=1)
     spoke.host.udp(port=PORT)  # it is free
     first = hub.remote = hub.receive().source
@@ -141,14 +141,14 @@ def test_a3_an_ephemeral_port_changes_only_when_told_to(lab):
     spoke.host.udp(port=first[1])  # the old one was closed
 
 
-def test_a3_rebind_explains_that_a_fixed_port_stays(lab):
+def test_rebind_explains_that_a_fixed_port_stays(lab):
     spoke, hub = spoke_and_peer(lab)
     assert "ephemeral_port" in spoke.cli("rebind", expect=1).stderr
     hub.ping(spoke.address)
 
 
 @pytest.mark.parametrize("upload", [True, False], ids=["upload", "download"])
-def test_a4_the_uplink_changes_mid_transfer(lab, upload):
+def test_the_uplink_changes_mid_transfer(lab, upload):
     """In a download the spoke has nothing to send, so it must notice the change by itself."""
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), keepalive_secs=3600)
     gateway = add_uplink(lab, spoke.host)
@@ -162,7 +162,7 @@ def test_a4_the_uplink_changes_mid_transfer(lab, upload):
     assert hub.peer(2)["endpoint"] == f"{ELSEWHERE}:{PORT}"
 
 
-def test_a4_a_spoke_that_starts_offline_announces_itself_once_it_has_a_route(lab):
+def test_a_spoke_that_starts_offline_announces_itself_once_it_has_a_route(lab):
     host = lab.public_host("hub")
     config = configs.spoke(2, host.address, keepalive_secs=3600)
     spoke = Node(lab, lab.public_host("spoke"), config)
@@ -196,7 +196,7 @@ def test_a_hub_relays_between_ipv6_and_ipv4(lab, mtu):
     transfer(four.host, six.host, six.address, 1 << 20)
 
 
-def test_a1_over_ipv6(lab):
+def test_replies_leave_from_where_the_peer_dialled_over_ipv6(lab):
     hub, peer = hub_and_peers(lab)
     join_by_ipv6(lab, hub.host, peer.host)
     hub.host.ip(f"address add 2001:db8::7/64 dev to-{peer.host.name} nodad")

@@ -20,7 +20,7 @@ def stored_epoch(node):
     return int((node.state / "epoch").read_text().removeprefix(EPOCH_HEADER))
 
 
-def test_c1_the_epoch_is_the_clock_or_one_more_than_the_last(lab, clock):
+def test_the_epoch_is_the_clock_or_one_more_than_the_last(lab, clock):
     before = time.time_ns()
     spoke, hub = spoke_and_peer(lab, env=clock.env, keepalive_secs=3600)
 
@@ -50,7 +50,7 @@ def stopped_spoke(lab, env=None):
     return spoke, hub
 
 
-def test_c1_with_no_stored_epoch_a_clock_before_2024_is_refused(lab, clock):
+def test_with_no_stored_epoch_a_clock_before_2024_is_refused(lab, clock):
     spoke, hub = stopped_spoke(lab, clock.env)
     (spoke.state / "epoch").unlink()
     clock.set_to_1970()
@@ -60,7 +60,7 @@ def test_c1_with_no_stored_epoch_a_clock_before_2024_is_refused(lab, clock):
     assert not (spoke.state / "epoch").exists()
 
 
-def test_c1_nothing_is_sent_under_an_epoch_that_could_not_be_stored(lab):
+def test_nothing_is_sent_under_an_epoch_that_could_not_be_stored(lab):
     spoke, hub = stopped_spoke(lab)
     Mounts(spoke.host).empty(spoke.state, size="1")  # one page, which the first epoch fills
     spoke.start()
@@ -74,7 +74,7 @@ def test_c1_nothing_is_sent_under_an_epoch_that_could_not_be_stored(lab):
     assert not hub.has_mail()
 
 
-def test_c1_the_epoch_of_a_reload_is_stored_too(lab, clock):
+def test_the_epoch_of_a_reload_is_stored_too(lab, clock):
     clock.freeze()
     hub, peer, _ = hub_and_peers(lab, 2, env=clock.env)
     peers = hub.config["peers"]
@@ -109,7 +109,7 @@ def test_an_epoch_file_that_cannot_be_trusted_stops_the_start(lab, content, caus
     assert not hub.has_mail()
 
 
-def test_c2_a_hundred_quick_restarts_half_of_them_with_a_frozen_clock(lab, clock):
+def test_a_hundred_quick_restarts_half_of_them_with_a_frozen_clock(lab, clock):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"))
     ping(spoke.host, hub.address)
     spoke.env |= clock.env
@@ -126,7 +126,7 @@ def test_c2_a_hundred_quick_restarts_half_of_them_with_a_frozen_clock(lab, clock
     ping(hub.host, spoke.address)
 
 
-def test_c3_one_keepalive_goes_out_on_resume(lab):
+def test_one_keepalive_goes_out_on_resume(lab):
     """No test may suspend its machine. So check the timer's clock, and stop the node instead."""
     spoke, hub = spoke_and_peer(lab, keepalive_secs=1)
     (reader,) = spoke.daemon.children
@@ -144,7 +144,7 @@ def test_c3_one_keepalive_goes_out_on_resume(lab):
     assert hub.receive().arrived - resumed >= 0.5  # no burst for the beats that it missed
 
 
-def test_c3_time_asleep_counts_towards_a_peers_age(lab, clock):
+def test_time_asleep_counts_towards_a_peers_age(lab, clock):
     hub, peer = hub_and_peers(lab, env=clock.env)
     peer.ping(hub.address)
     clock.sleep(60 * SECOND)
@@ -156,7 +156,7 @@ def test_c3_time_asleep_counts_towards_a_peers_age(lab, clock):
     assert hub.peer(peer.id)["online"]
 
 
-def test_c3_wall_clock_steps_change_neither_online_nor_timers(lab, clock):
+def test_wall_clock_steps_change_neither_online_nor_timers(lab, clock):
     spoke, hub = spoke_and_peer(lab, env=clock.env, keepalive_secs=1)
     hub.send_keepalive()
     wait_until(lambda: spoke.peer(configs.HUB_ID)["online"], "the keepalive")

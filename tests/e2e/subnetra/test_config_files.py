@@ -42,14 +42,14 @@ def check(tmp_path):
 
 
 @pytest.mark.parametrize("save", EDITORS.values(), ids=EDITORS)
-def test_o2_check_reads_it_like_the_clean_file(check, save):
+def test_check_reads_it_like_the_clean_file(check, save):
     result = check(save(CLEAN))
     assert (result.stdout, result.stderr) == (check(CLEAN).stdout, "")
     broken = CLEAN.replace("10.77.2.0/24", "10.77.2.0")
     assert check(save(broken), expect=1).stderr == check(broken, expect=1).stderr
 
 
-def test_o2_a_node_runs_on_each(lab):
+def test_a_node_runs_on_each(lab):
     spoke, hub = spoke_and_peer(lab)
     for mtu, save in enumerate(EDITORS.values(), 1300):
         spoke.write_config(save(json.dumps(spoke.config | {"local_tun_mtu": mtu}, indent=2) + "\n"))
@@ -58,7 +58,7 @@ def test_o2_a_node_runs_on_each(lab):
         hub.ping(spoke.address)
 
 
-def test_o2_a_subnet_may_have_host_bits(lab):
+def test_a_subnet_may_have_host_bits(lab):
     settings = {"virtual_subnet": "10.77.3.2/16", "local_tun_ip": "10.77.2.1/32"}
     spoke, hub = spoke_and_peer(lab, local_routes=["10.77.2.200/24"], **settings)
     assert spoke.routes() == [configs.SUBNET]

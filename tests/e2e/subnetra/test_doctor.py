@@ -81,7 +81,7 @@ def black_hole(lab):
     return host
 
 
-def test_a7_a_black_hole_is_measured_and_the_advice_works(lab):
+def test_a_black_hole_is_measured_and_the_advice_works(lab):
     hub, spoke = hub_and_spokes(lab, black_hole(lab))
     ping(spoke.host, hub.address)
     finding = examine_path(spoke)["path MTU"]
@@ -94,7 +94,7 @@ def test_a7_a_black_hole_is_measured_and_the_advice_works(lab):
     transfer(hub.host, spoke.host, spoke.address, 1 << 20)
 
 
-def test_a7_it_is_measured_before_any_node_runs(lab):
+def test_it_is_measured_before_any_node_runs(lab):
     spoke = Node(lab, black_hole(lab), configs.spoke(2, lab.public_host("hub").address))
     spoke.write_config()
     found = examine(spoke, spoke.config_path)

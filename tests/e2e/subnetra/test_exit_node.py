@@ -108,7 +108,7 @@ def test_the_hubs_name_is_looked_up_before_the_tunnel_takes_the_route(lab):
     ping(spoke.host, hub.address)
 
 
-def test_a5_an_exit_node_that_moves_is_found_again(lab):
+def test_an_exit_node_that_moves_is_found_again(lab):
     """A name server beyond the tunnel needs a route of its own for this, as the guide says."""
     hub, spoke, dns = named_exit_mesh(lab)
     ping(spoke.host, hub.address)

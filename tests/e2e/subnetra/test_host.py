@@ -47,7 +47,7 @@ def test_a_deleted_device_ends_an_idle_node_with_the_cause(lab, down):
     assert not hub.socket_path.exists()
 
 
-def test_o3_with_no_environment_all_agree_on_one_socket(lab):
+def test_with_no_environment_all_agree_on_one_socket(lab):
     host, directory = lab.host("hub"), lab.directory("hub")
     Mounts(host)
     command = ["env", "-i", SEALWIRE, "subnetra"]
@@ -60,7 +60,7 @@ def test_o3_with_no_environment_all_agree_on_one_socket(lab):
     host.run("test", "-s", "/var/lib/sealwire/subnetra/epoch")
 
 
-def test_o3_a_stale_socket_is_named_and_replaced(lab):
+def test_a_stale_socket_is_named_and_replaced(lab):
     hub, peer = hub_and_peers(lab)
     hub.kill()
     assert hub.socket_path.is_socket()
@@ -70,7 +70,7 @@ def test_o3_a_stale_socket_is_named_and_replaced(lab):
 
 
 @pytest.mark.parametrize("paused", [False, True], ids=["running", "stopped"])
-def test_o3_a_live_socket_is_left_alone(lab, paused):
+def test_a_live_socket_is_left_alone(lab, paused):
     hub, _ = hub_and_peers(lab)
     env = {"SUBNETRA_SOCK": os.path.relpath(hub.socket_path, lab.directory("sibling"))}
     second = Node(lab, lab.host("second"), configs.spoke(2, "192.0.2.1"), env)
@@ -80,7 +80,7 @@ def test_o3_a_live_socket_is_left_alone(lab, paused):
     assert hub.status()["local_id"] == configs.HUB_ID
 
 
-def test_o3_a_file_at_the_sockets_path_is_left_alone(lab):
+def test_a_file_at_the_sockets_path_is_left_alone(lab):
     hub = Node(lab, lab.host("hub"), configs.hub({2: "192.0.2.2"}))
     hub.socket_path.write_text("precious")
     assert hub.launch().wait() == 1

@@ -36,7 +36,7 @@ def change_a_route(host):
     host.ip("route del blackhole 192.0.2.0/24")
 
 
-def test_a5_a_changed_answer_is_found_unprompted(lab):
+def test_a_changed_answer_is_found_unprompted(lab):
     spoke, hub, dns = named_hub(lab, keepalive_secs=3600)
     spoke.start()
     hub.receive()
@@ -49,7 +49,7 @@ def test_a5_a_changed_answer_is_found_unprompted(lab):
     assert dns.questions - asked < 10
 
 
-def test_a5_a_reload_or_a_new_route_prompts_a_look_up(lab):
+def test_a_reload_or_a_new_route_prompts_a_look_up(lab):
     spoke, hub, dns = named_hub(lab, keepalive_secs=3600)
     spoke.start()
     hub.receive()
@@ -63,7 +63,7 @@ def test_a5_a_reload_or_a_new_route_prompts_a_look_up(lab):
         assert spoke.peer(HUB_ID)["endpoint"] == f"{address}:{PORT}"
 
 
-def test_a5_a_route_that_changes_during_a_look_up_prompts_another(lab):
+def test_a_route_that_changes_during_a_look_up_prompts_another(lab):
     spoke, hub, dns = named_hub(lab, keepalive_secs=3600)
     spoke.start()
     hub.receive()
@@ -80,7 +80,7 @@ def test_a5_a_route_that_changes_during_a_look_up_prompts_another(lab):
     spoke.daemon.wait_for_log(f"{NAME} is at {dns.answer}")
 
 
-def test_a5_a_resolver_that_hangs_holds_nothing_up(lab):
+def test_a_resolver_that_hangs_holds_nothing_up(lab):
     spoke, hub, dns = named_hub(lab)
     spoke.start()
     hub.receive()
@@ -93,7 +93,7 @@ def test_a5_a_resolver_that_hangs_holds_nothing_up(lab):
     assert "cannot resolve" not in spoke.daemon.log  # all of that came before it gave up
 
 
-def test_a5_an_unchanged_answer_does_not_undo_roaming(lab):
+def test_an_unchanged_answer_does_not_undo_roaming(lab):
     spoke, hub, dns = named_hub(lab)
     spoke.start()
     hub.receive()
@@ -106,7 +106,7 @@ def test_a5_an_unchanged_answer_does_not_undo_roaming(lab):
     assert spoke.peer(HUB_ID)["endpoint"] == hub.endpoint
 
 
-def test_a6_the_resolver_is_down_then_up_then_down(lab):
+def test_the_resolver_is_down_then_up_then_down(lab):
     spoke, hub, dns = named_hub(lab, keepalive_secs=3600)
     dns.answer = None
     spoke.start().daemon.wait_for_log(f"cannot resolve {NAME}")

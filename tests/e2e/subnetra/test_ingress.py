@@ -139,7 +139,7 @@ def test_a_replay_within_one_burst(pair):
 
 
 @pytest.mark.parametrize("highest", [2000, 2**64 - 1])
-def test_p11_the_window_holds_64_and_late_datagrams_are_counted_apart(pair, highest):
+def test_the_window_holds_64_and_late_datagrams_are_counted_apart(pair, highest):
     node, peer = pair
     peer.ping(node.address, seq=highest)
     peer.ping(node.address, seq=highest - 63)
@@ -148,7 +148,7 @@ def test_p11_the_window_holds_64_and_late_datagrams_are_counted_apart(pair, high
             peer.send(request_from(peer, node), seq=highest - behind)
 
 
-def test_p11_a_newer_epoch_resets_the_window_and_retires_the_older(pair):
+def test_a_newer_epoch_resets_the_window_and_retires_the_older(pair):
     node, peer = pair
     peer.ping(node.address, seq=500)
     peer.ping(node.address, seq=1, epoch=peer.epoch + 1)

@@ -27,7 +27,7 @@ def packet_of(size, hub, peer, fragment=packets.DF):
     return packets.udp(hub.address, peer.address, bytes(size - 28), fragment=fragment)
 
 
-def test_p1_the_largest_packet_passes(wide_tun):
+def test_the_largest_packet_passes(wide_tun):
     hub, peer, tun = wide_tun
     packet = packet_of(MAX_INNER, hub, peer)
     tun.send(packet)
@@ -35,7 +35,7 @@ def test_p1_the_largest_packet_passes(wide_tun):
 
 
 @pytest.mark.parametrize("size", [MAX_INNER + 1, 1500])
-def test_p1_a_larger_one_is_counted_and_answered(wide_tun, size):
+def test_a_larger_one_is_counted_and_answered(wide_tun, size):
     """Stock drops it silently."""
     hub, peer, tun = wide_tun
     packet = packet_of(size, hub, peer)
@@ -53,7 +53,7 @@ def test_p1_a_larger_one_is_counted_and_answered(wide_tun, size):
     assert packets.checksum(answer[:20]) == packets.checksum(icmp) == 0
 
 
-def test_p2_the_kernel_learns_the_lower_mtu(wide_tun):
+def test_the_kernel_learns_the_lower_mtu(wide_tun):
     hub, peer, _ = wide_tun
     sender = hub.host.udp()
     sender.sendto(bytes(1500 - 28), (peer.address, 9))
@@ -62,20 +62,20 @@ def test_p2_the_kernel_learns_the_lower_mtu(wide_tun):
     )
 
 
-def test_p2_tcp_finds_its_way_through_tuns_that_are_too_wide(lab):
+def test_tcp_finds_its_way_through_tuns_that_are_too_wide(lab):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), local_tun_mtu=1500)
     transfer(spoke.host, hub.host, hub.address, size=1 << 20)
     assert f"mtu {MAX_INNER}" in spoke.host.ip(f"route get {hub.address}")
 
 
-def test_p3_a_narrow_underlay_gets_single_datagrams(lab):
+def test_a_narrow_underlay_gets_single_datagrams(lab):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke", mtu=1280), env=OFFLOADS_ON)
     transfer(spoke.host, hub.host, hub.address)
     assert not spoke.peer(1)["gso"]
     assert spoke.counters()["drop_tun_send_err"] == 0
 
 
-def test_p4_only_the_narrow_spoke_loses_gso(lab):
+def test_only_the_narrow_spoke_loses_gso(lab):
     hosts = lab.public_host("narrow", mtu=1280), lab.public_host("wide")
     hub, narrow, wide = hub_and_spokes(lab, *hosts, env=OFFLOADS_ON)
     # GSO datagrams carry no DF, so the router just fragments them. Have the hub learn the path.

@@ -23,7 +23,7 @@ def tcp_run(src, dst, count=30, mss=1000):
     ]
 
 
-def test_p5_a_refused_gso_batch_is_resent_whole(lab, faults):
+def test_a_refused_gso_batch_is_resent_whole(lab, faults):
     faults.gso_send.error = errno.EIO
     hub, peer = hub_and_peers(lab, env=OFFLOADS_ON | faults.env)
     tun, burst = Tap(hub.host, TUN), tcp_run(hub.address, peer.address)
@@ -38,7 +38,7 @@ def test_p5_a_refused_gso_batch_is_resent_whole(lab, faults):
     assert len(hub.daemon.log_lines("GSO")) == 1
 
 
-def test_p5_gso_fails_in_the_middle_of_a_transfer(lab, faults):
+def test_gso_fails_in_the_middle_of_a_transfer(lab, faults):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), env=OFFLOADS_ON | faults.env)
 
     def break_gso():
@@ -51,7 +51,7 @@ def test_p5_gso_fails_in_the_middle_of_a_transfer(lab, faults):
     assert len(spoke.daemon.log_lines("GSO")) == 1
 
 
-def test_p6_a_refused_coalesced_write_is_repeated_in_pieces(lab, faults):
+def test_a_refused_coalesced_write_is_repeated_in_pieces(lab, faults):
     faults.coalesced_write.error = errno.EINVAL
     hub, peer = hub_and_peers(lab, env=OFFLOADS_ON | faults.env)
     hub.add_rule("10.90.0.0/16", 0)
@@ -66,7 +66,7 @@ def test_p6_a_refused_coalesced_write_is_repeated_in_pieces(lab, faults):
     assert len(hub.daemon.log_lines("coalesc")) == 1
 
 
-def test_p6_refused_datagrams_are_repeated_and_tcp_is_still_coalesced(lab, faults):
+def test_refused_datagrams_are_repeated_and_tcp_is_still_coalesced(lab, faults):
     faults.coalesced_write.error = errno.EINVAL
     hub, peer = hub_and_peers(lab, env=OFFLOADS_ON | faults.env)
     hub.add_rule("10.90.0.0/16", 0)
@@ -85,7 +85,7 @@ def test_p6_refused_datagrams_are_repeated_and_tcp_is_still_coalesced(lab, fault
     assert len(deliver(tcp_run(peer.address, "10.90.0.1"))) < 30
 
 
-def test_p6_coalescing_fails_in_the_middle_of_a_transfer(lab, faults):
+def test_coalescing_fails_in_the_middle_of_a_transfer(lab, faults):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), env=OFFLOADS_ON | faults.env)
 
     def break_coalescing():
@@ -100,7 +100,7 @@ def test_p6_coalescing_fails_in_the_middle_of_a_transfer(lab, faults):
 @pytest.mark.parametrize(
     ("env", "active"), [(OFFLOADS_ON, True), (OFFLOADS_OFF, False)], ids=["on", "off"]
 )
-def test_p7_status_shows_which_offloads_are_active(lab, env, active):
+def test_status_shows_which_offloads_are_active(lab, env, active):
     hub, _ = hub_and_peers(lab, env=env)
     assert hub.status()["offloads"] == dict.fromkeys(OFFLOADS, active)
     (line,) = re.findall(r"offloads:.*", hub.cli("status").stdout)
@@ -109,7 +109,7 @@ def test_p7_status_shows_which_offloads_are_active(lab, env, active):
     assert ("tx-tcp-segmentation: on" in features) == active
 
 
-def test_p7_with_the_switch_off_no_offload_is_even_tried(lab, faults):
+def test_with_the_switch_off_no_offload_is_even_tried(lab, faults):
     faults.gso_send.error = faults.coalesced_write.error = errno.EINVAL
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), env=OFFLOADS_OFF | faults.env)
     transfer(spoke.host, hub.host, hub.address)

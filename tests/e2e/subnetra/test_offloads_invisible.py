@@ -242,12 +242,12 @@ def assert_boundaries_kept(sender, receiver, address):
     assert [sink.recv(1 << 16) for _ in singles + segments] == singles + segments
 
 
-def test_p8_plain_udp_keeps_its_boundaries(lab):
+def test_plain_udp_keeps_its_boundaries(lab):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), env=OFFLOADS_ON)
     assert_boundaries_kept(spoke, hub, hub.address)
 
 
-def test_p8_vxlan_inside_the_tunnel(lab):
+def test_vxlan_inside_the_tunnel(lab):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"), env=OFFLOADS_ON)
     for node, other, address in [(hub, spoke, "172.16.0.1"), (spoke, hub, "172.16.0.2")]:
         node.host.ip(f"link add vx0 type vxlan id 7 remote {other.address} dstport 4789 udpcsum")

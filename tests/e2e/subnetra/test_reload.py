@@ -54,7 +54,7 @@ def steady_traffic(hub, peer):
 
 
 @pytest.mark.parametrize("reload", [by_command, by_signal], ids=["command", "SIGHUP"])
-def test_o1_peers_come_and_go_under_traffic(lab, clock, reload):
+def test_peers_come_and_go_under_traffic(lab, clock, reload):
     clock.freeze()
     hub, busy, visitor = hub_and_peers(lab, 2, env=clock.env)
     both = hub.config["peers"]
@@ -79,13 +79,13 @@ def test_o1_peers_come_and_go_under_traffic(lab, clock, reload):
         visitor.ping(hub.address)
 
 
-def test_o1_a_stream_outlasts_reloads_at_both_ends(lab):
+def test_a_stream_outlasts_reloads_at_both_ends(lab):
     hub, spoke = hub_and_spokes(lab, lab.public_host("spoke"))
     with hub.counting(), spoke.counting():
         transfer(spoke.host, hub.host, hub.address, midway=lambda: (hub.reload(), spoke.reload()))
 
 
-def test_o1_a_failed_reload_says_why_and_changes_nothing(lab):
+def test_a_failed_reload_says_why_and_changes_nothing(lab):
     hub, peer = hub_and_peers(lab)
     hub.host.udp(port=19001)
 

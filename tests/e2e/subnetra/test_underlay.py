@@ -12,14 +12,14 @@ from .meshes import hub_and_peers, spoke_and_peer
 from .node import TUN
 
 
-def test_p9_a_configured_route_covers_the_hub(lab):
+def test_a_configured_route_covers_the_hub(lab):
     spoke, _ = spoke_and_peer(lab, remote_routes=[configs.SUBNET, str(PUBLIC)], keepalive_secs=0)
     with spoke.counting(drop_tun_loop=1, tun_rx_packets=2, udp_tx_packets=1):
         spoke.host.udp().sendto(b"round and round", (configs.address(1), 9))
     spoke.daemon.wait_for_log(str(PUBLIC))
 
 
-def test_p9_such_a_route_comes_and_goes(lab):
+def test_such_a_route_comes_and_goes(lab):
     spoke, hub = spoke_and_peer(lab, keepalive_secs=0)
     spoke.add_rule(PUBLIC, hub.id)
     spoke.host.ip(f"route add {PUBLIC} dev {TUN}")
@@ -34,14 +34,14 @@ def test_p9_such_a_route_comes_and_goes(lab):
     hub.ping(spoke.address)
 
 
-def test_p9_a_full_size_packet_does_not_loop_as_fragments(lab):
+def test_a_full_size_packet_does_not_loop_as_fragments(lab):
     """Sealed, it no longer fits the TUN, and only its first fragment has a UDP header."""
     spoke, hub = spoke_and_peer(lab, remote_routes=[configs.SUBNET, str(PUBLIC)], keepalive_secs=0)
     with spoke.counting(drop_tun_loop=2, tun_rx_packets=3, udp_tx_packets=1):
         spoke.host.udp().sendto(bytes(1436 - 28), (hub.address, 9))
 
 
-def test_p10_one_spoke_loses_its_route_and_the_other_nothing(lab):
+def test_one_spoke_loses_its_route_and_the_other_nothing(lab):
     """Stock abandons the rest of a batch at the first send that fails."""
     hub, lost, busy, sender = hub_and_peers(lab, 3)
     tun = Tap(hub.host, TUN)
@@ -63,7 +63,7 @@ def test_p10_one_spoke_loses_its_route_and_the_other_nothing(lab):
     assert hub.peer(lost.id)["gso"] == hub.peer(busy.id)["gso"]
 
 
-def test_p11_a_burst_waits_for_a_paused_daemon(lab):
+def test_a_burst_waits_for_a_paused_daemon(lab):
     hub, peer = hub_and_peers(lab)
     sink = hub.host.udp(hub.address, 4000)
     # A default buffer holds under 100 of these. Without real root, rmem_max caps every socket.
@@ -73,7 +73,7 @@ def test_p11_a_burst_waits_for_a_paused_daemon(lab):
             peer.send(packets.udp(peer.address, hub.address, bytes(1400)))
 
 
-def test_p11_what_the_kernel_drops_shows_in_status(lab):
+def test_what_the_kernel_drops_shows_in_status(lab):
     hub, peer = hub_and_peers(lab)
     hub.add_rule("10.90.0.0/16", 0)
     packet, sent = packets.udp(peer.address, "10.90.0.1", bytes(1400)), 0

@@ -67,7 +67,7 @@ def test_both_receipts_say_who_approved_what(desk):
         xenia("audit", path, "--technician-key", keys[0], expect=1)
 
 
-def test_l9_a_re_signed_wider_request_fails(receipt):
+def test_a_re_signed_wider_request_fails(receipt):
     request, *answers = receipt.records
     (until,) = struct.unpack_from("<Q", request[1], 72)
     assert receipt.peer.sign(wire.request_fields("view", until, b"peer\n")) == request[1]

@@ -14,7 +14,7 @@ from .peer import Peer
 HOSTILE = "a\rb\x1b[2Kc\u202ed\u2066e\x9bf\x07"
 
 
-def test_t1_the_technicians_keys_never_reach_the_prompt(desk):
+def test_the_technicians_keys_never_reach_the_prompt(desk):
     host = desk.host()
     peer = Peer(desk, host)
     peer.obtain(host, "input")
@@ -27,7 +27,7 @@ def test_t1_the_technicians_keys_never_reach_the_prompt(desk):
     assert host.expect(r"(?s)(.*)sealwire: the technician has left")[1].strip() == ""
 
 
-def test_t1_the_revoke_key_is_the_hosts_alone(desk):
+def test_the_revoke_key_is_the_hosts_alone(desk):
     host = desk.host()
     peer = Peer(desk, host)
     peer.obtain(host, "input")
@@ -37,7 +37,7 @@ def test_t1_the_revoke_key_is_the_hosts_alone(desk):
 
 
 @pytest.mark.parametrize("answer", ["", " ", "n", "yy", "y" + CTRL_C, ESCAPE])
-def test_t1_the_default_is_no(desk, answer):
+def test_the_default_is_no(desk, answer):
     host = desk.host()
     technician = desk.connect(host)
     host.answer(answer)
@@ -46,7 +46,7 @@ def test_t1_the_default_is_no(desk, answer):
     assert "ready>" not in host.text
 
 
-def test_t1_type_ahead_is_flushed(desk):
+def test_type_ahead_is_flushed(desk):
     host = desk.host()
     peer = Peer(desk, host)
     peer.obtain(host, "input")
@@ -59,7 +59,7 @@ def test_t1_type_ahead_is_flushed(desk):
     assert not peer.verdict()
 
 
-def test_t1_a_request_cannot_change_under_the_answer(desk):
+def test_a_request_cannot_change_under_the_answer(desk):
     host = desk.host()
     peer = Peer(desk, host)
     peer.ask("view")
@@ -82,7 +82,7 @@ def test_typing_before_consent_is_discarded(desk):
     assert "early" not in host.text
 
 
-def test_t2_the_technicians_words_are_escaped_and_shortened(desk):
+def test_the_technicians_words_are_escaped_and_shortened(desk):
     host, home = desk.host(), desk.home("technician")
     (home.files / HOSTILE).write_text("x")
     words = ("--name", HOSTILE, "--reason", HOSTILE + "\n  scope:  view" + "z" * 3000)
@@ -102,7 +102,7 @@ def test_t2_the_technicians_words_are_escaped_and_shortened(desk):
 
 
 @pytest.mark.parametrize("ending", ["disconnect", "revoke"])
-def test_t11_the_shell_outlives_consent(desk, ending):
+def test_the_shell_outlives_consent(desk, ending):
     """test_waiting.py has the consent that expires."""
     host, technician = editor.start_editing(desk, 600)
     if ending == "disconnect":
@@ -114,7 +114,7 @@ def test_t11_the_shell_outlives_consent(desk, ending):
     editor.check_that_the_shell_lives_on(desk, host, technician)
 
 
-def test_t11_nothing_printed_between_two_grants_is_shown(desk):
+def test_nothing_printed_between_two_grants_is_shown(desk):
     host, technician = desk.session("input")
     host.type(ESCAPE)
     technician.expect("consent was revoked")
@@ -128,7 +128,7 @@ def test_t11_nothing_printed_between_two_grants_is_shown(desk):
 
 
 @pytest.mark.parametrize("shell", ["/bin/sh", "/bin/bash"])
-def test_t15_revoking_kills_and_reaps_the_technicians_jobs(desk, shell):
+def test_revoking_kills_and_reaps_the_technicians_jobs(desk, shell):
     host = desk.host("--", "sh", env={"SHELL": shell})
     technician = desk.admit(host, "shell")
     host.type("sleep 60 & echo job=$!=\r")

@@ -25,7 +25,7 @@ def with_files(desk):
 
 @pytest.mark.parametrize("size", [0, 65536, 5_000_001])
 @pytest.mark.parametrize("verb", ["get", "put"])
-def test_t4_a_transfer_is_shown_and_logged(desk, verb, size):
+def test_a_transfer_is_shown_and_logged(desk, verb, size):
     host, home, data = desk.host(), desk.home("technician"), os.urandom(size)
     source, target = (host.files, home.files) if verb == "get" else (home.files, host.files)
     (source / "a file").write_bytes(data)
@@ -41,7 +41,7 @@ def test_t4_a_transfer_is_shown_and_logged(desk, verb, size):
         assert entry in xenia("audit", side.home.receipt).stdout
 
 
-def test_t4_the_menu_gets_and_puts_under_dir(desk):
+def test_the_menu_gets_and_puts_under_dir(desk):
     shared = desk.home("shared").files
     (shared / "logs").mkdir()
     (shared / "logs/down").write_text("down")
@@ -54,7 +54,7 @@ def test_t4_the_menu_gets_and_puts_under_dir(desk):
     assert (technician.files / "down").read_text() + (shared / "up").read_text() == "downup"
 
 
-def test_t4_paths_stay_inside_the_directory(desk):
+def test_paths_stay_inside_the_directory(desk):
     host, peer = with_files(desk)
     outside = desk.home("outside").files
     (outside / "secret").write_text("secret")
@@ -78,7 +78,7 @@ def test_t4_paths_stay_inside_the_directory(desk):
 
 @pytest.mark.parametrize("obstacle", ["file", "directory"])
 @pytest.mark.parametrize("verb", ["get", "put"])
-def test_t5_nothing_is_replaced(desk, verb, obstacle):
+def test_nothing_is_replaced(desk, verb, obstacle):
     host, home = desk.host(), desk.home("technician")
     source, target = (host.files, home.files) if verb == "get" else (home.files, host.files)
     (source / "name").write_text("new")
@@ -92,7 +92,7 @@ def test_t5_nothing_is_replaced(desk, verb, obstacle):
 
 
 @pytest.mark.parametrize("mishap", ["revoked", "cut", "wrong hash", "too long", "overtaken"])
-def test_t5_a_failed_transfer_leaves_nothing(desk, mishap):
+def test_a_failed_transfer_leaves_nothing(desk, mishap):
     host, peer = with_files(desk)
     peer.begin_put("name", 8)
     peer.send(wire.FILE_DATA, b"half")
@@ -113,7 +113,7 @@ def test_t5_a_failed_transfer_leaves_nothing(desk, mishap):
     assert left == (["the host's"] if mishap == "overtaken" else [])
 
 
-def test_t5_revoking_stops_a_download(desk):
+def test_revoking_stops_a_download(desk):
     host = desk.host()
     with (host.files / "huge").open("wb") as file:
         file.truncate(2 << 30)

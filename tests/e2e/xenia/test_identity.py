@@ -25,7 +25,7 @@ def host_at_home(desk, home):
     return host
 
 
-def test_t9_a_key_is_made_on_first_use_and_kept(desk):
+def test_a_key_is_made_on_first_use_and_kept(desk):
     home = desk.home("host")
     host_at_home(desk, home).expect("xenia connect")
     path = home.path / ".local/state/sealwire/xenia/identity"
@@ -36,7 +36,7 @@ def test_t9_a_key_is_made_on_first_use_and_kept(desk):
 
 
 @pytest.mark.parametrize("has_key", [False, True])
-def test_t9_no_code_is_offered_if_no_receipt_can_be_saved(desk, has_key):
+def test_no_code_is_offered_if_no_receipt_can_be_saved(desk, has_key):
     home = desk.home("host")
     state = home.path / ".local/state/sealwire"
     if has_key:
@@ -49,7 +49,7 @@ def test_t9_no_code_is_offered_if_no_receipt_can_be_saved(desk, has_key):
     assert "xenia connect" not in host.text
 
 
-def test_t9_an_approval_that_cannot_be_saved_is_not_given(desk):
+def test_an_approval_that_cannot_be_saved_is_not_given(desk):
     host = desk.host()
     technician = desk.connect(host)
     host.expect("y/N")
@@ -62,7 +62,7 @@ def test_t9_an_approval_that_cannot_be_saved_is_not_given(desk):
 @pytest.mark.parametrize(
     "text", [None, "", "# nobody\n\n", "alice\n", KEY[2:], f"{KEY}ab", f"{KEY} a\nb\n", "\0" * 64]
 )
-def test_t10_a_bad_allow_list_stops_the_host(desk, text):
+def test_a_bad_allow_list_stops_the_host(desk, text):
     path = desk.root / "allowed"
     if text is not None:
         path.write_text(text)

@@ -52,7 +52,7 @@ def wait_for_return(desk, relay):
         wait_until(lambda: scrape(desk, metrics)[series], "the host to be back at the relay")
 
 
-def test_t6_the_relay_sees_no_plaintext_and_no_secret(desk):
+def test_the_relay_sees_no_plaintext_and_no_secret(desk):
     host, technician, tamperer = tapped_session(desk)
     technician.type("echo password$((6*7))\r")
     technician.expect("password42")
@@ -66,7 +66,7 @@ def test_t6_the_relay_sees_no_plaintext_and_no_secret(desk):
 
 @pytest.mark.parametrize("trick", ["drop", "swap", "replay", "flip", "reflect"])
 @pytest.mark.parametrize("kind", [wire.INPUT, wire.FRAME], ids=["input", "frame"])
-def test_t6_tampering_ends_the_session(desk, kind, trick):
+def test_tampering_ends_the_session(desk, kind, trick):
     host, technician, tamperer = tapped_session(desk)
     tamperer.spoil_next(kind, trick)
     technician.type(" ")
@@ -79,7 +79,7 @@ def test_t6_tampering_ends_the_session(desk, kind, trick):
     host.prove_shell()
 
 
-def test_t7_a_session_needs_no_server_but_the_one_named(desk, relay):
+def test_a_session_needs_no_server_but_the_one_named(desk, relay):
     host = desk.host(relay=relay)
     assert host.address.startswith(relay.address if relay else "127.0.0.1:")
     technician = desk.admit(host, "input")
@@ -87,19 +87,19 @@ def test_t7_a_session_needs_no_server_but_the_one_named(desk, relay):
     technician.prove_shell(host)
 
 
-def test_t7_there_is_no_default_server(desk):
+def test_there_is_no_default_server(desk):
     host = desk.start("host")
     assert host.wait() == 2
     assert "--listen ADDRESS or --relay ADDRESS" in host.text
 
 
-def test_t7_the_relay_takes_a_chosen_port(desk):
+def test_the_relay_takes_a_chosen_port(desk):
     sock, address = desk.reserve_port()
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # held, so that nobody else gets it
     assert desk.host(relay=desk.relay(listen=address)).address == address
 
 
-def test_t7_errors_name_the_address(desk):
+def test_errors_name_the_address(desk):
     _, down = desk.reserve_port()
     busy = desk.host()
     for address, argv in [
@@ -115,7 +115,7 @@ def test_t7_errors_name_the_address(desk):
         assert side.modes == side.first_modes
 
 
-def test_t7_a_waiting_host_says_that_its_relay_has_gone(desk):
+def test_a_waiting_host_says_that_its_relay_has_gone(desk):
     relay = desk.relay()
     host = desk.host(relay=relay)
     relay.signal(signal.SIGTERM)
@@ -123,7 +123,7 @@ def test_t7_a_waiting_host_says_that_its_relay_has_gone(desk):
     assert host.wait() == 1
 
 
-def test_t8_a_typo_is_caught_before_connecting(desk):
+def test_a_typo_is_caught_before_connecting(desk):
     code = desk.host().code.replace("-", "")
     listener, address = desk.reserve_port()
     listener.listen()
@@ -135,7 +135,7 @@ def test_t8_a_typo_is_caught_before_connecting(desk):
         listener.accept()
 
 
-def test_t8_the_third_wrong_guess_ends_the_code(desk, relay):
+def test_the_third_wrong_guess_ends_the_code(desk, relay):
     host = desk.host(relay=relay)
     for at, told in ((12, "2 more"), (15, "1 more"), (18, "third")):
         wait_for_return(desk, relay)
@@ -147,7 +147,7 @@ def test_t8_the_third_wrong_guess_ends_the_code(desk, relay):
     assert desk.connect(host).wait() == 1
 
 
-def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
+def test_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
     host = desk.host(relay=relay)
     for at in (12, 13):
         assert desk.start("connect", host.address, wrong_code(host.code, at)).wait() == 1
@@ -161,7 +161,7 @@ def test_t8_two_wrong_guesses_leave_the_code_good_for_one_use(desk, relay):
     host.prove_shell(technician)
 
 
-def test_t14_an_unused_code_expires(desk, relay):
+def test_an_unused_code_expires(desk, relay):
     host = desk.host("--wait", 4 if relay else 1, relay=relay)  # a slow relay must answer first
     host.expect("the code has expired")
     assert host.wait() == 1

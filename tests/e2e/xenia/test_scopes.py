@@ -56,7 +56,7 @@ def effects(host):
 
 
 @pytest.mark.parametrize("scope", wire.SCOPES)
-def test_t3_each_scope_allows_its_own_and_no_more(desk, scope):
+def test_each_scope_allows_its_own_and_no_more(desk, scope):
     host = desk.host()
     peer = Peer(desk, host)
     peer.obtain(host, scope)
@@ -66,7 +66,7 @@ def test_t3_each_scope_allows_its_own_and_no_more(desk, scope):
 
 
 @pytest.mark.parametrize("state", ["unasked", "denied", "revoked"])
-def test_t3_nothing_passes_without_consent_or_waits_for_it(desk, state):
+def test_nothing_passes_without_consent_or_waits_for_it(desk, state):
     host = desk.host()
     peer = Peer(desk, host)
     if state != "unasked":
@@ -83,7 +83,7 @@ def test_t3_nothing_passes_without_consent_or_waits_for_it(desk, state):
     assert effects(host) == []
 
 
-def test_t3_a_technician_cannot_approve_their_own_request(desk):
+def test_a_technician_cannot_approve_their_own_request(desk):
     host = desk.host()
     peer = Peer(desk, host)
     peer.ask("shell")
@@ -95,7 +95,7 @@ def test_t3_a_technician_cannot_approve_their_own_request(desk):
 
 
 @pytest.mark.parametrize(("ceiling", "scope"), zip(wire.SCOPES, wire.SCOPES[1:], strict=False))
-def test_t3_a_request_above_the_ceiling_is_denied_unasked(desk, ceiling, scope):
+def test_a_request_above_the_ceiling_is_denied_unasked(desk, ceiling, scope):
     host = desk.host("--max-scope", ceiling)
     technician = desk.connect(host, "--scope", scope)
     technician.expect(f"denied: this host allows at most the scope {ceiling}")

@@ -49,7 +49,7 @@ def last_number(output):
     return int(re.findall(rb"\d{9}", output)[-1])
 
 
-def test_t12_revoking_acts_at_once_and_discards_what_is_queued(desk):
+def test_revoking_acts_at_once_and_discards_what_is_queued(desk):
     host, peer = flood(desk)
     host.type(ESCAPE)
     host.expect("consent is revoked")
@@ -64,7 +64,7 @@ def test_t12_revoking_acts_at_once_and_discards_what_is_queued(desk):
     assert peer.screen == sent
 
 
-def test_t12_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
+def test_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
     host, peer = flood(desk)
     shown = last_number(host.output)
     host.type(CTRL_C)
@@ -77,7 +77,7 @@ def test_t12_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
 
 
 @pytest.mark.parametrize("who", ["host", "technician"])
-def test_t12_ctrl_c_stops_yes_and_nothing_else(desk, who):
+def test_ctrl_c_stops_yes_and_nothing_else(desk, who):
     host, technician = desk.session("input")
     technician.type("yes\r")
     technician.expect("(y\r\n){1000}")
@@ -86,7 +86,7 @@ def test_t12_ctrl_c_stops_yes_and_nothing_else(desk, who):
     technician.prove_shell(host)
 
 
-def test_t13_the_host_owns_the_size(desk):
+def test_the_host_owns_the_size(desk):
     host, technician = desk.session("input", size=(200, 50))
 
     def check_size(expected):
@@ -105,7 +105,7 @@ def test_t13_the_host_owns_the_size(desk):
     check_size("70 240")
 
 
-def test_t13_a_resize_reaches_the_program(desk):
+def test_a_resize_reaches_the_program(desk):
     script = "trap 'stty size' WINCH; echo started; while sleep 0.02; do :; done"
     host, technician = desk.session("view", "--", "sh", "-c", script)
     technician.expect("started")
@@ -113,7 +113,7 @@ def test_t13_a_resize_reaches_the_program(desk):
     technician.expect("20 70")
 
 
-def test_t13_the_technician_owns_the_size_of_their_own_shell(desk):
+def test_the_technician_owns_the_size_of_their_own_shell(desk):
     host, technician = desk.session("shell")
     technician.menu("shell")
     technician.expect("ready> ")
@@ -126,7 +126,7 @@ def test_t13_the_technician_owns_the_size_of_their_own_shell(desk):
     host.expect("24 80")
 
 
-def test_t16_only_the_hosts_terminal_is_asked(desk):
+def test_only_the_hosts_terminal_is_asked(desk):
     host = desk.host("--", "sh", "-c", "stty raw -echo; echo started; exec cat")
     technician = desk.admit(host, "view")
     technician.expect("started\n")
@@ -184,7 +184,7 @@ def test_ctrl_c_leaves_when_there_is_nothing_to_type_into(desk):
 
 @pytest.mark.parametrize("signum", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT])
 @pytest.mark.parametrize("who", [0, 1], ids=["host", "technician"])
-def test_t11_a_signal_restores_the_terminal(desk, who, signum):
+def test_a_signal_restores_the_terminal(desk, who, signum):
     side = desk.session("input")[who]
     side.signal(signum)
     assert side.wait() == 1

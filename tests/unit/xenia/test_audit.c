@@ -79,7 +79,7 @@ TEST(a_whole_session_is_reported_across_rekeys)
     peers_stop(p);
 }
 
-TEST(l9_an_approval_does_not_pair_with_a_wider_request)
+TEST(an_approval_does_not_pair_with_a_wider_request)
 {
     receipt real = { 0 }, forged = { 0 };
     peers p = peers_start((sw_xenia_options){ 0 });

@@ -18,7 +18,7 @@ static sw_status technician_takes(peers p, uint8_t type, letter plaintext)
     return try_open(p.technician, seal_bare(p.host, type, plaintext), NULL);
 }
 
-TEST(l1_a_response_holds_for_one_key_and_one_id)
+TEST(a_response_holds_for_one_key_and_one_id)
 {
     peers p = start();
     assert_int_equal(deliver(p.technician, p.host, REQUEST(8, SW_XENIA_SCOPE_VIEW)), SW_OK);
@@ -37,7 +37,7 @@ TEST(l1_a_response_holds_for_one_key_and_one_id)
     peers_stop(p);
 }
 
-TEST(l2_the_gate_starts_closed_and_bypass_stays_bypass)
+TEST(the_gate_starts_closed_and_bypass_stays_bypass)
 {
     peers p = start();
     assert_int_equal(try_seal(p.host, FRAME, NULL), SW_ERR_NO_CONSENT);

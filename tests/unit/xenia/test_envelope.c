@@ -23,7 +23,7 @@ static void expect_once(peers p, uint64_t sequence, bool accepted)
     assert_int_equal(try_open(p.technician, envelope, NULL), SW_ERR_AUTH);
 }
 
-TEST(l3_the_window_has_exact_edges_after_any_shift)
+TEST(the_window_has_exact_edges_after_any_shift)
 {
     static const unsigned widths[] = { 64, 192, 1024 };
     for (size_t i = 0; i < SW_COUNT(widths); i++)
@@ -40,7 +40,7 @@ TEST(l3_the_window_has_exact_edges_after_any_shift)
         }
 }
 
-TEST(l4_each_key_has_its_own_windows)
+TEST(each_key_has_its_own_windows)
 {
     peers p = start((sw_xenia_options){ 0 });
     letter late[8];
@@ -60,7 +60,7 @@ TEST(l4_each_key_has_its_own_windows)
     peers_stop(p);
 }
 
-TEST(l5_the_counter_never_wraps)
+TEST(the_counter_never_wraps)
 {
     peers p = start((sw_xenia_options){ 0 });
     p.host->wire.sealed = UINT32_MAX;
@@ -72,7 +72,7 @@ TEST(l5_the_counter_never_wraps)
     peers_stop(p);
 }
 
-TEST(l6_a_key_is_never_installed_twice)
+TEST(a_key_is_never_installed_twice)
 {
     peers p = start((sw_xenia_options){ 0 });
     letter first = must_seal(p.host, FRAME);
@@ -90,7 +90,7 @@ TEST(l6_a_key_is_never_installed_twice)
     peers_stop(p);
 }
 
-TEST(l7_the_directions_share_no_nonce_and_reflections_fail)
+TEST(the_directions_share_no_nonce_and_reflections_fail)
 {
     for (int any = 0; any < 2; any++) {
         peers p = start((sw_xenia_options){ .any_source = any });
@@ -108,7 +108,7 @@ TEST(l7_the_directions_share_no_nonce_and_reflections_fail)
 }
 
 /* The draft has no acknowledgement. Whoever defines one refuses it by this flag. */
-TEST(l8_opening_tells_which_key_verified)
+TEST(opening_tells_which_key_verified)
 {
     peers p = start((sw_xenia_options){ 0 });
     letter old = must_seal(p.host, OWN);
