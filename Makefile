@@ -16,6 +16,7 @@ build = $(configure) && cmake --build $(1) --parallel $(JOBS)
 CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) --test-dir
 
 .PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
+	compat compat-build \
 	interop interop-peers xenia-peer tickets-peer interop-ofp interop-xenia interop-tickets \
 	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
 	exports install deb router clean
@@ -43,6 +44,15 @@ sanitize-build:
 
 fuzz: sanitize-build
 	FUZZ_SECONDS=$(FUZZ_SECONDS) ctest --test-dir build/sanitize --output-on-failure --parallel $(JOBS) -L fuzz
+
+# Today's build against release 0.1, which is built once from this repository's history.
+compat: all compat-build
+	@$(NEED) test
+	/usr/bin/python3 -m pytest tests/compat
+
+compat-build:
+	@$(NEED) build compat
+	@JOBS=$(JOBS) tests/compat/build.sh
 
 interop: interop-ofp interop-xenia interop-tickets
 

@@ -31,6 +31,7 @@ packages_for() {
     cross-aarch64) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     cross-s390x) echo gcc-s390x-linux-gnu libc6-dev-s390x-cross qemu-user ;;
     proofs) echo gcc libc6-dev python3-pytest ;;
+    compat) echo git ;;
     fresh) echo debootstrap git mount util-linux ;;
     *) echo "$0: unknown job $1" >&2 && return 2 ;;
     esac

@@ -2,7 +2,6 @@
 
 import re
 
-from harness.paths import SEALWIRE
 from harness.traffic import wait_for_answer
 from harness.wait import wait_until
 from harness.web import fetch
@@ -84,7 +83,7 @@ class Spoke(Enrolling):
         self.joined = self.state / "joined"
 
     def launch(self, token=None):
-        argv = [SEALWIRE, "subnetra", "join", "--state-dir", self.state.parent, *self.options]
+        argv = [self.program, "subnetra", "join", "--state-dir", self.state.parent, *self.options]
         if token:
             pasted = token if isinstance(token, bytes) else f"{token}\n".encode()
             (self.directory / "pasted").write_bytes(pasted)

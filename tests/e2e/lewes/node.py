@@ -55,6 +55,8 @@ def stopped(pid):
 class Node:
     """Commands run in `directory`."""
 
+    program = SEALWIRE
+
     def __init__(self, lab, host):
         self.lab, self.host = lab, host
         self.directory = lab.directory("node")
@@ -74,7 +76,7 @@ class Node:
     # ---- Commands ----
 
     def argv(self, *arguments):
-        return [SEALWIRE, "lewes", *arguments, "--state-dir", self.state]
+        return [self.program, "lewes", *arguments, "--state-dir", self.state]
 
     def cli(self, *arguments, **options):
         if "input" not in options:

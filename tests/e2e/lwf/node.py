@@ -41,6 +41,8 @@ def files_under(directory):
 class Node:
     """Commands run in `directory`."""
 
+    program = SEALWIRE
+
     def __init__(self, lab, host, name, keygen=True):
         self.lab, self.host, self.name = lab, host, name
         self.directory = lab.directory(name)
@@ -52,7 +54,7 @@ class Node:
         self.card = Card.at(self.cli("keygen").stdout.strip()) if keygen else None
 
     def argv(self, *arguments):
-        return [SEALWIRE, "lwf", *arguments, "--state-dir", self.state]
+        return [self.program, "lwf", *arguments, "--state-dir", self.state]
 
     def cli(self, *arguments, **options):
         """With bytes for `input`, the outputs are bytes too."""

@@ -65,6 +65,8 @@ class StatusRoutes:
 class Node(StatusRoutes):
     """Commands and agents run in `directory`."""
 
+    program = SEALWIRE
+
     def __init__(self, lab, host):
         self.lab, self.host = lab, host
         self.directory = lab.directory("node")
@@ -79,7 +81,7 @@ class Node(StatusRoutes):
 
     def _argv(self, *arguments):
         secret = ("--secret-file", self.secret_file) if self.secret_file else ()
-        return [SEALWIRE, "ofp", *arguments, "--state-dir", self.state, *secret]
+        return [self.program, "ofp", *arguments, "--state-dir", self.state, *secret]
 
     def cli(self, *arguments, **options):
         if "input" not in options:

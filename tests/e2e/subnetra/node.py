@@ -28,6 +28,8 @@ def wait_for_orphans(pids):
 class Node:
     """`sealwire subnetra up` on `host`, with a directory of its own. Call `start` to run it."""
 
+    program = SEALWIRE
+
     def __init__(self, lab, host, config, env=None, options=()):
         if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
             pytest.skip("this user cannot open /dev/net/tun")
@@ -66,7 +68,7 @@ class Node:
 
     def _spawn(self):
         argv = [
-            SEALWIRE,
+            self.program,
             "subnetra",
             "up",
             self.config_path,
@@ -96,9 +98,10 @@ class Node:
         self.daemon.stop(signal.SIGKILL)
         wait_for_orphans(orphans)
 
-    def cli(self, *arguments, client=(SEALWIRE, "subnetra"), **options):
+    def cli(self, *arguments, client=None, **options):
         """Runs a control client against this daemon."""
         env = {"SUBNETRA_SOCK": self.env["SUBNETRA_SOCK"]}
+        client = client or (self.program, "subnetra")
         return self.host.run(*client, *arguments, env=env, cwd=self.directory, **options)
 
     def connect(self, bound=True):

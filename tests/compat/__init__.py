@@ -1,0 +1,1 @@
+"""The promises to users of release 0.1, checked against that release itself."""
