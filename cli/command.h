@@ -1,7 +1,8 @@
 /* Commands, their options and their help, all from one table. */
 #pragma once
 
-#include "core/endpoint.h"
+#include "os/file.h"
+#include "runtime/remote.h"
 
 enum { CLI_OK = 0, CLI_FAILED = 1, CLI_USAGE = 2 };
 
@@ -60,15 +61,8 @@ SW_PRINTF(2) int cli_usage_error(const cli_call *call, const char *format, ...);
 /* Reads "PORT" or ":PORT", which mean loopback, or "ADDRESS:PORT". False after a usage error. */
 bool cli_listen_address(const cli_call *call, const char *option, sw_endpoint *address);
 
-/* Somewhere to dial. */
-typedef struct {
-    char host[256]; /* a name, "a.b.c.d" or "[IPV6]" */
-    uint16_t port;
-    char text[264]; /* "HOST:PORT" */
-} cli_remote;
-
-/* Reads "HOST:PORT"; "PORT", which means loopback; or with a `default_port`, "HOST". Says nothing. */
-bool cli_remote_parse(sw_text text, uint16_t default_port, cli_remote *remote);
+/* rt_state_directory, for --state-dir. */
+bool cli_state_directory(const cli_call *call, const char *beneath, os_path *directory);
 
 /* The short form of one of the command's options, or NUL. */
 char cli_option_letter(const cli_command *command, const cli_option *option);

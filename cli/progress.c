@@ -19,7 +19,7 @@ void cli_progress_show(cli_progress *progress, uint64_t done, uint64_t size)
         return;
     *progress = (cli_progress){ .due_at = os_now() + INTERVAL, .shown = true };
     dprintf(STDERR_FILENO, "\r%3.0f%%  %s of %s\033[K", size ? 100.0 * (double)done / (double)size : 100.0,
-            cli_format_bytes(done).text, cli_format_bytes(size).text);
+            rt_format_bytes(done).text, rt_format_bytes(size).text);
 }
 
 void cli_progress_end(cli_progress *progress)

@@ -19,6 +19,12 @@ static inline uint64_t os_now(void)
     return os_clock(CLOCK_BOOTTIME);
 }
 
+/* The same, but it stands still while the machine sleeps. It is for waiting on another of our processes. */
+static inline uint64_t os_awake(void)
+{
+    return os_clock(CLOCK_MONOTONIC);
+}
+
 /* Nanoseconds since 1970, by a clock that may step either way. */
 static inline uint64_t os_wall_clock(void)
 {

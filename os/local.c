@@ -148,3 +148,14 @@ void os_notify(const char *state)
     send_to(fd, &manager, state, strlen(state), NULL);
     os_close(&fd);
 }
+
+unsigned os_watchdog_ms(void)
+{
+    const char *period = getenv("WATCHDOG_USEC"), *owner = getenv("WATCHDOG_PID");
+    uint64_t microseconds, pid;
+    if (!period || !sw_text_number(sw_text_of(period), UINT64_MAX, &microseconds))
+        return 0;
+    if (owner && (!sw_text_number(sw_text_of(owner), INT32_MAX, &pid) || (pid_t)pid != getpid()))
+        return 0;
+    return (unsigned)SW_MIN(microseconds / 1000, UINT32_MAX);
+}

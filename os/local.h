@@ -26,3 +26,6 @@ int os_local_read_reply(int fd, sw_buffer *reply);
 
 /* Tells systemd something such as "READY=1", if it listens. */
 void os_notify(const char *state);
+
+/* How often systemd wants "WATCHDOG=1" from this process at the least, or 0. */
+unsigned os_watchdog_ms(void);

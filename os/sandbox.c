@@ -3,8 +3,10 @@
 #include <errno.h>
 #include <grp.h>
 #include <linux/capability.h>
+#include <pwd.h>
 #include <seccomp.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -14,14 +16,44 @@
 
 enum { NOBODY = 65534 };
 
-static int drop(bool change_user)
+typedef struct {
+    uid_t uid;
+    gid_t gid;
+} account;
+
+/* From the file alone, since getpwnam may load any module or ask the network. */
+static account find_account(void)
 {
-    /* These need privileges of their own, which a service manager or a user namespace may have withheld. */
+    account found = { NOBODY, NOBODY };
+    FILE *file = fopen("/etc/passwd", "re");
+    if (!file)
+        return found;
+    for (const struct passwd *entry; (entry = fgetpwent(file));)
+        if (strcmp(entry->pw_name, OS_SANDBOX_USER) == 0 && entry->pw_uid && entry->pw_gid)
+            found = (account){ entry->pw_uid, entry->pw_gid };
+    fclose(file);
+    return found;
+}
+
+/* A service manager or a user namespace may have withheld the right, and then we stay as we are. */
+static int change_user(void)
+{
+    account a = find_account();
+    if (setgroups(0, NULL) < 0 || setresgid(a.gid, a.gid, a.gid) < 0)
+        return 0;
+    if (setresuid(a.uid, a.uid, a.uid) < 0 && errno != EPERM && errno != EINVAL)
+        return -errno;
+    return 0;
+}
+
+static int drop(bool leave_root)
+{
+    /* This needs a privilege of its own, which may have been withheld. */
     for (unsigned long capability = 0; prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) == 0; capability++)
         continue;
-    if (change_user && geteuid() == 0 && setgroups(0, NULL) == 0 && setresgid(NOBODY, NOBODY, NOBODY) == 0 &&
-        setresuid(NOBODY, NOBODY, NOBODY) < 0 && errno != EPERM && errno != EINVAL)
-        return -errno;
+    int err = leave_root && geteuid() == 0 ? change_user() : 0;
+    if (err)
+        return err;
 
     struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
     struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = { 0 };
@@ -45,7 +77,7 @@ int os_drop_capabilities(void)
 static const char *const always[] = {
     /* descriptors */
     "read", "readv", "write", "writev", "recvmsg", "sendmsg", "close", "epoll_ctl", "epoll_wait",
-    "epoll_pwait",
+    "epoll_pwait", "poll", "ppoll", "ppoll_time64",
     /* memory; qsort asks how much there is */
     "brk", "munmap", "mremap", "madvise", "futex", "sysinfo",
     /* time and chance */

@@ -1,7 +1,10 @@
 /* What a process gives up before it reads the network. No step can be undone. */
 #pragma once
 
-/* Drops every capability for good, and becomes nobody where the system allows that. */
+#define OS_SANDBOX_USER "sealwire"
+
+/* Drops every capability for good. Where the system allows it, root becomes OS_SANDBOX_USER, or nobody if
+ * there is no such user. */
 int os_drop_privilege(void);
 
 /* The same for a process that must still reach its user's files. */

@@ -7,6 +7,8 @@
 #include <sys/time.h>
 #include <unistd.h>
 
+#include "os/clock.h"
+
 int os_socket_set(int fd, int level, int option, int value)
 {
     return setsockopt(fd, level, option, &value, sizeof value) < 0 ? -errno : 0;
@@ -25,6 +27,17 @@ int os_socket_timeout(int fd, unsigned milliseconds)
         setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout) < 0)
         return -errno;
     return 0;
+}
+
+bool os_wait_for(int fd, short events, uint64_t deadline)
+{
+    int ready;
+    do {
+        uint64_t now = os_awake();
+        struct timespec left = os_timespec(deadline > now ? deadline - now : 0);
+        ready = ppoll(&(struct pollfd){ .fd = fd, .events = events }, 1, &left, NULL);
+    } while (ready < 0 && errno == EINTR);
+    return ready != 0;
 }
 
 sw_endpoint os_socket_local(int fd)

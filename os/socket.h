@@ -2,6 +2,7 @@
 #pragma once
 
 #include <netinet/in.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -49,6 +50,9 @@ void os_socket_grow(int fd, int option, int size);
 
 /* How long a blocking call may wait, either way. */
 int os_socket_timeout(int fd, unsigned milliseconds);
+
+/* Waits for `events`, or an error or hang-up, until a deadline by os_awake. False if none came. */
+bool os_wait_for(int fd, short events, uint64_t deadline);
 
 sw_endpoint os_socket_local(int fd);
 

@@ -7,12 +7,13 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "cli/lewes/client.h"
-#include "cli/lewes/identity.h"
 #include "core/endpoint.h"
-#include "os/channel.h"
+#include "os/clock.h"
 #include "os/sandbox.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
+#include "services/lewes/client.h"
+#include "services/lewes/identity.h"
 
 enum { STEP_MS = 5000, PROBE_SECONDS = 10 };
 
@@ -49,7 +50,7 @@ static bool blame(enrol_outcome *outcome, const lewes_client *client, sw_status 
 static bool connect_and_confine(lewes_client *client, enrol_outcome *outcome)
 {
     static const char *const calls[] = { "poll", "ppoll", "setsockopt", "getpeername", NULL };
-    const cli_remote *remote = &client->target->remote;
+    const rt_remote *remote = &client->target->remote;
     const char *cause;
     setsid();
     client->fd = os_tcp_connect(remote->host, remote->port, STEP_MS, &cause);
@@ -82,21 +83,21 @@ static bool ask(lewes_client *client, const enrol_request *request, enrol_outcom
 
 static bool begin(int channel, lewes_client *client, enrol_outcome *outcome)
 {
-    os_message message;
-    bool ok = os_channel_recv(channel, sizeof(errand), &message) == 0 && message.body.len == sizeof(errand);
+    rt_message message;
+    bool ok = rt_channel_await(channel, sizeof(errand), &message) == 0 && message.body.len == sizeof(errand);
     if (ok) {
         const errand *e = (const void *)message.body.data;
         client->seed = e->seed;
         sw_status status = lewes_client_open(client);
         ok = status == SW_OK ? ask(client, &e->request, outcome) : blame(outcome, client, status);
     }
-    os_message_release(&message);
+    rt_message_release(&message);
     return ok;
 }
 
 static bool tell(int channel, enrol_outcome *outcome)
 {
-    int err = os_channel_send(channel, 0, outcome, sizeof *outcome, NULL);
+    int err = rt_channel_send(channel, 0, outcome, sizeof *outcome, NULL);
     sw_wipe(outcome->answer.psk, sizeof outcome->answer.psk);
     return !err && outcome->answered;
 }
@@ -107,11 +108,11 @@ static int child_main(int channel, void *context)
     lewes_target target = { .remote = hub->remote, .kem = SW_LEWES_XWING };
     lewes_client client = { .target = &target, .timeout_ms = STEP_MS };
     enrol_outcome outcome = { 0 };
-    os_message go;
+    rt_message go;
     memcpy(target.key, hub->key, sizeof target.key);
     if (connect_and_confine(&client, &outcome))
         begin(channel, &client, &outcome);
-    if (!tell(channel, &outcome) || os_channel_recv(channel, 0, &go) < 0)
+    if (!tell(channel, &outcome) || rt_channel_await(channel, 0, &go) < 0)
         return 0;
     ask(&client, &(enrol_request){ .kind = ENROL_COMMIT, .serial = outcome.answer.serial }, &outcome);
 
@@ -125,16 +126,16 @@ static int child_main(int channel, void *context)
 
 /* ---- The parent ---- */
 
-bool enrol_call_start(os_child *call, const enrol_hub *hub, const char *directory,
+bool enrol_call_start(rt_child *call, const enrol_hub *hub, const char *directory,
                       const enrol_request *request, enrol_outcome *outcome)
 {
-    int err = os_child_start(call, "sealwire-enrol", child_main, (void *)hub);
+    int err = rt_child_start(call, "sealwire-enrol", child_main, (void *)hub);
     if (err)
         return fail(outcome, true, "cannot start a process: %s", strerror(-err));
     errand e = { .request = *request };
     bool loaded = lewes_identity_load(directory, e.seed);
     if (loaded) /* if the child has already given up, its reason waits to be heard */
-        os_channel_send(call->channel, 0, &e, sizeof e, NULL);
+        rt_channel_send(call->channel, 0, &e, sizeof e, NULL);
     sw_wipe(&e, sizeof e);
     return loaded || fail(outcome, false, "this machine's identity cannot be read");
 }
@@ -146,10 +147,11 @@ static bool is_sound(const enrol_answer *answer, enrol_kind kind)
     return answer->kind == kind && (kind == ENROL_COMMIT || enrol_plan_is_sound(&answer->plan));
 }
 
-void enrol_call_hear(os_child *call, enrol_kind kind, enrol_outcome *outcome)
+void enrol_call_hear(rt_child *call, enrol_kind kind, enrol_outcome *outcome)
 {
-    os_message message;
-    if (os_channel_recv(call->channel, sizeof *outcome, &message) < 0 ||
+    rt_message message;
+    os_wait_for(call->channel, POLLIN, os_awake() + ENROL_CALL_MS * SW_MILLISECOND);
+    if (rt_channel_recv(call->channel, sizeof *outcome, &message) < 0 ||
         message.body.len != sizeof *outcome) {
         fail(outcome, true, "the call was cut short");
     } else {
@@ -162,10 +164,10 @@ void enrol_call_hear(os_child *call, enrol_kind kind, enrol_outcome *outcome)
         else if (outcome->answered && outcome->answer.verdict > ENROL_LATER)
             fail(outcome, false, "it runs a version of sealwire that cannot work with this one");
     }
-    os_message_release(&message);
+    rt_message_release(&message);
 }
 
-void enrol_call_commit(os_child *call)
+void enrol_call_commit(rt_child *call)
 {
-    os_channel_send(call->channel, 0, NULL, 0, NULL); /* a failure shows as the next outcome */
+    rt_channel_send(call->channel, 0, NULL, 0, NULL); /* a failure shows as the next outcome */
 }

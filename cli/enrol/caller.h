@@ -3,7 +3,7 @@
 #pragma once
 
 #include "cli/enrol/message.h"
-#include "os/child.h"
+#include "runtime/child.h"
 
 enum { ENROL_CALL_MS = 25000 }; /* more than all of a call's steps together */
 
@@ -16,11 +16,11 @@ typedef struct {
 } enrol_outcome;
 
 /* `directory` holds the identity. If the call cannot start, `outcome` says why. */
-bool enrol_call_start(os_child *call, const enrol_hub *hub, const char *directory,
+bool enrol_call_start(rt_child *call, const enrol_hub *hub, const char *directory,
                       const enrol_request *request, enrol_outcome *outcome);
 
 /* Waits for the answer to a request of this kind. A plan in it is sound. Wipe the outcome. */
-void enrol_call_hear(os_child *call, enrol_kind kind, enrol_outcome *outcome);
+void enrol_call_hear(rt_child *call, enrol_kind kind, enrol_outcome *outcome);
 
 /* After a new key is in place. Once that is answered too, the child stays until the hub hangs up. */
-void enrol_call_commit(os_child *call);
+void enrol_call_commit(rt_child *call);

@@ -3,13 +3,13 @@
 #include <errno.h>
 #include <poll.h>
 
-#include "cli/lewes/listener.h"
 #include "core/map.h"
-#include "os/channel.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/sandbox.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
+#include "services/lewes/listener.h"
 
 enum {
     MAX_CONNECTIONS = SW_SUBNETRA_MAX_PEERS + 2048,
@@ -27,7 +27,7 @@ typedef struct {
     int channel;
     bool gone; /* the parent */
     lewes_listener listener;
-    os_event orders, tick, recall;
+    rt_event orders, tick, recall;
     sw_buffer recalled; /* identities */
     bool recall_all;
     uint64_t refusals[DESK_REFUSAL_KINDS];
@@ -49,11 +49,11 @@ static void stop(desk *k)
 }
 
 /* By way of a timer, since this can be reached from within a connection that the order would close. */
-static void note_recall(desk *k, const os_message *order)
+static void note_recall(desk *k, const rt_message *order)
 {
     k->recall_all |= order->body.len != SW_LEWES_KEY_SIZE ||
                      !sw_buffer_try_add(&k->recalled, order->body.data, SW_LEWES_KEY_SIZE);
-    os_event_after(&k->recall, 0);
+    rt_event_after(&k->recall, 0);
 }
 
 static bool is_recalled(const desk *k, const visit *v)
@@ -68,15 +68,16 @@ static void recall(void *context)
 {
     desk *k = context;
     uint64_t turn = os_now();
-    lewes_connection *c;
-    TAILQ_FOREACH(c, &k->listener.proved, by_age)
+    rt_client *client;
+    TAILQ_FOREACH(client, &k->listener.tcp.proved, by_age)
     {
+        lewes_connection *c = client->owner;
         visit *v = c->data;
         if (!v || v->recalled || !is_recalled(k, v))
             continue;
         v->recalled = true;
         if (v->last == ENROL_COMMIT)
-            lewes_stream_expire_at(&c->stream, turn += RECALL_GAP_MS * SW_MILLISECOND);
+            rt_stream_expire_at(&c->stream, turn += RECALL_GAP_MS * SW_MILLISECOND);
     }
     sw_buffer_release(&k->recalled);
     k->recall_all = false;
@@ -85,8 +86,8 @@ static void recall(void *context)
 /* Takes one message, and returns whether it was an answer. */
 static bool hear_parent(desk *k, enrol_answer *answer)
 {
-    os_message message;
-    int err = os_channel_recv(k->channel, sizeof *answer, &message);
+    rt_message message;
+    int err = rt_channel_await(k->channel, sizeof *answer, &message);
     bool answered = !err && answer && message.type == DESK_PETITION && message.body.len == sizeof *answer;
     if (answered)
         memcpy(answer, message.body.data, sizeof *answer);
@@ -94,7 +95,7 @@ static bool hear_parent(desk *k, enrol_answer *answer)
         note_recall(k, &message);
     else
         stop(k);
-    os_message_release(&message);
+    rt_message_release(&message);
     return answered;
 }
 
@@ -108,7 +109,7 @@ static void take_order(void *context)
 
 static bool ask_parent(desk *k, const enrol_petition *petition, enrol_answer *answer)
 {
-    if (os_channel_send(k->channel, DESK_PETITION, petition, sizeof *petition, NULL) < 0)
+    if (rt_channel_send(k->channel, DESK_PETITION, petition, sizeof *petition, NULL) < 0)
         stop(k);
     while (!k->gone)
         if (hear_parent(k, answer))
@@ -118,7 +119,7 @@ static bool ask_parent(desk *k, const enrol_petition *petition, enrol_answer *an
 
 static uint64_t *solvency_of(desk *k, const lewes_connection *c)
 {
-    return &k->solvent_ns[sw_map_spread(c->address, DEBT_BITS)];
+    return &k->solvent_ns[sw_map_spread(c->client.source, DEBT_BITS)];
 }
 
 static sw_status charge(desk *k, const lewes_connection *c)
@@ -171,7 +172,7 @@ static void conclude(desk *k, lewes_connection *c, const enrol_answer *answer)
     if (v->last == ENROL_JOIN || v->last == ENROL_ROTATE)
         refund(k, c);
     if (v->last == ENROL_COMMIT)
-        lewes_stream_expire_at(&c->stream, v->recalled ? os_now() + TICK_MS * SW_MILLISECOND : UINT64_MAX);
+        rt_stream_expire_at(&c->stream, v->recalled ? os_now() + TICK_MS * SW_MILLISECOND : UINT64_MAX);
 }
 
 static sw_status serve(desk *k, lewes_connection *c, const sw_lewes_event *event)
@@ -198,7 +199,7 @@ static sw_status take_packet(lewes_connection *c, sw_status status, const sw_lew
     switch (event->kind) {
     case SW_LEWES_HELLO:
     case SW_LEWES_COLLISION:
-        return c->proved ? SW_ERR_VIOLATION : charge(k, c);
+        return c->client.proved ? SW_ERR_VIOLATION : charge(k, c);
     case SW_LEWES_KEM_KEY:
     case SW_LEWES_PSK:
     case SW_LEWES_OPENED:
@@ -227,13 +228,13 @@ static void tick(void *context)
     static const uint64_t none[DESK_REFUSAL_KINDS];
     desk *k = context;
     sw_lewes_node_sweep(k->listener.node, os_now());
-    k->refusals[DESK_CROWDED] += k->listener.refused;
-    k->listener.refused = 0;
+    k->refusals[DESK_CROWDED] += k->listener.tcp.refused;
+    k->listener.tcp.refused = 0;
     if (memcmp(k->refusals, none, sizeof none) != 0 &&
-        os_channel_send(k->channel, DESK_REFUSALS, k->refusals, sizeof k->refusals, NULL) < 0)
+        rt_channel_send(k->channel, DESK_REFUSALS, k->refusals, sizeof k->refusals, NULL) < 0)
         stop(k);
     memset(k->refusals, 0, sizeof k->refusals);
-    os_event_after(&k->tick, TICK_MS);
+    rt_event_after(&k->tick, TICK_MS);
 }
 
 /* A session is of no use after its last request, so its keys are soon wiped. */
@@ -254,17 +255,17 @@ static bool make_node(desk *k, const sw_buffer *seed)
 
 static bool start(desk *k, struct event_base *base)
 {
-    os_message order;
-    bool ok = os_channel_recv(k->channel, SW_LEWES_KEY_SIZE, &order) == 0 && order.fds.count == 1 &&
+    rt_message order;
+    bool ok = rt_channel_await(k->channel, SW_LEWES_KEY_SIZE, &order) == 0 && order.fds.count == 1 &&
               make_node(k, &order.body);
     int fd = order.fds.fd[0];
     order.fds.count = 0;
-    os_message_release(&order);
+    rt_message_release(&order);
     return ok && lewes_listener_start(&k->listener, base, fd) &&
-           os_event_init(&k->tick, base, -1, 0, tick, k) &&
-           os_event_init(&k->recall, base, -1, 0, recall, k) &&
-           os_event_init(&k->orders, base, k->channel, EV_READ | EV_PERSIST, take_order, k) &&
-           os_event_enable(&k->orders, true);
+           rt_event_init(&k->tick, base, -1, 0, tick, k) &&
+           rt_event_init(&k->recall, base, -1, 0, recall, k) &&
+           rt_event_init(&k->orders, base, k->channel, EV_READ | EV_PERSIST, take_order, k) &&
+           rt_event_enable(&k->orders, true);
 }
 
 int enrol_desk_main(int channel, void *context)
@@ -278,7 +279,7 @@ int enrol_desk_main(int channel, void *context)
     (void)context;
     k.channel = channel;
     /* A whole office may be behind one address. */
-    k.listener.max_connections = k.listener.max_per_address =
+    k.listener.tcp.max_connections = k.listener.tcp.max_per_source =
         os_tcp_make_room(MAX_CONNECTIONS, SPARE_DESCRIPTORS);
     struct event_base *base = event_base_new();
     int err = base ? os_sandbox_enter(calls) : -ENOMEM;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "cli/enrol/message.h"
-#include "os/child.h"
+#include "runtime/child.h"
 
 typedef enum {
     DESK_START,    /* to it: the hub's seed, and the listening socket */
@@ -19,4 +19,4 @@ typedef struct {
 
 typedef enum { DESK_CROWDED, DESK_RATE, DESK_PROTOCOL, DESK_TIMEOUT, DESK_REFUSAL_KINDS } enrol_desk_refusal;
 
-os_child_main enrol_desk_main;
+rt_child_main enrol_desk_main;

@@ -4,11 +4,11 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "cli/lewes/identity.h"
-#include "os/channel.h"
 #include "os/clock.h"
-#include "os/metrics.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
+#include "runtime/metrics.h"
+#include "services/lewes/identity.h"
 
 enum { LOCK_PATIENCE_MS = 2000, STOP_PATIENCE_MS = 1000, BUSY_RETRIES = 250, BUSY_PAUSE_US = 20000 };
 
@@ -41,8 +41,8 @@ static bool load_identity(enrol_hub_state *hub, uint8_t seed[SW_LEWES_KEY_SIZE])
 
 static void stop_desk(enrol_hub_state *hub, unsigned patience_ms)
 {
-    cli_event_remove(&hub->petitions);
-    os_child_stop(&hub->desk, patience_ms);
+    rt_event_remove(&hub->petitions);
+    rt_child_stop(&hub->desk, patience_ms);
 }
 
 static void lose_desk(enrol_hub_state *hub)
@@ -54,12 +54,12 @@ static void lose_desk(enrol_hub_state *hub)
 
 void enrol_hub_recall(enrol_hub_state *hub, const enrol_member *member)
 {
-    if (hub->desk.pid && os_channel_send(hub->desk.channel, DESK_RECALL, member ? member->key : NULL,
+    if (hub->desk.pid && rt_channel_send(hub->desk.channel, DESK_RECALL, member ? member->key : NULL,
                                          member ? sizeof member->key : 0, NULL) < 0)
         lose_desk(hub);
 }
 
-static bool answer_desk(enrol_hub_state *hub, const os_message *message)
+static bool answer_desk(enrol_hub_state *hub, const rt_message *message)
 {
     const void *body = message->body.data;
     if (message->type == DESK_REFUSALS && message->body.len == sizeof hub->desk_refusals) {
@@ -72,7 +72,7 @@ static bool answer_desk(enrol_hub_state *hub, const os_message *message)
     enrol_answer answer;
     enrol_hub_decide(hub, body, &answer);
     bool sent = !hub->desk.pid ||
-                os_channel_send(hub->desk.channel, DESK_PETITION, &answer, sizeof answer, NULL) == 0;
+                rt_channel_send(hub->desk.channel, DESK_PETITION, &answer, sizeof answer, NULL) == 0;
     sw_wipe(answer.psk, sizeof answer.psk);
     return sent;
 }
@@ -80,22 +80,22 @@ static bool answer_desk(enrol_hub_state *hub, const os_message *message)
 static void hear_desk(void *daemon)
 {
     enrol_hub_state *hub = ((subnetra_daemon *)daemon)->keeper_state;
-    os_message message;
-    if (os_channel_recv(hub->desk.channel, sizeof(enrol_petition), &message) < 0 ||
+    rt_message message;
+    if (rt_channel_recv(hub->desk.channel, sizeof(enrol_petition), &message) < 0 ||
         !answer_desk(hub, &message))
         lose_desk(hub);
-    os_message_release(&message);
+    rt_message_release(&message);
 }
 
 /* The seed is read after the fork, and not kept. */
 static bool start_desk(enrol_hub_state *hub)
 {
     uint8_t seed[SW_LEWES_KEY_SIZE];
-    int err = os_child_start(&hub->desk, "sealwire-enrol", enrol_desk_main, NULL);
+    int err = rt_child_start(&hub->desk, "sealwire-enrol", enrol_desk_main, NULL);
     if (!err && !load_identity(hub, seed))
         err = -EIO;
     if (!err)
-        err = os_channel_send(hub->desk.channel, DESK_START, seed, sizeof seed,
+        err = rt_channel_send(hub->desk.channel, DESK_START, seed, sizeof seed,
                               &(os_fds){ { hub->socket.fd }, 1 });
     sw_wipe(seed, sizeof seed);
     if (err) {
@@ -104,7 +104,7 @@ static bool start_desk(enrol_hub_state *hub)
         stop_desk(hub, 0);
         return false;
     }
-    hub->petitions = cli_service_on_readable(&hub->daemon->service, hub->desk.channel, hear_desk);
+    hub->petitions = rt_service_on_readable(&hub->daemon->service, hub->desk.channel, hear_desk);
     return hub->petitions;
 }
 
@@ -118,7 +118,7 @@ static void tick(void *daemon)
         enrol_rotation_tick(d, &m->rotation, m->name, d->config->max_key_age_secs);
     if (!hub->desk.pid)
         start_desk(hub);
-    os_event_after(hub->tick, ENROL_TICK_MS);
+    rt_event_after(hub->tick, ENROL_TICK_MS);
 }
 
 /* ---- A new config ---- */
@@ -229,7 +229,7 @@ static void stop(subnetra_daemon *d)
     if (!hub)
         return;
     stop_desk(hub, STOP_PATIENCE_MS);
-    cli_event_remove(&hub->tick);
+    rt_event_remove(&hub->tick);
     os_close(&hub->socket.fd);
     os_close(&hub->next_socket.fd);
     os_close(&hub->lock);
@@ -256,8 +256,8 @@ static bool settle(subnetra_daemon *d, bool applied)
         hub->next_socket.fd = -1;
     }
     if (!hub->tick)
-        hub->tick = cli_service_timer(&d->service, tick);
-    os_event_after(hub->tick, ENROL_TICK_MS);
+        hub->tick = rt_service_timer(&d->service, tick);
+    rt_event_after(hub->tick, ENROL_TICK_MS);
     enrol_hub_recall(hub, NULL); /* their plans may have changed */
     return hub->desk.pid || start_desk(hub);
 }
@@ -290,9 +290,9 @@ static void add_metrics(const subnetra_daemon *d, sw_buffer *out)
         { "used_token", hub->verdicts[ENROL_USED] },       { "expired_token", hub->verdicts[ENROL_EXPIRED] },
         { "stranger", hub->verdicts[ENROL_STRANGER] },     { "later", hub->verdicts[ENROL_LATER] },
     };
-    os_metric_family(out, name, "connections and requests that the enrolment listener refused");
+    rt_metric_family(out, name, "connections and requests that the enrolment listener refused");
     for (size_t i = 0; i < SW_COUNT(refusals); i++)
-        os_metric_by(out, name, "reason", refusals[i].reason, refusals[i].count);
+        rt_metric_by(out, name, "reason", refusals[i].reason, refusals[i].count);
 }
 
 const subnetra_keeper enrol_hub_keeper = {

@@ -14,8 +14,8 @@ typedef struct {
         int fd;
         sw_endpoint address; /* as the config gives it */
     } socket, next_socket;
-    os_child desk;
-    os_event *petitions, *tick;
+    rt_child desk;
+    rt_event *petitions, *tick;
     uint64_t desk_refusals[DESK_REFUSAL_KINDS], verdicts[ENROL_UNSUPPORTED];
     os_log_limit refusal_log, desk_log;
 } enrol_hub_state;

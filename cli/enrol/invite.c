@@ -101,7 +101,7 @@ void enrol_hub_invite(enrol_hub_state *hub, sw_text words, sw_buffer *reply)
         name_hub(hub, &token.hub);
         enrol_token_format(reply, &token);
         sw_buffer_printf(reply, "\n%s will be %s. The token works once, for %s.\n", m.name,
-                         subnetra_format_address(m.address).text, cli_format_duration(seconds).text);
+                         subnetra_format_address(m.address).text, rt_format_duration(seconds).text);
         os_say("invited %s", m.name);
     }
     sw_wipe(&token, sizeof token);

@@ -5,10 +5,10 @@
 #include "cli/enrol/caller.h"
 #include "cli/enrol/commands.h"
 #include "cli/enrol/spoke.h"
-#include "cli/lewes/identity.h"
-#include "cli/state.h"
 #include "cli/subnetra/cidr.h"
 #include "os/clock.h"
+#include "runtime/state.h"
+#include "services/lewes/identity.h"
 
 enum { MAX_PASTED = 8192, PATIENCE_SECS = 30, LOCK_PATIENCE_MS = 2000 };
 
@@ -80,11 +80,11 @@ static int take_token(const char *source, enrol_token *token)
 
 static void ask_once(const enrol_membership *m, const enrol_token *token, enrol_outcome *outcome)
 {
-    os_child call = { 0 };
+    rt_child call = { 0 };
     enrol_request request = { .kind = ENROL_JOIN, .proof = token->proof };
     if (enrol_call_start(&call, &token->hub, m->directory.text, &request, outcome))
         enrol_call_hear(&call, ENROL_JOIN, outcome);
-    os_child_stop(&call, 0);
+    rt_child_stop(&call, 0);
     sw_wipe(&request, sizeof request);
 }
 

@@ -3,11 +3,11 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "cli/state.h"
 #include "cli/subnetra/cidr.h"
 #include "cli/subnetra/mesh.h"
+#include "runtime/state.h"
 
-static const cli_state_format format = { "sealwire-subnetra-members", 1 };
+static const rt_state_format format = { "sealwire-subnetra-members", 1 };
 
 static bool read_network(sw_text word, sw_subnetra_cidr *network)
 {
@@ -76,7 +76,7 @@ bool enrol_members_load(enrol_members *members, const char *path)
 {
     sw_buffer text = { 0 };
     sw_text lines;
-    int err = cli_state_read(path, format, &text, &lines);
+    int err = rt_state_read(path, format, &text, &lines);
     bool ok = err ? err == -ENOENT : read_lines(members, path, lines);
     sw_buffer_release(&text);
     return ok;
@@ -88,7 +88,7 @@ bool enrol_members_save(const enrol_members *members, const char *path)
     ENROL_EACH_MEMBER (m, members)
         if (!m->barred)
             enrol_member_format(&text, m);
-    int err = cli_state_write(path, format, &text);
+    int err = rt_state_write(path, format, &text);
     if (err)
         os_say("cannot write %s: %s", path, strerror(-err));
     sw_buffer_release(&text);

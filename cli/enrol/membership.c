@@ -3,11 +3,11 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "cli/state.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
-static const cli_state_format hub_format = { "sealwire-subnetra-hub", 1 };
-static const cli_state_format token_format = { "sealwire-subnetra-token", 1 };
+static const rt_state_format hub_format = { "sealwire-subnetra-hub", 1 };
+static const rt_state_format token_format = { "sealwire-subnetra-token", 1 };
 
 os_path enrol_membership_path(const enrol_membership *m)
 {
@@ -28,7 +28,7 @@ static sw_text next_line(sw_text *lines)
 bool enrol_membership_parse(sw_text lines, enrol_membership *m)
 {
     uint8_t bytes[ENROL_MAX_MESSAGE];
-    if (!cli_remote_parse(next_line(&lines), 0, &m->hub.remote) ||
+    if (!rt_remote_parse(next_line(&lines), 0, &m->hub.remote) ||
         sw_lewes_key_parse(next_line(&lines), m->hub.key))
         return false;
     sw_text hex = next_line(&lines);
@@ -49,7 +49,7 @@ int enrol_membership_load(enrol_membership *m)
     os_path path = enrol_membership_path(m);
     sw_buffer text = { 0 };
     sw_text lines;
-    int err = cli_state_read(path.text, hub_format, &text, &lines);
+    int err = rt_state_read(path.text, hub_format, &text, &lines);
     if (!err && !enrol_membership_parse(lines, m))
         err = damaged(path.text);
     sw_buffer_release(&text);
@@ -61,16 +61,16 @@ int enrol_pending_load(const enrol_membership *m, enrol_token *token)
     os_path path = pending_path(m);
     sw_buffer text = { 0 };
     sw_text lines;
-    int err = cli_state_read(path.text, token_format, &text, &lines);
+    int err = rt_state_read(path.text, token_format, &text, &lines);
     if (!err && enrol_token_parse(lines, token))
         err = damaged(path.text);
     sw_buffer_release(&text);
     return err;
 }
 
-static bool save(os_path path, cli_state_format format, sw_buffer *text)
+static bool save(os_path path, rt_state_format format, sw_buffer *text)
 {
-    int err = cli_state_write(path.text, format, text);
+    int err = rt_state_write(path.text, format, text);
     if (err) {
         os_say("cannot write %s: %s", path.text, strerror(-err));
         os_hint("free some space there, or name another directory with --state-dir");

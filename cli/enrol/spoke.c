@@ -15,11 +15,11 @@ typedef struct {
     enrol_membership *membership;
     bool plan_in_force, warned_of_route;
     enrol_rotation rotation;
-    os_child call;
+    rt_child call;
     enrol_kind awaited;         /* 0 between calls, and once a call is only waiting for the hub to hang up */
     uint64_t called_ns, due_ns; /* of the last call, and of the next while all is well */
     unsigned retry_ms;
-    os_event *answers, *timer, *tick;
+    rt_event *answers, *timer, *tick;
 } spoke;
 
 /* ---- The config ---- */
@@ -74,8 +74,8 @@ static void follow(subnetra_daemon *d, spoke *s, const enrol_plan *plan)
 
 static void hang_up(spoke *s)
 {
-    cli_event_remove(&s->answers);
-    os_child_stop(&s->call, 0);
+    rt_event_remove(&s->answers);
+    rt_child_stop(&s->call, 0);
     s->awaited = 0;
     s->due_ns = 0;
 }
@@ -86,7 +86,7 @@ static void call_soon(spoke *s)
 {
     s->retry_ms = SW_MIN(SW_MAX(2 * s->retry_ms, (unsigned)FIRST_RETRY_MS), (unsigned)MAX_RETRY_MS);
     uint64_t wait = SW_MIN(s->retry_ms, s->membership->plan.policy.rotate_secs * UINT64_C(1000));
-    os_event_after(s->timer, (unsigned)(wait - sw_random_below(wait / 2)));
+    rt_event_after(s->timer, (unsigned)(wait - sw_random_below(wait / 2)));
 }
 
 static void fail(subnetra_daemon *d, spoke *s, const char *cause)
@@ -121,14 +121,14 @@ static void take_confirmation(subnetra_daemon *d, spoke *s)
     s->awaited = 0;
     s->retry_ms = 0;
     s->due_ns = s->called_ns + period - sw_random_below(period / 20);
-    os_event_at(s->timer, s->due_ns);
+    rt_event_at(s->timer, s->due_ns);
 }
 
 static void leave(subnetra_daemon *d)
 {
     os_say("the hub has revoked this spoke, or has lost its list of members");
     os_hint("to come back, get a new token with 'invite' on the hub, and give it to 'join -'");
-    cli_service_fail(&d->service);
+    rt_service_fail(&d->service);
 }
 
 static void hear(void *daemon)
@@ -172,8 +172,8 @@ static void call(void *daemon)
         return;
     }
     s->awaited = ENROL_ROTATE;
-    s->answers = cli_service_on_readable(&d->service, s->call.channel, hear);
-    os_event_after(s->timer, ENROL_CALL_MS);
+    s->answers = rt_service_on_readable(&d->service, s->call.channel, hear);
+    rt_event_after(s->timer, ENROL_CALL_MS);
 }
 
 static void tick(void *daemon)
@@ -182,8 +182,8 @@ static void tick(void *daemon)
     spoke *s = d->keeper_state;
     enrol_rotation_tick(d, &s->rotation, hub_name, s->membership->plan.policy.max_age_secs);
     if (s->due_ns && os_now() > s->due_ns) /* timers stand still while a machine sleeps */
-        os_event_after(s->timer, 0);
-    os_event_after(s->tick, ENROL_TICK_MS);
+        rt_event_after(s->timer, 0);
+    rt_event_after(s->tick, ENROL_TICK_MS);
 }
 
 /* ---- What the daemon calls ---- */
@@ -196,10 +196,10 @@ static bool settle(subnetra_daemon *d, bool applied)
         s->rotation = (enrol_rotation){ .id = d->config->peers[0]->id };
     if (s->timer)
         return true;
-    s->timer = cli_service_timer(&d->service, call);
-    s->tick = cli_service_timer(&d->service, tick);
-    os_event_after(s->timer, 0);
-    os_event_after(s->tick, ENROL_TICK_MS);
+    s->timer = rt_service_timer(&d->service, call);
+    s->tick = rt_service_timer(&d->service, tick);
+    rt_event_after(s->timer, 0);
+    rt_event_after(s->tick, ENROL_TICK_MS);
     return true;
 }
 

@@ -49,7 +49,7 @@ static const char *read_body(sw_text address, sw_text digits, uint8_t body[BODY_
         return "is mistyped: its last part has a character that is no hex digit";
     checksum(check, address, body);
     if (memcmp(check, body + CHECKED_SIZE, CHECK_SIZE) != 0 ||
-        !cli_remote_parse(address, 0, &token->hub.remote))
+        !rt_remote_parse(address, 0, &token->hub.remote))
         return "is mistyped: its checksum is wrong";
     sw_reader r = { .pos = body, .left = BODY_SIZE };
     sw_read_into(&r, token->hub.key, SW_LEWES_KEY_SIZE);

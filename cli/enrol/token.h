@@ -9,7 +9,7 @@
 enum { ENROL_SECRET_SIZE = 16, ENROL_DIGEST_SIZE = 32 };
 
 typedef struct {
-    cli_remote remote;
+    rt_remote remote;
     uint8_t key[SW_LEWES_KEY_SIZE];
 } enrol_hub;
 

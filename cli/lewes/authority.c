@@ -6,7 +6,7 @@
 #include "cli/output.h"
 #include "os/log.h"
 
-static const cli_state_format format = { "sealwire-lewes-authority", 1 };
+static const rt_state_format format = { "sealwire-lewes-authority", 1 };
 
 static sw_lewes_authority *authority_from(sw_text pem, const char *name)
 {
@@ -24,7 +24,7 @@ static sw_lewes_authority *load(const char *directory)
     os_path path = os_path_format("%s/authority.key", directory);
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(path.text, format, &contents, &body);
+    int err = rt_state_read(path.text, format, &contents, &body);
     if (err == -ENOENT) {
         os_say("there is no authority's key at %s", path.text);
         os_hint("run 'sealwire lewes authority init', or name its --state-dir");
@@ -77,7 +77,7 @@ static bool ensure_key(const char *directory, const char *from)
     sw_buffer body = { 0 };
     sw_lewes_authority_format(authority, pem);
     sw_buffer_add(&body, pem, strlen(pem));
-    bool stored = was_written(path.text, cli_state_write(path.text, format, &body));
+    bool stored = was_written(path.text, rt_state_write(path.text, format, &body));
     if (stored)
         os_say("the secret key is in %s: back it up, and share it with nobody", path.text);
     sw_wipe(pem, sizeof pem);

@@ -49,7 +49,7 @@ static lewes_fault fault_of(sw_status status)
                                         : LEWES_FORGED_TICKET;
 }
 
-static lewes_fault check(const lewes_authorities *a, const os_message *question, lewes_receipt *receipt)
+static lewes_fault check(const lewes_authorities *a, const rt_message *question, lewes_receipt *receipt)
 {
     const uint8_t *gateway_key = (const uint8_t *)question->body.data;
     sw_text ticket = sw_bytes(gateway_key + SW_LEWES_KEY_SIZE, question->body.len - SW_LEWES_KEY_SIZE);
@@ -71,38 +71,38 @@ static lewes_fault check(const lewes_authorities *a, const os_message *question,
 
 static int checker_main(int channel, void *authorities)
 {
-    os_message question;
+    rt_message question;
     if (!lewes_child_confine((const char *[]){ NULL }) ||
-        os_channel_send(channel, LEWES_NOTE_READY, NULL, 0, NULL) < 0)
+        rt_channel_send(channel, LEWES_NOTE_READY, NULL, 0, NULL) < 0)
         return 1;
-    while (os_channel_recv(channel, SW_LEWES_KEY_SIZE + LEWES_MAX_TICKET_NOTE, &question) == 0) {
+    while (rt_channel_await(channel, SW_LEWES_KEY_SIZE + LEWES_MAX_TICKET_NOTE, &question) == 0) {
         lewes_receipt receipt = { 0 };
         lewes_fault fault = check(authorities, &question, &receipt);
         receipt.fault = fault;
-        os_channel_send(channel, question.type, &receipt, sizeof receipt, NULL);
-        os_message_release(&question);
+        rt_channel_send(channel, question.type, &receipt, sizeof receipt, NULL);
+        rt_message_release(&question);
     }
     return 0;
 }
 
-int lewes_checker_start(os_child *checker, lewes_authorities *authorities)
+int lewes_checker_start(rt_child *checker, lewes_authorities *authorities)
 {
-    os_message ready = { 0 };
-    int err = os_child_start(checker, "sealwire-ticket", checker_main, authorities);
+    rt_message ready = { 0 };
+    int err = rt_child_start(checker, "sealwire-ticket", checker_main, authorities);
     if (!err)
-        err = os_channel_recv(checker->channel, 0, &ready);
-    os_message_release(&ready);
+        err = rt_channel_recv(checker->channel, 0, &ready);
+    rt_message_release(&ready);
     return err;
 }
 
-bool lewes_checker_ask(const os_child *checker, lewes_note question,
+bool lewes_checker_ask(const rt_child *checker, lewes_note question,
                        const uint8_t gateway_key[SW_LEWES_KEY_SIZE], sw_text ticket, lewes_receipt *receipt)
 {
-    os_message answer = { 0 };
+    rt_message answer = { 0 };
     bool answered =
         lewes_note_send(checker->channel, question, sw_bytes(gateway_key, SW_LEWES_KEY_SIZE), ticket) == 0 &&
-        os_channel_recv(checker->channel, sizeof *receipt, &answer) == 0 &&
+        rt_channel_recv(checker->channel, sizeof *receipt, &answer) == 0 &&
         lewes_receipt_read(&answer, receipt);
-    os_message_release(&answer);
+    rt_message_release(&answer);
     return answered;
 }

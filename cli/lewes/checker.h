@@ -3,7 +3,7 @@
 
 #include "cli/lewes/config.h"
 #include "cli/lewes/notes.h"
-#include "os/child.h"
+#include "runtime/child.h"
 
 typedef struct {
     const lewes_config *config;
@@ -14,8 +14,8 @@ typedef struct {
 bool lewes_authorities_load(lewes_authorities *authorities, const lewes_config *config);
 void lewes_authorities_release(lewes_authorities *authorities);
 
-int lewes_checker_start(os_child *checker, lewes_authorities *authorities);
+int lewes_checker_start(rt_child *checker, lewes_authorities *authorities);
 
 /* LEWES_NOTE_READ makes the cheap checks, and LEWES_NOTE_VERIFY the pairings too. False if it has failed. */
-bool lewes_checker_ask(const os_child *checker, lewes_note question,
+bool lewes_checker_ask(const rt_child *checker, lewes_note question,
                        const uint8_t gateway_key[SW_LEWES_KEY_SIZE], sw_text ticket, lewes_receipt *receipt);

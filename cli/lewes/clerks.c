@@ -6,7 +6,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "cli/service.h"
+#include "runtime/service.h"
 
 enum { STOP_PATIENCE_MS = 1000, USAGE_PATIENCE_MS = 2000, REPAIR_MS = 500 };
 
@@ -66,15 +66,15 @@ static bool decide(lewes_clerk *c, const lewes_job *job, sw_text ticket, lewes_o
 
 static bool serve(lewes_clerk *c)
 {
-    os_message message;
+    rt_message message;
     lewes_job job;
     lewes_outcome outcome;
     sw_text ticket;
     memset(&outcome, 0, sizeof outcome); /* its padding travels too */
-    bool served = os_channel_recv(c->channel, sizeof job + LEWES_MAX_TICKET_NOTE, &message) == 0 &&
+    bool served = rt_channel_recv(c->channel, sizeof job + LEWES_MAX_TICKET_NOTE, &message) == 0 &&
                   lewes_job_read(&message, &job, &ticket) && decide(c, &job, ticket, &outcome) &&
-                  os_channel_send(c->channel, LEWES_NOTE_JOB, &outcome, sizeof outcome, NULL) == 0;
-    os_message_release(&message);
+                  rt_channel_send(c->channel, LEWES_NOTE_JOB, &outcome, sizeof outcome, NULL) == 0;
+    rt_message_release(&message);
     return served;
 }
 
@@ -94,7 +94,7 @@ static void *clerk_main(void *clerk)
 }
 
 typedef struct {
-    os_message report; /* kept until it is billed, while the worker goes on counting */
+    rt_message report; /* kept until it is billed, while the worker goes on counting */
     bool asked;        /* and not yet answered. Asking again would leave us one report behind for good. */
 } reading;
 
@@ -105,9 +105,9 @@ static bool is_behind(const reading *r)
 
 static bool hear_usage(const lewes_clerk *m, reading *r)
 {
-    if (!r->asked && os_channel_send(m->channel, LEWES_NOTE_USAGE, NULL, 0, NULL) < 0)
+    if (!r->asked && rt_channel_send(m->channel, LEWES_NOTE_USAGE, NULL, 0, NULL) < 0)
         return false;
-    r->asked = os_channel_recv(m->channel, LEWES_MAX_MIX_CLIENTS * sizeof(lewes_usage), &r->report) < 0;
+    r->asked = rt_channel_recv(m->channel, LEWES_MAX_MIX_CLIENTS * sizeof(lewes_usage), &r->report) < 0;
     return !r->asked;
 }
 
@@ -120,8 +120,8 @@ static void meter_once(lewes_clerk *m, reading *r)
     if (!heard || !lewes_usage_read(&r->report, &usage, &count))
         count = 0;
     if (lewes_ledger_meter(&m->office->ledger, usage, count, &gauges) || count == 0)
-        os_message_release(&r->report);
-    os_channel_send(m->channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
+        rt_message_release(&r->report);
+    rt_channel_send(m->channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
 }
 
 static void *meter_main(void *meter)
@@ -142,7 +142,7 @@ static void *meter_main(void *meter)
             meter_once(m, &last);
         left_ms = interval_ms;
     }
-    os_message_release(&last.report);
+    rt_message_release(&last.report);
     return NULL;
 }
 
@@ -160,7 +160,7 @@ bool lewes_office_start(lewes_office *o)
     sigset_t all, before;
     int err = pipe2(o->stop, O_CLOEXEC) < 0 ? errno : 0;
     os_socket_timeout(o->meter.channel, USAGE_PATIENCE_MS);
-    os_channel_send(o->meter.channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
+    rt_channel_send(o->meter.channel, LEWES_NOTE_GAUGES, &gauges, sizeof gauges, NULL);
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before); /* signals are the main thread's */
     for (size_t i = 0; i < o->clerk_count && !err; i++)
@@ -177,7 +177,7 @@ static void join(lewes_clerk *c)
 {
     if (c->running)
         pthread_join(c->thread, NULL);
-    cli_stop_child(&c->checker, "a process that checks tickets", STOP_PATIENCE_MS);
+    rt_child_stop_and_report(&c->checker, "a process that checks tickets", STOP_PATIENCE_MS);
 }
 
 void lewes_office_stop(lewes_office *o)

@@ -9,7 +9,7 @@ typedef struct lewes_office lewes_office;
 
 typedef struct {
     lewes_office *office;
-    os_child checker;
+    rt_child checker;
     int channel; /* to the worker */
     pthread_t thread;
     bool running;

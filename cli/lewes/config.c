@@ -8,10 +8,10 @@
 #include <sys/mman.h>
 
 #include "cli/lewes/config_values.h"
-#include "cli/lewes/kem.h"
 #include "cli/lewes/toml.h"
-#include "cli/state.h"
 #include "os/log.h"
+#include "runtime/state.h"
+#include "services/lewes/kem.h"
 
 enum { SECOND = 1000, MINUTE = 60 * SECOND, DAY = 24 * 60 * MINUTE, MILLION = 1000000 };
 
@@ -231,7 +231,7 @@ bool lewes_config_load(lewes_config *config, const char *path)
 {
     sw_buffer text = { 0 };
     lewes_config_fault fault;
-    int err = cli_read_text(path, &text);
+    int err = rt_read_text(path, &text);
     bool valid = lewes_config_parse(config, sw_buffer_text(&text), os_path_parent(path).text, &fault);
     sw_buffer_release(&text);
     if (err == -ENOENT)

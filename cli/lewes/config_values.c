@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <sys/un.h>
 
-#include "cli/lewes/kem.h"
+#include "services/lewes/kem.h"
 
 static sw_text take_while(sw_text *text, int (*belongs)(int))
 {

@@ -7,7 +7,7 @@ enum { CONNECT_MS = 5000 };
 struct lewes_forward {
     lewes_connection *client;
     const lewes_exit *exit;
-    lewes_stream stream;
+    rt_stream stream;
     uint64_t bytes;   /* both ways */
     uint64_t sent_ns; /* 0 unless an answer is due */
     bool connecting;
@@ -23,9 +23,9 @@ void lewes_forward_close(lewes_forward *f)
     lewes_worker *w = worker_of(f);
     w->metrics.forward_failed += f->sent_ns != 0;
     w->forward_count--;
-    sw_map_count_down(&w->forwards_per_address, f->client->address);
+    sw_map_count_down(&w->forwards_per_address, f->client->client.source);
     ((lewes_visit *)f->client->data)->forward = NULL;
-    lewes_stream_close(&f->stream);
+    rt_stream_close(&f->stream);
     free(f);
 }
 
@@ -40,10 +40,10 @@ static void take_answer(void *forward, uint8_t *packet, size_t len)
         return;
     }
     w->metrics.forward_success++;
-    os_histogram_add(&w->metrics.forward_time, os_now() - f->sent_ns);
+    rt_histogram_add(&w->metrics.forward_time, os_now() - f->sent_ns);
     f->sent_ns = 0;
-    lewes_stream_hold(&f->stream); /* an exit that closes now must not cost the client its own registration */
-    lewes_stream_expire_at(&f->stream, UINT64_MAX);
+    rt_stream_hold(&f->stream); /* an exit that closes now must not cost the client its own registration */
+    rt_stream_expire_at(&f->stream, UINT64_MAX);
 }
 
 /* The first packet leaves once the connection is made, and the answer then has the rest of its time. */
@@ -53,14 +53,16 @@ static void take_end(void *forward, sw_status why)
     bool just_connected = f->connecting && why == SW_ERR_TIMEOUT && sw_queue_len(&f->stream.out) == 0;
     f->connecting = false;
     if (just_connected)
-        lewes_stream_expire_at(&f->stream, f->sent_ns + worker_of(f)->config->forward_ms * SW_MILLISECOND);
+        rt_stream_expire_at(&f->stream, f->sent_ns + worker_of(f)->config->forward_ms * SW_MILLISECOND);
     else
         lewes_connection_close(f->client, SW_ERR_REFUSED);
 }
 
 void lewes_forwards_init(lewes_worker *w)
 {
-    w->exits = (lewes_streams){ .base = w->base, .on_packet = take_answer, .on_end = take_end };
+    w->exits = (rt_streams){
+        .base = w->base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = take_answer, .on_end = take_end
+    };
 }
 
 static const lewes_exit *find_exit(const lewes_config *config, const sw_lewes_request *request)
@@ -85,12 +87,12 @@ static lewes_forward *dial(lewes_worker *w, lewes_connection *client, const lewe
     int fd = f ? lewes_worker_ask(w, LEWES_NOTE_EXIT, (uint32_t)(exit - w->config->exits)) : -1;
     if (fd >= 0)
         *f = (lewes_forward){ .client = client, .exit = exit, .connecting = true };
-    if (fd < 0 || !lewes_stream_open(&f->stream, &w->exits, fd, f)) {
+    if (fd < 0 || !rt_stream_open(&f->stream, &w->exits, fd, f)) {
         free(f);
         return NULL;
     }
     w->forward_count++;
-    sw_map_count_up(&w->forwards_per_address, client->address);
+    sw_map_count_up(&w->forwards_per_address, client->client.source);
     return f;
 }
 
@@ -103,7 +105,8 @@ sw_status lewes_forward_take(lewes_connection *c, const sw_lewes_request *reques
     uint64_t bytes = (f ? f->bytes : 0) + request->packet.len;
     unsigned patience_ms = w->config->forward_ms;
     w->metrics.forward_total++;
-    if (!exit || bytes > w->config->max_forward_bytes || (f ? f->exit != exit : !make_room(w, c->address))) {
+    if (!exit || bytes > w->config->max_forward_bytes ||
+        (f ? f->exit != exit : !make_room(w, c->client.source))) {
         w->metrics.forward_rejected++;
         return SW_ERR_REFUSED;
     }
@@ -113,10 +116,10 @@ sw_status lewes_forward_take(lewes_connection *c, const sw_lewes_request *reques
     }
     f->bytes = bytes;
     f->sent_ns = os_now();
-    lewes_stream_send(&f->stream, request->packet.at, request->packet.len);
-    lewes_stream_expire_at(&f->stream,
-                           f->sent_ns + (f->connecting ? SW_MIN(patience_ms, CONNECT_MS) : patience_ms) *
-                                            SW_MILLISECOND);
+    rt_stream_send(&f->stream, request->packet.at, request->packet.len);
+    rt_stream_expire_at(&f->stream,
+                        f->sent_ns +
+                            (f->connecting ? SW_MIN(patience_ms, CONNECT_MS) : patience_ms) * SW_MILLISECOND);
     lewes_connection_hold(c);
     return SW_OK;
 }

@@ -8,13 +8,13 @@
 
 #include "cli/lewes/clerks.h"
 #include "cli/lewes/commands.h"
-#include "cli/lewes/identity.h"
 #include "cli/lewes/last_run.h"
 #include "cli/lewes/worker.h"
-#include "cli/service.h"
 #include "os/local.h"
 #include "os/tcp.h"
 #include "os/udp.h"
+#include "runtime/service.h"
+#include "services/lewes/identity.h"
 
 enum { STOP_PATIENCE_MS = 3000, DEFAULT_CHECKERS = 4, BIND_TRIES = 25, BIND_PAUSE_MS = 20 };
 
@@ -22,9 +22,9 @@ typedef struct {
     lewes_config config;
     lewes_authorities authorities;
     os_path directory;
-    cli_service service;
-    os_http http;
-    os_child worker;
+    rt_service service;
+    rt_http http;
+    rt_child worker;
     lewes_office office;
 } gateway;
 
@@ -39,18 +39,18 @@ static bool explain(const char *action, int err)
 static void hear_worker(void *context)
 {
     gateway *g = context;
-    os_message note;
+    rt_message note;
     uint32_t index;
     int fd = -1;
-    bool valid = os_channel_recv(g->worker.channel, sizeof index, &note) == 0;
+    bool valid = rt_channel_recv(g->worker.channel, sizeof index, &note) == 0;
     if (valid && note.type == LEWES_NOTE_MIX)
         fd = os_local_connect(g->config.mix_socket.text, 1);
     else if (valid && (valid = lewes_exit_read(&note, g->config.exit_count, &index)))
         fd = os_tcp_dial(&g->config.exits[index].address);
-    if (!valid || os_channel_send(g->worker.channel, note.type, NULL, 0, &(os_fds){ { fd }, fd >= 0 }) < 0)
-        cli_service_fail(&g->service);
+    if (!valid || rt_channel_send(g->worker.channel, note.type, NULL, 0, &(os_fds){ { fd }, fd >= 0 }) < 0)
+        rt_service_fail(&g->service);
     os_close(&fd);
-    os_message_release(&note);
+    rt_message_release(&note);
 }
 
 static void refuse_reload(void *context)
@@ -94,7 +94,7 @@ static bool open_port(int (*listen_on)(const sw_endpoint *), sw_endpoint *addres
         fd = listen_on(address);
     }
     if (fd < 0) {
-        cli_explain_listen(address, fd);
+        rt_explain_listen(address, fd);
         return false;
     }
     address->port = os_socket_local(fd).port;
@@ -126,7 +126,7 @@ static bool start_worker(gateway *g)
     bool started =
         lewes_identity_load(g->directory.text, start.seed) &&
         (!g->config.static_kem_key || lewes_kem_seed_load(g->directory.text, start.kem_seed)) &&
-        explain("start a process", os_child_start(&g->worker, "sealwire-lewes", lewes_worker_main, &start));
+        explain("start a process", rt_child_start(&g->worker, "sealwire-lewes", lewes_worker_main, &start));
     sw_lewes_public_key(start.seed, g->office.key);
     sw_wipe(&start, sizeof start);
     return started;
@@ -152,7 +152,7 @@ static int connect_clerk(gateway *g, lewes_clerk *clerk, lewes_note note, os_fds
     fds.fd[fds.count++] = ends[1];
     if (last >= 0)
         fds.fd[fds.count++] = last;
-    int err = os_channel_send(g->worker.channel, note, NULL, 0, &fds);
+    int err = rt_channel_send(g->worker.channel, note, NULL, 0, &fds);
     close(ends[1]);
     return err;
 }
@@ -160,16 +160,16 @@ static int connect_clerk(gateway *g, lewes_clerk *clerk, lewes_note note, os_fds
 static bool set_up_worker(gateway *g, const os_fds *ports)
 {
     lewes_office *o = &g->office;
-    os_message ready = { 0 };
+    rt_message ready = { 0 };
     int err =
         connect_clerk(g, &o->meter, LEWES_NOTE_SETUP, *ports, g->http.child.pid ? g->http.child.channel : -1);
     for (size_t i = 0; !err && i < o->clerk_count; i++)
         err = connect_clerk(g, &o->clerks[i], LEWES_NOTE_DESK, (os_fds){ 0 }, -1);
     if (!err)
-        err = os_channel_recv(g->worker.channel, 0, &ready);
-    os_message_release(&ready);
+        err = rt_channel_recv(g->worker.channel, 0, &ready);
+    rt_message_release(&ready);
     return explain("start the process that serves clients", err) &&
-           cli_service_on_readable(&g->service, g->worker.channel, hear_worker);
+           rt_service_on_readable(&g->service, g->worker.channel, hear_worker);
 }
 
 static void warn_of_tickets(const lewes_config *c)
@@ -196,9 +196,9 @@ static bool start(gateway *g, const cli_call *call, const sw_endpoint *metrics)
     g->service.context = g;
     g->http.pages = lewes_pages;
     bool started =
-        cli_service_open(&g->service, refuse_reload) && cli_state_directory(call, "lewes", &g->directory) &&
+        rt_service_open(&g->service, refuse_reload) && cli_state_directory(call, "lewes", &g->directory) &&
         lock_directory(g->directory.text) && open_port(os_tcp_listen, &g->config.control, &ports) &&
-        open_port(listen_udp, &g->config.data, &ports) && (!metrics || cli_start_http(&g->http, *metrics)) &&
+        open_port(listen_udp, &g->config.data, &ports) && (!metrics || rt_http_start(&g->http, *metrics)) &&
         start_checkers(g) && start_worker(g) && open_ledger(g, call->arguments[0]) &&
         set_up_worker(g, &ports) && lewes_office_start(&g->office);
     os_fds_close(&ports);
@@ -210,15 +210,15 @@ static int serve(gateway *g, const cli_call *call, const sw_endpoint *metrics)
     bool started = start(g, call, metrics);
     if (started) {
         say_ready(g);
-        cli_service_run(&g->service);
+        rt_service_run(&g->service);
     }
     lewes_office_stop(&g->office);
     lewes_ledger_close(&g->office.ledger);
-    if (cli_stop_child(&g->worker, "the process that serves clients", STOP_PATIENCE_MS) && started &&
-        g->service.failed)
+    if (rt_child_stop_and_report(&g->worker, "the process that serves clients", STOP_PATIENCE_MS) &&
+        started && g->service.failed)
         os_say("the process that serves clients has stopped");
-    os_child_stop(&g->http.child, STOP_PATIENCE_MS);
-    cli_service_close(&g->service);
+    rt_child_stop(&g->http.child, STOP_PATIENCE_MS);
+    rt_service_close(&g->service);
     return started && !g->service.failed ? CLI_OK : CLI_FAILED;
 }
 

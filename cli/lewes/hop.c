@@ -5,12 +5,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/lewes/identity.h"
 #include "cli/lewes/pool.h"
 #include "cli/lewes/target.h"
 #include "cli/output.h"
 #include "crypto/curve25519.h"
 #include "os/log.h"
+#include "services/lewes/identity.h"
 
 #define MARK "# Written by sealwire lewes register"
 
@@ -131,7 +131,7 @@ static sw_label own_key(const lewes_hop *hop)
 static json_t *json_path(const char *path)
 {
     sw_buffer text = { 0 };
-    cli_add_untrusted(&text, path);
+    rt_add_untrusted(&text, path);
     json_t *string = text.err ? NULL : json_stringn(text.data, text.len);
     sw_buffer_release(&text);
     return string;
@@ -164,7 +164,7 @@ static void add_text(sw_buffer *out, const lewes_hop *hop)
                                  : "");
     lewes_add_exchange(out, hop->kem);
     sw_buffer_printf(out, "balance: %" PRId64 " bytes (%s)\n", g->balance,
-                     cli_format_bytes((uint64_t)SW_MAX(g->balance, 0)).text);
+                     rt_format_bytes((uint64_t)SW_MAX(g->balance, 0)).text);
     if (lewes_is_mixnet(hop->type))
         sw_buffer_printf(out, "mixnet key: %s\nidentity: %s\n", own_key(hop).text, hop->file.text);
     else

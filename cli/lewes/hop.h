@@ -1,9 +1,9 @@
 /* A client's registration with one gateway, and what comes of it. */
 #pragma once
 
-#include "cli/lewes/client.h"
 #include "cli/lewes/wallet.h"
 #include "os/file.h"
+#include "services/lewes/client.h"
 
 /* The firewall mark of our tunnels' own packets, which wg-quick's default route lets pass. `register` bears
  * it too, so that it can top up a tunnel that has run out. */

@@ -1,8 +1,8 @@
 #include "cli/lewes/commands.h"
-#include "cli/lewes/identity.h"
-#include "cli/lewes/kem.h"
 #include "cli/output.h"
 #include "os/log.h"
+#include "services/lewes/identity.h"
+#include "services/lewes/kem.h"
 
 /* NULL after saying why not. */
 static json_t *list_pins(const char *directory, sw_lewes_options *options)

@@ -3,10 +3,10 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "cli/state.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
-static const cli_state_format format = { "sealwire-lewes-last-run", 1 };
+static const rt_state_format format = { "sealwire-lewes-last-run", 1 };
 
 static os_path last_run_path(const char *directory)
 {
@@ -19,7 +19,7 @@ bool lewes_last_run_write(const char *directory, const lewes_last_run *run)
         return false;
     sw_buffer body = { 0 };
     sw_buffer_printf(&body, "%s\n%s\n", run->name.text, run->config.text);
-    int err = cli_state_write(last_run_path(directory).text, format, &body);
+    int err = rt_state_write(last_run_path(directory).text, format, &body);
     sw_buffer_release(&body);
     if (err)
         os_say("cannot write %s: %s", last_run_path(directory).text, strerror(-err));
@@ -30,7 +30,7 @@ bool lewes_last_run_read(const char *directory, lewes_last_run *run)
 {
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(last_run_path(directory).text, format, &contents, &body);
+    int err = rt_state_read(last_run_path(directory).text, format, &contents, &body);
     if (!err && body.at) {
         sw_text name = sw_text_trim(sw_text_split(&body, '\n')),
                 path = body.at ? sw_text_trim(body) : sw_text_of("");

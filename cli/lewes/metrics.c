@@ -21,8 +21,8 @@ void lewes_metrics_init(lewes_metrics *m)
 
 static void add(sw_buffer *out, const char *type, const char *name, const char *help, uint64_t value)
 {
-    os_metric_family_of(out, type, name, help);
-    os_metric_sample(out, name, NULL, value);
+    rt_metric_family_of(out, type, name, help);
+    rt_metric_sample(out, name, NULL, value);
 }
 
 static void add_readings(sw_buffer *out, const lewes_worker *w)
@@ -33,7 +33,7 @@ static void add_readings(sw_buffer *out, const lewes_worker *w)
         const char *type, *name, *help;
         uint64_t value;
     } readings[] = {
-        { "gauge", PREFIX "active_lp_connections", "connections open", l->count },
+        { "gauge", PREFIX "active_lp_connections", "connections open", l->tcp.count },
         { "gauge", PREFIX "lp_sessions", "sessions open, with or without a connection",
           sw_lewes_node_counter(n, SW_LEWES_SESSIONS) },
         { "gauge", PREFIX "lp_handshakes_pending", "handshakes under way",
@@ -42,8 +42,9 @@ static void add_readings(sw_buffer *out, const lewes_worker *w)
         { "gauge", PREFIX "lp_registrations_queued", "registrations not yet answered", w->claim_count },
         { "gauge", PREFIX "lp_peers_active", "clients with a balance", w->gauges.active_peers },
         { "gauge", PREFIX "lp_store_up", "1 if the last metering reached the database", w->gauges.store_up },
-        { "counter", PREFIX "lp_connections_total", "connections accepted", l->accepted },
-        { "counter", PREFIX "lp_connections_refused", "connections closed at once, for a limit", l->refused },
+        { "counter", PREFIX "lp_connections_total", "connections accepted", l->tcp.accepted },
+        { "counter", PREFIX "lp_connections_refused", "connections closed at once, for a limit",
+          l->tcp.refused },
         { "counter", PREFIX "lp_connection_bytes_received_total", "from clients", l->streams.bytes_received },
         { "counter", PREFIX "lp_connection_bytes_sent_total", "to clients", l->streams.bytes_sent },
         { "counter", PREFIX "lp_states_cleanup_handshake_removed", "handshakes wiped",
@@ -64,15 +65,15 @@ static int write_metrics(void *worker, sw_text target, sw_buffer *out)
     (void)target;
     add_readings(out, w);
     LEWES_COUNTERS(ADD_COUNTER)
-    os_metric_histogram(out, PREFIX "lp_connection_duration_seconds", "from accept to close",
+    rt_metric_histogram(out, PREFIX "lp_connection_duration_seconds", "from accept to close",
                         &m->connection_time);
-    os_metric_histogram(out, PREFIX "lp_handshake_duration_seconds", "from ClientHello to Ack",
+    rt_metric_histogram(out, PREFIX "lp_handshake_duration_seconds", "from ClientHello to Ack",
                         &m->handshake_time);
-    os_metric_histogram(out, PREFIX "lp_registration_duration_seconds", "from request to answer",
+    rt_metric_histogram(out, PREFIX "lp_registration_duration_seconds", "from request to answer",
                         &m->registration_time);
-    os_metric_histogram(out, PREFIX "lp_forward_duration_seconds", "until the exit answers",
+    rt_metric_histogram(out, PREFIX "lp_forward_duration_seconds", "until the exit answers",
                         &m->forward_time);
-    os_metric_histogram(out, PREFIX "wg_peer_controller_channel_latency_seconds", "to add a peer",
+    rt_metric_histogram(out, PREFIX "wg_peer_controller_channel_latency_seconds", "to add a peer",
                         &m->wireguard_time);
     return 200;
 }
@@ -87,8 +88,8 @@ static int write_ports(void *worker, sw_text target, sw_buffer *out)
     return 200;
 }
 
-const os_http_page lewes_pages[] = {
-    { "/metrics", OS_METRICS_CONTENT_TYPE, write_metrics },
+const rt_http_page lewes_pages[] = {
+    { "/metrics", RT_METRICS_CONTENT_TYPE, write_metrics },
     { "/api/v1/lewes-protocol", "application/json", write_ports },
     { 0 },
 };

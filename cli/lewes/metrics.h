@@ -1,8 +1,8 @@
 /* What the worker counts, under the names that Nym's gateway exports. */
 #pragma once
 
-#include "os/http.h"
-#include "os/metrics.h"
+#include "runtime/http.h"
+#include "runtime/metrics.h"
 
 /* clang-format off */
 #define LEWES_COUNTERS(X) \
@@ -65,9 +65,9 @@
 
 typedef struct {
     LEWES_COUNTERS(LEWES_COUNTER_MEMBER)
-    os_histogram connection_time, handshake_time, registration_time, forward_time, wireguard_time;
+    rt_histogram connection_time, handshake_time, registration_time, forward_time, wireguard_time;
 } lewes_metrics;
 
 void lewes_metrics_init(lewes_metrics *metrics);
 
-extern const os_http_page lewes_pages[]; /* their context is the worker */
+extern const rt_http_page lewes_pages[]; /* their context is the worker */

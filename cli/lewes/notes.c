@@ -41,14 +41,14 @@ void lewes_fault_explain(lewes_fault fault, sw_lewes_response *response)
     response->cause = sw_text_of(faults[fault].cause);
 }
 
-static bool read_whole(const os_message *m, void *out, size_t len)
+static bool read_whole(const rt_message *m, void *out, size_t len)
 {
     if (m->body.len == len)
         memcpy(out, m->body.data, len);
     return m->body.len == len;
 }
 
-bool lewes_job_read(const os_message *m, lewes_job *job, sw_text *ticket)
+bool lewes_job_read(const rt_message *m, lewes_job *job, sw_text *ticket)
 {
     if (m->type != LEWES_NOTE_JOB || m->body.len < sizeof *job ||
         m->body.len - sizeof *job > LEWES_MAX_TICKET_NOTE)
@@ -59,13 +59,13 @@ bool lewes_job_read(const os_message *m, lewes_job *job, sw_text *ticket)
            job->type <= SW_LEWES_WIREGUARD_EXIT;
 }
 
-bool lewes_receipt_read(const os_message *m, lewes_receipt *receipt)
+bool lewes_receipt_read(const rt_message *m, lewes_receipt *receipt)
 {
     return read_whole(m, receipt, sizeof *receipt) && receipt->fault <= LEWES_LAST_TICKET_FAULT &&
            receipt->type <= SW_LEWES_WIREGUARD_EXIT;
 }
 
-bool lewes_usage_read(const os_message *m, const lewes_usage **usage, size_t *count)
+bool lewes_usage_read(const rt_message *m, const lewes_usage **usage, size_t *count)
 {
     *usage = (const void *)m->body.data;
     *count = m->body.len / sizeof **usage;
@@ -75,7 +75,7 @@ bool lewes_usage_read(const os_message *m, const lewes_usage **usage, size_t *co
     return m->type == LEWES_NOTE_USAGE && m->body.len % sizeof **usage == 0;
 }
 
-bool lewes_exit_read(const os_message *m, size_t exit_count, uint32_t *index)
+bool lewes_exit_read(const rt_message *m, size_t exit_count, uint32_t *index)
 {
     return m->type == LEWES_NOTE_EXIT && read_whole(m, index, sizeof *index) && *index < exit_count;
 }
@@ -85,7 +85,7 @@ int lewes_note_send(int channel, lewes_note type, sw_text head, sw_text ticket)
     sw_buffer body = { 0 };
     sw_buffer_add(&body, head.at, head.len);
     sw_buffer_add(&body, ticket.at, ticket.len);
-    int err = body.err ? -ENOMEM : os_channel_send(channel, type, body.data, body.len, NULL);
+    int err = body.err ? -ENOMEM : rt_channel_send(channel, type, body.data, body.len, NULL);
     sw_buffer_release(&body);
     return err;
 }

@@ -10,7 +10,7 @@
 #include <sealwire/lewes.h>
 
 #include "cli/lewes/pool.h"
-#include "os/channel.h"
+#include "runtime/channel.h"
 
 typedef enum {
     LEWES_NOTE_SETUP,
@@ -91,10 +91,10 @@ typedef struct {
 } lewes_usage;
 
 /* Each is false for a message that breaks the rules. What they give borrows from the message. */
-bool lewes_job_read(const os_message *message, lewes_job *job, sw_text *ticket);
-bool lewes_receipt_read(const os_message *message, lewes_receipt *receipt);
-bool lewes_usage_read(const os_message *message, const lewes_usage **usage, size_t *count);
-bool lewes_exit_read(const os_message *message, size_t exit_count, uint32_t *index);
+bool lewes_job_read(const rt_message *message, lewes_job *job, sw_text *ticket);
+bool lewes_receipt_read(const rt_message *message, lewes_receipt *receipt);
+bool lewes_usage_read(const rt_message *message, const lewes_usage **usage, size_t *count);
+bool lewes_exit_read(const rt_message *message, size_t exit_count, uint32_t *index);
 
 /* Sends a fixed part and a ticket as one message. */
 int lewes_note_send(int channel, lewes_note type, sw_text head, sw_text ticket);

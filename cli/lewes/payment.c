@@ -1,11 +1,11 @@
 #include "cli/lewes/payment.h"
 
-#include "cli/lewes/identity.h"
 #include "cli/output.h"
 #include "core/utf8.h"
 #include "crypto/curve25519.h"
 #include "os/clock.h"
 #include "os/log.h"
+#include "services/lewes/identity.h"
 
 enum { MAX_REQUEST = SW_LEWES_MAX_TICKET + 256, MAX_CAUSE = 200 };
 
@@ -121,7 +121,7 @@ static void explain_refusal(const lewes_hop *hop, const sw_lewes_response *respo
                                                       : sw_strerror(status);
     sw_buffer cause = { 0 };
     if (response->cause.len)
-        cli_add_escaped(&cause, sw_utf8_cut(response->cause, MAX_CAUSE), "");
+        rt_add_escaped(&cause, sw_utf8_cut(response->cause, MAX_CAUSE), "");
     os_say("%s refused the registration: %s%s%s", hop->target.remote.text, reason, cause.len ? ": " : "",
            sw_buffer_text(&cause).at);
     sw_buffer_release(&cause);

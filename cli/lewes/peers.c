@@ -3,10 +3,10 @@
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
-#include "cli/lewes/identity.h"
 #include "cli/lewes/last_run.h"
 #include "cli/lewes/ledger.h"
 #include "cli/output.h"
+#include "services/lewes/identity.h"
 
 static bool name_by_identity(const char *directory, sw_label *name)
 {
@@ -64,12 +64,12 @@ static int print_json(const lewes_peer *peers, size_t count)
         const lewes_peer *p = &peers[i];
         bool tunnel = p->mode == SW_LEWES_DVPN;
         sw_label ipv4 = lewes_ipv4_text(p->addresses.ipv4), ipv6 = lewes_ipv6_text(p->addresses.ipv6);
-        json_t *entry = json_pack("{ss ss ss? ss? sI ss sb}", "mode", tunnel ? "dvpn" : "mixnet",
-                                  "public_key", key_of(p).text, "ipv4", tunnel ? ipv4.text : NULL, "ipv6",
-                                  tunnel ? ipv6.text : NULL, "balance", (json_int_t)p->balance, "expires",
-                                  cli_format_date((uint64_t)p->expires).text, "active",
-                                  lewes_peer_is_active(p, lewes_unix_secs()));
-        cli_json_append(&list, entry);
+        json_t *entry =
+            json_pack("{ss ss ss? ss? sI ss sb}", "mode", tunnel ? "dvpn" : "mixnet", "public_key",
+                      key_of(p).text, "ipv4", tunnel ? ipv4.text : NULL, "ipv6", tunnel ? ipv6.text : NULL,
+                      "balance", (json_int_t)p->balance, "expires", rt_format_date((uint64_t)p->expires).text,
+                      "active", lewes_peer_is_active(p, lewes_unix_secs()));
+        rt_json_append(&list, entry);
     }
     return cli_print_json(json_pack("{so}", "peers", list));
 }
@@ -86,7 +86,7 @@ static int print_text(const lewes_peer *peers, size_t count)
         char balance[24];
         snprintf(balance, sizeof balance, "%" PRId64, p->balance);
         sw_buffer_printf(&out, row, key_of(p).text, tunnel ? "dvpn" : "mixnet", tunnel ? ipv4.text : "-",
-                         tunnel ? ipv6.text : "-", balance, cli_format_date((uint64_t)p->expires).text);
+                         tunnel ? ipv6.text : "-", balance, rt_format_date((uint64_t)p->expires).text);
     }
     return cli_print(&out);
 }

@@ -1,7 +1,7 @@
 #include "cli/lewes/commands.h"
-#include "cli/lewes/identity.h"
 #include "cli/lewes/target.h"
 #include "cli/output.h"
+#include "services/lewes/identity.h"
 
 static double milliseconds(uint64_t ns)
 {
@@ -22,13 +22,13 @@ static int print_json(const lewes_client *c)
     sw_buffer out = { 0 };
     for (lewes_step step = 0; step < LEWES_STEP_OPEN; step++)
         json_object_set_new(steps, lewes_step_name(step), json_real(milliseconds(c->step_ns[step])));
-    cli_add_json(&out,
-                 json_pack("{ss ss sb ss so sf}", "gateway", c->target->remote.text, "kem",
-                           lewes_kem_name(c->session.kem), "post_quantum",
-                           lewes_kem_is_post_quantum(c->session.kem), "pin",
-                           lewes_pin_text(c->session.pin).text, "steps_ms", steps, "total_ms",
-                           milliseconds(total_ns(c))),
-                 JSON_COMPACT | JSON_REAL_PRECISION(11));
+    rt_add_json(&out,
+                json_pack("{ss ss sb ss so sf}", "gateway", c->target->remote.text, "kem",
+                          lewes_kem_name(c->session.kem), "post_quantum",
+                          lewes_kem_is_post_quantum(c->session.kem), "pin",
+                          lewes_pin_text(c->session.pin).text, "steps_ms", steps, "total_ms",
+                          milliseconds(total_ns(c))),
+                JSON_COMPACT | JSON_REAL_PRECISION(11));
     sw_buffer_add(&out, "\n", 1);
     return cli_print(&out);
 }

@@ -1,11 +1,11 @@
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
-#include "cli/lewes/identity.h"
 #include "cli/lewes/payment.h"
 #include "cli/lewes/target.h"
 #include "crypto/random.h"
 #include "os/log.h"
+#include "services/lewes/identity.h"
 
 enum { MAX_NEW_SESSIONS = 6 }; /* for each hop: to change identity, to clear an old spend, and one to spare */
 

@@ -31,7 +31,7 @@ static void count(lewes_metrics *m, bool tunnel, const lewes_outcome *o, sw_stat
     m->credential_verification_failed += o->checked && !o->valid;
     m->bandwidth_allocated_bytes_total += granted ? (uint64_t)o->granted : 0;
     if (o->wireguard_ns)
-        os_histogram_add(&m->wireguard_time, o->wireguard_ns);
+        rt_histogram_add(&m->wireguard_time, o->wireguard_ns);
 }
 
 static sw_status answer(lewes_worker *w, const lewes_claim *claim, const lewes_outcome *o)
@@ -46,7 +46,7 @@ static sw_status answer(lewes_worker *w, const lewes_claim *claim, const lewes_o
     memcpy(response.ipv4, o->addresses.ipv4, sizeof response.ipv4);
     memcpy(response.ipv6, o->addresses.ipv6, sizeof response.ipv6);
     count(&w->metrics, tunnel, o, response.status);
-    os_histogram_add(&w->metrics.registration_time, os_now() - claim->arrived_ns);
+    rt_histogram_add(&w->metrics.registration_time, os_now() - claim->arrived_ns);
 
     uint8_t data[MAX_RESPONSE];
     size_t len = 0;
@@ -110,22 +110,22 @@ void lewes_registrations_advance(void *worker)
         else
             next_due = SW_MIN(next_due, claim->arrived_ns + patience);
     }
-    os_event_at(&w->overdue, next_due);
+    rt_event_at(&w->overdue, next_due);
 }
 
 void lewes_desk_hear(void *desk)
 {
     lewes_desk *d = desk;
     lewes_claim *claim = d->claim;
-    os_message note;
-    if (os_channel_recv(d->channel, sizeof(lewes_outcome), &note) < 0 || !claim) {
+    rt_message note;
+    if (rt_channel_recv(d->channel, sizeof(lewes_outcome), &note) < 0 || !claim) {
         event_base_loopbreak(d->worker->base);
     } else {
         d->claim = NULL;
         finish(d->worker, claim, (const void *)note.body.data);
         lewes_registrations_advance(d->worker);
     }
-    os_message_release(&note);
+    rt_message_release(&note);
 }
 
 void lewes_registration_abandon(lewes_worker *w, lewes_claim *claim)
@@ -155,7 +155,7 @@ static lewes_fault vet(const lewes_connection *c, const sw_lewes_request *reques
         return LEWES_NOT_ONE_TICKET;
     if (request->mode == SW_LEWES_MIXNET && !lewes_account_fits(c->listener->context, request->key))
         return LEWES_MIXNET_FULL;
-    return has_room(c->listener->context, c->address) ? LEWES_ACCEPTED : LEWES_OVERLOADED;
+    return has_room(c->listener->context, c->client.source) ? LEWES_ACCEPTED : LEWES_OVERLOADED;
 }
 
 sw_status lewes_registration_take(lewes_connection *c, const sw_lewes_request *request,
@@ -164,7 +164,7 @@ sw_status lewes_registration_take(lewes_connection *c, const sw_lewes_request *r
     lewes_worker *w = c->listener->context;
     bool tunnel = request->mode == SW_LEWES_DVPN;
     lewes_claim head = { .connection = c,
-                         .address = c->address,
+                         .address = c->client.source,
                          .arrived_ns = os_now(),
                          .job = { .mode = request->mode, .type = request->ticket_type },
                          .ticket_len = request->ticket.len };

@@ -1,8 +1,9 @@
 /* What `register` and `probe` share: a gateway on the command line, and the words for a key exchange. */
 #pragma once
 
-#include "cli/lewes/client.h"
-#include "cli/lewes/kem.h"
+#include "cli/command.h"
+#include "services/lewes/client.h"
+#include "services/lewes/kem.h"
 
 /* clang-format off */
 #define LEWES_DIAL_OPTIONS \

@@ -54,7 +54,7 @@ uint32_t lewes_first_day(uint64_t expiry)
 
 sw_label lewes_format_day(uint64_t day)
 {
-    sw_label label = cli_format_date(day);
+    sw_label label = rt_format_date(day);
     label.text[strcspn(label.text, "T")] = '\0';
     return label;
 }
@@ -86,11 +86,11 @@ bool lewes_input_read(lewes_input *input, const char *path)
     *input = (lewes_input){ .name = is_stdin ? "the standard input" : path };
     if (is_stdin && isatty(STDIN_FILENO))
         os_say("paste the text, then press Enter and Ctrl-D");
-    int err = os_file_read_text(is_stdin ? NULL : path, CLI_MAX_TEXT, &input->text);
+    int err = os_file_read_text(is_stdin ? NULL : path, RT_MAX_TEXT, &input->text);
     if (err)
         os_say("cannot read %s: %s", input->name, err == -EILSEQ ? "it is broken UTF-16" : strerror(-err));
     if (err == -EFBIG)
-        os_hint("the limit is %d MiB; check that it is the right file", CLI_MAX_TEXT >> 20);
+        os_hint("the limit is %d MiB; check that it is the right file", RT_MAX_TEXT >> 20);
     return !err;
 }
 
@@ -167,5 +167,5 @@ sw_label lewes_fingerprint(sw_text pem)
 {
     uint8_t digest[SW_SHA256_SIZE];
     sw_sha256(digest, pem.at, pem.len);
-    return cli_format_hex(digest, 16);
+    return rt_format_hex(digest, 16);
 }

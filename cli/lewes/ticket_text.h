@@ -4,9 +4,10 @@
 
 #include <sealwire/lewes.h>
 
+#include "cli/command.h"
 #include "cli/output.h"
-#include "cli/state.h"
 #include "core/text.h"
+#include "runtime/state.h"
 
 enum { LEWES_TICKET_TYPES = 4 };
 

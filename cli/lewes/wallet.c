@@ -203,7 +203,7 @@ static int list_json(const wallet_file *wallet)
     json_t *books = json_array();
     unsigned tickets = 0;
     for (wallet_entry *book = NULL; (book = wallet_next(wallet, WALLET_BOOK, book));) {
-        cli_json_append(&books, describe_book(wallet, book));
+        rt_json_append(&books, describe_book(wallet, book));
         tickets += book->expiry < lewes_today() ? 0 : wallet_tickets_left(book);
     }
     return cli_print_json(json_pack("{so si si si}", "books", books, "tickets", (int)tickets, "pending",

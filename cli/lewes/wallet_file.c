@@ -5,7 +5,7 @@
 
 #include "os/log.h"
 
-static const cli_state_format format = { "sealwire-lewes-wallet", 1 };
+static const rt_state_format format = { "sealwire-lewes-wallet", 1 };
 static const char *const kind_names[WALLET_KINDS] = { "pin", "request", "book", "spend" };
 
 static wallet_entry *entries_of(const wallet_file *wallet)
@@ -121,7 +121,7 @@ static bool read_entries(wallet_file *wallet)
 {
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(wallet->path.text, format, &contents, &body);
+    int err = rt_state_read(wallet->path.text, format, &contents, &body);
     size_t line_number;
     sw_status status = err ? SW_OK : wallet_parse(wallet, body, &line_number);
     if (status == SW_ERR_MALFORMED) {
@@ -154,7 +154,7 @@ bool wallet_save(const wallet_file *wallet)
 {
     sw_buffer body = { 0 };
     wallet_format(wallet, &body);
-    int err = cli_state_write(wallet->path.text, format, &body);
+    int err = rt_state_write(wallet->path.text, format, &body);
     if (err)
         os_say("cannot write %s: %s", wallet->path.text, strerror(-err));
     sw_buffer_release(&body);

@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "cli/lewes/identity.h"
 #include "crypto/base64.h"
 #include "os/shell.h"
+#include "services/lewes/identity.h"
 
 enum { TIMEOUT_MS = 10000, REMOVALS_AT_ONCE = 128 };
 

@@ -17,7 +17,7 @@ static void count_step(lewes_metrics *m, lewes_visit *v, sw_lewes_event_kind kin
         v->hello_ns = os_now();
     } else if (kind == SW_LEWES_OPENED) {
         m->handshakes_success++;
-        os_histogram_add(&m->handshake_time, os_now() - v->hello_ns);
+        rt_histogram_add(&m->handshake_time, os_now() - v->hello_ns);
         v->hello_ns = 0;
     }
 }
@@ -25,7 +25,7 @@ static void count_step(lewes_metrics *m, lewes_visit *v, sw_lewes_event_kind kin
 static void count_error(lewes_metrics *m, const lewes_connection *c, sw_status status)
 {
     const lewes_visit *v = c->data;
-    bool first = !v->hello_ns && !c->proved && status != SW_ERR_NOT_FOUND;
+    bool first = !v->hello_ns && !c->client.proved && status != SW_ERR_NOT_FOUND;
     m->client_hello_failed += first;
     m->errors_handshake += v->hello_ns != 0;
     m->timestamp_validation_rejected += !v->hello_ns && (status == SW_ERR_CLOCK || status == SW_ERR_FUTURE);
@@ -35,7 +35,7 @@ static void count_error(lewes_metrics *m, const lewes_connection *c, sw_status s
         status == SW_ERR_MALFORMED || status == SW_ERR_TRUNCATED || (status == SW_ERR_AUTH && !v->hello_ns);
     m->errors_receiver_idx_mismatch += status == SW_ERR_FORBIDDEN;
     m->errors_unknown_session += status == SW_ERR_NOT_FOUND;
-    m->subsession_receiver_index_collision += status == SW_ERR_COLLISION && c->proved;
+    m->subsession_receiver_index_collision += status == SW_ERR_COLLISION && c->client.proved;
 }
 
 static sw_status take_packet(lewes_connection *c, sw_status status, const sw_lewes_event *event)
@@ -66,7 +66,7 @@ static void take_close(lewes_connection *c, sw_status why)
     lewes_visit *v = c->data;
     ++*(why == SW_OK ? &m->connections_completed_gracefully : &m->connections_completed_with_error);
     m->errors_receive_packet += why == SW_ERR_TRUNCATED || why == SW_ERR_LIMIT || why == SW_ERR_TIMEOUT;
-    os_histogram_add(&m->connection_time, os_now() - c->accepted_ns);
+    rt_histogram_add(&m->connection_time, os_now() - c->accepted_ns);
     if (!v)
         return;
     m->handshakes_failed += v->hello_ns != 0;
@@ -84,44 +84,44 @@ static void stop(void *worker)
 
 int lewes_worker_ask(lewes_worker *w, lewes_note note, uint32_t index)
 {
-    os_message answer = { 0 };
-    if (os_channel_send(w->channel, note, &index, sizeof index, NULL) < 0 ||
-        os_channel_recv(w->channel, 0, &answer) < 0)
+    rt_message answer = { 0 };
+    if (rt_channel_send(w->channel, note, &index, sizeof index, NULL) < 0 ||
+        rt_channel_await(w->channel, 0, &answer) < 0)
         stop(w);
     int fd = answer.fds.count ? answer.fds.fd[--answer.fds.count] : -1;
-    os_message_release(&answer);
+    rt_message_release(&answer);
     return fd;
 }
 
 static void hear_meter(void *worker)
 {
     lewes_worker *w = worker;
-    os_message note;
+    rt_message note;
     sw_buffer usage = { 0 };
-    if (os_channel_recv(w->meter_channel, sizeof w->gauges, &note) < 0) {
+    if (rt_channel_recv(w->meter_channel, sizeof w->gauges, &note) < 0) {
         stop(w);
     } else if (note.type == LEWES_NOTE_GAUGES) {
         memcpy(&w->gauges, note.body.data, note.body.len);
     } else {
         lewes_accounts_report(w, &usage);
-        os_channel_send(w->meter_channel, LEWES_NOTE_USAGE, usage.data, usage.len, NULL);
+        rt_channel_send(w->meter_channel, LEWES_NOTE_USAGE, usage.data, usage.len, NULL);
     }
     sw_buffer_release(&usage);
-    os_message_release(&note);
+    rt_message_release(&note);
 }
 
 static void answer_http(void *worker)
 {
     lewes_worker *w = worker;
-    if (!os_http_answer(&w->http))
-        os_event_release(&w->page_requests);
+    if (!rt_http_answer(w->http.child.channel, lewes_pages, w))
+        rt_event_release(&w->page_requests);
 }
 
 static void sweep(void *worker)
 {
     lewes_worker *w = worker;
     sw_lewes_node_sweep(w->listener.node, os_now());
-    os_event_after(&w->sweep, w->config->cleanup_ms);
+    rt_event_after(&w->sweep, w->config->cleanup_ms);
 }
 
 /* ---- Starting ---- */
@@ -157,23 +157,23 @@ static void share_descriptors(lewes_worker *w)
     size_t forwards = c->exit_count ? SW_MIN(c->max_forwards, c->max_connections) : 0;
     size_t wanted = c->max_connections + forwards, room = os_tcp_make_room(wanted, SPARE_DESCRIPTORS);
     w->max_forwards = (size_t)((uint64_t)forwards * room / wanted);
-    w->listener.max_connections = room - w->max_forwards;
+    w->listener.tcp.max_connections = room - w->max_forwards;
     if (room < wanted)
         os_warn("there are descriptors for only %zu connections; see 'ulimit -Hn'",
-                w->listener.max_connections);
+                w->listener.tcp.max_connections);
 }
 
-static bool on_readable(lewes_worker *w, os_event *event, int fd, os_handler *handler, void *context)
+static bool on_readable(lewes_worker *w, rt_event *event, int fd, rt_handler *handler, void *context)
 {
-    return os_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
-           os_event_enable(event, true);
+    return rt_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
+           rt_event_enable(event, true);
 }
 
 /* The descriptors stay ours. */
 static bool take_descriptors(const lewes_worker *w, size_t at_least, os_fds *fds)
 {
-    os_message note;
-    bool taken = os_channel_recv(w->channel, 0, &note) == 0 && note.fds.count >= at_least;
+    rt_message note;
+    bool taken = rt_channel_await(w->channel, 0, &note) == 0 && note.fds.count >= at_least;
     sw_buffer_release(&note.body);
     *fds = note.fds;
     return taken;
@@ -190,7 +190,7 @@ static bool open_desks(lewes_worker *w)
         if (!on_readable(w, &d->answers, d->channel, lewes_desk_hear, d))
             return false;
     }
-    return os_event_init(&w->overdue, w->base, -1, 0, lewes_registrations_advance, w);
+    return rt_event_init(&w->overdue, w->base, -1, 0, lewes_registrations_advance, w);
 }
 
 static bool set_up(lewes_worker *w)
@@ -201,13 +201,13 @@ static bool set_up(lewes_worker *w)
         return false;
     w->data_socket = fds.fd[DATA];
     w->meter_channel = fds.fd[METER];
-    w->http = (os_http){ .child.channel = fds.fd[PAGES], .pages = lewes_pages, .context = w };
+    w->http = (rt_http){ .child.channel = fds.fd[PAGES], .pages = lewes_pages, .context = w };
     lewes_forwards_init(w);
     return lewes_listener_start(&w->listener, w->base, fds.fd[CONTROL]) && open_desks(w) &&
            on_readable(w, &w->parent_gone, w->channel, stop, w) &&
            on_readable(w, &w->datagrams, w->data_socket, lewes_data_port_read, w) &&
            on_readable(w, &w->meter_notes, w->meter_channel, hear_meter, w) &&
-           os_event_init(&w->sweep, w->base, -1, 0, sweep, w) &&
+           rt_event_init(&w->sweep, w->base, -1, 0, sweep, w) &&
            (fds.count == PAGES || on_readable(w, &w->page_requests, fds.fd[PAGES], answer_http, w));
 }
 
@@ -217,7 +217,7 @@ int lewes_worker_main(int channel, void *start)
     const lewes_config *c = ((const lewes_worker_start *)start)->config;
     w = (lewes_worker){ .config = c, .channel = channel, .mix_socket = -1 };
     w.listener = (lewes_listener){ .context = &w,
-                                   .max_per_address = c->max_connections_per_address,
+                                   .tcp.max_per_source = c->max_connections_per_address,
                                    .handshake_ms = c->handshake_ms,
                                    .idle_ms = c->idle_ms,
                                    .on_packet = take_packet,
@@ -228,5 +228,5 @@ int lewes_worker_main(int channel, void *start)
         !lewes_child_confine((const char *[]){ "accept4", "setsockopt", NULL }))
         return 1;
     sweep(&w);
-    return os_channel_send(channel, LEWES_NOTE_READY, NULL, 0, NULL) < 0 || event_base_dispatch(w.base) < 0;
+    return rt_channel_send(channel, LEWES_NOTE_READY, NULL, 0, NULL) < 0 || event_base_dispatch(w.base) < 0;
 }

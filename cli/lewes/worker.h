@@ -2,9 +2,9 @@
 #pragma once
 
 #include "cli/lewes/config.h"
-#include "cli/lewes/listener.h"
 #include "cli/lewes/metrics.h"
 #include "cli/lewes/notes.h"
+#include "services/lewes/listener.h"
 
 typedef struct lewes_worker lewes_worker;
 typedef struct lewes_claim lewes_claim;     /* a registration that awaits its answer */
@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     lewes_worker *worker;
     int channel;
-    os_event answers;
+    rt_event answers;
     lewes_claim *claim;
 } lewes_desk;
 
@@ -30,8 +30,8 @@ struct lewes_worker {
     uint8_t key[SW_LEWES_KEY_SIZE], sphinx_key[SW_LEWES_KEY_SIZE];
     struct event_base *base;
     int channel, meter_channel;
-    os_event parent_gone, meter_notes, page_requests, sweep, datagrams, overdue;
-    os_http http;
+    rt_event parent_gone, meter_notes, page_requests, sweep, datagrams, overdue;
+    rt_http http;
     lewes_listener listener;
     lewes_metrics metrics;
     lewes_gauges gauges;
@@ -40,7 +40,7 @@ struct lewes_worker {
     TAILQ_HEAD(, lewes_claim) waiting;
     size_t claim_count; /* those at a desk too */
 
-    lewes_streams exits;
+    rt_streams exits;
     size_t forward_count, max_forwards;
     sw_map forwards_per_address;
 
@@ -65,7 +65,7 @@ int lewes_worker_ask(lewes_worker *worker, lewes_note note, uint32_t index);
 sw_status lewes_registration_take(lewes_connection *connection, const sw_lewes_request *request,
                                   const sw_lewes_session *session);
 void lewes_registration_abandon(lewes_worker *worker, lewes_claim *claim);
-os_handler lewes_desk_hear, lewes_registrations_advance;
+rt_handler lewes_desk_hear, lewes_registrations_advance;
 
 /* ---- forward.c ---- */
 void lewes_forwards_init(lewes_worker *worker);
@@ -73,7 +73,7 @@ sw_status lewes_forward_take(lewes_connection *connection, const sw_lewes_reques
 void lewes_forward_close(lewes_forward *forward);
 
 /* ---- data_port.c ---- */
-os_handler lewes_data_port_read;
+rt_handler lewes_data_port_read;
 /* Ask before the ticket is taken. Each claim that waits counts as one more account. */
 bool lewes_account_fits(const lewes_worker *worker, const uint8_t key[SW_LEWES_KEY_SIZE]);
 bool lewes_account_open(lewes_worker *worker, const uint8_t key[SW_LEWES_KEY_SIZE],

@@ -7,12 +7,12 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "cli/service.h"
-#include "os/channel.h"
 #include "os/clock.h"
 #include "os/landlock.h"
 #include "os/local.h"
 #include "os/sandbox.h"
+#include "runtime/channel.h"
+#include "runtime/service.h"
 
 enum { STOP_PATIENCE_MS = 2000, MAX_SESSIONS = 4096, DEFAULT_MAX_SIZE = 1 << 30 };
 
@@ -41,13 +41,15 @@ int lwf_capsule_fork(lwf_capsule *c, const cli_call *call)
     lwf_home_find(&c->home, call);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    c->http = (os_http){ .pages = lwf_pages, .context = c };
-    if (cli_value(call, "metrics") && !cli_start_http(&c->http, metrics))
+    c->http = (rt_http){ .pages = lwf_pages, .context = c };
+    if (cli_value(call, "metrics") && !rt_http_start(&c->http, metrics))
         return CLI_FAILED;
+    if (c->http.listening) /* the process with the keys holds no network socket */
+        os_close(&c->http.listener);
     c->counters = mmap(NULL, sizeof *c->counters, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     int err = c->counters == MAP_FAILED
                   ? -errno
-                  : os_child_start(&c->netswitch, "sealwire-switch", lwf_switch_main, c->counters);
+                  : rt_child_start(&c->netswitch, "sealwire-switch", lwf_switch_main, c->counters);
     if (err)
         os_say("cannot start the switch: %s", strerror(-err));
     return err ? CLI_FAILED : CLI_OK;
@@ -114,7 +116,7 @@ static int open_one_way(lwf_capsule *c, lwf_setup_step step, int *ours)
     *ours = ends[0];
     int err = shutdown(*ours, step == LWF_RX ? SHUT_WR : SHUT_RD) < 0
                   ? -errno
-                  : os_channel_send(c->netswitch.channel, step, NULL, 0, &(os_fds){ { ends[1] }, 1 });
+                  : rt_channel_send(c->netswitch.channel, step, NULL, 0, &(os_fds){ { ends[1] }, 1 });
     close(ends[1]);
     return err;
 }
@@ -130,15 +132,15 @@ bool lwf_capsule_start(lwf_capsule *c)
         return false;
     lwf_switch_setup setup = { .has_local = c->node, .forward = c->forward, .rate = c->rate };
     memcpy(setup.local, c->home.id.cell, sizeof setup.local);
-    os_message answer = { 0 };
+    rt_message answer = { 0 };
     int err = c->no_rx ? 0 : open_one_way(c, LWF_RX, &c->rx);
     if (!err && !c->no_tx)
         err = open_one_way(c, LWF_TX, &c->tx);
     if (!err)
-        err = os_channel_send(c->netswitch.channel, LWF_GO, &setup, sizeof setup, NULL);
+        err = rt_channel_send(c->netswitch.channel, LWF_GO, &setup, sizeof setup, NULL);
     if (!err)
-        err = os_channel_recv(c->netswitch.channel, 0, &answer);
-    os_message_release(&answer);
+        err = rt_channel_recv(c->netswitch.channel, 0, &answer);
+    rt_message_release(&answer);
     if (err)
         os_say("cannot start the switch: %s", strerror(-err));
     return !err;
@@ -211,7 +213,7 @@ static void receive(lwf_capsule *c)
     }
 }
 
-static int channel_of(const os_child *child)
+static int channel_of(const rt_child *child)
 {
     return child && child->pid ? child->channel : -1;
 }
@@ -243,8 +245,8 @@ bool lwf_capsule_turn(lwf_capsule *c, uint64_t deadline)
         c->contacts_changed |= lwf_contacts_refresh(&c->contacts);
     if (fds[FRAMES].revents)
         receive(c);
-    if (fds[HTTP].revents && !os_http_answer(&c->http))
-        os_child_stop(&c->http.child, 0);
+    if (fds[HTTP].revents && !rt_http_answer(c->http.child.channel, lwf_pages, c))
+        rt_http_stop(&c->http);
     if (fds[HELPER].revents)
         c->helper.readable(c);
     return !c->failed && !fds[SIGNALS].revents;
@@ -258,7 +260,7 @@ _Noreturn void lwf_capsule_exit(lwf_capsule *c, int status)
     sw_lwf_node_free(c->node);
     lwf_contacts_release(&c->contacts);
     lwf_home_release(&c->home);
-    os_child_stop(&c->netswitch, STOP_PATIENCE_MS);
-    os_child_stop(&c->http.child, STOP_PATIENCE_MS);
+    rt_child_stop(&c->netswitch, STOP_PATIENCE_MS);
+    rt_child_stop(&c->http.child, STOP_PATIENCE_MS);
     _exit(c->failed ? CLI_FAILED : status);
 }

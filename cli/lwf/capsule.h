@@ -8,8 +8,8 @@
 #include "cli/lwf/contacts.h"
 #include "cli/lwf/netswitch.h"
 #include "cli/lwf/records.h"
-#include "os/http.h"
 #include "os/log.h"
+#include "runtime/http.h"
 
 /* clang-format off */
 #define LWF_DAEMON_OPTIONS \
@@ -48,7 +48,7 @@ struct lwf_capsule {
     void (*notify)(lwf_capsule *capsule, const sw_lwf_event *event);
     void (*add_metrics)(lwf_capsule *capsule, sw_buffer *out);
     struct {
-        const os_child *child;
+        const rt_child *child;
         void (*readable)(lwf_capsule *capsule);
     } helper;
 
@@ -60,8 +60,8 @@ struct lwf_capsule {
     sw_lwf_node *node;
     bool eventful, failed;
 
-    os_child netswitch;
-    os_http http;
+    rt_child netswitch;
+    rt_http http;
     int rx, tx, signals;
     uint32_t rate;
     uint64_t max_size; /* of a message's content, or for `send` of a pipe */
@@ -127,7 +127,7 @@ bool lwf_routes_install(lwf_capsule *c);
 
 /* ---- report.c ---- */
 
-extern const os_http_page lwf_pages[];
+extern const rt_http_page lwf_pages[];
 
 /* Counts and logs it, and returns the answer for the sender. `detail` may be NULL. */
 sw_lwf_verdict lwf_refuse(lwf_capsule *c, lwf_refusal why, const sw_lwf_id *sender, const char *detail);

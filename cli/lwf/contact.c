@@ -131,7 +131,7 @@ static json_t *describe(const lwf_contact *c)
 {
     json_t *entry = json_pack("{ss ss ss sn sn sn ss? ss sb}", "name", c->name, "address",
                               lwf_format_address(&c->wire.id).text, "cell_id",
-                              cli_format_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via",
+                              rt_format_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via",
                               "relay", c->relay[0] ? c->relay : NULL, "kdf",
                               c->wire.keyed_kdf ? "keyed" : "noise", "psk", lwf_contact_has_psk(c));
     const char *key = lwf_contact_place_key(c);
@@ -148,7 +148,7 @@ static int print_list(const lwf_contacts *contacts, bool json)
     sw_buffer out = { 0 };
     for (size_t i = 0; i < lwf_contacts_count(contacts); i++) {
         if (json)
-            cli_json_append(&array, describe(lwf_contacts_at(contacts, i)));
+            rt_json_append(&array, describe(lwf_contacts_at(contacts, i)));
         else
             lwf_contact_add_line(&out, lwf_contacts_at(contacts, i), false);
     }

@@ -10,7 +10,7 @@
 
 enum { MAX_CONTACTS = 100000 };
 
-static const cli_state_format format = { "sealwire-lwf-contacts", 1 };
+static const rt_state_format format = { "sealwire-lwf-contacts", 1 };
 static const char too_many[] = "there may be 100000 contacts at most", no_memory[] = "out of memory";
 
 /* A name becomes a directory in the inbox, beside those of strangers, which are named by CellID. */
@@ -53,7 +53,7 @@ static const char *set_place(lwf_contact *c, sw_text key, sw_text value)
         return lwf_place_parse_ethernet(value, &c->place)
                    ? NULL
                    : "eth is INTERFACE or INTERFACE/MAC, as in eth0/02:00:00:00:00:0a";
-    return cli_remote_parse(value, SW_LWF_PORT, &c->place.remote)
+    return rt_remote_parse(value, SW_LWF_PORT, &c->place.remote)
                ? NULL
                : "at is HOST or HOST:PORT, with an IPv6 address in [brackets]";
 }
@@ -157,8 +157,7 @@ void lwf_contact_add_line(sw_buffer *out, const lwf_contact *c, bool with_psk)
     if (c->wire.keyed_kdf)
         sw_buffer_printf(out, " kdf=keyed");
     if (lwf_contact_has_psk(c))
-        sw_buffer_printf(out, " psk=%s",
-                         with_psk ? cli_format_hex(c->wire.psk, SW_LWF_KEY_SIZE).text : "yes");
+        sw_buffer_printf(out, " psk=%s", with_psk ? rt_format_hex(c->wire.psk, SW_LWF_KEY_SIZE).text : "yes");
     sw_buffer_add(out, "\n", 1);
 }
 
@@ -174,7 +173,7 @@ static bool read_file(lwf_contacts *contacts)
     sw_text body;
     unsigned line;
     contacts->version = version_of(contacts->path.text);
-    int err = cli_state_read(contacts->path.text, format, &contents, &body);
+    int err = rt_state_read(contacts->path.text, format, &contents, &body);
     const char *problem = err ? NULL : lwf_contacts_parse(contacts, body, &line);
     if (problem) {
         os_say("%s:%u: %s", contacts->path.text, line, problem);
@@ -215,7 +214,7 @@ bool lwf_contacts_save(const lwf_contacts *contacts)
     sw_buffer body = { 0 };
     for (size_t i = 0; i < lwf_contacts_count(contacts); i++)
         lwf_contact_add_line(&body, lwf_contacts_at(contacts, i), true);
-    int err = contacts->array.err ? -ENOMEM : cli_state_write(contacts->path.text, format, &body);
+    int err = contacts->array.err ? -ENOMEM : rt_state_write(contacts->path.text, format, &body);
     if (err)
         os_say("cannot write %s: %s", contacts->path.text, strerror(-err));
     sw_buffer_release(&body);
@@ -264,7 +263,7 @@ lwf_contact *lwf_contacts_need(const lwf_contacts *contacts, const char *name)
 sw_label lwf_contacts_name_of(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE])
 {
     const lwf_contact *contact = lwf_contacts_by_cell(contacts, cell);
-    sw_label name = cli_format_hex(cell, SW_LWF_CELL_SIZE);
+    sw_label name = rt_format_hex(cell, SW_LWF_CELL_SIZE);
     if (contact)
         memcpy(name.text, contact->name, sizeof contact->name);
     return name;

@@ -115,7 +115,7 @@ static int load_receipt(void *context, const char *path, const char *name)
 {
     lwf_courier *courier = context;
     sw_buffer_release(&courier->receipt);
-    if (strncmp(name, cli_format_hex(courier->cell, SW_LWF_CELL_SIZE).text, CELL_DIGITS) != 0 ||
+    if (strncmp(name, rt_format_hex(courier->cell, SW_LWF_CELL_SIZE).text, CELL_DIGITS) != 0 ||
         strchr(name, '.'))
         return 0;
     snprintf(courier->receipt_name, sizeof courier->receipt_name, "%s", name);
@@ -231,9 +231,9 @@ int lwf_couriers_post(lwf_receiver *r, const sw_lwf_id *to, const sw_lwf_id *fal
         return 0;
     sw_lwf_contact addressee =
         contact ? lwf_addressee(contacts, contact) : (sw_lwf_contact){ sizeof addressee, .id = *to };
-    os_path path = os_path_format("%s/%s-%s-%s", r->outbox.text, cli_format_hex(cell, SW_LWF_CELL_SIZE).text,
-                                  cli_format_hex(to->cell, SW_LWF_CELL_SIZE).text,
-                                  cli_format_hex(receipt, SW_LWF_MESSAGE_ID_SIZE).text);
+    os_path path = os_path_format("%s/%s-%s-%s", r->outbox.text, rt_format_hex(cell, SW_LWF_CELL_SIZE).text,
+                                  rt_format_hex(to->cell, SW_LWF_CELL_SIZE).text,
+                                  rt_format_hex(receipt, SW_LWF_MESSAGE_ID_SIZE).text);
     int err = write_receipt(r, path.text, &addressee, receipt);
     return err ? err : want_deposit(r, path.text, basename(path.text));
 }

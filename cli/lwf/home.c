@@ -3,15 +3,15 @@
 #include <errno.h>
 #include <sys/prctl.h>
 
-#include "cli/key_file.h"
 #include "cli/lwf/commands.h"
 #include "cli/lwf/words.h"
 #include "cli/output.h"
 #include "crypto/locked.h"
 #include "crypto/random.h"
 #include "os/log.h"
+#include "runtime/key_file.h"
 
-static const cli_state_format format = { "sealwire-lwf-key", 1 };
+static const rt_state_format format = { "sealwire-lwf-key", 1 };
 
 void lwf_home_find(lwf_home *home, const cli_call *call)
 {
@@ -54,7 +54,7 @@ bool lwf_home_read_key(lwf_home *home)
 {
     if (!make_room_for_key(home))
         return false;
-    int err = cli_key_read(key_path(home).text, format, home->seed);
+    int err = rt_key_read(key_path(home).text, format, home->seed);
     if (err == -ENOENT) {
         os_say("there is no key in %s", home->directory.text);
         os_hint("make one with 'sealwire lwf keygen', or name another --state-dir");
@@ -77,7 +77,7 @@ static bool write_key(lwf_home *home)
     os_path path = key_path(home);
     sw_random(home->seed, SW_LWF_KEY_SIZE);
     sw_lwf_id_from_seed(home->seed, &home->id);
-    int err = cli_key_create(path.text, format, home->seed);
+    int err = rt_key_create(path.text, format, home->seed);
     if (err == -EEXIST) {
         os_say("%s already exists, and is never overwritten", path.text);
         os_hint("'sealwire lwf id' prints its address");
@@ -95,8 +95,8 @@ static int print_address(const cli_call *call, bool (*get_key)(lwf_home *))
         return CLI_FAILED;
     if (cli_value(call, "json"))
         return cli_print_json(json_pack("{ss ss ss}", "address", lwf_format_address(&home.id).text, "cell_id",
-                                        cli_format_hex(home.id.cell, SW_LWF_CELL_SIZE).text, "hint",
-                                        cli_format_hex(home.id.hint, SW_LWF_HINT_SIZE).text));
+                                        rt_format_hex(home.id.cell, SW_LWF_CELL_SIZE).text, "hint",
+                                        rt_format_hex(home.id.hint, SW_LWF_HINT_SIZE).text));
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%s\n", lwf_format_address(&home.id).text);
     return cli_print(&out);

@@ -3,7 +3,8 @@
 
 #include <sealwire/lwf.h>
 
-#include "cli/state.h"
+#include "cli/command.h"
+#include "runtime/state.h"
 
 /* Start from { 0 }. */
 typedef struct {

@@ -9,13 +9,13 @@
 
 enum { FLOOR_SIZE = 8, MAX_FILE = 1 << 30 };
 
-static const cli_state_format format = { "sealwire-lwf-ids", 1 };
+static const rt_state_format format = { "sealwire-lwf-ids", 1 };
 
 static int rewrite(lwf_ids *ids)
 {
     sw_text saved = sw_lwf_ledger_saved(ids->ledger);
     int err =
-        cli_state_write(ids->path.text, format, &(sw_buffer){ .data = (char *)saved.at, .len = saved.len });
+        rt_state_write(ids->path.text, format, &(sw_buffer){ .data = (char *)saved.at, .len = saved.len });
     os_close(&ids->fd);
     if (!err && (ids->fd = open(ids->path.text, O_WRONLY | O_APPEND | O_CLOEXEC)) < 0)
         err = -errno;
@@ -33,7 +33,7 @@ static bool restore(lwf_ids *ids, sw_text saved, size_t capacity)
 
 static bool parse(lwf_ids *ids, sw_text body, size_t capacity, bool *torn)
 {
-    if (cli_state_check(ids->path.text, format, sw_text_split(&body, '\n')) < 0)
+    if (rt_state_check(ids->path.text, format, sw_text_split(&body, '\n')) < 0)
         return false;
     if (body.len < FLOOR_SIZE) {
         os_say("%s is damaged: it is cut short", ids->path.text);

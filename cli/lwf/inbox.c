@@ -26,25 +26,25 @@ static json_t *json_text(sw_text text)
 static void announce(const lwf_inbox *inbox, const lwf_note *n, const char *path, uint64_t size, sw_text text)
 {
     const lwf_envelope *e = &n->envelope;
-    bool verified = strcmp(n->folder.text, cli_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0;
+    bool verified = strcmp(n->folder.text, rt_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0;
     if (inbox->json) {
         cli_print_json(json_pack("{ss ss sb ss ss ss ss so sI so*}", "event", n->name[0] ? "file" : "text",
                                  "from", n->folder.text, "verified", verified, "id",
-                                 cli_format_hex(e->message.id, sizeof e->message.id).text, "created",
-                                 cli_format_date(e->message.created).text, "mode", lwf_mode_name(e->mode),
+                                 rt_format_hex(e->message.id, sizeof e->message.id).text, "created",
+                                 rt_format_date(e->message.created).text, "mode", lwf_mode_name(e->mode),
                                  "name", n->name, "path", json_text(sw_text_of(path)), "bytes",
                                  (json_int_t)size, "text", n->name[0] ? NULL : json_text(text)));
         return;
     }
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, n->name[0] ? "received " : "message");
-    cli_add_untrusted(&out, n->name[0] ? path : "");
+    rt_add_untrusted(&out, n->name[0] ? path : "");
     sw_buffer_printf(&out, " from %s%s%s", n->folder.text, verified ? "" : " (unverified)",
                      n->name[0] ? "" : ": ");
-    cli_add_escaped(&out, text, "");
+    rt_add_escaped(&out, text, "");
     if (!n->name[0] && size > text.len) {
         sw_buffer_printf(&out, "... (the rest is in ");
-        cli_add_untrusted(&out, path);
+        rt_add_untrusted(&out, path);
         sw_buffer_printf(&out, ")");
     }
     sw_buffer_printf(&out, "\n");
@@ -64,7 +64,7 @@ static int open_folder(const lwf_inbox *inbox, const lwf_note *n)
 /* Under its own name, else a numbered one, else one that any file system takes. */
 static int move_in(int folder, const char *content, const lwf_note *n, os_path *name)
 {
-    sw_label id = cli_format_hex(n->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
+    sw_label id = rt_format_hex(n->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
     os_path own = n->name[0] ? os_path_format("%s", n->name) : os_path_format("message-%s.txt", id.text);
     sw_text stem = sw_utf8_cut(sw_text_of(own.text), MAX_STEM);
     int err = -EEXIST;
@@ -137,7 +137,7 @@ bool lwf_inbox_open(lwf_inbox *inbox, lwf_capsule *c, uint32_t max_ids)
     inbox->root = chosen ? os_path_absolute(chosen) : os_path_format("%s/inbox", c->home.directory.text);
     /* Several keys may share an inbox, and each settles only its own. */
     inbox->partial = os_path_format("%s/.partial-%s", inbox->root.text,
-                                    cli_format_hex(c->home.id.hint, SW_LWF_HINT_SIZE).text);
+                                    rt_format_hex(c->home.id.hint, SW_LWF_HINT_SIZE).text);
     int err = os_make_directory(inbox->root.text);
     if (!err)
         err = os_make_directory(inbox->partial.text);

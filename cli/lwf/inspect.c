@@ -61,15 +61,15 @@ static findings examine(inspector *in, size_t len)
 static int print(const inspector *in, const findings *f)
 {
     const sw_lwf_header *h = &f->header;
-    sw_label source = cli_format_hex(h->source, SW_LWF_CELL_SIZE),
-             destination = cli_format_hex(h->destination, SW_LWF_CELL_SIZE);
+    sw_label source = rt_format_hex(h->source, SW_LWF_CELL_SIZE),
+             destination = rt_format_hex(h->destination, SW_LWF_CELL_SIZE);
     if (in->json)
         return cli_print_json(json_pack("{sI si ss ss si ss ss ss ss sI sI ss ss ss?}", "offset",
                                         (json_int_t)in->offset, "type", h->type, "type_name",
                                         type_name(h->type), "mode", lwf_mode_name(h->mode), "flags", h->flags,
                                         "src", source.text, "dst", destination.text, "src_hint",
-                                        cli_format_hex(h->source_hint, SW_LWF_HINT_SIZE).text, "dst_hint",
-                                        cli_format_hex(h->destination_hint, SW_LWF_HINT_SIZE).text, "seq",
+                                        rt_format_hex(h->source_hint, SW_LWF_HINT_SIZE).text, "dst_hint",
+                                        rt_format_hex(h->destination_hint, SW_LWF_HINT_SIZE).text, "seq",
                                         (json_int_t)h->seq, "payload_len", (json_int_t)h->payload_len, "crc",
                                         f->crc, "signature", f->signature, "fault", f->fault));
     sw_buffer out = { 0 };

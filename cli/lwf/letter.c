@@ -94,13 +94,12 @@ static void announce_receipt(const letter *l, const lwf_sent *sent)
     sw_label from = lwf_contacts_name_of(&l->receiver->capsule.contacts, sent->to);
     if (l->receiver->inbox.json) {
         cli_print_json(json_pack("{ss ss ss ss}", "event", "receipt", "from", from.text, "id",
-                                 cli_format_hex(l->receipt, SW_LWF_MESSAGE_ID_SIZE).text, "name",
-                                 sent->name));
+                                 rt_format_hex(l->receipt, SW_LWF_MESSAGE_ID_SIZE).text, "name", sent->name));
         return;
     }
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "delivered ");
-    cli_add_untrusted(&out, sent->name[0] ? sent->name : "message");
+    rt_add_untrusted(&out, sent->name[0] ? sent->name : "message");
     sw_buffer_printf(&out, " to %s\n", from.text);
     cli_print(&out);
 }

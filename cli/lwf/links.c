@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "cli/lwf/capsule.h"
-#include "cli/service.h"
-#include "os/channel.h"
 #include "os/resolve.h"
+#include "runtime/channel.h"
+#include "runtime/service.h"
 
 enum { DEFAULT_MTU = 1350 };
 
@@ -47,7 +47,7 @@ bool lwf_links_read_options(lwf_capsule *c)
 
 static bool hand_over(lwf_capsule *c, lwf_setup_step step, const void *socket, size_t size, int fd)
 {
-    int err = os_channel_send(c->netswitch.channel, step, socket, size, &(os_fds){ { fd }, 1 });
+    int err = rt_channel_send(c->netswitch.channel, step, socket, size, &(os_fds){ { fd }, 1 });
     close(fd);
     if (err)
         os_say("cannot start the switch: %s", strerror(-err));
@@ -59,7 +59,7 @@ static bool open_udp(lwf_capsule *c)
     os_udp_socket udp;
     int err = os_udp_open_at(&udp, &c->address, true);
     if (err) {
-        cli_explain_listen(&c->address, err);
+        rt_explain_listen(&c->address, err);
         return false;
     }
     c->address = os_socket_local(udp.fd);

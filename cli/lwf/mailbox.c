@@ -18,7 +18,7 @@ lwf_mailbox *lwf_mailbox_find(const lwf_post *post, const uint8_t cell[SW_LWF_CE
 os_path lwf_mail_path(const lwf_mailbox *box, const lwf_mail *mail)
 {
     return os_path_format("%s/%s", box->directory.text,
-                          cli_format_hex(mail->digest, sizeof mail->digest).text);
+                          rt_format_hex(mail->digest, sizeof mail->digest).text);
 }
 
 static int compare_cells(const void *a, const void *b)
@@ -145,7 +145,7 @@ static int enlist(lwf_post *post, lwf_mailbox *box, entry *found, size_t count)
 bool lwf_mailbox_open(lwf_post *post, lwf_mailbox *box, const char *root)
 {
     sw_buffer found = { 0 };
-    box->directory = os_path_format("%s/%s", root, cli_format_hex(box->cell, sizeof box->cell).text);
+    box->directory = os_path_format("%s/%s", root, rt_format_hex(box->cell, sizeof box->cell).text);
     box->fd = -1;
     TAILQ_INIT(&box->mail);
     int err = os_make_directory(box->directory.text);

@@ -6,11 +6,11 @@
 
 #include "cli/lwf/records.h"
 #include "core/text.h"
-#include "os/channel.h"
 #include "os/clock.h"
 #include "os/landlock.h"
 #include "os/log.h"
 #include "os/sandbox.h"
+#include "runtime/channel.h"
 
 enum { CHANNEL, TX, RX, UDP, ETHERNET, ETHERNET_BATCH = 64 };
 
@@ -166,7 +166,7 @@ static int serve(netswitch *n)
     return 0;
 }
 
-static void adopt(netswitch *n, os_message *message)
+static void adopt(netswitch *n, rt_message *message)
 {
     int fd = message->fds.fd[--message->fds.count];
     size_t slot = message->type == LWF_RX ? RX : TX;
@@ -184,16 +184,16 @@ static void adopt(netswitch *n, os_message *message)
 
 static bool set_up(netswitch *n, int channel)
 {
-    os_message message;
+    rt_message message;
     lwf_switch_setup setup;
     int err;
-    for (; !(err = os_channel_recv(channel, sizeof n->udp + sizeof setup, &message)) && message.fds.count;
-         os_message_release(&message))
+    for (; !(err = rt_channel_await(channel, sizeof n->udp + sizeof setup, &message)) && message.fds.count;
+         rt_message_release(&message))
         adopt(n, &message);
     bool go = !err && message.type == LWF_GO;
     if (go)
         memcpy(&setup, message.body.data, sizeof setup);
-    os_message_release(&message);
+    rt_message_release(&message);
     if (!go)
         return false;
     sw_lwf_switch_options options = { sizeof options, setup.has_local ? setup.local : NULL, setup.forward,
@@ -218,5 +218,5 @@ int lwf_switch_main(int channel, void *counters)
     int err = os_sandbox_enter_strict(calls);
     if (err)
         os_say("cannot enter the sandbox: %s", strerror(-err));
-    return err || os_channel_send(channel, LWF_GO, NULL, 0, NULL) < 0 ? 1 : serve(&n);
+    return err || rt_channel_send(channel, LWF_GO, NULL, 0, NULL) < 0 ? 1 : serve(&n);
 }

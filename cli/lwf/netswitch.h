@@ -29,5 +29,5 @@ typedef struct {
     atomic_size_t received, sent, forwarded, send_errors, drops[LWF_DROP_REASONS];
 } lwf_switch_counters;
 
-/* An os_child_main, whose context is the counters. */
+/* An rt_child_main, whose context is the counters. */
 int lwf_switch_main(int channel, void *counters);

@@ -5,19 +5,19 @@
 #include <stdio.h>
 
 #include "cli/lwf/words.h"
-#include "cli/state.h"
+#include "runtime/state.h"
 
-static const cli_state_format format = { "sealwire-lwf-note", 1 };
+static const rt_state_format format = { "sealwire-lwf-note", 1 };
 
 int lwf_note_write(const char *path, const lwf_note *n)
 {
     const lwf_envelope *e = &n->envelope;
     sw_buffer body = { 0 };
     sw_buffer_printf(&body, "%s\n%s\n%" PRIu64 "\n%d\n%s\n%s\n",
-                     cli_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
-                     cli_format_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
+                     rt_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text,
+                     rt_format_hex(e->message.id, sizeof e->message.id).text, e->message.created, e->mode,
                      n->folder.text, n->name);
-    int err = cli_state_write(path, format, &body);
+    int err = rt_state_write(path, format, &body);
     sw_buffer_release(&body);
     return err;
 }
@@ -49,7 +49,7 @@ int lwf_note_read(const char *path, lwf_note *n)
 {
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(path, format, &contents, &body);
+    int err = rt_state_read(path, format, &contents, &body);
     if (!err && !lwf_note_parse(body, n))
         err = -EBADMSG;
     sw_buffer_release(&contents);

@@ -83,7 +83,7 @@ static int put(const opener *o, sw_text data)
     if (!o->to_terminal)
         return os_write_all(o->filter->out, data.at, data.len);
     sw_buffer safe = { 0 };
-    cli_add_escaped(&safe, data, "\t\n");
+    rt_add_escaped(&safe, data, "\t\n");
     int err = safe.err ? -ENOMEM : os_write_all(o->filter->out, safe.data, safe.len);
     sw_buffer_release(&safe);
     return err;
@@ -157,12 +157,12 @@ static int report(const opener *o, bool json)
     if (json)
         return cli_print_json(json_pack(
             "{ss ss sb ss ss ss sI}", "from", from.text, "address", lwf_format_address(id).text, "verified",
-            verified, "id", cli_format_hex(message->id, sizeof message->id).text, "created",
-            cli_format_date(message->created).text, "name", o->name.name, "bytes", (json_int_t)o->bytes));
+            verified, "id", rt_format_hex(message->id, sizeof message->id).text, "created",
+            rt_format_date(message->created).text, "name", o->name.name, "bytes", (json_int_t)o->bytes));
     sw_buffer name = { 0 };
-    cli_add_untrusted(&name, o->name.name);
+    rt_add_untrusted(&name, o->name.name);
     os_say("from %s%s, sealed %s%s%s", from.text, verified ? "" : " (unverified)",
-           cli_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
+           rt_format_date(message->created).text, name.len ? ", named " : "", sw_buffer_text(&name).at);
     sw_buffer_release(&name);
     return CLI_OK;
 }

@@ -70,7 +70,7 @@ int lwf_parcel_open(lwf_parcel *p, const lwf_capsule *c, const sw_lwf_id *to, co
     sw_blake3_add(&key, p->head.data, p->head.len);
     int err = p->head.err ? -ENOMEM : path ? open_file(p, c, path, &key) : 0;
     if (err == -EMSGSIZE) {
-        os_say("cannot send %s: it is larger than %s", path, cli_format_bytes(c->max_size).text);
+        os_say("cannot send %s: it is larger than %s", path, rt_format_bytes(c->max_size).text);
         os_hint("raise --max-pipe, and the recipient's --max-size; 'seal' takes any size");
         return CLI_FAILED;
     }

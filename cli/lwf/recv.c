@@ -111,7 +111,7 @@ static int run(const cli_call *call)
     int status = lwf_capsule_fork(c, call);
     if (status == CLI_OK)
         status = set_up(&r, max_ids) ? serve(&r) : CLI_FAILED;
-    os_child_stop(&r.resolver.child, 1000);
+    rt_child_stop(&r.resolver.child, 1000);
     lwf_capsule_exit(c, status);
 }
 

@@ -7,9 +7,9 @@
 #include "cli/lwf/draft.h"
 #include "cli/lwf/mailbox.h"
 #include "os/clock.h"
-#include "os/metrics.h"
+#include "runtime/metrics.h"
 
-static const cli_state_format format = { "sealwire-lwf-mail", 1 };
+static const rt_state_format format = { "sealwire-lwf-mail", 1 };
 
 static sw_status read_bundle(void *source, uint64_t offset, uint8_t *out, size_t capacity, size_t *len)
 {
@@ -116,18 +116,18 @@ static void add_metrics(lwf_capsule *c, sw_buffer *out)
             bytes += mail->stored ? mail->size : 0;
         }
     }
-    os_metric_single(out, "lwf_mail_bundles", "bundles held now", bundles);
-    os_metric_single(out, "lwf_mail_bytes", "their size", bytes);
-    os_metric_single(out, "lwf_mail_expired_total", "bundles that nobody fetched in time", post->expired);
+    rt_metric_single(out, "lwf_mail_bundles", "bundles held now", bundles);
+    rt_metric_single(out, "lwf_mail_bytes", "their size", bytes);
+    rt_metric_single(out, "lwf_mail_expired_total", "bundles that nobody fetched in time", post->expired);
 }
 
 static bool check_format(const char *root)
 {
     os_path path = os_path_format("%s/format", root);
     sw_buffer contents = { 0 };
-    int err = cli_state_read(path.text, format, &contents, &(sw_text){ 0 });
+    int err = rt_state_read(path.text, format, &contents, &(sw_text){ 0 });
     sw_buffer_release(&contents);
-    if (err == -ENOENT && (err = cli_state_write(path.text, format, &contents)))
+    if (err == -ENOENT && (err = rt_state_write(path.text, format, &contents)))
         os_say("cannot write %s: %s", path.text, strerror(-err));
     return !err;
 }

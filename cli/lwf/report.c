@@ -1,6 +1,6 @@
 /* What the operator sees of a daemon: why mail was turned away, and the metrics. */
 #include "cli/lwf/capsule.h"
-#include "os/metrics.h"
+#include "runtime/metrics.h"
 
 /* What may pass by itself, or by the operator's doing, is TRY_LATER: the mail then waits where it is. */
 static const struct {
@@ -58,17 +58,17 @@ void lwf_report_stranger(lwf_capsule *c, const sw_lwf_id *id)
 
 static void add_node(sw_buffer *out, const lwf_capsule *c)
 {
-    os_metric_single(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
-    os_metric_single(out, "lwf_handshakes_total", "handshakes completed",
+    rt_metric_single(out, "lwf_sessions", "sessions open now", sw_lwf_node_counter(c->node, SW_LWF_SESSIONS));
+    rt_metric_single(out, "lwf_handshakes_total", "handshakes completed",
                      sw_lwf_node_counter(c->node, SW_LWF_HANDSHAKES));
-    os_metric_single(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
+    rt_metric_single(out, "lwf_sessions_evicted_total", "sessions that made room for a newer one",
                      sw_lwf_node_counter(c->node, SW_LWF_EVICTIONS));
-    os_metric_single(out, "lwf_resends_total", "fragments sent again",
+    rt_metric_single(out, "lwf_resends_total", "fragments sent again",
                      sw_lwf_node_counter(c->node, SW_LWF_RESENDS));
-    os_metric_single(out, "lwf_messages_total", "messages committed to disk", c->messages);
-    os_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
+    rt_metric_single(out, "lwf_messages_total", "messages committed to disk", c->messages);
+    rt_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
     for (size_t i = 0; i < LWF_REFUSALS; i++)
-        os_metric_by(out, "lwf_refusals_total", "reason", refusals[i].name, c->refusals[i]);
+        rt_metric_by(out, "lwf_refusals_total", "reason", refusals[i].name, c->refusals[i]);
 }
 
 static int write_page(void *context, sw_text target, sw_buffer *out)
@@ -76,13 +76,13 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     lwf_capsule *c = context;
     const lwf_switch_counters *n = c->counters;
     (void)target;
-    os_metric_single(out, "lwf_frames_received_total", "frames that arrived on a link", n->received);
-    os_metric_single(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
-    os_metric_single(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
-    os_metric_single(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
-    os_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
+    rt_metric_single(out, "lwf_frames_received_total", "frames that arrived on a link", n->received);
+    rt_metric_single(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
+    rt_metric_single(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
+    rt_metric_single(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
+    rt_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
     for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
-        os_metric_by(out, "lwf_drops_total", "reason", sw_lwf_drop_name(drop), n->drops[drop]);
+        rt_metric_by(out, "lwf_drops_total", "reason", sw_lwf_drop_name(drop), n->drops[drop]);
     if (c->node)
         add_node(out, c);
     if (c->add_metrics)
@@ -90,4 +90,4 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     return 200;
 }
 
-const os_http_page lwf_pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, write_page }, { 0 } };
+const rt_http_page lwf_pages[] = { { "/metrics", RT_METRICS_CONTENT_TYPE, write_page }, { 0 } };

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "cli/lwf/capsule.h"
-#include "os/channel.h"
 #include "os/clock.h"
+#include "runtime/channel.h"
 
 #define KEEP_FOUND (60 * SW_SECOND)
 #define KEEP_FAILED (4 * SW_SECOND)
@@ -17,22 +17,21 @@ typedef struct {
 
 static int child_main(int channel, void *context)
 {
-    os_message question;
+    rt_message question;
     (void)context;
     setsid(); /* it is in no sandbox, so it must not keep the terminal */
-    os_socket_timeout(channel, 0);
-    while (os_channel_recv(channel, sizeof(lwf_host), &question) == 0) {
+    while (rt_channel_await(channel, sizeof(lwf_host), &question) == 0) {
         answer a = { 0 };
         a.err = lwf_look_up(sw_buffer_text(&question.body).at, &a.address);
-        os_channel_send(channel, question.type, &a, sizeof a, NULL);
-        os_message_release(&question);
+        rt_channel_send(channel, question.type, &a, sizeof a, NULL);
+        rt_message_release(&question);
     }
     return 0;
 }
 
 bool lwf_resolver_start(lwf_resolver *resolver)
 {
-    int err = os_child_start(&resolver->child, "sealwire-dns", child_main, NULL);
+    int err = rt_child_start(&resolver->child, "sealwire-dns", child_main, NULL);
     if (err)
         os_say("cannot start the resolver: %s", strerror(-err));
     return !err;
@@ -54,11 +53,11 @@ static lwf_host *entry_for(lwf_resolver *resolver, const char *name)
     return stalest;
 }
 
-int lwf_resolver_get(lwf_resolver *resolver, const cli_remote *remote, sw_endpoint *endpoint)
+int lwf_resolver_get(lwf_resolver *resolver, const rt_remote *remote, sw_endpoint *endpoint)
 {
     lwf_host *h = entry_for(resolver, remote->host);
     if (h && !h->asking && os_now() >= h->fresh_until && resolver->child.pid)
-        h->asking = os_channel_send(resolver->child.channel, (uint32_t)(h - resolver->hosts), h->name,
+        h->asking = rt_channel_send(resolver->child.channel, (uint32_t)(h - resolver->hosts), h->name,
                                     strlen(h->name), NULL) == 0;
     if (!h || !sw_endpoint_has_ip(&h->address))
         return !resolver->child.pid ? EAI_FAIL : !h || h->asking ? EAI_INPROGRESS : h->err;
@@ -69,9 +68,9 @@ int lwf_resolver_get(lwf_resolver *resolver, const cli_remote *remote, sw_endpoi
 
 void lwf_resolver_read(lwf_resolver *resolver)
 {
-    os_message message;
+    rt_message message;
     answer a;
-    if (os_channel_recv(resolver->child.channel, sizeof a, &message) == 0 && message.body.len == sizeof a &&
+    if (rt_channel_recv(resolver->child.channel, sizeof a, &message) == 0 && message.body.len == sizeof a &&
         message.type < LWF_MAX_HOSTS) {
         lwf_host *h = &resolver->hosts[message.type];
         memcpy(&a, message.body.data, sizeof a);
@@ -82,7 +81,7 @@ void lwf_resolver_read(lwf_resolver *resolver)
             h->address = a.address;
     } else {
         os_warn("the resolver has stopped, so host names keep the addresses that they have");
-        os_child_stop(&resolver->child, 0);
+        rt_child_stop(&resolver->child, 0);
     }
-    os_message_release(&message);
+    rt_message_release(&message);
 }

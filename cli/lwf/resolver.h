@@ -2,12 +2,12 @@
 #pragma once
 
 #include "cli/command.h"
-#include "os/child.h"
+#include "runtime/child.h"
 
 enum { LWF_MAX_HOSTS = 64 };
 
 typedef struct {
-    char name[sizeof((cli_remote *)0)->host];
+    char name[sizeof((rt_remote *)0)->host];
     sw_endpoint address; /* the last that was found */
     int err;
     bool asking;
@@ -16,7 +16,7 @@ typedef struct {
 
 /* Start from { 0 }. */
 typedef struct {
-    os_child child;
+    rt_child child;
     lwf_host hosts[LWF_MAX_HOSTS];
 } lwf_resolver;
 
@@ -24,7 +24,7 @@ typedef struct {
 bool lwf_resolver_start(lwf_resolver *resolver);
 
 /* Returns 0, EAI_INPROGRESS, or another error for gai_strerror. */
-int lwf_resolver_get(lwf_resolver *resolver, const cli_remote *remote, sw_endpoint *endpoint);
+int lwf_resolver_get(lwf_resolver *resolver, const rt_remote *remote, sw_endpoint *endpoint);
 
 /* Call when the child's channel is readable. */
 void lwf_resolver_read(lwf_resolver *resolver);

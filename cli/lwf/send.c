@@ -126,11 +126,11 @@ static bool report(const sender *s, const lwf_parcel *p, way w)
     if (cli_value(s->capsule.call, "json"))
         return cli_print_json(json_pack("{ss ss ss ss sI ss?}", "status", word, "to", s->to->name, "name",
                                         p->name, "id",
-                                        cli_format_hex(p->message.id, sizeof p->message.id).text, "bytes",
+                                        rt_format_hex(p->message.id, sizeof p->message.id).text, "bytes",
                                         (json_int_t)p->size, "relay", relay)) == CLI_OK;
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%s ", word);
-    cli_add_untrusted(&out, label(p));
+    rt_add_untrusted(&out, label(p));
     if (w == MAILBOX)
         sw_buffer_printf(&out, " for %s at %s\n", s->to->name, relay);
     else

@@ -14,21 +14,20 @@
 
 enum { STALE_SECS = 35 * 86400, RESUME_SECS = 7 * 86400 };
 
-static const cli_state_format sent_format = { "sealwire-lwf-sent", 1 };
-static const cli_state_format attempt_format = { "sealwire-lwf-attempt", 1 };
+static const rt_state_format sent_format = { "sealwire-lwf-sent", 1 };
+static const rt_state_format attempt_format = { "sealwire-lwf-attempt", 1 };
 
 os_path lwf_sent_path(const lwf_home *home, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE])
 {
-    return os_path_format("%s/sent/%s", home->directory.text,
-                          cli_format_hex(id, SW_LWF_MESSAGE_ID_SIZE).text);
+    return os_path_format("%s/sent/%s", home->directory.text, rt_format_hex(id, SW_LWF_MESSAGE_ID_SIZE).text);
 }
 
 int lwf_sent_write(const char *path, const lwf_sent *sent)
 {
     sw_buffer body = { 0 };
-    sw_buffer_printf(&body, "%s %s %s\n", cli_format_hex(sent->to, sizeof sent->to).text,
-                     cli_format_hex(sent->digest, sizeof sent->digest).text, sent->name);
-    int err = cli_state_write(path, sent_format, &body);
+    sw_buffer_printf(&body, "%s %s %s\n", rt_format_hex(sent->to, sizeof sent->to).text,
+                     rt_format_hex(sent->digest, sizeof sent->digest).text, sent->name);
+    int err = rt_state_write(path, sent_format, &body);
     sw_buffer_release(&body);
     return err;
 }
@@ -45,9 +44,9 @@ bool lwf_sent_parse(sw_text body, lwf_sent *sent)
 }
 
 /* A damaged file is as good as none. */
-static int read_state(const char *path, cli_state_format format, sw_buffer *contents, sw_text *body)
+static int read_state(const char *path, rt_state_format format, sw_buffer *contents, sw_text *body)
 {
-    int err = cli_state_read(path, format, contents, body);
+    int err = rt_state_read(path, format, contents, body);
     return err == -EINVAL || err == -EILSEQ ? -ENOENT : err;
 }
 
@@ -65,7 +64,7 @@ int lwf_sent_read(const char *path, lwf_sent *sent)
 static os_path attempt_path(const lwf_attempt *attempt, const lwf_home *home)
 {
     return os_path_format("%s/sent/attempt-%s", home->directory.text,
-                          cli_format_hex(attempt->key, sizeof attempt->key).text);
+                          rt_format_hex(attempt->key, sizeof attempt->key).text);
 }
 
 /* -ENOENT for one that is of no use. One that is cut short was never acted on. */
@@ -89,8 +88,8 @@ static int resume(const char *path, sw_lwf_message *message)
 static int record(int fd, const sw_lwf_message *message)
 {
     char text[3 * sizeof(sw_label)];
-    int len = snprintf(text, sizeof text, "%s\n%s %" PRIu64 "\n", cli_state_header(attempt_format).text,
-                       cli_format_hex(message->id, sizeof message->id).text, message->created);
+    int len = snprintf(text, sizeof text, "%s\n%s %" PRIu64 "\n", rt_state_header(attempt_format).text,
+                       rt_format_hex(message->id, sizeof message->id).text, message->created);
     int err = ftruncate(fd, 0) < 0 ? -errno : os_write_all(fd, text, (size_t)len);
     return !err && fsync(fd) < 0 ? -errno : err;
 }

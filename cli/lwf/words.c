@@ -61,7 +61,7 @@ bool lwf_place_parse(sw_text text, lwf_place *place)
     if (text.len && memchr(text.at, '/', text.len))
         return lwf_place_parse_ethernet(text, place);
     *place = (lwf_place){ 0 };
-    return cli_remote_parse(text, SW_LWF_PORT, &place->remote);
+    return rt_remote_parse(text, SW_LWF_PORT, &place->remote);
 }
 
 lwf_place_text lwf_place_format(const lwf_place *place)

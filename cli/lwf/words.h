@@ -23,7 +23,7 @@ bool lwf_add_name(const cli_call *call, const char *name, sw_buffer *out);
 
 /* A link as a user writes it: "HOST:PORT", "INTERFACE/MAC", or an interface alone. */
 typedef struct {
-    cli_remote remote;
+    rt_remote remote;
     char interface[IFNAMSIZ];
     uint8_t mac[6];
 } lwf_place;
@@ -38,7 +38,7 @@ bool lwf_place_parse(sw_text text, lwf_place *place);
 bool lwf_place_parse_ethernet(sw_text text, lwf_place *place);
 
 typedef struct {
-    char text[sizeof((cli_remote *)0)->text];
+    char text[sizeof((rt_remote *)0)->text];
 } lwf_place_text;
 
 lwf_place_text lwf_place_format(const lwf_place *place);

@@ -35,7 +35,7 @@ static int print_reply(const cli_call *call, sw_text reply)
     if (cli_value(call, "json"))
         return cli_print_json(json_pack("{so}", "text", json_text(reply)));
     if (isatty(STDOUT_FILENO)) {
-        cli_add_escaped(&out, reply, "\n\t");
+        rt_add_escaped(&out, reply, "\n\t");
         sw_buffer_add(&out, "\n", reply.len && reply.at[reply.len - 1] != '\n');
     } else {
         sw_buffer_add(&out, reply.at, reply.len);
@@ -78,9 +78,9 @@ static int ping_once(const cli_call *call, ofp_session *s)
                                         (json_int_t)SW_MIN(pong->uptime_secs, (uint64_t)INT64_MAX)));
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "pong from ");
-    cli_add_untrusted(&out, node_id);
+    rt_add_untrusted(&out, node_id);
     sw_buffer_printf(&out, " in %.3f ms, up for %s\n", (double)microseconds / 1000,
-                     cli_format_duration(pong->uptime_secs).text);
+                     rt_format_duration(pong->uptime_secs).text);
     return cli_print(&out);
 }
 
@@ -103,7 +103,7 @@ static json_t *json_texts(const sw_text *texts, size_t count)
 {
     json_t *array = json_array();
     for (size_t i = 0; i < count; i++)
-        cli_json_append(&array, json_text(texts[i]));
+        rt_json_append(&array, json_text(texts[i]));
     return array;
 }
 
@@ -112,11 +112,10 @@ static int print_json_agents(const sw_ofp_event *result)
     json_t *agents = json_array();
     for (size_t i = 0; i < result->agent_count; i++) {
         const sw_ofp_agent *a = result->agents[i];
-        cli_json_append(&agents,
-                        json_pack("{so so so so so so}", "id", json_text(a->id), "name", json_text(a->name),
-                                  "description", json_text(a->description), "tags",
-                                  json_texts(a->tags, a->tag_count), "tools",
-                                  json_texts(a->tools, a->tool_count), "state", json_text(a->state)));
+        rt_json_append(&agents, json_pack("{so so so so so so}", "id", json_text(a->id), "name",
+                                          json_text(a->name), "description", json_text(a->description),
+                                          "tags", json_texts(a->tags, a->tag_count), "tools",
+                                          json_texts(a->tools, a->tool_count), "state", json_text(a->state)));
     }
     return cli_print_json(json_pack("{so}", "agents", agents));
 }
@@ -128,7 +127,7 @@ static int print_agents(const sw_ofp_event *result)
         const sw_ofp_agent *a = result->agents[i];
         const sw_text columns[] = { a->name, a->state, a->id, a->description };
         for (size_t c = 0; c < SW_COUNT(columns); c++) {
-            cli_add_escaped(&out, columns[c], "");
+            rt_add_escaped(&out, columns[c], "");
             sw_buffer_add(&out, c + 1 < SW_COUNT(columns) ? "\t" : "\n", 1);
         }
     }

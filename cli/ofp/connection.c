@@ -40,9 +40,9 @@ void ofp_connection_free(ofp_connection *c)
         ofp_tell_parent(w, NOTE_REDIAL, target_index(c), c->proved, "");
     TAILQ_REMOVE(&w->connections, c, by_age);
     w->connection_count--;
-    os_event_release(&c->readable);
-    os_event_release(&c->writable);
-    os_event_release(&c->timer);
+    rt_event_release(&c->readable);
+    rt_event_release(&c->writable);
+    rt_event_release(&c->timer);
     close(c->fd);
     sw_ofp_link_free(c->link);
     free(c);
@@ -51,7 +51,7 @@ void ofp_connection_free(ofp_connection *c)
 void ofp_connection_close_soon(ofp_connection *c)
 {
     c->closed = true;
-    os_event_after(&c->timer, 0);
+    rt_event_after(&c->timer, 0);
 }
 
 static void note_drop(ofp_connection *c, const sw_ofp_event *event)
@@ -166,13 +166,13 @@ void ofp_connection_serve(void *connection)
 
     bool reading = drained && !c->ended && !c->closed;
     bool finished = backlog(c) == 0 && (c->closed || (c->ended && c->jobs == 0));
-    if (!alive || finished || !os_event_enable(&c->readable, reading) ||
-        !os_event_enable(&c->writable, backlog(c))) {
+    if (!alive || finished || !rt_event_enable(&c->readable, reading) ||
+        !rt_event_enable(&c->writable, backlog(c))) {
         ofp_connection_free(c);
         return;
     }
     uint64_t deadline = SW_MIN(sw_ofp_link_deadline(c->link), c->jobs ? UINT64_MAX : c->probe_at);
-    os_event_at(&c->timer, reading ? SW_MIN(deadline, c->stalled_at) : c->stalled_at);
+    rt_event_at(&c->timer, reading ? SW_MIN(deadline, c->stalled_at) : c->stalled_at);
 }
 
 static void take_input(void *connection)
@@ -206,9 +206,9 @@ static bool start(ofp_connection *c, const sw_endpoint *remote)
                                                    dialects_for(w->settings, remote), &c->link)
                               : ofp_target_dial(c->target, w->node, &c->link);
     return status == SW_OK &&
-           os_event_init(&c->readable, w->base, c->fd, EV_READ | EV_PERSIST, take_input, c) &&
-           os_event_init(&c->writable, w->base, c->fd, EV_WRITE | EV_PERSIST, ofp_connection_serve, c) &&
-           os_event_init(&c->timer, w->base, -1, 0, ofp_connection_serve, c);
+           rt_event_init(&c->readable, w->base, c->fd, EV_READ | EV_PERSIST, take_input, c) &&
+           rt_event_init(&c->writable, w->base, c->fd, EV_WRITE | EV_PERSIST, ofp_connection_serve, c) &&
+           rt_event_init(&c->timer, w->base, -1, 0, ofp_connection_serve, c);
 }
 
 void ofp_connection_open(ofp_worker *w, int fd, const ofp_target *target, const sw_endpoint *remote)

@@ -3,7 +3,8 @@
 
 #include <sealwire/ofp.h>
 
-#include "cli/state.h"
+#include "cli/command.h"
+#include "runtime/state.h"
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1];

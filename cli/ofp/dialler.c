@@ -4,9 +4,9 @@
 
 #include "cli/ofp/parent.h"
 #include "crypto/random.h"
-#include "os/channel.h"
 #include "os/log.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
 
 enum { FIRST_BACKOFF_MS = 250, MAX_BACKOFF_MS = 30000 };
 
@@ -26,7 +26,7 @@ static int child_main(int channel, void *context)
         os_tcp_connect(target->remote.host, target->remote.port, settings->node.handshake_timeout_ms, &cause);
     if (fd < 0 && !dial->complained)
         os_warn("cannot connect to %s: %s; still trying", target->remote.text, cause);
-    return fd < 0 || os_channel_send(channel, 0, NULL, 0, &(os_fds){ { fd }, 1 }) < 0;
+    return fd < 0 || rt_channel_send(channel, 0, NULL, 0, &(os_fds){ { fd }, 1 }) < 0;
 }
 
 /* Each wait is between half and all of a bound that doubles. */
@@ -34,36 +34,36 @@ static void back_off(ofp_dial *dial)
 {
     dial->backoff_ms =
         SW_MIN(SW_MAX(2 * dial->backoff_ms, (unsigned)FIRST_BACKOFF_MS), (unsigned)MAX_BACKOFF_MS);
-    os_event_after(&dial->timer, dial->backoff_ms - (unsigned)sw_random_below(dial->backoff_ms / 2));
+    rt_event_after(&dial->timer, dial->backoff_ms - (unsigned)sw_random_below(dial->backoff_ms / 2));
 }
 
 static void end_attempt(ofp_dial *dial)
 {
-    os_event_release(&dial->answer);
-    os_child_stop(&dial->child, 0);
+    rt_event_release(&dial->answer);
+    rt_child_stop(&dial->child, 0);
 }
 
 static void take_answer(void *context)
 {
     ofp_dial *dial = context;
-    os_message answer;
-    dial->linked = os_channel_recv(dial->child.channel, 0, &answer) == 0 && answer.fds.count == 1;
+    rt_message answer;
+    dial->linked = rt_channel_recv(dial->child.channel, 0, &answer) == 0 && answer.fds.count == 1;
     dial->complained = !dial->linked;
     end_attempt(dial);
     if (dial->linked)
         ofp_tell_worker(dial->parent, NOTE_DIALLED, index_of(dial), 0, &answer.fds);
     else
         back_off(dial);
-    os_message_release(&answer);
+    rt_message_release(&answer);
 }
 
 static void attempt(void *context)
 {
     ofp_dial *dial = context;
-    if (os_child_start(&dial->child, "sealwire-dial", child_main, dial) == 0 &&
-        os_event_init(&dial->answer, dial->parent->service.base, dial->child.channel, EV_READ, take_answer,
+    if (rt_child_start(&dial->child, "sealwire-dial", child_main, dial) == 0 &&
+        rt_event_init(&dial->answer, dial->parent->service.base, dial->child.channel, EV_READ, take_answer,
                       dial) &&
-        os_event_enable(&dial->answer, true))
+        rt_event_enable(&dial->answer, true))
         return;
     end_attempt(dial);
     back_off(dial);
@@ -73,9 +73,9 @@ bool ofp_dialler_start(ofp_parent *p)
 {
     for (ofp_dial *dial = p->dials; dial < p->dials + p->settings->target_count; dial++) {
         dial->parent = p;
-        if (!os_event_init(&dial->timer, p->service.base, -1, 0, attempt, dial))
+        if (!rt_event_init(&dial->timer, p->service.base, -1, 0, attempt, dial))
             return false;
-        os_event_after(&dial->timer, 0);
+        rt_event_after(&dial->timer, 0);
     }
     return true;
 }
@@ -96,6 +96,6 @@ void ofp_dialler_stop(ofp_parent *p)
 {
     for (ofp_dial *dial = p->dials; dial < p->dials + OFP_MAX_TARGETS; dial++) {
         end_attempt(dial);
-        os_event_release(&dial->timer);
+        rt_event_release(&dial->timer);
     }
 }

@@ -67,7 +67,7 @@ void ofp_explain(const char *address, const sw_ofp_event *event)
     bool theirs = event->kind == SW_OFP_ERROR || event->reason == SW_OFP_REFUSED_BY_PEER;
     const char *hint = theirs ? hint_for_error(event) : closings[event->reason].hint;
     sw_buffer quote = { 0 };
-    cli_add_escaped(&quote, (sw_text){ event->text.at, SW_MIN(event->text.len, (size_t)MAX_QUOTE) }, "");
+    rt_add_escaped(&quote, (sw_text){ event->text.at, SW_MIN(event->text.len, (size_t)MAX_QUOTE) }, "");
     if (theirs)
         os_say("%s %s: error %d: %s", address,
                event->kind == SW_OFP_ERROR ? "answered" : "refused the handshake", event->code,

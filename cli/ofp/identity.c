@@ -70,7 +70,7 @@ static bool store(const ofp_identity *identity, const char *path, bool replace)
 static bool load(ofp_identity *identity, const char *path)
 {
     sw_buffer text = { 0 };
-    int err = cli_read_text(path, &text);
+    int err = rt_read_text(path, &text);
     const char *fault = err ? NULL : parse(identity, &text);
     sw_buffer_release(&text);
     if (fault == newer) {

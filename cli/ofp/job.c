@@ -46,7 +46,7 @@ void ofp_job_begin(ofp_connection *c, const sw_ofp_event *message)
 
 static void close_pipe(ofp_job *job, int stream)
 {
-    os_event_release(&job->events[stream]);
+    rt_event_release(&job->events[stream]);
     if (job->pipes.count)
         os_close(&job->pipes.fd[stream]);
 }
@@ -95,17 +95,17 @@ static void read_errors(void *context)
 
 void ofp_job_started(ofp_job *job, os_fds *pipes)
 {
-    static os_handler *const handlers[] = { write_input, read_output, read_errors };
+    static rt_handler *const handlers[] = { write_input, read_output, read_errors };
     bool ok = pipes->count == SW_COUNT(handlers) && !job->input.bytes.err;
     if (ok) {
         job->pipes = *pipes;
         pipes->count = 0;
     }
     for (int stream = 0; ok && stream <= STDERR_FILENO; stream++)
-        ok = os_event_init(&job->events[stream], job->worker->base, job->pipes.fd[stream],
+        ok = rt_event_init(&job->events[stream], job->worker->base, job->pipes.fd[stream],
                            (short)((stream == STDIN_FILENO ? EV_WRITE : EV_READ) | EV_PERSIST),
                            handlers[stream], job) &&
-             os_event_enable(&job->events[stream], true);
+             rt_event_enable(&job->events[stream], true);
     if (!ok) {
         job->output.err = SW_ERR_NO_MEMORY;
         ofp_tell_parent(job->worker, NOTE_KILL, index_of(job), 0, "");
@@ -142,7 +142,7 @@ static void log_outcome(const ofp_job *job, ofp_job_result result, const char *w
     if ((result == JOB_OK && job->errors.len == 0) || !os_log_allowed(&job->worker->job_limits[result]))
         return;
     sw_buffer errors = { 0 };
-    cli_add_escaped(&errors, sw_text_trim(sw_buffer_text(&job->errors)), "");
+    rt_add_escaped(&errors, sw_text_trim(sw_buffer_text(&job->errors)), "");
     os_warn("%s%s%s", words, errors.len ? ", and said: " : "", sw_buffer_text(&errors).at);
     sw_buffer_release(&errors);
 }

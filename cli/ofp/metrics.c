@@ -1,13 +1,13 @@
-#include "os/metrics.h"
+#include "runtime/metrics.h"
 
 #include "cli/ofp/worker.h"
 
 static void add_by_reason(sw_buffer *out, const char *name, const char *help, const uint64_t *counts,
                           sw_ofp_reason first, sw_ofp_reason last)
 {
-    os_metric_family(out, name, help);
+    rt_metric_family(out, name, help);
     for (sw_ofp_reason reason = first; reason <= last; reason++)
-        os_metric_by(out, name, "reason", sw_ofp_reason_name(reason), counts[reason]);
+        rt_metric_by(out, name, "reason", sw_ofp_reason_name(reason), counts[reason]);
 }
 
 static void add_runs(sw_buffer *out, const ofp_worker *w)
@@ -16,12 +16,12 @@ static void add_runs(sw_buffer *out, const ofp_worker *w)
     static const char *const results[JOB_RESULTS] = { "ok", "failed", "timed_out", "too_much_output",
                                                       "busy" };
     size_t running = 0;
-    os_metric_family(out, name, "messages for our agents, by how they ended");
+    rt_metric_family(out, name, "messages for our agents, by how they ended");
     for (size_t i = 0; i < JOB_RESULTS; i++)
-        os_metric_by(out, name, "result", results[i], w->counters.jobs[i]);
+        rt_metric_by(out, name, "result", results[i], w->counters.jobs[i]);
     for (size_t i = 0; i < OFP_MAX_JOBS; i++)
         running += w->jobs[i].offer != NULL;
-    os_metric_single(out, "ofp_agents_running", "agents at work now", running);
+    rt_metric_single(out, "ofp_agents_running", "agents at work now", running);
 }
 
 static int write_page(void *worker, sw_text target, sw_buffer *out)
@@ -30,16 +30,16 @@ static int write_page(void *worker, sw_text target, sw_buffer *out)
     const ofp_counters *c = &w->counters;
     ofp_census census = ofp_take_census(w->node);
     (void)target;
-    os_metric_single(out, "ofp_connections", "connections open now", w->connection_count);
-    os_metric_single(out, "ofp_connections_accepted_total", "connections accepted", c->accepted);
-    os_metric_single(out, "ofp_connections_turned_away_total", "connections closed for want of room",
+    rt_metric_single(out, "ofp_connections", "connections open now", w->connection_count);
+    rt_metric_single(out, "ofp_connections_accepted_total", "connections accepted", c->accepted);
+    rt_metric_single(out, "ofp_connections_turned_away_total", "connections closed for want of room",
                      c->turned_away);
-    os_metric_single(out, "ofp_handshakes_total", "handshakes completed", c->handshakes);
-    os_metric_single(out, "ofp_requests_answered_total", "pings and discoveries answered", c->answered);
-    os_metric_single(out, "ofp_peers_connected", "peers with an open link", census.connected);
-    os_metric_single(out, "ofp_peers_confirmed",
+    rt_metric_single(out, "ofp_handshakes_total", "handshakes completed", c->handshakes);
+    rt_metric_single(out, "ofp_requests_answered_total", "pings and discoveries answered", c->answered);
+    rt_metric_single(out, "ofp_peers_connected", "peers with an open link", census.connected);
+    rt_metric_single(out, "ofp_peers_confirmed",
                      "connected peers that have sent a frame since their handshake", census.confirmed);
-    os_metric_single(out, "ofp_peers_pinned", "ids pinned to a key", census.pinned);
+    rt_metric_single(out, "ofp_peers_pinned", "ids pinned to a key", census.pinned);
     add_by_reason(out, "ofp_links_closed_total", "links that were refused or broken off", c->closed,
                   SW_OFP_REFUSED_BY_PEER, SW_OFP_FULL);
     add_by_reason(out, "ofp_messages_dropped_total", "messages that were ignored or refused", c->dropped,
@@ -48,4 +48,4 @@ static int write_page(void *worker, sw_text target, sw_buffer *out)
     return 200;
 }
 
-const os_http_page ofp_metrics_pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, write_page }, { 0 } };
+const rt_http_page ofp_metrics_pages[] = { { "/metrics", RT_METRICS_CONTENT_TYPE, write_page }, { 0 } };

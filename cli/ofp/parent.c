@@ -8,29 +8,29 @@
 #include "cli/ofp/worker.h"
 #include "cli/output.h"
 #include "crypto/base64.h"
-#include "os/channel.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
 
 enum { STOP_PATIENCE_MS = 3000 };
 
 void ofp_tell_worker(ofp_parent *p, ofp_note_type type, size_t index, int32_t value, const os_fds *fds)
 {
     ofp_note note = { .index = (uint32_t)index, .value = value };
-    if (os_channel_send(p->worker.channel, type, &note, sizeof note, fds) < 0)
-        cli_service_fail(&p->service);
+    if (rt_channel_send(p->worker.channel, type, &note, sizeof note, fds) < 0)
+        rt_service_fail(&p->service);
 }
 
 /* The worker parses what the network sends, so nothing that it says is trusted. */
 static bool take_note(int channel, ofp_note_type *type, ofp_note *note)
 {
-    os_message message;
-    bool whole = os_channel_recv(channel, sizeof *note, &message) == 0 && message.body.len == sizeof *note;
+    rt_message message;
+    bool whole = rt_channel_recv(channel, sizeof *note, &message) == 0 && message.body.len == sizeof *note;
     if (whole) {
         *type = message.type;
         memcpy(note, message.body.data, sizeof *note);
         note->node_id[sizeof note->node_id - 1] = note->key[sizeof note->key - 1] = '\0';
     }
-    os_message_release(&message);
+    rt_message_release(&message);
     return whole &&
            ((*type != NOTE_RUN && *type != NOTE_PIN) || sw_ofp_id_is_valid(sw_text_of(note->node_id)));
 }
@@ -44,7 +44,7 @@ static void hear_worker(void *context)
         !((type == NOTE_RUN && ofp_runner_run(p, &note)) ||
           (type == NOTE_KILL && ofp_runner_kill(p, &note)) ||
           (type == NOTE_REDIAL && ofp_dialler_redial(p, &note))))
-        cli_service_fail(&p->service);
+        rt_service_fail(&p->service);
 }
 
 /* If the file is damaged or cannot be written, the pins in memory stay in force. */
@@ -66,8 +66,8 @@ static void answer_about_pins(void *context)
         ofp_pin_file_list(&p->pins, &list);
         answer = NOTE_PINS;
     }
-    if (!valid || list.err || os_channel_send(p->pin_channel, answer, list.data, list.len, NULL) < 0)
-        cli_service_fail(&p->service);
+    if (!valid || list.err || rt_channel_send(p->pin_channel, answer, list.data, list.len, NULL) < 0)
+        rt_service_fail(&p->service);
     sw_buffer_release(&list);
 }
 
@@ -76,8 +76,8 @@ static bool start_pages(ofp_parent *p)
     const ofp_settings *s = p->settings;
     p->pages[0].pages = ofp_status_pages;
     p->pages[1].pages = ofp_metrics_pages;
-    return (!s->has_http || cli_start_http(&p->pages[0], s->http)) &&
-           (!s->has_metrics || cli_start_http(&p->pages[1], s->metrics));
+    return (!s->has_http || rt_http_start(&p->pages[0], s->http)) &&
+           (!s->has_metrics || rt_http_start(&p->pages[1], s->metrics));
 }
 
 /* Only the worker keeps the secret and the seed. */
@@ -90,7 +90,7 @@ static bool start_worker(ofp_parent *p, const cli_call *call, const char *direct
     p->pins_told = p->pins.reads;
     /* Every peer waits meanwhile. */
     p->pins.patience_ms = SW_MIN(SW_MAX(p->settings->node.handshake_timeout_ms / 10, 1000U), 10000U);
-    int err = loaded ? os_child_start(&p->worker, "sealwire-ofp", ofp_worker_main, &start) : 0;
+    int err = loaded ? rt_child_start(&p->worker, "sealwire-ofp", ofp_worker_main, &start) : 0;
     if (err)
         os_say("cannot start a process: %s", strerror(-err));
     sw_wipe(identity->seed, sizeof identity->seed);
@@ -104,7 +104,7 @@ static bool open_descriptors(ofp_parent *p, ofp_settings *s, const char *directo
 {
     int listener = os_tcp_listen(&s->listen), ends[2];
     if (listener < 0) {
-        cli_explain_listen(&s->listen, listener);
+        rt_explain_listen(&s->listen, listener);
         return false;
     }
     s->listen.port = os_socket_local(listener).port;
@@ -128,8 +128,8 @@ static bool set_up_worker(ofp_parent *p, os_fds fds)
             fds.fd[fds.count++] = p->pages[i].child.channel;
     ofp_tell_worker(p, NOTE_SETUP, 0, 0, &fds);
     return take_note(p->worker.channel, &type, &(ofp_note){ 0 }) && type == NOTE_READY &&
-           cli_service_on_readable(&p->service, p->worker.channel, hear_worker) &&
-           cli_service_on_readable(&p->service, p->pin_channel, answer_about_pins);
+           rt_service_on_readable(&p->service, p->worker.channel, hear_worker) &&
+           rt_service_on_readable(&p->service, p->pin_channel, answer_about_pins);
 }
 
 static void say_ready(const ofp_settings *s, const ofp_identity *identity)
@@ -138,7 +138,7 @@ static void say_ready(const ofp_settings *s, const ofp_identity *identity)
     if (strncmp(address.text, "127.", 4) != 0 && strncmp(address.text, "[::1]", 5) != 0)
         os_warn("OFP is not encrypted: see that %s is reached only through a tunnel", address.text);
     os_say("node %s with %zu agent%s, fingerprint %s, listening on %s [ready]", identity->node_id,
-           s->offer_count, cli_plural(s->offer_count), identity->fingerprint, address.text);
+           s->offer_count, rt_plural(s->offer_count), identity->fingerprint, address.text);
 }
 
 static bool start(ofp_parent *p, const cli_call *call, ofp_settings *settings)
@@ -147,7 +147,7 @@ static bool start(ofp_parent *p, const cli_call *call, ofp_settings *settings)
     ofp_identity identity;
     os_fds fds = { 0 };
     prctl(PR_SET_DUMPABLE, 0, 0, 0, 0); /* agents run as this user, and must not reach into this process */
-    bool started = cli_service_open(&p->service, NULL) && cli_state_directory(call, "", &directory) &&
+    bool started = rt_service_open(&p->service, NULL) && cli_state_directory(call, "", &directory) &&
                    open_descriptors(p, settings, directory.text, &fds) && start_pages(p) &&
                    start_worker(p, call, directory.text, &identity) && set_up_worker(p, fds) &&
                    ofp_runner_start(p) && ofp_dialler_start(p);
@@ -162,16 +162,16 @@ int ofp_parent_run(const cli_call *call, ofp_settings *settings)
     ofp_parent p = { .settings = settings, .service.context = &p, .pin_channel = -1 };
     bool started = start(&p, call, settings);
     if (started)
-        cli_service_run(&p.service);
+        rt_service_run(&p.service);
     ofp_dialler_stop(&p);
     ofp_runner_stop(&p);
-    cli_service_close(&p.service);
+    rt_service_close(&p.service);
     os_close(&p.pin_channel);
-    if (cli_stop_child(&p.worker, "the process that serves peers", STOP_PATIENCE_MS) && started &&
+    if (rt_child_stop_and_report(&p.worker, "the process that serves peers", STOP_PATIENCE_MS) && started &&
         p.service.failed)
         os_say("the process that serves peers has stopped");
     for (size_t i = 0; i < SW_COUNT(p.pages); i++)
-        os_child_stop(&p.pages[i].child, STOP_PATIENCE_MS);
+        rt_child_stop(&p.pages[i].child, STOP_PATIENCE_MS);
     ofp_pin_file_close(&p.pins);
     return started && !p.service.failed ? CLI_OK : CLI_FAILED;
 }

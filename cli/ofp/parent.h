@@ -4,36 +4,36 @@
 
 #include "cli/ofp/pin_file.h"
 #include "cli/ofp/settings.h"
-#include "cli/service.h"
 #include "os/socket.h"
+#include "runtime/service.h"
 
 typedef struct ofp_parent ofp_parent;
 
 /* A run of an agent. */
 typedef struct {
     pid_t pid; /* 0: this slot is free */
-    os_event timer;
+    rt_event timer;
     bool out_of_time;
 } ofp_run;
 
 /* The dialling of a target. */
 typedef struct {
     ofp_parent *parent;
-    os_child child;
-    os_event answer, timer;
+    rt_child child;
+    rt_event answer, timer;
     unsigned backoff_ms;
     bool linked, complained;
 } ofp_dial;
 
 struct ofp_parent {
     const ofp_settings *settings;
-    cli_service service;
-    os_child worker;
-    os_http pages[2];
+    rt_service service;
+    rt_child worker;
+    rt_http pages[2];
     ofp_pin_file pins;
     unsigned pins_told; /* pins.reads when the worker last got the list */
     int pin_channel;
-    os_event child_ended;
+    rt_event child_ended;
     ofp_run runs[OFP_MAX_JOBS];
     ofp_dial dials[OFP_MAX_TARGETS];
 };

@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-#include "cli/state.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
 /* All zero if there is no file. */
 static struct stat version_of(const char *path)
@@ -21,7 +21,7 @@ bool ofp_pin_file_refresh(ofp_pin_file *file)
     if (file->reads && now.st_ino == 0)
         return true; /* an editor moves the file aside before it writes the new one */
     ofp_pin_text fresh = { 0 };
-    int err = cli_read_text(file->path.text, &fresh.text);
+    int err = rt_read_text(file->path.text, &fresh.text);
     if (err == -ENOENT)
         sw_buffer_printf(&fresh.text, "{\n  \"peers\": {}\n}\n");
     if ((err && err != -ENOENT) || !ofp_pin_text_parse(&fresh, file->path.text)) {
@@ -52,7 +52,7 @@ static bool save(ofp_pin_file *file)
 {
     sw_buffer text = { 0 };
     ofp_pin_text_format(&file->contents, &text);
-    int err = text.err ? -ENOMEM : text.len > CLI_MAX_TEXT ? -EFBIG : 0;
+    int err = text.err ? -ENOMEM : text.len > RT_MAX_TEXT ? -EFBIG : 0;
     if (!err)
         err = os_file_replace(file->path.text, text.data, text.len);
     sw_buffer_release(&text);

@@ -228,7 +228,7 @@ bool ofp_pin_text_parse(ofp_pin_text *pins, const char *path)
 static void add_entry(sw_buffer *out, const char *name, const char *node_id, const char *key)
 {
     char fingerprint[SW_OFP_FINGERPRINT_TEXT];
-    sw_label now = cli_format_date(os_wall_clock() / SW_SECOND);
+    sw_label now = rt_format_date(os_wall_clock() / SW_SECOND);
     sw_ofp_fingerprint(key, fingerprint);
     sw_json_add_string(out, sw_text_of(name));
     sw_buffer_printf(out, ": {\n      \"node_id\": ");

@@ -26,12 +26,12 @@ static int list(const cli_call *call)
     for (sw_text rest = sw_buffer_text(&pins); rest.len;) {
         const char *node_id = sw_text_split(&rest, '\0').at, *key = sw_text_split(&rest, '\0').at;
         if (as_json) {
-            cli_add_json(&out, ofp_json_pin(node_id, key), JSON_COMPACT | JSON_ENSURE_ASCII);
+            rt_add_json(&out, ofp_json_pin(node_id, key), JSON_COMPACT | JSON_ENSURE_ASCII);
             sw_buffer_add(&out, ",", rest.len > 0);
         } else {
             char fingerprint[SW_OFP_FINGERPRINT_TEXT];
             sw_ofp_fingerprint(key, fingerprint);
-            cli_add_untrusted(&out, node_id);
+            rt_add_untrusted(&out, node_id);
             sw_buffer_printf(&out, " %s %s\n", key, fingerprint);
         }
     }

@@ -19,7 +19,7 @@ static int reap(ofp_run *run)
     int status = 0;
     kill(-run->pid, SIGKILL);
     waitpid(run->pid, &status, 0);
-    os_event_release(&run->timer);
+    rt_event_release(&run->timer);
     run->pid = 0;
     return run->out_of_time ? OFP_OUT_OF_TIME : status;
 }
@@ -37,8 +37,8 @@ static void child_ended(void *context)
 
 bool ofp_runner_start(ofp_parent *p)
 {
-    return os_event_init(&p->child_ended, p->service.base, SIGCHLD, EV_SIGNAL | EV_PERSIST, child_ended, p) &&
-           os_event_enable(&p->child_ended, true);
+    return rt_event_init(&p->child_ended, p->service.base, SIGCHLD, EV_SIGNAL | EV_PERSIST, child_ended, p) &&
+           rt_event_enable(&p->child_ended, true);
 }
 
 bool ofp_runner_run(ofp_parent *p, const ofp_note *note)
@@ -55,8 +55,8 @@ bool ofp_runner_run(ofp_parent *p, const ofp_note *note)
     os_fds pipes;
     pid_t pid = os_shell_start(offer->command, (char *[]){ agent, peer, NULL }, &pipes);
     *run = (ofp_run){ .pid = SW_MAX(pid, 0) };
-    if (pid > 0 && os_event_init(&run->timer, p->service.base, -1, 0, out_of_time, run)) {
-        os_event_after(&run->timer, p->settings->agent_timeout_secs * 1000);
+    if (pid > 0 && rt_event_init(&run->timer, p->service.base, -1, 0, out_of_time, run)) {
+        rt_event_after(&run->timer, p->settings->agent_timeout_secs * 1000);
         ofp_tell_worker(p, NOTE_STARTED, note->index, 0, &pipes);
     } else {
         if (pid > 0)
@@ -76,7 +76,7 @@ bool ofp_runner_kill(ofp_parent *p, const ofp_note *note)
 
 void ofp_runner_stop(ofp_parent *p)
 {
-    os_event_release(&p->child_ended);
+    rt_event_release(&p->child_ended);
     for (size_t i = 0; i < OFP_MAX_JOBS; i++)
         if (p->runs[i].pid)
             reap(&p->runs[i]);

@@ -22,10 +22,10 @@ static json_t *json_peer(const sw_ofp_peer *peer, size_t *room)
     json_t *agents = json_array();
     for (size_t i = 0; i < peer->agent_count; i++) {
         const sw_ofp_agent *a = peer->agents[i];
-        cli_json_append(&agents,
-                        json_pack("{ss% ss%}", "id", a->id.at, a->id.len, "name", a->name.at, a->name.len));
+        rt_json_append(&agents,
+                       json_pack("{ss% ss%}", "id", a->id.at, a->id.len, "name", a->name.at, a->name.len));
     }
-    sw_label since = cli_format_date((os_wall_clock() - (os_now() - peer->connected_at_ns)) / SW_SECOND);
+    sw_label since = rt_format_date((os_wall_clock() - (os_now() - peer->connected_at_ns)) / SW_SECOND);
     // clang-format off
     return json_pack("{ss ss% ss ss so ss%+ si sb}",
         "node_id", peer->node_id,
@@ -78,7 +78,7 @@ static int write_pins(sw_buffer *body, const sw_ofp_node *node)
     sw_buffer_printf(body, "{\"items\":[");
     for (const sw_ofp_pin *pin; (pin = sw_ofp_node_pin(node, count)); count++) {
         sw_buffer_add(body, ",", count > 0);
-        cli_add_json(body, ofp_json_pin(pin->node_id, pin->key), JSON_COMPACT | JSON_ENSURE_ASCII);
+        rt_add_json(body, ofp_json_pin(pin->node_id, pin->key), JSON_COMPACT | JSON_ENSURE_ASCII);
     }
     sw_buffer_printf(body, "],\"total\":%zu,\"offset\":0,\"limit\":null}", count);
     return HTTP_OK;
@@ -101,7 +101,7 @@ static json_t *json_peers(const sw_ofp_node *node, uint64_t offset, uint64_t lim
     size_t total = ofp_take_census(node).known;
     size_t room = MAX_NAMES;
     for (uint64_t i = offset; items && i < total && i < offset + limit; i++)
-        cli_json_append(&items, json_peer(sw_ofp_node_peer(node, (size_t)i), &room));
+        rt_json_append(&items, json_peer(sw_ofp_node_peer(node, (size_t)i), &room));
     return json_pack("{so sI sI sI}", "items", items, "total", (json_int_t)total, "offset",
                      (json_int_t)offset, "limit", (json_int_t)limit);
 }
@@ -132,7 +132,7 @@ static bool take_prefix(sw_text *text, const char *prefix)
 /* With no `value` the server answers 503. */
 static int respond(sw_buffer *body, int status, json_t *value)
 {
-    cli_add_json(body, value, JSON_COMPACT | JSON_ENSURE_ASCII);
+    rt_add_json(body, value, JSON_COMPACT | JSON_ENSURE_ASCII);
     return status;
 }
 
@@ -159,4 +159,4 @@ static int write_page(void *worker, sw_text query, sw_buffer *body)
     return respond(body, HTTP_NOTFOUND, json_pack("{ss}", "error", "not found"));
 }
 
-const os_http_page ofp_status_pages[] = { { "/api/", "application/json", write_page }, { 0 } };
+const rt_http_page ofp_status_pages[] = { { "/api/", "application/json", write_page }, { 0 } };

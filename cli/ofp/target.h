@@ -7,7 +7,7 @@
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1]; /* may be empty */
-    cli_remote remote;
+    rt_remote remote;
     sw_ofp_dialect dialect;
 } ofp_target;
 

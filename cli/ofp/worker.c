@@ -8,9 +8,9 @@
 #include "cli/ofp/pin_file.h"
 #include "crypto/random.h"
 #include "crypto/sha256.h"
-#include "os/channel.h"
 #include "os/sandbox.h"
 #include "os/tcp.h"
+#include "runtime/channel.h"
 
 enum {
     SPARE_DESCRIPTORS = 16 + OFP_MAX_TARGETS + 3 * OFP_MAX_JOBS,
@@ -26,25 +26,25 @@ void ofp_tell_parent(ofp_worker *w, ofp_note_type type, size_t index, int32_t va
 {
     ofp_note note = { .index = (uint32_t)index, .value = value };
     snprintf(note.node_id, sizeof note.node_id, "%s", node_id);
-    if (os_channel_send(w->channel, type, &note, sizeof note, NULL) < 0)
+    if (rt_channel_send(w->channel, type, &note, sizeof note, NULL) < 0)
         stop(w);
 }
 
 /* Sets aside the notes that have arrived, for hear_parent. */
 static bool collect_notes(ofp_worker *w)
 {
-    os_message message;
+    rt_message message;
     while (poll(&(struct pollfd){ .fd = w->channel, .events = POLLIN }, 1, 0) > 0) {
-        if (os_channel_recv(w->channel, sizeof(ofp_note), &message) < 0 ||
+        if (rt_channel_await(w->channel, sizeof(ofp_note), &message) < 0 ||
             !sw_buffer_try_add(&w->backlog, &message, sizeof message)) {
-            os_message_release(&message);
+            rt_message_release(&message);
             return false;
         }
     }
     return true;
 }
 
-static void obey(ofp_worker *w, os_message *message)
+static void obey(ofp_worker *w, rt_message *message)
 {
     const ofp_note *note = (const void *)message->body.data;
     if (message->type == NOTE_STARTED)
@@ -64,11 +64,11 @@ static void hear_parent(void *context)
     if (!collect_notes(w))
         stop(w);
     while (w->backlog.len) {
-        os_message message;
+        rt_message message;
         memcpy(&message, w->backlog.data, sizeof message);
         sw_buffer_remove(&w->backlog, 0, sizeof message);
         obey(w, &message);
-        os_message_release(&message);
+        rt_message_release(&message);
     }
 }
 
@@ -83,15 +83,15 @@ static bool await_answer(ofp_worker *w)
         if (TEMP_FAILURE_RETRY(poll(fds, SW_COUNT(fds), -1)) < 0 || (fds[1].revents && !collect_notes(w)))
             return false;
     if (w->backlog.len)
-        os_event_after(&w->catch_up, 0);
+        rt_event_after(&w->catch_up, 0);
     return true;
 }
 
-static bool ask_about_pins(ofp_worker *w, ofp_note_type type, const ofp_note *note, os_message *answer)
+static bool ask_about_pins(ofp_worker *w, ofp_note_type type, const ofp_note *note, rt_message *answer)
 {
-    *answer = (os_message){ 0 };
-    bool answered = os_channel_send(w->pin_channel, type, note, sizeof *note, NULL) == 0 && await_answer(w) &&
-                    os_channel_recv(w->pin_channel, MAX_PIN_LIST, answer) == 0;
+    *answer = (rt_message){ 0 };
+    bool answered = rt_channel_send(w->pin_channel, type, note, sizeof *note, NULL) == 0 && await_answer(w) &&
+                    rt_channel_await(w->pin_channel, MAX_PIN_LIST, answer) == 0;
     if (!answered)
         stop(w);
     return answered;
@@ -100,14 +100,14 @@ static bool ask_about_pins(ofp_worker *w, ofp_note_type type, const ofp_note *no
 void ofp_store_pin(ofp_worker *w, const sw_ofp_peer *peer)
 {
     ofp_note note = { 0 };
-    os_message answer;
+    rt_message answer;
     char fingerprint[SW_OFP_FINGERPRINT_TEXT];
     snprintf(note.node_id, sizeof note.node_id, "%s", peer->node_id);
     memcpy(note.key, peer->key, sizeof note.key);
     sw_ofp_fingerprint(peer->key, fingerprint);
     if (ask_about_pins(w, NOTE_PIN, &note, &answer)) /* never limited: each is a decision to trust */
         os_say("pinned %s, with the fingerprint %s", peer->node_id, fingerprint);
-    os_message_release(&answer);
+    rt_message_release(&answer);
 }
 
 static void close_unpinned(ofp_worker *w)
@@ -128,13 +128,13 @@ void ofp_refresh_pins(ofp_worker *w)
     bool changed = false;
     while (read(w->pin_watch, events, sizeof events) > 0)
         changed = true;
-    os_message answer = { 0 };
+    rt_message answer = { 0 };
     if (changed && ask_about_pins(w, NOTE_PINS, &(ofp_note){ 0 }, &answer) && answer.type == NOTE_PINS) {
         if (!ofp_set_pins(w->node, &answer.body))
             _exit(1); /* with some pins missing, an impostor could get in */
         close_unpinned(w);
     }
-    os_message_release(&answer);
+    rt_message_release(&answer);
 }
 
 static void pins_changed(void *context)
@@ -174,8 +174,8 @@ static void take_arrival(void *context, int fd, const sw_endpoint *remote)
 static void answer_http(void *context)
 {
     ofp_page_server *server = context;
-    if (!os_http_answer(&server->http))
-        os_event_release(&server->requests);
+    if (!rt_http_answer(server->http.child.channel, server->http.pages, server->http.context))
+        rt_event_release(&server->requests);
 }
 
 /* ---- Starting and stopping ---- */
@@ -204,23 +204,23 @@ static bool make_node(ofp_worker *w, ofp_worker_start *start)
     return made;
 }
 
-static bool on_readable(ofp_worker *w, os_event *event, int fd, os_handler *handler, void *context)
+static bool on_readable(ofp_worker *w, rt_event *event, int fd, rt_handler *handler, void *context)
 {
-    return os_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
-           os_event_enable(event, true);
+    return rt_event_init(event, w->base, fd, EV_READ | EV_PERSIST, handler, context) &&
+           rt_event_enable(event, true);
 }
 
-static bool serve_pages(ofp_worker *w, ofp_page_server *server, const os_http_page *pages, int channel)
+static bool serve_pages(ofp_worker *w, ofp_page_server *server, const rt_http_page *pages, int channel)
 {
-    server->http = (os_http){ .child.channel = channel, .pages = pages, .context = w };
+    server->http = (rt_http){ .child.channel = channel, .pages = pages, .context = w };
     return on_readable(w, &server->requests, channel, answer_http, server);
 }
 
 static bool set_up(ofp_worker *w)
 {
     const ofp_settings *s = w->settings;
-    os_message setup;
-    if (os_channel_recv(w->channel, sizeof(ofp_note), &setup) < 0 ||
+    rt_message setup;
+    if (rt_channel_await(w->channel, sizeof(ofp_note), &setup) < 0 ||
         setup.fds.count != 3u + s->has_http + s->has_metrics)
         return false;
     const int *fd = setup.fds.fd;
@@ -229,9 +229,9 @@ static bool set_up(ofp_worker *w)
     w->pin_channel = *fd++;
     w->pin_watch = *fd++;
     return (w->base = event_base_new()) && on_readable(w, &w->notes, w->channel, hear_parent, w) &&
-           os_acceptor_start(&w->acceptor, w->base, listener, 1, take_arrival, w) &&
+           rt_acceptor_start(&w->acceptor, w->base, listener, 1, take_arrival, w) &&
            on_readable(w, &w->pin_changes, w->pin_watch, pins_changed, w) &&
-           os_event_init(&w->catch_up, w->base, -1, 0, hear_parent, w) &&
+           rt_event_init(&w->catch_up, w->base, -1, 0, hear_parent, w) &&
            (!s->has_http || serve_pages(w, &w->pages[0], ofp_status_pages, *fd++)) &&
            (!s->has_metrics || serve_pages(w, &w->pages[1], ofp_metrics_pages, *fd));
 }

@@ -5,11 +5,11 @@
 
 #include "cli/ofp/settings.h"
 #include "core/queue.h"
-#include "os/acceptor.h"
-#include "os/event.h"
-#include "os/http.h"
 #include "os/log.h"
 #include "os/socket.h"
+#include "runtime/acceptor.h"
+#include "runtime/event.h"
+#include "runtime/http.h"
 
 enum { OFP_REASONS = SW_OFP_NO_SUCH_AGENT + 1 };
 
@@ -20,9 +20,9 @@ typedef struct {
     sw_buffer secret, pins;
 } ofp_worker_start;
 
-os_child_main ofp_worker_main;
+rt_child_main ofp_worker_main;
 
-extern const os_http_page ofp_status_pages[], ofp_metrics_pages[];
+extern const rt_http_page ofp_status_pages[], ofp_metrics_pages[];
 
 typedef struct ofp_worker ofp_worker;
 
@@ -33,7 +33,7 @@ typedef struct ofp_connection {
     sw_ofp_link *link;
     const ofp_target *target; /* NULL if we accepted it */
     sw_label remote;
-    os_event readable, writable, timer;
+    rt_event readable, writable, timer;
     uint64_t probe_at, stalled_at;
     size_t jobs;
     bool proved; /* by a frame after the handshake, which cannot be a replay from an older connection */
@@ -50,7 +50,7 @@ typedef struct {
     sw_queue input;
     sw_buffer output, errors;
     os_fds pipes;
-    os_event events[3];
+    rt_event events[3];
 } ofp_job;
 
 typedef enum { JOB_OK, JOB_FAILED, JOB_TIMED_OUT, JOB_TOO_MUCH_OUTPUT, JOB_BUSY, JOB_RESULTS } ofp_job_result;
@@ -61,8 +61,8 @@ typedef struct {
 } ofp_counters;
 
 typedef struct {
-    os_http http;
-    os_event requests;
+    rt_http http;
+    rt_event requests;
 } ofp_page_server;
 
 struct ofp_worker {
@@ -71,9 +71,9 @@ struct ofp_worker {
     sw_ofp_node *node;
     struct event_base *base;
     int channel, pin_channel, pin_watch;
-    os_event notes, catch_up, pin_changes;
-    os_acceptor acceptor;
-    sw_buffer backlog; /* of os_message: notes that have yet to be obeyed */
+    rt_event notes, catch_up, pin_changes;
+    rt_acceptor acceptor;
+    sw_buffer backlog; /* of rt_message: notes that have yet to be obeyed */
     ofp_page_server pages[2];
     TAILQ_HEAD(, ofp_connection) connections;
     size_t connection_count, max_connections;

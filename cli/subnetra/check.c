@@ -11,7 +11,7 @@ static int run(const cli_call *call)
         sw_buffer out = { 0 };
         sw_buffer_printf(&out, "%s: ok (%s, id %u, %zu peer%s)\n", file.path,
                          subnetra_role_name(config->role), config->local_id, config->peer_count,
-                         cli_plural(config->peer_count));
+                         rt_plural(config->peer_count));
         status = cli_print(&out);
     }
     subnetra_config_release(&file);

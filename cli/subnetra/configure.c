@@ -90,7 +90,7 @@ static bool send_config(subnetra_daemon *d, const sw_buffer *text)
     sw_buffer_add(&body, text->data, text->len);
     if (body.err || additions.err) {
         os_say("out of memory");
-        cli_service_fail(&d->service);
+        rt_service_fail(&d->service);
     }
     bool sent = subnetra_order_worker(d, ORDER_CONFIGURE, body.data, body.len, NULL, NULL);
     sw_buffer_release(&additions);
@@ -201,8 +201,8 @@ void subnetra_reload_config(subnetra_daemon *d, sw_buffer *reply)
     } else {
         size_t peers = d->config->peer_count;
         warn_of_orphans(d, file.config);
-        sw_buffer_printf(reply, "reloaded %s: %zu peer%s\n", file.path, peers, cli_plural(peers));
-        os_say("reloaded %s: %zu peer%s", file.path, peers, cli_plural(peers));
+        sw_buffer_printf(reply, "reloaded %s: %zu peer%s\n", file.path, peers, rt_plural(peers));
+        os_say("reloaded %s: %zu peer%s", file.path, peers, rt_plural(peers));
     }
     subnetra_config_release(&file);
     subnetra_sockets_close(&sockets, &d->sockets);

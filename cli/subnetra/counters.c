@@ -1,6 +1,6 @@
 #include "cli/subnetra/counters.h"
 
-#include "cli/subnetra/worker.h"
+#include "services/subnetra/messages.h"
 
 static const char *const meanings[SUBNETRA_COUNTERS] = {
     [SW_SUBNETRA_TUN_RX_PACKETS] = "packets read from the device",

@@ -10,9 +10,9 @@
 #include "cli/subnetra/environment.h"
 #include "cli/subnetra/epoch.h"
 #include "cli/subnetra/report.h"
-#include "os/channel.h"
 #include "os/local.h"
-#include "os/metrics.h"
+#include "runtime/channel.h"
+#include "runtime/metrics.h"
 
 enum {
     MAX_ANSWER = sizeof(subnetra_totals) + SW_SUBNETRA_MAX_PEERS * sizeof(subnetra_peer_report),
@@ -25,7 +25,7 @@ static const char system_failure[] = "SystemResources";
 
 static void worker_stopped(void *context)
 {
-    cli_service_fail(&((subnetra_daemon *)context)->service);
+    rt_service_fail(&((subnetra_daemon *)context)->service);
 }
 
 bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void *body, size_t len,
@@ -33,17 +33,17 @@ bool subnetra_order_worker(subnetra_daemon *d, subnetra_order order, const void 
 {
     if (d->service.failed)
         return false;
-    os_message reply = { 0 };
-    int err = os_channel_send(d->worker.channel, order, body, len, fds);
+    rt_message reply = { 0 };
+    int err = rt_channel_send(d->worker.channel, order, body, len, fds);
     if (!err)
-        err = os_channel_recv(d->worker.channel, answer ? MAX_ANSWER : 0, &reply);
+        err = rt_channel_recv(d->worker.channel, answer ? MAX_ANSWER : 0, &reply);
     if (!err && answer)
         sw_buffer_add(answer, reply.body.data, reply.body.len);
-    os_message_release(&reply);
+    rt_message_release(&reply);
     if (err && err != -EPIPE)
         os_say("the packet process does not answer: %s", strerror(-err));
     if (err)
-        cli_service_fail(&d->service);
+        rt_service_fail(&d->service);
     return !err;
 }
 
@@ -144,8 +144,8 @@ static const char *open_control(subnetra_daemon *d)
     const char *path = subnetra_socket_path();
     d->control = os_local_listen(path);
     if (d->control >= 0)
-        return cli_service_on_readable(&d->service, d->control, subnetra_serve_control) ? NULL
-                                                                                        : system_failure;
+        return rt_service_on_readable(&d->service, d->control, subnetra_serve_control) ? NULL
+                                                                                       : system_failure;
     if (d->control == -EADDRINUSE)
         os_say("another node is already running at %s", path);
     else
@@ -157,14 +157,14 @@ static const char *open_control(subnetra_daemon *d)
 /* Before the config is read, so that no child starts with a copy of the keys. */
 static bool start_children(subnetra_daemon *d)
 {
-    static const os_http_page pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, subnetra_write_metrics },
+    static const rt_http_page pages[] = { { "/metrics", RT_METRICS_CONTENT_TYPE, subnetra_write_metrics },
                                           { 0 } };
-    if (d->options.has_metrics && !cli_service_serve_pages(&d->service, d->options.metrics, pages))
+    if (d->options.has_metrics && !rt_service_serve_pages(&d->service, d->options.metrics, pages))
         return false;
-    int err = os_child_start(&d->worker, "sealwire-packet", subnetra_worker_main, NULL);
+    int err = rt_child_start(&d->worker, "sealwire-packet", subnetra_worker_main, NULL);
     if (err)
         os_say("cannot start the packet process: %s", strerror(-err));
-    return !err && cli_service_on_readable(&d->service, d->worker.channel, worker_stopped);
+    return !err && rt_service_on_readable(&d->service, d->worker.channel, worker_stopped);
 }
 
 /* Failures come in stock's order: config, clock, device, ports, control socket. */
@@ -173,7 +173,7 @@ static const char *start(subnetra_daemon *d, subnetra_config_file *file, subnetr
 {
     const char *error;
     make_device(d);
-    if (!cli_service_open(&d->service, reload_on_signal) || !start_children(d))
+    if (!rt_service_open(&d->service, reload_on_signal) || !start_children(d))
         return system_failure;
     if (!(d->options.stock ? subnetra_load_as_stock(file) : subnetra_load(d, file)))
         return file->error;
@@ -212,7 +212,7 @@ void subnetra_say_ready(subnetra_daemon *d)
             sw_buffer_printf(&text, " %u", d->sockets.udp[i].port);
         os_say("%s %u on %s with %zu peer%s, UDP%s, control socket %s [ready]",
                subnetra_role_name(config->role), config->local_id, d->tun.name, config->peer_count,
-               cli_plural(config->peer_count), text.err ? "" : text.data, subnetra_socket_path());
+               rt_plural(config->peer_count), text.err ? "" : text.data, subnetra_socket_path());
     }
     sw_buffer_release(&text);
 }
@@ -222,14 +222,14 @@ static void stop(subnetra_daemon *d)
     if (d->keeper_state)
         d->options.keeper->stop(d);
     subnetra_resolver_stop(d);
-    cli_service_close(&d->service);
+    rt_service_close(&d->service);
     subnetra_host_stop(d);
     if (d->control >= 0)
         unlink(subnetra_socket_path());
     os_close(&d->control);
     os_close(&d->tun_fd);
     subnetra_sockets_close(&d->sockets, NULL);
-    cli_stop_child(&d->worker, "the packet process", STOP_PATIENCE_MS);
+    rt_child_stop_and_report(&d->worker, "the packet process", STOP_PATIENCE_MS);
     subnetra_table_release(&d->table);
     sw_subnetra_config_free(d->config);
 }
@@ -256,7 +256,7 @@ const char *subnetra_daemon_run(const subnetra_options *options)
     if (!error) {
         if (!options->keeper || !options->keeper->says_ready)
             subnetra_say_ready(&d);
-        cli_service_run(&d.service);
+        rt_service_run(&d.service);
         error = d.service.failed ? "Stopped" : NULL;
     }
     stop(&d);

@@ -3,15 +3,15 @@
 #pragma once
 
 #include "cli/command.h"
-#include "cli/service.h"
 #include "cli/subnetra/config_file.h"
 #include "cli/subnetra/keeper.h"
 #include "cli/subnetra/routes.h"
 #include "cli/subnetra/table.h"
-#include "cli/subnetra/worker.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/netlink.h"
+#include "runtime/service.h"
+#include "services/subnetra/messages.h"
 
 typedef struct {
     const char *config_path;
@@ -32,8 +32,8 @@ typedef struct {
 
 typedef struct {
     sw_buffer lookups; /* one for each peer that has a host name */
-    os_child child;
-    os_event *answers, *timer;
+    rt_child child;
+    rt_event *answers, *timer;
     unsigned retry_ms;
     bool outdated; /* the round under way began before the network changed */
 } subnetra_resolver;
@@ -43,13 +43,13 @@ typedef struct {
     subnetra_setup applied;
     int watch, loop_pipe;
     os_network_changes pending;
-    os_event *timer;
+    rt_event *timer;
 } subnetra_host;
 
 struct subnetra_daemon {
     subnetra_options options;
-    cli_service service;
-    os_child worker;
+    rt_service service;
+    rt_child worker;
     os_path config_path;        /* absolute, for clients in other directories */
     sw_subnetra_config *config; /* with its keys wiped */
     os_tun_info tun;
@@ -110,7 +110,7 @@ bool subnetra_resolver_knows_all(const subnetra_daemon *d);
 void subnetra_resolver_stop(subnetra_daemon *d);
 
 /* control.c */
-os_handler subnetra_serve_control;
+rt_handler subnetra_serve_control;
 
 /* stock_daemon.c */
 void subnetra_print_stock_banner(const sw_subnetra_config *config, const char *ending);

@@ -17,7 +17,7 @@ static const char *const verdicts[] = { "ok", "note", "fail" };
 static json_t *json_printable(const char *text)
 {
     sw_buffer printable = { 0 };
-    cli_add_untrusted(&printable, text);
+    rt_add_untrusted(&printable, text);
     json_t *string = json_string(printable.data);
     sw_buffer_release(&printable);
     return string;
@@ -31,9 +31,9 @@ void doctor_find(doctor *d, const char *check, doctor_verdict verdict, const cha
     va_start(args, format);
     vsnprintf(message, sizeof message, format, args);
     va_end(args);
-    cli_json_append(&d->findings,
-                    json_pack("{ss ss so so?}", "check", check, "verdict", verdicts[verdict], "message",
-                              json_printable(message), "remedy", json_printable(remedy)));
+    rt_json_append(&d->findings,
+                   json_pack("{ss ss so so?}", "check", check, "verdict", verdicts[verdict], "message",
+                             json_printable(message), "remedy", json_printable(remedy)));
 }
 
 static const char *string_of(const json_t *object, const char *key)

@@ -18,7 +18,7 @@ bool doctor_describe_joined_spoke(const doctor *d, sw_buffer *config)
     char unused_key[2 * SW_SUBNETRA_KEY_SIZE + 1]; /* the parser wants one, and a port */
     subnetra_new_key(unused_key);
     // clang-format off
-    cli_add_json(config, json_pack("{ss sO sO sO s[{sO ss so}]}",
+    rt_add_json(config, json_pack("{ss sO sO sO s[{sO ss so}]}",
         "role", "spoke",
         "local_id", json_object_get(d->status, "local_id"),
         "local_tun_ip", address,

@@ -4,19 +4,19 @@
 #include <inttypes.h>
 #include <sealwire/subnetra.h>
 
-#include "cli/state.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
-static const cli_state_format format = { "sealwire-subnetra-epoch", 1 };
+static const rt_state_format format = { "sealwire-subnetra-epoch", 1 };
 
 static bool read_stored(const char *directory, uint64_t *stored)
 {
     os_path path = os_path_format("%s/epoch", directory);
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(path.text, format, &contents, &body);
+    int err = rt_state_read(path.text, format, &contents, &body);
     if (!err && (!sw_text_number(sw_text_trim(body), INT64_MAX, stored) || *stored < SW_SUBNETRA_MIN_EPOCH)) {
         os_say("%s is damaged: its second line is not an epoch", path.text);
         os_hint("set the clock right, then remove the file");
@@ -48,7 +48,7 @@ uint64_t subnetra_epoch_take(const char *directory, uint64_t last)
     if (epoch) {
         sw_buffer body = { 0 };
         sw_buffer_printf(&body, "%" PRIu64 "\n", epoch);
-        err = cli_state_write(os_path_format("%s/epoch", directory).text, format, &body);
+        err = rt_state_write(os_path_format("%s/epoch", directory).text, format, &body);
         sw_buffer_release(&body);
     }
     os_close(&lock);

@@ -26,7 +26,7 @@ static bool update(subnetra_daemon *d)
 void subnetra_host_update(subnetra_daemon *d)
 {
     if (!d->options.stock && !update(d))
-        cli_service_fail(&d->service);
+        rt_service_fail(&d->service);
 }
 
 static void settle(void *context)
@@ -55,7 +55,7 @@ static void network_changed(void *context)
     bool waiting = any(host->pending);
     os_netlink_changes(host->watch, host->device.link, &host->pending);
     if (!waiting && any(host->pending))
-        os_event_after(host->timer, SETTLE_MS);
+        rt_event_after(host->timer, SETTLE_MS);
 }
 
 static void explain_loop(void *context)
@@ -87,9 +87,9 @@ bool subnetra_host_start(subnetra_daemon *d)
         os_hint("under systemd, add AF_NETLINK to RestrictAddressFamilies");
         return false;
     }
-    host->timer = cli_service_timer(&d->service, settle);
-    return cli_service_on_readable(&d->service, host->loop_pipe, explain_loop) &&
-           (host->watch < 0 || cli_service_on_readable(&d->service, host->watch, network_changed));
+    host->timer = rt_service_timer(&d->service, settle);
+    return rt_service_on_readable(&d->service, host->loop_pipe, explain_loop) &&
+           (host->watch < 0 || rt_service_on_readable(&d->service, host->watch, network_changed));
 }
 
 void subnetra_host_stop(subnetra_daemon *d)

@@ -61,7 +61,7 @@ static int make_plan(const cli_call *call, plan *p)
         return cli_usage_error(call, "a hub takes at most %d spokes", SW_SUBNETRA_MAX_PEERS);
     if (p->count + 3 > UINT64_C(1) << (32 - p->mesh.subnet.prefix))
         return cli_usage_error(call, "%s is too small for a hub and %zu spoke%s: give a larger --subnet",
-                               subnetra_format_cidr(p->mesh.subnet).text, p->count, cli_plural(p->count));
+                               subnetra_format_cidr(p->mesh.subnet).text, p->count, rt_plural(p->count));
     bool valid = check_names(call, p) &&
                  subnetra_mesh_set_endpoint(&p->mesh, call, sw_text_of(endpoint ? endpoint : ""));
     return valid ? CLI_OK : CLI_USAGE;

@@ -1,5 +1,5 @@
 /* The node's counters keep the names that stock's exporter gives them, so dashboards carry over. */
-#include "os/metrics.h"
+#include "runtime/metrics.h"
 
 #include <stdio.h>
 
@@ -43,7 +43,7 @@ static void add_peers(sw_buffer *out, const subnetra_daemon *d, const subnetra_r
                       peer_metric metric)
 {
     const sw_subnetra_config *config = d->config;
-    os_metric_family(out, peer_metrics[metric].name, peer_metrics[metric].help);
+    rt_metric_family(out, peer_metrics[metric].name, peer_metrics[metric].help);
     for (size_t i = 0; i < config->peer_count; i++) {
         const subnetra_peer_report *peer = &report->peers[i];
         if (metric >= POST_QUANTUM && !config->peers[i]->rotating)
@@ -65,11 +65,11 @@ static void add_peers(sw_buffer *out, const subnetra_daemon *d, const subnetra_r
         char id[8];
         snprintf(id, sizeof id, "%u", config->peers[i]->id);
         sw_label sources = subnetra_format_cidr(config->peers[i]->allowed_src);
-        const os_metric_label labels[] = {
+        const rt_metric_label labels[] = {
             { "id", id }, { "allowed_src", sources.text }, { "name", config->peers[i]->name }, { 0 }
         };
         if ((metric != AGE || peer->seen) && (metric != KEY_AGE || subnetra_key_is_exchanged(&key)))
-            os_metric_sample(out, peer_metrics[metric].name, labels, values[metric]);
+            rt_metric_sample(out, peer_metrics[metric].name, labels, values[metric]);
     }
 }
 
@@ -80,19 +80,19 @@ int subnetra_write_metrics(void *daemon, sw_text target, sw_buffer *out)
     (void)target;
     if (!subnetra_report_take(d, &report))
         return 503;
-    os_metric_single(out, "subnetra_up", "always 1", 1);
+    rt_metric_single(out, "subnetra_up", "always 1", 1);
     for (size_t c = 0; c < SUBNETRA_COUNTERS; c++) {
         char name[64];
         snprintf(name, sizeof name, "subnetra_%s_total", subnetra_counter_name(c));
-        os_metric_single(out, name, subnetra_counter_meaning(subnetra_counter_name(c)),
+        rt_metric_single(out, name, subnetra_counter_meaning(subnetra_counter_name(c)),
                          report.totals->counters[c]);
     }
     static const char offloads[] = "subnetra_offload_active";
-    os_metric_family(out, offloads, "1 if the offload is in use");
-    os_metric_by(out, offloads, "offload", "tso", d->tun.offloads);
-    os_metric_by(out, offloads, "offload", "coalesce", report.totals->coalesce);
-    os_metric_by(out, offloads, "offload", "gso", report.totals->gso);
-    os_metric_by(out, offloads, "offload", "gro", d->sockets.udp[0].gro);
+    rt_metric_family(out, offloads, "1 if the offload is in use");
+    rt_metric_by(out, offloads, "offload", "tso", d->tun.offloads);
+    rt_metric_by(out, offloads, "offload", "coalesce", report.totals->coalesce);
+    rt_metric_by(out, offloads, "offload", "gso", report.totals->gso);
+    rt_metric_by(out, offloads, "offload", "gro", d->sockets.udp[0].gro);
     for (peer_metric metric = 0; metric < (d->keeper_state ? PEER_METRICS : POST_QUANTUM); metric++)
         add_peers(out, d, &report, metric);
     if (d->keeper_state && d->options.keeper->add_metrics)

@@ -96,10 +96,10 @@ static json_t *json_rules(const sw_buffer *table)
     json_t *rules = json_array();
     sw_subnetra_rule rule;
     for (sw_text lines = { table->data, table->len }; subnetra_next_rule(&lines, &rule);)
-        cli_json_append(&rules, json_pack("{ss ss ss so}", "src", subnetra_format_cidr(rule.src).text, "dst",
-                                          subnetra_format_cidr(rule.dst).text, "action",
-                                          rule.forward ? "forward" : "drop", "target",
-                                          rule.forward ? json_integer(rule.target) : json_null()));
+        rt_json_append(&rules, json_pack("{ss ss ss so}", "src", subnetra_format_cidr(rule.src).text, "dst",
+                                         subnetra_format_cidr(rule.dst).text, "action",
+                                         rule.forward ? "forward" : "drop", "target",
+                                         rule.forward ? json_integer(rule.target) : json_null()));
     return json_pack("{so}", "rules", rules);
 }
 

@@ -121,7 +121,7 @@ static json_t *json_routes(const sw_subnetra_peer_config *peer)
 {
     json_t *routes = json_array();
     for (size_t i = 0; i < peer->route_count; i++)
-        cli_json_append(&routes, json_string(subnetra_format_cidr(peer->routes[i]).text));
+        rt_json_append(&routes, json_string(subnetra_format_cidr(peer->routes[i]).text));
     return routes;
 }
 
@@ -171,7 +171,7 @@ static json_t *json_after_peers(const subnetra_daemon *d, const subnetra_totals 
         json_object_set_new(counters, subnetra_counter_name(c),
                             json_integer((json_int_t)totals->counters[c]));
     for (size_t i = 0; i < d->sockets.count; i++)
-        cli_json_append(&ports, json_integer(d->sockets.udp[i].port));
+        rt_json_append(&ports, json_integer(d->sockets.udp[i].port));
     sw_label address = subnetra_format_cidr(config->local_tun_ip);
     bool from_file = !d->options.keeper || !d->options.keeper->load;
     // clang-format off
@@ -193,14 +193,14 @@ void subnetra_write_json_status(subnetra_daemon *d, sw_buffer *out)
     if (!subnetra_report_take(d, &report))
         return;
     sw_buffer_printf(out, "{");
-    cli_add_json(out, json_before_peers(d), JSON_COMPACT | JSON_EMBED);
+    rt_add_json(out, json_before_peers(d), JSON_COMPACT | JSON_EMBED);
     sw_buffer_printf(out, ",\"peers\":[");
     for (size_t i = 0; i < d->config->peer_count; i++) {
         sw_buffer_add(out, ",", i > 0);
-        cli_add_json(out, json_peer(d, &report, i), JSON_COMPACT);
+        rt_add_json(out, json_peer(d, &report, i), JSON_COMPACT);
     }
     sw_buffer_printf(out, "],");
-    cli_add_json(out, json_after_peers(d, report.totals), JSON_COMPACT | JSON_EMBED);
+    rt_add_json(out, json_after_peers(d, report.totals), JSON_COMPACT | JSON_EMBED);
     sw_buffer_printf(out, "}");
     sw_buffer_release(&report.storage);
 }

@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "cli/subnetra/daemon.h"
-#include "os/channel.h"
 #include "os/resolve.h"
+#include "runtime/channel.h"
 
 enum { FIRST_RETRY_MS = 500, PERIOD_MS = 15000, MAX_HOST = 256 };
 
@@ -36,7 +36,7 @@ static int child_main(int channel, void *context)
     for (uint32_t i = 0; i < lookup_count(r); i++) {
         answer a = { .endpoint = lookups(r)[i].peer.endpoint };
         a.err = os_resolve(lookups(r)[i].host, &a.endpoint);
-        if (os_channel_send(channel, i, &a, sizeof a, NULL) < 0)
+        if (rt_channel_send(channel, i, &a, sizeof a, NULL) < 0)
             return 1;
     }
     return 0;
@@ -44,8 +44,8 @@ static int child_main(int channel, void *context)
 
 static void end_round(subnetra_resolver *r)
 {
-    cli_event_remove(&r->answers);
-    os_child_stop(&r->child, 0);
+    rt_event_remove(&r->answers);
+    rt_child_stop(&r->child, 0);
 }
 
 static void schedule(subnetra_resolver *r)
@@ -55,7 +55,7 @@ static void schedule(subnetra_resolver *r)
         failing |= lookups(r)[i].err != 0;
     r->retry_ms =
         failing ? SW_MIN(SW_MAX(2 * r->retry_ms, (unsigned)FIRST_RETRY_MS), (unsigned)PERIOD_MS) : 0;
-    os_event_after(r->timer, r->outdated ? 0 : failing ? r->retry_ms : PERIOD_MS);
+    rt_event_after(r->timer, r->outdated ? 0 : failing ? r->retry_ms : PERIOD_MS);
 }
 
 static void take_answer(subnetra_daemon *d, lookup *l, answer a)
@@ -81,15 +81,15 @@ static void read_answer(void *context)
 {
     subnetra_daemon *d = context;
     subnetra_resolver *r = &d->resolver;
-    os_message message;
-    if (os_channel_recv(r->child.channel, sizeof(answer), &message) == 0 &&
+    rt_message message;
+    if (rt_channel_recv(r->child.channel, sizeof(answer), &message) == 0 &&
         message.body.len == sizeof(answer) && message.type < lookup_count(r)) {
         take_answer(d, &lookups(r)[message.type], *(const answer *)(const void *)message.body.data);
     } else {
         end_round(r);
         schedule(r);
     }
-    os_message_release(&message);
+    rt_message_release(&message);
 }
 
 static void start_round(void *context)
@@ -99,8 +99,8 @@ static void start_round(void *context)
     r->outdated = r->child.pid;
     if (r->outdated || lookup_count(r) == 0)
         return;
-    if (os_child_start(&r->child, "sealwire-dns", child_main, r) == 0)
-        r->answers = cli_service_on_readable(&d->service, r->child.channel, read_answer);
+    if (rt_child_start(&r->child, "sealwire-dns", child_main, r) == 0)
+        r->answers = rt_service_on_readable(&d->service, r->child.channel, read_answer);
     else
         schedule(r);
 }
@@ -128,19 +128,19 @@ void subnetra_resolver_configure(subnetra_daemon *d)
     }
     if (fresh.err) {
         os_say("out of memory");
-        cli_service_fail(&d->service);
+        rt_service_fail(&d->service);
     }
     sw_buffer_release(&r->lookups);
     r->lookups = fresh;
     if (!r->timer)
-        r->timer = cli_service_timer(&d->service, start_round);
+        r->timer = rt_service_timer(&d->service, start_round);
     subnetra_resolver_hurry(d);
 }
 
 /* By way of the timer, so that the child is forked after the text of the config has been wiped. */
 void subnetra_resolver_hurry(subnetra_daemon *d)
 {
-    os_event_after(d->resolver.timer, 0);
+    rt_event_after(d->resolver.timer, 0);
 }
 
 bool subnetra_resolver_knows_all(const subnetra_daemon *d)

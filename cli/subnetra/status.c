@@ -20,7 +20,7 @@ static void add_string(sw_buffer *out, const char *before, const json_t *object,
     if (!value || !*value)
         return;
     sw_buffer_printf(out, "%s", before);
-    cli_add_untrusted(out, value);
+    rt_add_untrusted(out, value);
     sw_buffer_printf(out, "%s", after);
 }
 
@@ -31,7 +31,7 @@ static void add_offloads(sw_buffer *out, json_t *offloads)
     for (void *i = json_object_iter(offloads); i; i = json_object_iter_next(offloads, i)) {
         if (json_is_true(json_object_iter_value(i))) {
             sw_buffer_printf(out, "%s", active++ ? ", " : "");
-            cli_add_untrusted(out, json_object_iter_key(i));
+            rt_add_untrusted(out, json_object_iter_key(i));
         }
     }
     sw_buffer_printf(out, "%s\n", active ? "" : "none");
@@ -51,9 +51,9 @@ static void add_node(sw_buffer *out, const json_t *status)
     sw_buffer_printf(out, "\n");
     add_offloads(out, json_object_get(status, "offloads"));
     sw_buffer_printf(out, "  transfer: %s received, %s sent, %s relayed\n",
-                     cli_format_bytes(number(counters, "udp_rx_bytes")).text,
-                     cli_format_bytes(number(counters, "udp_tx_bytes")).text,
-                     cli_format_bytes(number(counters, "relay_bytes")).text);
+                     rt_format_bytes(number(counters, "udp_rx_bytes")).text,
+                     rt_format_bytes(number(counters, "udp_tx_bytes")).text,
+                     rt_format_bytes(number(counters, "relay_bytes")).text);
 }
 
 /* Not a name that has yet to resolve, nor the placeholder that `init` gives a spoke. */
@@ -70,8 +70,8 @@ static void add_key(sw_buffer *out, const json_t *peer)
         return;
     if (json_is_true(json_object_get(peer, "post_quantum")))
         sw_buffer_printf(out, "  key: post-quantum (X-Wing), %s old, %" PRIu64 " rotation%s%s\n",
-                         cli_format_duration(number(peer, "key_age_seconds")).text, number(peer, "rotations"),
-                         cli_plural(number(peer, "rotations")),
+                         rt_format_duration(number(peer, "key_age_seconds")).text, number(peer, "rotations"),
+                         rt_plural(number(peer, "rotations")),
                          strcmp(state, "failing") == 0 ? "; ROTATION IS FAILING, and the log says why" : "");
     else
         sw_buffer_printf(out, "  key: %s\n",
@@ -94,19 +94,19 @@ static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
     const json_t *routes = json_object_get(peer, "routes");
     for (size_t i = 0; i < json_array_size(routes); i++) {
         sw_buffer_printf(out, "%s", i ? ", " : "  routes: ");
-        cli_add_untrusted(out, json_string_value(json_array_get(routes, i)));
+        rt_add_untrusted(out, json_string_value(json_array_get(routes, i)));
     }
     sw_buffer_add(out, "\n", json_array_size(routes) > 0);
     add_key(out, peer);
     if (json_is_integer(json_object_get(peer, "last_seen_age_seconds")))
         sw_buffer_printf(out, "  last seen: %s ago\n",
-                         cli_format_duration(number(peer, "last_seen_age_seconds")).text);
+                         rt_format_duration(number(peer, "last_seen_age_seconds")).text);
     else
         sw_buffer_printf(out, "  last seen: never\n");
     if (json_object_get(peer, "rx_bytes"))
         sw_buffer_printf(out, "  transfer: %s received, %s sent\n",
-                         cli_format_bytes(number(peer, "rx_bytes")).text,
-                         cli_format_bytes(number(peer, "tx_bytes")).text);
+                         rt_format_bytes(number(peer, "rx_bytes")).text,
+                         rt_format_bytes(number(peer, "tx_bytes")).text);
     if (node_has_gso && json_is_false(json_object_get(peer, "gso")))
         sw_buffer_printf(out,
                          "  no gso: the path is too narrow for local_tun_mtu, so datagrams are fragmented\n");
@@ -121,7 +121,7 @@ void subnetra_add_drops(sw_buffer *out, json_t *status)
         if (strncmp(name, "drop_", strlen("drop_")) != 0 || number(counters, name) == 0)
             continue;
         sw_buffer_printf(out, "%s  ", heading);
-        cli_add_untrusted(out, name);
+        rt_add_untrusted(out, name);
         sw_buffer_printf(out, ": %" PRIu64 "\n    %s\n", number(counters, name),
                          cause ? cause : "cause unknown");
         heading = "";

@@ -2,11 +2,11 @@
 
 #include <errno.h>
 
-#include "cli/state.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
-static const cli_state_format edits_format = { "sealwire-subnetra-rules", 1 };
+static const rt_state_format edits_format = { "sealwire-subnetra-rules", 1 };
 
 static bool contains(const sw_subnetra_rule *rules, size_t count, const sw_subnetra_rule *rule)
 {
@@ -94,7 +94,7 @@ bool subnetra_table_save(const subnetra_table *table, const subnetra_table_files
 
     /* Ours first. Stock's alone would bring back the rules that were added, and also those deleted. */
     const char *path = files->edits.text;
-    int err = whole.err ? -ENOMEM : cli_state_write(path, edits_format, &edits);
+    int err = whole.err ? -ENOMEM : rt_state_write(path, edits_format, &edits);
     if (!err)
         err = os_file_replace(path = files->whole.text, whole.data, whole.len);
     if (err)
@@ -141,7 +141,7 @@ static bool starts_alike(const subnetra_table *table, sw_text lines)
 static bool import_whole(subnetra_table *table, const char *path, bool any)
 {
     sw_buffer text = { 0 };
-    int err = cli_read_text(path, &text);
+    int err = rt_read_text(path, &text);
     sw_text lines = { text.data, text.len };
     bool wanted = !err && (any || starts_alike(table, lines));
     if (wanted)
@@ -155,7 +155,7 @@ bool subnetra_table_restore(subnetra_table *table, const subnetra_table_files *f
 {
     sw_buffer text = { 0 };
     sw_text lines;
-    int err = cli_state_read(files->edits.text, edits_format, &text, &lines);
+    int err = rt_state_read(files->edits.text, edits_format, &text, &lines);
     bool ok = err == -ENOENT ? import_whole(table, files->whole.text, any)
                              : !err && replay(table, files->edits.text, lines, false);
     sw_buffer_release(&text);

@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-#include "cli/state.h"
 #include "os/log.h"
+#include "runtime/state.h"
 
 /* Returns 1 for an entry, 0 for a blank line or a comment, and -1 for anything else. */
 static int read_entry(sw_text line, uint8_t key[SW_XENIA_KEY_SIZE], sw_text *name)
@@ -21,16 +21,16 @@ static int read_entry(sw_text line, uint8_t key[SW_XENIA_KEY_SIZE], sw_text *nam
 /* People write this file, so it may go without the line that names its format. */
 static int check_format(const char *path, sw_text list)
 {
-    static const cli_state_format format = { "sealwire-xenia-allow", 1 };
+    static const rt_state_format format = { "sealwire-xenia-allow", 1 };
     sw_text header = sw_text_trim(sw_text_split(&list, '\n')), words = header;
     bool named =
         sw_text_is(sw_text_split(&words, ' '), "#") && sw_text_is(sw_text_split(&words, ' '), format.name);
-    return named ? cli_state_check(path, format, header) : 0;
+    return named ? rt_state_check(path, format, header) : 0;
 }
 
 bool xenia_allow_list_load(const char *path, sw_buffer *list)
 {
-    int err = cli_read_text(path, list), kind = 0;
+    int err = rt_read_text(path, list), kind = 0;
     if (!err && check_format(path, sw_buffer_text(list)) < 0)
         return false;
     unsigned line = 0, entries = 0;

@@ -32,8 +32,8 @@ static const char *take_note(receipt *r, sw_text note)
     if (note.len >= XENIA_NOTE_TEXT)
         return "no session writes a note this long";
     sw_buffer escaped = { 0 };
-    cli_add_escaped(&escaped, note, "");
-    cli_json_append(&r->notes, escaped.err ? NULL : json_string(sw_buffer_text(&escaped).at));
+    rt_add_escaped(&escaped, note, "");
+    rt_json_append(&r->notes, escaped.err ? NULL : json_string(sw_buffer_text(&escaped).at));
     sw_buffer_release(&escaped);
     return r->notes ? NULL : no_memory;
 }
@@ -70,7 +70,7 @@ static const char *take_line(receipt *r, sw_text line, unsigned number)
 
 static json_t *json_time(uint64_t unix_secs)
 {
-    return json_string(unix_secs < UINT64_C(1) << 37 ? cli_format_date(unix_secs).text : "never");
+    return json_string(unix_secs < UINT64_C(1) << 37 ? rt_format_date(unix_secs).text : "never");
 }
 
 static void take_ceremony(void *context, const sw_xenia_ceremony *c)
@@ -80,7 +80,7 @@ static void take_ceremony(void *context, const sw_xenia_ceremony *c)
     xenia_read_request(c->request, &name, &why);
     snprintf(id.text, sizeof id.text, "%" PRIu64, c->request->id);
     // clang-format off
-    cli_json_append(&((receipt *)context)->requests, json_pack("{ss ss ss ss so ss sb ss? so}",
+    rt_json_append(&((receipt *)context)->requests, json_pack("{ss ss ss ss so ss sb ss? so}",
         "id", id.text,
         "name", name.text,
         "reason", why.text,
@@ -185,7 +185,7 @@ static int run(const cli_call *call)
                   .notes = json_array() };
     sw_buffer contents = { 0 };
     sw_text body;
-    int err = cli_state_read(path, xenia_receipt_format, &contents, &body);
+    int err = rt_state_read(path, xenia_receipt_format, &contents, &body);
     if (err == -ENOENT)
         os_say("cannot read %s: %s", path, strerror(ENOENT));
     bool holds = !err && check(&r, path, body) && is_expected(has_host, host, r.options.host_key, "host") &&

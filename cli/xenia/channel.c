@@ -72,9 +72,9 @@ void xenia_channel_close(xenia_channel *c, const char *goodbye)
     if (goodbye && xenia_channel_send(c, XENIA_GOODBYE, goodbye, strlen(goodbye)) == SW_OK)
         linger(c);
     flush(c);
-    os_event_release(&c->readable);
-    os_event_release(&c->writable);
-    os_event_release(&c->timer);
+    rt_event_release(&c->readable);
+    rt_event_release(&c->writable);
+    rt_event_release(&c->timer);
     close(c->fd);
     sw_buffer_release(&c->in.bytes);
     sw_buffer_release(&c->out.bytes);
@@ -140,13 +140,13 @@ static void serve(void *channel)
     if (c->phase == XENIA_CLOSED)
         return;
     const char *fault = check_health(c, os_now());
-    if (!fault && (!os_event_enable(&c->readable, !c->paused && !c->behind) ||
-                   !os_event_enable(&c->writable, writable && (more || sw_queue_len(&c->out)))))
+    if (!fault && (!rt_event_enable(&c->readable, !c->paused && !c->behind) ||
+                   !rt_event_enable(&c->writable, writable && (more || sw_queue_len(&c->out)))))
         fault = "out of memory";
     if (fault)
         xenia_channel_end(c, XENIA_BROKEN, fault);
     else
-        os_event_after(&c->timer, c->behind ? 0 : TICK_MS);
+        rt_event_after(&c->timer, c->behind ? 0 : TICK_MS);
 }
 
 static void take_input(void *channel)
@@ -179,9 +179,9 @@ bool xenia_channel_start(xenia_channel *c, xenia_side *side, int fd, bool dialle
     os_socket_set(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_IN_KERNEL);
     if (dialled)
         xenia_greet(c);
-    bool started = os_event_init(&c->readable, side->base, fd, EV_READ | EV_PERSIST, take_input, c) &&
-                   os_event_init(&c->writable, side->base, fd, EV_WRITE | EV_PERSIST, serve, c) &&
-                   os_event_init(&c->timer, side->base, -1, 0, serve, c);
+    bool started = rt_event_init(&c->readable, side->base, fd, EV_READ | EV_PERSIST, take_input, c) &&
+                   rt_event_init(&c->writable, side->base, fd, EV_WRITE | EV_PERSIST, serve, c) &&
+                   rt_event_init(&c->timer, side->base, -1, 0, serve, c);
     if (started)
         xenia_channel_wake(c);
     else

@@ -5,8 +5,8 @@
 #include "cli/xenia/code.h"
 #include "cli/xenia/identity.h"
 #include "core/queue.h"
-#include "os/event.h"
 #include "os/terminal.h"
+#include "runtime/event.h"
 
 /* Our types. 0x31 is left alone, since the crate has a use for it. */
 enum {
@@ -62,7 +62,7 @@ struct xenia_channel {
     enum { XENIA_CLOSED, XENIA_TO_BE_GREETED, XENIA_TO_BE_JOINED, XENIA_SHAKING_HANDS, XENIA_OPEN } phase;
     int fd;
     sw_queue in, out;
-    os_event readable, writable, timer;
+    rt_event readable, writable, timer;
     bool paused; /* set this while no more messages can be taken, and wake the channel when it is cleared */
     bool behind; /* there are frames left from the last read */
     uint64_t deadline, heard_at, spoke_at, progress_at, rekey_at;

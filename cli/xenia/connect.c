@@ -54,7 +54,7 @@ static void ended(void *visit, xenia_channel *channel, xenia_ending ending, cons
     (void)channel;
     if (ending == XENIA_TURNED_AWAY &&
         v->dials < MAX_DIALS) { /* a host takes a moment to return to its relay */
-        os_event_after(&v->redial_timer, REDIAL_MS);
+        rt_event_after(&v->redial_timer, REDIAL_MS);
         return;
     }
     xenia_visit_reset_screen(v);
@@ -110,7 +110,7 @@ static bool parse(const cli_call *call, xenia_visit *v)
     v->get = cli_value(call, "get");
     v->put = cli_value(call, "put");
     v->scope = xenia_is_errand(v) ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
-    if (!cli_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &v->remote))
+    if (!rt_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &v->remote))
         return !cli_usage_error(call, "the address comes first, written like relay.example:4747");
     if (!xenia_scope_option(call, "scope", &v->scope) || !cli_number(call, "time", 1, WEEK, &v->secs) ||
         !xenia_key_option(call, "host-key", v->host_key, &v->has_host_key))
@@ -139,14 +139,14 @@ static void visit(xenia_visit *v)
     v->side = (xenia_side){ base,         SW_XENIA_TECHNICIAN,   &v->identity,
                             v->side.code, .handlers = &handlers, .context = v };
     v->transfer = (xenia_transfer){ &v->channel, &v->receipt, .show_progress = isatty(STDERR_FILENO) };
-    if (!os_event_init(&v->keyboard, base, STDIN_FILENO, EV_READ | EV_PERSIST, xenia_visit_type, v) ||
-        !os_event_init(&v->redial_timer, base, -1, 0, dial, v) ||
-        !os_event_init(&v->resized, base, SIGWINCH, EV_SIGNAL | EV_PERSIST, xenia_visit_resize, v) ||
-        !os_event_enable(&v->resized, true))
+    if (!rt_event_init(&v->keyboard, base, STDIN_FILENO, EV_READ | EV_PERSIST, xenia_visit_type, v) ||
+        !rt_event_init(&v->redial_timer, base, -1, 0, dial, v) ||
+        !rt_event_init(&v->resized, base, SIGWINCH, EV_SIGNAL | EV_PERSIST, xenia_visit_resize, v) ||
+        !rt_event_enable(&v->resized, true))
         return;
     /* A file is all there before consent, so all of it would be thrown away. */
-    v->keyboard_open = lseek(STDIN_FILENO, 0, SEEK_CUR) < 0 && os_event_enable(&v->keyboard, true);
-    os_event_after(&v->redial_timer, 0);
+    v->keyboard_open = lseek(STDIN_FILENO, 0, SEEK_CUR) < 0 && rt_event_enable(&v->keyboard, true);
+    rt_event_after(&v->redial_timer, 0);
     os_terminal_set_raw(true);
     event_base_dispatch(base);
     xenia_visit_reset_screen(v);
@@ -163,12 +163,12 @@ static int run(const cli_call *call)
         return CLI_USAGE;
     if ((!v.put || can_send(v.put)) && read_code(call, &v.side.code) &&
         xenia_identity_load(&v.identity, call) && xenia_receipt_probe(&v.identity) &&
-        cli_service_open(&v.service, hang_up) && cli_service_stop_on(&v.service, SIGQUIT))
+        rt_service_open(&v.service, hang_up) && rt_service_stop_on(&v.service, SIGQUIT))
         visit(&v);
-    os_event_release(&v.keyboard);
-    os_event_release(&v.resized);
-    os_event_release(&v.redial_timer);
-    cli_service_close(&v.service);
+    rt_event_release(&v.keyboard);
+    rt_event_release(&v.resized);
+    rt_event_release(&v.redial_timer);
+    rt_service_close(&v.service);
     sw_wipe(&v.identity, sizeof v.identity);
     sw_wipe(&v.side, sizeof v.side);
     return v.status;

@@ -109,7 +109,7 @@ static void prompt(xenia_hosting *h, const sw_xenia_message *request)
             name.text, why.text, xenia_format_key(h->guest->peer_key).text,
             listed ? ", on your allow-list: " : "", listed ? xenia_show(listed_name).text : "",
             xenia_scope_name(request->scope), xenia_scope_meaning(request->scope),
-            cli_format_duration((seconds_left(h) + 1) / 2 * 2).text);
+            rt_format_duration((seconds_left(h) + 1) / 2 * 2).text);
 }
 
 static void take_request(xenia_hosting *h, const sw_xenia_message *request)
@@ -122,7 +122,7 @@ static void take_request(xenia_hosting *h, const sw_xenia_message *request)
         return;
     }
     xenia_guest_shut_out(h);
-    os_event_at(&h->expiry_timer, consent_of(h)->expires_ns);
+    rt_event_at(&h->expiry_timer, consent_of(h)->expires_ns);
     if (request->scope > h->max_scope) {
         snprintf(why, sizeof why, "this host allows at most the scope %s", xenia_scope_name(h->max_scope));
         deny(h, why);
@@ -165,7 +165,7 @@ void xenia_consent_expire(void *host)
 {
     xenia_hosting *h = host;
     if (h->guest && os_now() < consent_of(h)->expires_ns)
-        os_event_at(&h->expiry_timer, consent_of(h)->expires_ns);
+        rt_event_at(&h->expiry_timer, consent_of(h)->expires_ns);
     else if (h->guest)
         xenia_consent_revoke(h, "its time has expired");
 }

@@ -126,7 +126,7 @@ static bool parse(const cli_call *call, xenia_hosting *h)
     h->command = call->argument_count ? (char **)call->arguments : NULL;
     if (h->relayed == (cli_value(call, "listen") != NULL))
         return !cli_usage_error(call, "give either --listen ADDRESS or --relay ADDRESS");
-    if (relay && !cli_remote_parse(sw_text_of(relay), XENIA_DEFAULT_PORT, &h->remote))
+    if (relay && !rt_remote_parse(sw_text_of(relay), XENIA_DEFAULT_PORT, &h->remote))
         return !cli_usage_error(call, "--relay cannot be %s: write it like relay.example or 192.0.2.1:4747",
                                 sw_text_quote(sw_text_of(relay)).text);
     return (relay || cli_listen_address(call, "listen", &h->listen)) &&
@@ -153,10 +153,10 @@ static bool prepare(const cli_call *call, xenia_hosting *h)
     return h->directory >= 0;
 }
 
-static bool listen_to(xenia_hosting *h, os_event *event, int fd, short what, os_handler *handler)
+static bool listen_to(xenia_hosting *h, rt_event *event, int fd, short what, rt_handler *handler)
 {
-    return os_event_init(event, h->side.base, fd, (short)(what | EV_PERSIST), handler, h) &&
-           os_event_enable(event, true);
+    return rt_event_init(event, h->side.base, fd, (short)(what | EV_PERSIST), handler, h) &&
+           rt_event_enable(event, true);
 }
 
 static void serve(xenia_hosting *h)
@@ -171,7 +171,7 @@ static void serve(xenia_hosting *h)
     h->shared = (xenia_shell){ .base = base, .shown = true, .type = SW_XENIA_FRAME };
     h->own = (xenia_shell){ .base = base, .type = XENIA_SHELL_DATA };
     h->transfer.receipt = &h->receipt;
-    if (!xenia_invitation_init(h) || !os_event_init(&h->expiry_timer, base, -1, 0, xenia_consent_expire, h) ||
+    if (!xenia_invitation_init(h) || !rt_event_init(&h->expiry_timer, base, -1, 0, xenia_consent_expire, h) ||
         !listen_to(h, &h->keyboard, STDIN_FILENO, EV_READ, take_keys) ||
         !listen_to(h, &h->resized, SIGWINCH, EV_SIGNAL, resize) ||
         !listen_to(h, &h->child_ended, SIGCHLD, EV_SIGNAL, child_ended))
@@ -203,14 +203,13 @@ static int run(const cli_call *call)
     if (!parse(call, &h))
         return CLI_USAGE;
     prctl(PR_SET_DUMPABLE, 0, 0, 0, 0); /* what is typed in the shared shell runs as this user too */
-    if (prepare(call, &h) && cli_service_open(&h.service, hang_up) &&
-        cli_service_stop_on(&h.service, SIGQUIT))
+    if (prepare(call, &h) && rt_service_open(&h.service, hang_up) && rt_service_stop_on(&h.service, SIGQUIT))
         serve(&h);
-    os_event *events[] = { &h.invitation_timer, &h.redial_timer, &h.expiry_timer,
+    rt_event *events[] = { &h.invitation_timer, &h.redial_timer, &h.expiry_timer,
                            &h.keyboard,         &h.resized,      &h.child_ended };
     for (size_t i = 0; i < SW_COUNT(events); i++)
-        os_event_release(events[i]);
-    cli_service_close(&h.service);
+        rt_event_release(events[i]);
+    rt_service_close(&h.service);
     os_close(&h.directory);
     sw_buffer_release(&h.allow_list);
     sw_wipe(&h.identity, sizeof h.identity);

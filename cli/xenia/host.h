@@ -2,19 +2,19 @@
  * ceremony, and guest.c what a technician does under it. */
 #pragma once
 
-#include "cli/service.h"
 #include "cli/xenia/allow_list.h"
 #include "cli/xenia/line.h"
 #include "cli/xenia/shell.h"
 #include "cli/xenia/transfer.h"
-#include "os/acceptor.h"
+#include "runtime/acceptor.h"
+#include "runtime/service.h"
 
 enum { XENIA_MAX_CALLERS = 16 };
 
 typedef struct {
     /* from the command line */
     bool relayed;
-    cli_remote remote; /* the relay, or where we listen */
+    rt_remote remote; /* the relay, or where we listen */
     sw_endpoint listen;
     sw_xenia_scope max_scope;
     uint32_t wait_secs, max_secs;
@@ -22,7 +22,7 @@ typedef struct {
     sw_buffer allow_list;
     int directory;
 
-    cli_service service;
+    rt_service service;
     xenia_identity identity;
     xenia_side side;
     int status;
@@ -30,8 +30,8 @@ typedef struct {
 
     bool inviting, announced;
     int listener;
-    os_acceptor acceptor;
-    os_event invitation_timer, redial_timer;
+    rt_acceptor acceptor;
+    rt_event invitation_timer, redial_timer;
     xenia_channel callers[XENIA_MAX_CALLERS];
 
     xenia_channel *guest; /* the caller who had the code */
@@ -39,7 +39,7 @@ typedef struct {
     bool prompting, warned_of_size;
     unsigned refusals;
     xenia_line answer;
-    os_event expiry_timer, keyboard, resized, child_ended;
+    rt_event expiry_timer, keyboard, resized, child_ended;
     xenia_shell shared, own;
     xenia_transfer transfer;
     os_window guest_size;
@@ -63,7 +63,7 @@ void xenia_invitation_failed(xenia_hosting *h, xenia_ending ending, const char *
 void xenia_consent_take(xenia_hosting *h, const sw_xenia_message *message, sw_status status);
 void xenia_consent_type(xenia_hosting *h, char key);
 void xenia_consent_revoke(xenia_hosting *h, const char *why);
-os_handler xenia_consent_expire;
+rt_handler xenia_consent_expire;
 
 /* guest.c */
 void xenia_guest_take(void *host, const sw_xenia_message *message, sw_status status);

@@ -1,16 +1,16 @@
 #include "cli/xenia/identity.h"
 
-#include "cli/key_file.h"
 #include "cli/output.h"
 #include "cli/xenia/commands.h"
+#include "runtime/key_file.h"
 
-static const cli_state_format format = { "sealwire-xenia-identity", 1 };
+static const rt_state_format format = { "sealwire-xenia-identity", 1 };
 
 bool xenia_identity_load(xenia_identity *identity, const cli_call *call)
 {
     bool loaded =
         cli_state_directory(call, "xenia", &identity->directory) &&
-        cli_key_load(os_path_format("%s/identity", identity->directory.text).text, format, identity->seed);
+        rt_key_load(os_path_format("%s/identity", identity->directory.text).text, format, identity->seed);
     if (loaded)
         sw_xenia_public_key(identity->seed, identity->key);
     return loaded;
@@ -18,7 +18,7 @@ bool xenia_identity_load(xenia_identity *identity, const cli_call *call)
 
 sw_label xenia_format_key(const uint8_t key[SW_XENIA_KEY_SIZE])
 {
-    return cli_format_hex(key, SW_XENIA_KEY_SIZE);
+    return rt_format_hex(key, SW_XENIA_KEY_SIZE);
 }
 
 bool xenia_key_option(const cli_call *call, const char *option, uint8_t key[SW_XENIA_KEY_SIZE], bool *given)

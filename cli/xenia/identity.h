@@ -3,7 +3,8 @@
 
 #include <sealwire/xenia.h>
 
-#include "cli/state.h"
+#include "cli/command.h"
+#include "runtime/state.h"
 
 typedef struct {
     os_path directory;

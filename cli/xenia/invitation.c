@@ -14,10 +14,10 @@ enum { DIAL_MS = 10000, REDIAL_MS = 500 };
 void xenia_invitation_close(xenia_hosting *h)
 {
     h->inviting = false;
-    os_acceptor_release(&h->acceptor);
+    rt_acceptor_release(&h->acceptor);
     os_close(&h->listener);
-    os_event_at(&h->invitation_timer, UINT64_MAX);
-    os_event_at(&h->redial_timer, UINT64_MAX);
+    rt_event_at(&h->invitation_timer, UINT64_MAX);
+    rt_event_at(&h->redial_timer, UINT64_MAX);
     for (xenia_channel *c = h->callers; c < h->callers + XENIA_MAX_CALLERS; c++)
         if (c != h->guest)
             xenia_channel_close(c, NULL);
@@ -33,7 +33,7 @@ static void give_up(xenia_hosting *h)
 static void announce(xenia_hosting *h)
 {
     os_say("pass this line to your technician. It works once, within %s:",
-           cli_format_duration(h->wait_secs).text);
+           rt_format_duration(h->wait_secs).text);
     dprintf(STDOUT_FILENO, "sealwire xenia connect %s %s%s\n", h->remote.text,
             xenia_code_format(&h->side.code).text, isatty(STDOUT_FILENO) ? "\r" : "");
     os_say("you will be asked before they see anything");
@@ -80,7 +80,7 @@ static bool listen_for_callers(xenia_hosting *h)
 {
     h->listener = os_tcp_listen(&h->listen);
     if (h->listener < 0) {
-        cli_explain_listen(&h->listen, h->listener);
+        rt_explain_listen(&h->listen, h->listener);
         return false;
     }
     bool anywhere = sw_load_be(h->listen.ip + 12, 4) == 0 &&
@@ -88,7 +88,7 @@ static bool listen_for_callers(xenia_hosting *h)
     sw_endpoint shown = anywhere ? os_guess_own_address() : h->listen;
     shown.port = os_socket_local(h->listener).port;
     snprintf(h->remote.text, sizeof h->remote.text, "%s", sw_endpoint_format(&shown).text);
-    return os_acceptor_start(&h->acceptor, h->side.base, h->listener, 1, take_arrival, h);
+    return rt_acceptor_start(&h->acceptor, h->side.base, h->listener, 1, take_arrival, h);
 }
 
 void xenia_invite(xenia_hosting *h)
@@ -97,7 +97,7 @@ void xenia_invite(xenia_hosting *h)
     h->side.guesses_left = XENIA_MAX_GUESSES;
     h->inviting = true;
     h->announced = false;
-    os_event_after(&h->invitation_timer, h->wait_secs * 1000);
+    rt_event_after(&h->invitation_timer, h->wait_secs * 1000);
     if (h->relayed)
         dial_relay(h);
     else if (listen_for_callers(h))
@@ -119,7 +119,7 @@ void xenia_invitation_failed(xenia_hosting *h, xenia_ending ending, const char *
         os_say("the relay at %s failed us: %s", h->remote.text, why);
         give_up(h);
     } else if (h->relayed) {
-        os_event_after(&h->redial_timer, ending == XENIA_WRONG_CODE ? 0 : REDIAL_MS);
+        rt_event_after(&h->redial_timer, ending == XENIA_WRONG_CODE ? 0 : REDIAL_MS);
     }
 }
 
@@ -147,6 +147,6 @@ static void expire(void *host)
 
 bool xenia_invitation_init(xenia_hosting *h)
 {
-    return os_event_init(&h->invitation_timer, h->side.base, -1, 0, expire, h) &&
-           os_event_init(&h->redial_timer, h->side.base, -1, 0, dial_relay, h);
+    return rt_event_init(&h->invitation_timer, h->side.base, -1, 0, expire, h) &&
+           rt_event_init(&h->redial_timer, h->side.base, -1, 0, dial_relay, h);
 }

@@ -86,5 +86,5 @@ void xenia_visit_type(void *visit)
                     "or Enter to go back\r\nxenia> ");
     }
     /* The channel turns it on again once it has caught up. */
-    os_event_enable(&v->keyboard, v->keyboard_open && sw_queue_len(&v->channel.out) < MAX_UNSENT);
+    rt_event_enable(&v->keyboard, v->keyboard_open && sw_queue_len(&v->channel.out) < MAX_UNSENT);
 }

@@ -8,7 +8,7 @@
 #include "os/clock.h"
 #include "os/log.h"
 
-const cli_state_format xenia_receipt_format = { "sealwire-xenia-receipt", 1 };
+const rt_state_format xenia_receipt_format = { "sealwire-xenia-receipt", 1 };
 
 static os_path fresh_path(const xenia_identity *identity)
 {
@@ -23,7 +23,7 @@ static os_path fresh_path(const xenia_identity *identity)
 
 static bool save(const xenia_receipt *receipt)
 {
-    int err = cli_state_write(receipt->path.text, xenia_receipt_format, &receipt->body);
+    int err = rt_state_write(receipt->path.text, xenia_receipt_format, &receipt->body);
     if (err) {
         os_say("cannot save the receipt %s: %s", receipt->path.text, strerror(-err));
         os_hint("free some space there, or name a writable directory with --state-dir");

@@ -28,4 +28,4 @@ SW_PRINTF(2) bool xenia_receipt_note(xenia_receipt *receipt, const char *format,
 /* Says where it is, if it has anything in it. */
 void xenia_receipt_end(xenia_receipt *receipt);
 
-extern const cli_state_format xenia_receipt_format;
+extern const rt_state_format xenia_receipt_format;

@@ -52,11 +52,11 @@ static bool listen_on(relay *r, sw_endpoint *address)
         listener = os_tcp_listen(address);
     }
     if (listener < 0) {
-        cli_explain_listen(address, listener);
+        rt_explain_listen(address, listener);
         return false;
     }
     address->port = os_socket_local(listener).port;
-    if (os_acceptor_start(&r->acceptor, r->service.base, listener, 1, take_arrival, r))
+    if (rt_acceptor_start(&r->acceptor, r->service.base, listener, 1, take_arrival, r))
         return true;
     os_say("out of memory");
     return false;
@@ -82,8 +82,8 @@ static bool confine(void)
 
 static bool serve(relay *r, sw_endpoint address, const sw_endpoint *metrics)
 {
-    if (!cli_service_open(&r->service, NULL) ||
-        (metrics && !cli_service_serve_pages(&r->service, *metrics, relay_pages)) || !make_table(r) ||
+    if (!rt_service_open(&r->service, NULL) ||
+        (metrics && !rt_service_serve_pages(&r->service, *metrics, relay_pages)) || !make_table(r) ||
         !listen_on(r, &address))
         return false;
     os_notify("READY=1"); /* the service manager's socket will be out of reach */
@@ -106,8 +106,8 @@ static int run(const cli_call *call)
         !cli_number(call, "idle-timeout", 1, MAX_SECONDS, &r.idle_secs))
         return CLI_USAGE;
     bool served = serve(&r, address, has_metrics ? &metrics : NULL);
-    os_acceptor_release(&r.acceptor);
-    cli_service_close(&r.service);
+    rt_acceptor_release(&r.acceptor);
+    rt_service_close(&r.service);
     _exit(served ? CLI_OK : CLI_FAILED); /* exit handlers may need calls that the sandbox refuses */
 }
 

@@ -3,12 +3,12 @@
 
 #include <sys/queue.h>
 
-#include "cli/service.h"
 #include "cli/xenia/rendezvous.h"
 #include "core/map.h"
 #include "core/queue.h"
-#include "os/acceptor.h"
 #include "os/log.h"
+#include "runtime/acceptor.h"
+#include "runtime/service.h"
 
 typedef enum { RELAY_UNUSED, RELAY_GREETING, RELAY_WAITING, RELAY_JOINED, RELAY_STAGES } relay_stage;
 
@@ -37,7 +37,7 @@ typedef struct relay_connection {
     int fd;
     sw_endpoint remote;
     uint64_t source, channel; /* keyed hashes */
-    os_event readable, writable, timer;
+    rt_event readable, writable, timer;
     uint64_t deadline; /* it may move later without the timer being set again */
 
     uint8_t greeting[SW_FRAME_PREFIX + XENIA_GREETING_SIZE];
@@ -52,8 +52,8 @@ typedef struct relay_connection {
 struct relay {
     uint32_t max_connections, max_per_source, max_wait_secs, idle_secs;
 
-    cli_service service;
-    os_acceptor acceptor;
+    rt_service service;
+    rt_acceptor acceptor;
 
     relay_connection *connections; /* max_connections of them, each on the list of its stage */
     TAILQ_HEAD(, relay_connection) stages[RELAY_STAGES];
@@ -88,4 +88,4 @@ void relay_flush(void *connection);
 
 /* relay_report.c: the log and the metrics */
 void relay_report_drop(relay *r, const sw_endpoint *remote, relay_reason reason);
-extern const os_http_page relay_pages[];
+extern const rt_http_page relay_pages[];

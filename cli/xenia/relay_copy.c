@@ -28,8 +28,8 @@ static size_t deliver(relay_connection *to, const char *bytes, size_t len)
 static void await_next(relay_connection *to)
 {
     bool behind = sw_queue_len(&to->backlog) > 0;
-    if (to->backlog.bytes.err || !os_event_enable(&to->writable, behind) ||
-        !os_event_enable(&to->partner->readable, !behind))
+    if (to->backlog.bytes.err || !rt_event_enable(&to->writable, behind) ||
+        !rt_event_enable(&to->partner->readable, !behind))
         relay_drop(to, DROP_NO_MEMORY);
 }
 
@@ -53,7 +53,7 @@ static void pass_on(relay_connection *to, const char *bytes, size_t len)
 static void pass_on_end(relay_connection *from)
 {
     from->ended = true;
-    os_event_enable(&from->readable, false);
+    rt_event_enable(&from->readable, false);
     shutdown(from->partner->fd, SHUT_WR);
     if (from->partner->ended)
         relay_close(from);

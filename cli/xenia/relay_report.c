@@ -1,6 +1,6 @@
 /* What the operator sees. Whoever knows a channel can spend its code's guesses, so none is ever shown. */
 #include "cli/xenia/relay.h"
-#include "os/metrics.h"
+#include "runtime/metrics.h"
 
 static const struct {
     const char *name, *explanation; /* without the second, it is only counted */
@@ -30,17 +30,17 @@ static void add_stages(sw_buffer *out, const relay *r)
 {
     static const char name[] = "xenia_relay_connections";
     static const char *const stages[RELAY_STAGES] = { NULL, "greeting", "waiting", "joined" };
-    os_metric_family(out, name, "connections open now");
+    rt_metric_family(out, name, "connections open now");
     for (size_t i = RELAY_GREETING; i < RELAY_STAGES; i++)
-        os_metric_by(out, name, "stage", stages[i], r->counts[i]);
+        rt_metric_by(out, name, "stage", stages[i], r->counts[i]);
 }
 
 static void add_drops(sw_buffer *out, const relay *r)
 {
     static const char name[] = "xenia_relay_drops_total";
-    os_metric_family(out, name, "connections and sessions that were refused or broken off");
+    rt_metric_family(out, name, "connections and sessions that were refused or broken off");
     for (size_t i = 0; i < DROP_REASONS; i++)
-        os_metric_by(out, name, "reason", reasons[i].name, r->drops[i]);
+        rt_metric_by(out, name, "reason", reasons[i].name, r->drops[i]);
 }
 
 static int write_page(void *context, sw_text target, sw_buffer *out)
@@ -48,13 +48,13 @@ static int write_page(void *context, sw_text target, sw_buffer *out)
     const relay *r = context;
     (void)target;
     add_stages(out, r);
-    os_metric_single(out, "xenia_relay_max_connections", "how many connections may be open",
+    rt_metric_single(out, "xenia_relay_max_connections", "how many connections may be open",
                      r->max_connections);
-    os_metric_single(out, "xenia_relay_accepted_total", "connections that arrived", r->accepted);
-    os_metric_single(out, "xenia_relay_sessions_total", "hosts joined to a technician", r->sessions);
-    os_metric_single(out, "xenia_relay_bytes_total", "bytes passed on, either way", r->bytes);
+    rt_metric_single(out, "xenia_relay_accepted_total", "connections that arrived", r->accepted);
+    rt_metric_single(out, "xenia_relay_sessions_total", "hosts joined to a technician", r->sessions);
+    rt_metric_single(out, "xenia_relay_bytes_total", "bytes passed on, either way", r->bytes);
     add_drops(out, r);
     return 200;
 }
 
-const os_http_page relay_pages[] = { { "/metrics", OS_METRICS_CONTENT_TYPE, write_page }, { 0 } };
+const rt_http_page relay_pages[] = { { "/metrics", RT_METRICS_CONTENT_TYPE, write_page }, { 0 } };

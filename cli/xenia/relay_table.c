@@ -71,7 +71,7 @@ void relay_enter_stage(relay_connection *c, relay_stage stage, uint32_t seconds)
 {
     move(c, stage);
     c->deadline = os_now() + seconds * SW_SECOND;
-    os_event_at(&c->timer, c->deadline);
+    rt_event_at(&c->timer, c->deadline);
 }
 
 static void on_readable(void *connection)
@@ -94,7 +94,7 @@ static void on_timer(void *connection)
     };
     relay_connection *c = connection;
     if (os_now() < c->deadline)
-        os_event_at(&c->timer, c->deadline);
+        rt_event_at(&c->timer, c->deadline);
     else
         relay_drop(c, overdue[c->stage]);
 }
@@ -104,9 +104,9 @@ static void on_timer(void *connection)
 static void release(relay_connection *c)
 {
     sw_map_count_down(&c->relay->sources, c->source);
-    os_event_release(&c->readable);
-    os_event_release(&c->writable);
-    os_event_release(&c->timer);
+    rt_event_release(&c->readable);
+    rt_event_release(&c->writable);
+    rt_event_release(&c->timer);
     sw_buffer_release(&c->backlog.bytes);
     close(c->fd);
     move(c, RELAY_UNUSED);
@@ -149,9 +149,9 @@ static relay_connection *find_room(relay *r)
 static bool watch(relay_connection *c)
 {
     struct event_base *base = c->relay->service.base;
-    return os_event_init(&c->readable, base, c->fd, EV_READ | EV_PERSIST, on_readable, c) &&
-           os_event_init(&c->writable, base, c->fd, EV_WRITE | EV_PERSIST, relay_flush, c) &&
-           os_event_init(&c->timer, base, -1, 0, on_timer, c) && os_event_enable(&c->readable, true);
+    return rt_event_init(&c->readable, base, c->fd, EV_READ | EV_PERSIST, on_readable, c) &&
+           rt_event_init(&c->writable, base, c->fd, EV_WRITE | EV_PERSIST, relay_flush, c) &&
+           rt_event_init(&c->timer, base, -1, 0, on_timer, c) && rt_event_enable(&c->readable, true);
 }
 
 void relay_admit(relay *r, int fd, const sw_endpoint *remote)

@@ -9,8 +9,8 @@ static void update(xenia_shell *s)
 {
     if (!s->pty.pid)
         return;
-    os_event_enable(&s->readable, !s->held && !s->hung_up && sw_queue_len(&s->output) < MAX_QUEUED);
-    os_event_enable(&s->writable,
+    rt_event_enable(&s->readable, !s->held && !s->hung_up && sw_queue_len(&s->output) < MAX_QUEUED);
+    rt_event_enable(&s->writable,
                     !s->hung_up && (sw_queue_len(&s->own_keys) || sw_queue_len(&s->their_keys)));
 }
 
@@ -66,8 +66,8 @@ int xenia_shell_start(xenia_shell *s, char *const *argv, const char *term, os_wi
 {
     int err = os_pty_start(&s->pty, argv, term, size);
     s->hung_up = false;
-    if (!err && (!os_event_init(&s->readable, s->base, s->pty.fd, EV_READ | EV_PERSIST, take_output, s) ||
-                 !os_event_init(&s->writable, s->base, s->pty.fd, EV_WRITE | EV_PERSIST, give_keys, s))) {
+    if (!err && (!rt_event_init(&s->readable, s->base, s->pty.fd, EV_READ | EV_PERSIST, take_output, s) ||
+                 !rt_event_init(&s->writable, s->base, s->pty.fd, EV_WRITE | EV_PERSIST, give_keys, s))) {
         xenia_shell_close(s, true);
         err = -ENOMEM;
     }
@@ -132,7 +132,7 @@ int xenia_shell_close(xenia_shell *s, bool everything)
         continue;
     xenia_shell_set_viewer(s, NULL);
     empty(&s->own_keys);
-    os_event_release(&s->readable);
-    os_event_release(&s->writable);
+    rt_event_release(&s->readable);
+    rt_event_release(&s->writable);
     return os_pty_close(&s->pty, everything);
 }

@@ -10,7 +10,7 @@ typedef struct {
     bool shown;   /* its output goes to our own terminal too */
     uint8_t type; /* under which its output is sealed */
     os_pty pty;
-    os_event readable, writable;
+    rt_event readable, writable;
     xenia_channel *viewer; /* NULL: nobody else sees it */
     bool held;             /* its output waits, so that it cannot draw over a prompt */
     bool hung_up, they_typed;

@@ -58,7 +58,7 @@ void xenia_visit_ask(xenia_visit *v, sw_xenia_scope scope)
                                             .time = os_wall_clock() / SW_SECOND + v->secs,
                                             .data = sw_buffer_text(&reason) })) {
         os_say("asked for the scope %s for %s; waiting for the answer", xenia_scope_name(scope),
-               cli_format_duration(v->secs).text);
+               rt_format_duration(v->secs).text);
     }
     sw_buffer_release(&reason);
 }
@@ -221,6 +221,6 @@ bool xenia_visit_pump(void *visit)
     if (xenia_is_errand(v) && v->was_approved && !v->wanted[0] && v->transfer.state == XENIA_IDLE)
         xenia_visit_stop(v, v->transfer.failed ? CLI_FAILED : CLI_OK);
     if (v->keyboard_open)
-        os_event_enable(&v->keyboard, true);
+        rt_event_enable(&v->keyboard, true);
     return xenia_transfer_pump(&v->transfer);
 }

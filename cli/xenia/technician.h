@@ -1,28 +1,28 @@
 /* The side that helps. connect.c has its life, technician.c what the host sends, and menu.c what is typed. */
 #pragma once
 
-#include "cli/service.h"
 #include "cli/xenia/filter.h"
 #include "cli/xenia/line.h"
 #include "cli/xenia/transfer.h"
+#include "runtime/service.h"
 
 typedef struct {
     /* from the command line */
-    cli_remote remote;
+    rt_remote remote;
     sw_xenia_scope scope;
     uint32_t secs;
     const char *name, *reason, *get, *put;
     bool has_host_key;
     uint8_t host_key[SW_XENIA_KEY_SIZE];
 
-    cli_service service;
+    rt_service service;
     xenia_identity identity;
     xenia_side side;
     xenia_channel channel;
     xenia_receipt receipt;
     xenia_transfer transfer;
     xenia_filter filter;
-    os_event keyboard, resized, redial_timer;
+    rt_event keyboard, resized, redial_timer;
     unsigned dials;
     int status; /* of the first stop */
     bool stopped;
@@ -47,11 +47,11 @@ void xenia_visit_ask(xenia_visit *v, sw_xenia_scope scope);
 void xenia_visit_give_up(xenia_visit *v);
 void xenia_visit_take(void *visit, const sw_xenia_message *message, sw_status status);
 bool xenia_visit_pump(void *visit);
-os_handler xenia_visit_resize;
+rt_handler xenia_visit_resize;
 void xenia_visit_reset_screen(xenia_visit *v);
 void xenia_visit_get(xenia_visit *v, const char *path);
 void xenia_visit_put(xenia_visit *v, const char *path);
 void xenia_visit_open_shell(xenia_visit *v);
 
 /* menu.c */
-os_handler xenia_visit_type;
+rt_handler xenia_visit_type;

@@ -72,7 +72,7 @@ static void succeed(xenia_transfer *t, const char *verb)
 {
     finish(t, false);
     xenia_receipt_note(t->receipt, "%s \"%s\", %" PRIu64 " bytes, sha256 %s", verb, t->name.text, t->size,
-                       cli_format_hex(t->digest, sizeof t->digest).text);
+                       rt_format_hex(t->digest, sizeof t->digest).text);
 }
 
 void xenia_transfer_abort(xenia_transfer *t, const char *why)

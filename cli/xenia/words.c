@@ -48,7 +48,7 @@ xenia_shown xenia_show(sw_text text)
 {
     xenia_shown shown = { "" };
     sw_buffer escaped = { 0 };
-    cli_add_escaped(&escaped, (sw_text){ text.at, SW_MIN(text.len, sizeof shown.text) }, "");
+    rt_add_escaped(&escaped, (sw_text){ text.at, SW_MIN(text.len, sizeof shown.text) }, "");
     sw_text kept = sw_utf8_cut(sw_buffer_text(&escaped), sizeof shown.text - 8);
     snprintf(shown.text, sizeof shown.text, "%.*s%s", (int)kept.len, kept.at,
              escaped.err              ? "(out of memory)"

@@ -184,3 +184,11 @@ void sw_guess_offer(sw_guess *guess, const char *word)
         guess->distance = distance;
     }
 }
+
+void sw_text_make_printable(char *string, size_t size)
+{
+    string[size - 1] = '\0';
+    for (char *c = string; *c; c++)
+        if (*c < ' ' || *c > '~')
+            *c = '?';
+}

@@ -50,6 +50,9 @@ sw_status sw_text_decode(const uint8_t *bytes, size_t len, sw_buffer *out);
 /* Quotes untrusted text for a message: escaped, cut short, and withheld if it could be a key. */
 sw_label sw_text_quote(sw_text text);
 
+/* Makes a string of `size` bytes from elsewhere: ends it, and puts '?' for all but printable ASCII. */
+void sw_text_make_printable(char *string, size_t size);
+
 /* The search for the word that someone meant. Start from { .typed = ... } and offer each known word. */
 typedef struct {
     sw_text typed;

@@ -4,7 +4,7 @@ import re
 
 from harness.process import run
 
-SOURCE_DIRECTORIES = ["include", "lib", "os", "cli"]
+SOURCE_DIRECTORIES = ["include", "lib", "os", "runtime", "services", "cli"]
 CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|wolfssl")
 
 # All that the library may ask of anyone else. None of it opens, reads, writes, logs, waits or
@@ -37,6 +37,7 @@ def may_use(user, used):
     if used in (user, ("include", "sealwire")):
         return True
     below_protocols = [("lib", "core"), ("lib", "crypto")]
+    below_services = [*below_protocols, ("lib", "mesh"), ("os",), ("runtime",)]
     match user:
         case ("lib", "core") | ("include", _):
             return False
@@ -44,8 +45,12 @@ def may_use(user, used):
             return used in [*below_protocols, ("include", protocol)]
         case ("os",):
             return used in below_protocols
+        case ("runtime",):
+            return used in [*below_protocols, ("os",)]
+        case ("services",):
+            return used in below_services or used[0] == "include"
         case ("cli",):
-            return used in [*below_protocols, ("os",)] or used[0] == "include"
+            return used in [*below_services, ("services",)] or used[0] == "include"
 
 
 def resolve(root, source, name):

@@ -8,7 +8,7 @@ static enrol_token random_token(sw_buffer *line)
 {
     static const char *const addresses[] = { "192.0.2.1:18020", "[2001:db8::1]:443", "hub.example:1" };
     enrol_token token = { .proof.expires = random_u64() >> 24 };
-    assert_true(cli_remote_parse(sw_text_of(RANDOM_OF(addresses)), 0, &token.hub.remote));
+    assert_true(rt_remote_parse(sw_text_of(RANDOM_OF(addresses)), 0, &token.hub.remote));
     random_fill(token.hub.key, sizeof token.hub.key);
     random_fill(token.proof.secret, sizeof token.proof.secret);
     enrol_token_format(line, &token);
@@ -57,7 +57,7 @@ TEST(the_longest_host_name_fits)
     sw_buffer address = { 0 }, line = { 0 };
     enrol_token token = { 0 };
     sw_buffer_printf(&address, "a%062d.b%062d.c%062d.d%060d.:65535", 0, 0, 0, 0);
-    assert_true(cli_remote_parse(sw_buffer_text(&address), 0, &token.hub.remote));
+    assert_true(rt_remote_parse(sw_buffer_text(&address), 0, &token.hub.remote));
     assert_string_equal(token.hub.remote.text, address.data);
     enrol_token_format(&line, &token);
     assert_true(expect_sound_token(sw_buffer_text(&line)));

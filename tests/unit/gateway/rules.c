@@ -1,8 +1,8 @@
 #include "tests/unit/gateway/rules.h"
 
 #include "cli/lewes/config.h"
-#include "cli/lewes/kem.h"
 #include "cli/lewes/wireguard.h"
+#include "services/lewes/kem.h"
 #include "tests/unit/support/test.h"
 
 enum { EXITS = 3 };
@@ -61,7 +61,7 @@ bool expect_sound_dump(sw_text text)
     return valid;
 }
 
-static bool expect_sound_job(const os_message *m)
+static bool expect_sound_job(const rt_message *m)
 {
     lewes_job job;
     sw_text ticket;
@@ -72,7 +72,7 @@ static bool expect_sound_job(const os_message *m)
     return true;
 }
 
-static bool expect_sound_receipt(const os_message *m)
+static bool expect_sound_receipt(const rt_message *m)
 {
     lewes_receipt receipt;
     sw_lewes_response response;
@@ -85,7 +85,7 @@ static bool expect_sound_receipt(const os_message *m)
     return true;
 }
 
-static bool expect_sound_usage(const os_message *m)
+static bool expect_sound_usage(const rt_message *m)
 {
     const lewes_usage *usage;
     size_t count;
@@ -99,7 +99,7 @@ static bool expect_sound_usage(const os_message *m)
 
 bool expect_sound_note(uint32_t type, sw_text body)
 {
-    os_message m = { .type = type, .body = { .data = exact_copy(body.at, body.len), .len = body.len } };
+    rt_message m = { .type = type, .body = { .data = exact_copy(body.at, body.len), .len = body.len } };
     uint32_t index;
     bool is_exit = lewes_exit_read(&m, EXITS, &index);
     assert_true(!is_exit || index < EXITS);

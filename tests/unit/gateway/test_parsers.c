@@ -1,8 +1,8 @@
 /* The config, what wg prints, and the notes that the parent takes from its children. */
 #include "cli/lewes/config.h"
-#include "cli/lewes/kem.h"
 #include "cli/lewes/wireguard.h"
-#include "os/metrics.h"
+#include "runtime/metrics.h"
+#include "services/lewes/kem.h"
 #include "tests/unit/gateway/rules.h"
 #include "tests/unit/support/test.h"
 
@@ -201,12 +201,12 @@ TEST(random_notes_are_refused_or_sound)
 
 TEST(a_histogram_is_cumulative_and_includes_its_bounds)
 {
-    os_histogram h = { .bounds_ms = (const uint32_t[]){ 250, 1000, 0 } };
+    rt_histogram h = { .bounds_ms = (const uint32_t[]){ 250, 1000, 0 } };
     sw_buffer out = { 0 };
-    os_histogram_add(&h, 250 * SW_MILLISECOND);
-    os_histogram_add(&h, 250 * SW_MILLISECOND + 1);
-    os_histogram_add(&h, 2 * SW_SECOND);
-    os_metric_histogram(&out, "t", "time", &h);
+    rt_histogram_add(&h, 250 * SW_MILLISECOND);
+    rt_histogram_add(&h, 250 * SW_MILLISECOND + 1);
+    rt_histogram_add(&h, 2 * SW_SECOND);
+    rt_metric_histogram(&out, "t", "time", &h);
     assert_string_equal(out.data,
                         "# HELP t time\n# TYPE t histogram\nt_bucket{le=\"0.25\"} 1\nt_bucket{le=\"1\"} 2\n"
                         "t_bucket{le=\"+Inf\"} 3\nt_sum 2.500000\nt_count 3\n");

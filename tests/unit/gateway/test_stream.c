@@ -5,13 +5,13 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "cli/lewes/stream.h"
 #include "os/shell.h"
+#include "runtime/stream.h"
 #include "tests/unit/support/test.h"
 
 typedef struct {
-    lewes_streams kind;
-    lewes_stream stream;
+    rt_streams kind;
+    rt_stream stream;
     int far;
     sw_buffer packets;
     bool ended;
@@ -23,7 +23,7 @@ static void take_end(void *context, sw_status why)
     bench *b = context;
     b->ended = true;
     b->why = why;
-    lewes_stream_close(&b->stream);
+    rt_stream_close(&b->stream);
 }
 
 /* A packet's first byte says what to do with it. */
@@ -32,7 +32,7 @@ static void take_packet(void *context, uint8_t *packet, size_t len)
     bench *b = context;
     sw_buffer_add(&b->packets, packet, len);
     if (*packet == 'H')
-        lewes_stream_hold(&b->stream);
+        rt_stream_hold(&b->stream);
     if (*packet == 'C')
         take_end(b, SW_ERR_REFUSED);
 }
@@ -41,9 +41,12 @@ static void set_up(bench *b)
 {
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
-    *b = (bench){ .kind = { .base = event_base_new(), .on_packet = take_packet, .on_end = take_end },
+    *b = (bench){ .kind = { .base = event_base_new(),
+                            .max_frame = SW_LEWES_MAX_PACKET,
+                            .on_packet = take_packet,
+                            .on_end = take_end },
                   .far = ends[1] };
-    assert_true(lewes_stream_open(&b->stream, &b->kind, ends[0], b));
+    assert_true(rt_stream_open(&b->stream, &b->kind, ends[0], b));
 }
 
 static void feed(bench *b, const char *bytes, size_t len)
@@ -106,7 +109,7 @@ TEST(no_packet_passes_a_hold_or_unsent_output)
     feed(&b, LITERAL("\0\0\0\1H\0\0\0\1x"));
     assert_string_equal(b.packets.data, "H");
     while (sw_queue_len(&b.stream.out) == 0)
-        lewes_stream_send(&b.stream, big, sizeof big);
+        rt_stream_send(&b.stream, big, sizeof big);
     event_base_loop(b.kind.base, EVLOOP_NONBLOCK);
     assert_string_equal(b.packets.data, "H");
     while (read(b.far, big, sizeof big) > 0)

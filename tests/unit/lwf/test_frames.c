@@ -7,7 +7,7 @@
 #include "crypto/blake3/blake3.h"
 #include "tests/unit/lwf/village.h"
 
-#define assert_hex(bytes, hex) assert_string_equal(cli_format_hex(bytes, sizeof(hex) / 2).text, hex)
+#define assert_hex(bytes, hex) assert_string_equal(rt_format_hex(bytes, sizeof(hex) / 2).text, hex)
 
 static uint8_t frame[SW_LWF_MAX_FRAME];
 
@@ -86,7 +86,7 @@ static void expect_handshake(bool keyed, const uint32_t crcs[4], const char *has
         assert_int_equal(sw_load_be(frame + seal(from, &header, NULL, written) - 4, 4), crcs[i]);
     }
     assert_hex(id, "c0e30d5fcbb337173be0134beccd07c0");
-    assert_string_equal(cli_format_hex(sides[0].noise.hash, 16).text, hash);
+    assert_string_equal(rt_format_hex(sides[0].noise.hash, 16).text, hash);
     sw_noise_split(&sides[0].noise, send, receive);
     sw_lwf_header header =
         sw_lwf_header_new(&v->people[0].node->self, &v->people[1].contact, SW_LWF_DATA, SW_LWF_MODE_A);

@@ -324,7 +324,7 @@ static os_path held_mail(void)
 {
     sw_lwf_id id;
     assert_int_equal(lwf_parse_address(sw_text_of(address.text), &id), SW_OK);
-    return os_path_format("lwf/mail/%s/%064d", cli_format_hex(id.cell, sizeof id.cell).text, 0);
+    return os_path_format("lwf/mail/%s/%064d", rt_format_hex(id.cell, sizeof id.cell).text, 0);
 }
 
 static bool start_relay(size_t n)

@@ -70,7 +70,7 @@ static int run(size_t n, bool *was_short)
 static sw_buffer contents(const char *path)
 {
     sw_buffer text = { 0 };
-    os_file_read(path, CLI_MAX_TEXT, &text);
+    os_file_read(path, RT_MAX_TEXT, &text);
     return text;
 }
 

@@ -1,0 +1,153 @@
+#include "runtime/stream.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "os/tcp.h"
+
+enum {
+    READ_SIZE = 16384,
+    /* Past the budget only a stream with little in its buffers lives on. A registration is that little. */
+    BUFFER_BUDGET = 32 << 20,
+    SMALL_BUFFER = 4096,
+};
+
+static bool wants_input(const rt_stream *s)
+{
+    return !s->held && !s->failure && sw_queue_len(&s->out) == 0;
+}
+
+static void flush(rt_stream *s)
+{
+    if (s->failure || sw_queue_len(&s->out) == 0)
+        return;
+    ssize_t n = os_tcp_write(s->fd, sw_queue_head(&s->out), sw_queue_len(&s->out));
+    if (n < 0) {
+        s->failure = SW_ERR_TRUNCATED;
+        return;
+    }
+    s->kind->bytes_sent += (size_t)n;
+    s->out.taken += (size_t)n;
+    sw_queue_tidy(&s->out);
+}
+
+static void account(rt_stream *s)
+{
+    s->kind->buffered -= s->buffered;
+    s->buffered = s->in.bytes.capacity + s->out.bytes.capacity;
+    s->kind->buffered += s->buffered;
+}
+
+/* Waits for whatever comes next. With a `backlog` of input that is the loop's next turn, which a writable
+ * socket brings. */
+static void settle(rt_stream *s, bool backlog)
+{
+    sw_queue_tidy(&s->in);
+    account(s);
+    if (s->in.bytes.err || (s->kind->buffered > BUFFER_BUDGET && s->buffered > SMALL_BUFFER) ||
+        !rt_event_enable(&s->readable, wants_input(s) && !backlog) ||
+        !rt_event_enable(&s->writable, sw_queue_len(&s->out) > 0 || backlog))
+        s->failure = SW_ERR_NO_MEMORY;
+    if (s->failure)
+        event_active(s->writable.event, EV_WRITE, 0);
+}
+
+/* One packet a turn, since one read can bring a hundred that each cost a key pair or a signature. */
+static void advance(void *context)
+{
+    rt_stream *s = context;
+    rt_streams *kind = s->kind;
+    char *packet;
+    size_t len;
+    flush(s);
+    sw_status status =
+        wants_input(s) ? sw_queue_take_frame(&s->in, 1, kind->max_frame, &packet, &len) : SW_ERR_BUSY;
+    if (status == SW_ERR_LIMIT)
+        s->failure = status;
+    if (status == SW_OK) {
+        kind->delivering = s;
+        kind->on_packet(s->context, (uint8_t *)packet, len);
+        if (!kind->delivering)
+            return;
+        kind->delivering = NULL;
+    }
+    if (s->failure)
+        kind->on_end(s->context, s->failure);
+    else
+        settle(s, status == SW_OK && wants_input(s) && sw_queue_len(&s->in) > 0);
+}
+
+static void take_input(void *context)
+{
+    rt_stream *s = context;
+    char bytes[READ_SIZE];
+    ssize_t n = read(s->fd, bytes, sizeof bytes);
+    if (n > 0) {
+        s->kind->bytes_received += (size_t)n;
+        sw_buffer_add(&s->in.bytes, bytes, (size_t)n);
+        advance(s);
+    } else if (n == 0 || (errno != EAGAIN && errno != EINTR)) {
+        s->kind->on_end(s->context, n == 0 && sw_queue_len(&s->in) == 0 ? SW_OK : SW_ERR_TRUNCATED);
+    }
+}
+
+static void expire(void *context)
+{
+    rt_stream *s = context;
+    s->kind->on_end(s->context, SW_ERR_TIMEOUT);
+}
+
+bool rt_stream_open(rt_stream *s, rt_streams *kind, int fd, void *context)
+{
+    *s = (rt_stream){ .kind = kind, .context = context, .fd = fd };
+    bool opened = rt_event_init(&s->readable, kind->base, fd, EV_READ | EV_PERSIST, take_input, s) &&
+                  rt_event_init(&s->writable, kind->base, fd, EV_WRITE | EV_PERSIST, advance, s) &&
+                  rt_event_init(&s->deadline, kind->base, -1, 0, expire, s) &&
+                  rt_event_enable(&s->readable, true);
+    if (!opened)
+        rt_stream_close(s);
+    return opened;
+}
+
+void rt_stream_close(rt_stream *s)
+{
+    if (s->kind->delivering == s)
+        s->kind->delivering = NULL;
+    rt_event_release(&s->readable);
+    rt_event_release(&s->writable);
+    rt_event_release(&s->deadline);
+    sw_buffer_release(&s->in.bytes);
+    sw_buffer_release(&s->out.bytes);
+    account(s);
+    close(s->fd);
+}
+
+/* Leaves the rest to `advance`, which is either running or about to. */
+static void wake(rt_stream *s)
+{
+    if (s->kind->delivering != s)
+        event_active(s->writable.event, EV_WRITE, 0);
+}
+
+void rt_stream_send(rt_stream *s, const void *packet, size_t len)
+{
+    size_t start = sw_frame_begin(&s->out.bytes);
+    sw_buffer_add(&s->out.bytes, packet, len);
+    sw_frame_end(&s->out.bytes, start);
+    if (s->out.bytes.err)
+        s->failure = SW_ERR_NO_MEMORY;
+    s->held = false;
+    flush(s);
+    wake(s);
+}
+
+void rt_stream_hold(rt_stream *s)
+{
+    s->held = true;
+    wake(s);
+}
+
+void rt_stream_expire_at(rt_stream *s, uint64_t deadline)
+{
+    rt_event_at(&s->deadline, deadline);
+}

@@ -1,0 +1,7 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+if(SEALWIRE_ROUTER)
+  list(FILTER sources EXCLUDE REGEX "/services/(lewes|lwf|ofp|xenia)/")
+endif()
+sealwire_packet_path(subnetra/packet/*.c)
+add_library(sealwire_services STATIC ${sources})
+target_link_libraries(sealwire_services PUBLIC sealwire_runtime)
