@@ -8,6 +8,7 @@
  * - What you pass is borrowed for the call, unless more is said. A _new is undone by its _free.
  * - A struct that starts with `size` may grow. Zero it, and set that to its sizeof. So may one that only the
  *   library allocates. Any other struct stays as it is.
+ * - With a struct from earlier headers, the members that it lacks count as 0 and are never written.
  * - Options from later headers than the library's are SW_ERR_ARGUMENT, unless all that is new in them is 0.
  * - An enum that the library hands you may gain values at its end.
  * - A _SIZE counts bytes, and a _TEXT is the room for a string with its NUL. */

@@ -40,15 +40,18 @@ static sw_status set_up(sw_lewes_kcp *kcp)
     return kcp->tx.ring && kcp->tx.ends_message && kcp->rx.ring && kcp->rx.acks ? SW_OK : SW_ERR_NO_MEMORY;
 }
 
+SW_FIRST_RELEASED(sw_lewes_kcp_options, fast_resend, 32);
+
 sw_status sw_lewes_kcp_new(uint64_t now_ns, const sw_lewes_kcp_options *options, sw_lewes_kcp **kcp)
 {
     *kcp = NULL;
-    if (!SW_OPTIONS_FIT(options))
+    sw_lewes_kcp_options ours;
+    if (!SW_OPTIONS_READ(sw_lewes_kcp_options, &ours, options))
         return SW_ERR_ARGUMENT;
     sw_lewes_kcp *made = malloc(sizeof *made);
     if (!made)
         return SW_ERR_NO_MEMORY;
-    *made = (sw_lewes_kcp){ .options = *options, .start_ns = now_ns };
+    *made = (sw_lewes_kcp){ .options = ours, .start_ns = now_ns };
     sw_status status = set_up(made);
     if (status == SW_OK)
         *kcp = made;

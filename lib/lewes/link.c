@@ -11,9 +11,14 @@ struct sw_lewes_link {
     sw_lp_peer *peer; /* NULL while a gateway's link is unbound */
 };
 
+SW_FIRST_RELEASED(sw_lewes_dial_options, forwarded, 64);
+SW_FIRST_RELEASED(sw_lewes_event, reply, 1448);
+_Static_assert(sizeof(sw_lewes_event) == sw_lewes_event_first_size,
+               "an event is filled in place, so check its size before each write to a later member");
+
 static sw_status clear(sw_lewes_event *event)
 {
-    if (event->size < sizeof *event)
+    if (event->size < sw_lewes_event_first_size)
         return SW_ERR_ARGUMENT;
     event->kind = SW_LEWES_NOTHING;
     event->data = (sw_text){ 0 };
@@ -26,13 +31,14 @@ sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_d
                              sw_lewes_event *event, sw_lewes_link **link)
 {
     *link = NULL;
-    if (clear(event) != SW_OK || !SW_OPTIONS_FIT(options))
+    sw_lewes_dial_options ours;
+    if (clear(event) != SW_OK || !SW_OPTIONS_READ(sw_lewes_dial_options, &ours, options))
         return SW_ERR_ARGUMENT;
     sw_lewes_link *made = malloc(sizeof *made);
     if (!made)
         return SW_ERR_NO_MEMORY;
     *made = (sw_lewes_link){ .node = node, .role = SW_LP_CLIENT };
-    sw_status status = sw_lp_dial(node, time, options, &made->peer, event);
+    sw_status status = sw_lp_dial(node, time, &ours, &made->peer, event);
     if (status == SW_OK)
         *link = made;
     else

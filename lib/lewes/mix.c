@@ -3,6 +3,7 @@
 
 #include "core/cursor.h"
 #include "core/endpoint.h"
+#include "core/options.h"
 
 enum { SPHINX = 0, OUTFOX = 2, LAST_ROTATION = 2, IPV4 = 4, IPV6 = 6 };
 
@@ -15,10 +16,8 @@ static bool is_sound(const sw_lewes_mix *mix)
     return known && mix->rotation <= LAST_ROTATION;
 }
 
-sw_status sw_lewes_mix_write(const sw_lewes_mix *mix, uint8_t *out, size_t capacity, size_t *len)
+static sw_status write_mix(const sw_lewes_mix *mix, uint8_t *out, size_t capacity, size_t *len)
 {
-    if (mix->size < sizeof *mix || !is_sound(mix))
-        return SW_ERR_ARGUMENT;
     size_t skipped = sw_endpoint_is_ipv4(&mix->next_hop) ? 12 : 0;
     sw_writer w = { .pos = out, .left = capacity };
     sw_write_be(&w, mix->outfox ? OUTFOX : SPHINX, 1);
@@ -31,10 +30,8 @@ sw_status sw_lewes_mix_write(const sw_lewes_mix *mix, uint8_t *out, size_t capac
     return w.err;
 }
 
-sw_status sw_lewes_mix_read(sw_text data, sw_lewes_mix *mix)
+static sw_status read_mix(sw_text data, sw_lewes_mix *mix)
 {
-    if (mix->size < sizeof *mix)
-        return SW_ERR_ARGUMENT;
     sw_reader r = sw_reader_of(data);
     uint64_t type = sw_read_be(&r, 1);
     mix->outfox = type == OUTFOX;
@@ -46,4 +43,24 @@ sw_status sw_lewes_mix_read(sw_text data, sw_lewes_mix *mix)
     mix->packet = sw_bytes(r.pos, r.left);
     bool known = (type == SPHINX || type == OUTFOX) && (family == IPV4 || family == IPV6);
     return r.err == SW_OK && known && is_sound(mix) ? SW_OK : SW_ERR_MALFORMED;
+}
+
+SW_FIRST_RELEASED(sw_lewes_mix, packet, 48);
+
+sw_status sw_lewes_mix_write(const sw_lewes_mix *mix, uint8_t *out, size_t capacity, size_t *len)
+{
+    sw_lewes_mix ours;
+    if (!SW_SIZED_READ(sw_lewes_mix, &ours, mix) || !is_sound(&ours))
+        return SW_ERR_ARGUMENT;
+    return write_mix(&ours, out, capacity, len);
+}
+
+sw_status sw_lewes_mix_read(sw_text data, sw_lewes_mix *mix)
+{
+    if (mix->size < sw_lewes_mix_first_size)
+        return SW_ERR_ARGUMENT;
+    sw_lewes_mix found = { .size = sizeof found };
+    sw_status status = read_mix(data, &found);
+    sw_sized_copy(mix, &found);
+    return status;
 }

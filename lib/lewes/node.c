@@ -44,10 +44,9 @@ static sw_status make_static_kems(sw_lewes_node *node, const uint8_t *seed)
     return status;
 }
 
-sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **node)
+static sw_status make_node(const sw_lewes_options *options, sw_lewes_node **node)
 {
-    *node = NULL;
-    if (!SW_OPTIONS_FIT(options) || options->kems & ~(unsigned)ALL_KEMS)
+    if (options->kems & ~(unsigned)ALL_KEMS)
         return SW_ERR_ARGUMENT;
     sw_lewes_node *made = calloc(1, sizeof *made);
     if (!made)
@@ -65,6 +64,19 @@ sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **nod
         *node = made;
     else
         sw_lewes_node_free(made);
+    return status;
+}
+
+SW_FIRST_RELEASED(sw_lewes_options, max_sessions, 88);
+
+sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **node)
+{
+    *node = NULL;
+    sw_lewes_options ours;
+    if (!SW_OPTIONS_READ(sw_lewes_options, &ours, options))
+        return SW_ERR_ARGUMENT;
+    sw_status status = make_node(&ours, node);
+    sw_wipe(&ours, sizeof ours);
     return status;
 }
 

@@ -1,5 +1,6 @@
 /* A registration, or a packet to forward. Nothing on the wire says which, so they are tried in that order. */
 #include "core/endpoint.h"
+#include "core/options.h"
 #include "crypto/base64.h"
 #include "crypto/blake3/blake3.h"
 #include "crypto/random.h"
@@ -71,12 +72,18 @@ static bool is_writable(const sw_lewes_request *request)
            (unsigned)request->ticket_type <= SW_LEWES_WIREGUARD_EXIT;
 }
 
+SW_FIRST_RELEASED(sw_lewes_request, unix_secs, 176);
+
 sw_status sw_lewes_request_write(const sw_lewes_request *request, uint8_t *out, size_t capacity, size_t *len)
 {
-    if (request->size < sizeof *request || !is_writable(request))
+    sw_lewes_request ours;
+    if (!SW_SIZED_READ(sw_lewes_request, &ours, request) || !is_writable(&ours))
         return SW_ERR_ARGUMENT;
     sw_writer w = { .pos = out, .left = capacity };
-    (request->mode == SW_LEWES_FORWARD ? write_forward : write_registration)(&w, request);
+    if (ours.mode == SW_LEWES_FORWARD)
+        write_forward(&w, &ours);
+    else
+        write_registration(&w, &ours);
     *len = capacity - w.left;
     return w.err;
 }
@@ -84,17 +91,20 @@ sw_status sw_lewes_request_write(const sw_lewes_request *request, uint8_t *out, 
 static bool read_as(bool (*read)(sw_reader *, sw_lewes_request *), sw_text data, sw_lewes_request *request)
 {
     sw_reader r = sw_reader_of(data);
-    *request = (sw_lewes_request){ .size = request->size };
+    *request = (sw_lewes_request){ .size = sizeof *request };
     return read(&r, request);
 }
 
 sw_status sw_lewes_request_read(sw_text data, sw_lewes_request *request)
 {
-    if (request->size < sizeof *request)
+    if (request->size < sw_lewes_request_first_size)
         return SW_ERR_ARGUMENT;
-    return read_as(read_registration, data, request) || read_as(read_forward, data, request)
-               ? SW_OK
-               : SW_ERR_MALFORMED;
+    sw_lewes_request found;
+    bool understood = read_as(read_registration, data, &found);
+    if (!understood)
+        understood = read_as(read_forward, data, &found);
+    sw_sized_copy(request, &found);
+    return understood ? SW_OK : SW_ERR_MALFORMED;
 }
 
 sw_status sw_lewes_request_check(const sw_lewes_request *request, sw_time time,

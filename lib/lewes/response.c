@@ -2,6 +2,7 @@
 #include <sealwire/lewes.h>
 
 #include "core/base58.h"
+#include "core/options.h"
 #include "core/text.h"
 #include "core/utf8.h"
 #include "lewes/bincode.h"
@@ -80,11 +81,9 @@ static bool write_bool(sw_writer *w, bool value)
     return value;
 }
 
-sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *out, size_t capacity,
-                                  size_t *len)
+static sw_status write_response(const sw_lewes_response *response, uint8_t *out, size_t capacity, size_t *len)
 {
-    if (response->size < sizeof *response || (unsigned)response->mode > SW_LEWES_MIXNET ||
-        !sw_utf8_is_valid(response->cause))
+    if ((unsigned)response->mode > SW_LEWES_MIXNET || !sw_utf8_is_valid(response->cause))
         return SW_ERR_ARGUMENT;
     sw_writer w = { .pos = out, .left = capacity };
     bool success = write_bool(&w, response->status == SW_OK);
@@ -101,11 +100,8 @@ sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *ou
     return w.err;
 }
 
-sw_status sw_lewes_response_read(sw_text data, sw_lewes_response *response)
+static sw_status read_response(sw_text data, sw_lewes_response *response)
 {
-    if (response->size < sizeof *response)
-        return SW_ERR_ARGUMENT;
-    *response = (sw_lewes_response){ .size = response->size };
     sw_reader r = sw_reader_of(data);
     bool success = sw_bincode_read_bool(&r);
     sw_text error = sw_bincode_read_bool(&r) ? sw_bincode_read_bytes(&r) : sw_text_of("");
@@ -123,4 +119,25 @@ sw_status sw_lewes_response_read(sw_text data, sw_lewes_response *response)
         read_refusal(error, response);
     sw_bincode_require(&r, sw_utf8_is_valid(error) && (!success || tunnel != mixnet));
     return sw_bincode_end(&r);
+}
+
+SW_FIRST_RELEASED(sw_lewes_response, ipv6, 152);
+
+sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *out, size_t capacity,
+                                  size_t *len)
+{
+    sw_lewes_response ours;
+    if (!SW_SIZED_READ(sw_lewes_response, &ours, response))
+        return SW_ERR_ARGUMENT;
+    return write_response(&ours, out, capacity, len);
+}
+
+sw_status sw_lewes_response_read(sw_text data, sw_lewes_response *response)
+{
+    if (response->size < sw_lewes_response_first_size)
+        return SW_ERR_ARGUMENT;
+    sw_lewes_response found = { .size = sizeof found };
+    sw_status status = read_response(data, &found);
+    sw_sized_copy(response, &found);
+    return status;
 }

@@ -11,15 +11,15 @@ struct sw_lwf_box {
 sw_status sw_lwf_box_new(const uint8_t seed[SW_LWF_KEY_SIZE], const sw_lwf_contact *contact, sw_lwf_box **out)
 {
     *out = NULL;
-    if (!sw_lwf_contact_is_valid(contact))
+    if (!contact || contact->size < sw_lwf_contact_first_size)
         return SW_ERR_ARGUMENT;
     sw_lwf_box *box = sw_locked_new(sizeof *box);
     if (!box)
         return SW_ERR_NO_MEMORY;
-    box->peer = *contact;
+    sw_lwf_contact_read(&box->peer, contact);
     box->peer.relayed = true;
     sw_status status = sw_lwf_self_init(&box->self, seed);
-    if (status == SW_OK && !sw_lwf_stored_keys(&box->keys, &box->self, contact))
+    if (status == SW_OK && !sw_lwf_stored_keys(&box->keys, &box->self, &box->peer))
         status = SW_ERR_AUTH;
     if (status == SW_OK)
         *out = box;

@@ -143,7 +143,12 @@ sw_status sw_lwf_dial(sw_lwf_node *node, const sw_lwf_contact *contact)
 sw_status sw_lwf_node_dial(sw_lwf_node *node, sw_time time, const sw_lwf_contact *contact)
 {
     node->time = time;
-    return sw_lwf_contact_is_valid(contact) ? sw_lwf_dial(node, contact) : SW_ERR_ARGUMENT;
+    sw_lwf_contact ours;
+    if (!sw_lwf_contact_read(&ours, contact))
+        return SW_ERR_ARGUMENT;
+    sw_status status = sw_lwf_dial(node, &ours);
+    sw_wipe(&ours, sizeof ours);
+    return status;
 }
 
 static sw_lwf_drop receive_hs2(sw_lwf_node *node, const sw_lwf_arrival *a)

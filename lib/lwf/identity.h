@@ -4,6 +4,7 @@
 #include <sealwire/lwf.h>
 
 #include "core/endpoint.h"
+#include "core/options.h"
 #include "crypto/aead.h"
 #include "crypto/curve25519.h"
 
@@ -37,9 +38,12 @@ static inline bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf
            (a->interface ? memcmp(a->mac, b->mac, sizeof a->mac) == 0 : sw_endpoint_equal(&a->udp, &b->udp));
 }
 
-static inline bool sw_lwf_contact_is_valid(const sw_lwf_contact *contact)
+SW_FIRST_RELEASED(sw_lwf_contact, relay_hint, 176);
+
+/* Copies a caller's contact, which may be NULL. The copy holds the psk. */
+static inline bool sw_lwf_contact_read(sw_lwf_contact *ours, const sw_lwf_contact *theirs)
 {
-    return contact && contact->size >= sizeof *contact;
+    return theirs && SW_SIZED_READ(sw_lwf_contact, ours, theirs);
 }
 
 /* Mode B has a key for each direction. */

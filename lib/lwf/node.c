@@ -7,6 +7,11 @@
 
 enum { DEFAULT_MTU = 1350, DEFAULT_SESSIONS = 8, MAX_SESSIONS = 4096, MAX_IN_MEMORY = 16 << 20 };
 
+SW_FIRST_RELEASED(sw_lwf_options, max_message, 104);
+SW_FIRST_RELEASED(sw_lwf_store, release, 40);
+_Static_assert(sizeof(sw_lwf_store) == sw_lwf_store_first_size,
+               "a store is used in place, so check its size before each use of a later member");
+
 static bool settle_options(sw_lwf_options *o)
 {
     const sw_lwf_store *store = o->store;
@@ -16,15 +21,16 @@ static bool settle_options(sw_lwf_options *o)
     o->max_message = o->max_message ? o->max_message : 1 << 30;
     o->max_message = SW_MIN(o->max_message, store ? UINT64_MAX / 2 : MAX_IN_MEMORY);
     return o->transmit && o->mtu >= SW_LWF_MIN_MTU && o->mtu <= SW_LWF_MAX_MTU &&
-           o->max_sessions <= MAX_SESSIONS && (!store || (store->size >= sizeof *store && store->begin));
+           o->max_sessions <= MAX_SESSIONS &&
+           (!store || (store->size >= sw_lwf_store_first_size && store->begin));
 }
 
 sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
 {
     *out = NULL;
-    if (!options || !SW_OPTIONS_FIT(options))
+    sw_lwf_options settled;
+    if (!options || !SW_OPTIONS_READ(sw_lwf_options, &settled, options))
         return SW_ERR_ARGUMENT;
-    sw_lwf_options settled = *options;
     if (!settle_options(&settled))
         return SW_ERR_ARGUMENT;
     sw_lwf_node *node = sw_locked_new(sizeof *node);
@@ -107,9 +113,9 @@ static bool find_contact(sw_lwf_node *node, const uint8_t *cell, sw_lwf_peer *pe
 {
     const sw_lwf_contact *contact =
         node->options.find ? node->options.find(node->options.context, cell) : NULL;
-    if (!sw_lwf_contact_is_valid(contact))
+    if (!sw_lwf_contact_read(&peer->contact, contact))
         return false;
-    *peer = (sw_lwf_peer){ *contact, true };
+    peer->verified = true;
     return true;
 }
 

@@ -49,19 +49,22 @@ struct sw_lwf_switch {
     lane lanes[2]; /* large, but only what a backlog has touched takes memory */
 };
 
+SW_FIRST_RELEASED(sw_lwf_switch_options, max_rate, 24);
+
 sw_status sw_lwf_switch_new(const sw_lwf_switch_options *options, sw_lwf_switch **out)
 {
     *out = NULL;
-    if (!options || !SW_OPTIONS_FIT(options))
+    sw_lwf_switch_options ours;
+    if (!options || !SW_OPTIONS_READ(sw_lwf_switch_options, &ours, options))
         return SW_ERR_ARGUMENT;
     sw_lwf_switch *sw = *out = calloc(1, sizeof *sw);
     if (!sw)
         return SW_ERR_NO_MEMORY;
-    sw->has_local = options->local;
-    if (options->local)
-        memcpy(sw->local, options->local, sizeof sw->local);
-    sw->forward = options->forward;
-    sw->frame_cost = SW_SECOND / (options->max_rate ? options->max_rate : DEFAULT_RATE);
+    sw->has_local = ours.local;
+    if (ours.local)
+        memcpy(sw->local, ours.local, sizeof sw->local);
+    sw->forward = ours.forward;
+    sw->frame_cost = SW_SECOND / (ours.max_rate ? ours.max_rate : DEFAULT_RATE);
     sw_random(&sw->bucket_key, sizeof sw->bucket_key);
     return SW_OK;
 }

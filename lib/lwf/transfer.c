@@ -27,11 +27,29 @@ static void finish(sw_lwf_transfer *t, sw_status status)
     t->status = status;
 }
 
+SW_FIRST_RELEASED(sw_lwf_send_options, source, 96);
+
+/* The caller's options, and the contact that they point to. */
+typedef struct {
+    sw_lwf_send_options options;
+    sw_lwf_contact to;
+} send_request;
+
+static bool read_request(send_request *request, const sw_lwf_send_options *theirs)
+{
+    sw_lwf_send_options *ours = &request->options;
+    if (!theirs || !SW_OPTIONS_READ(sw_lwf_send_options, ours, theirs))
+        return false;
+    if (!ours->to)
+        return true;
+    ours->to = &request->to;
+    return sw_lwf_contact_read(&request->to, theirs->to);
+}
+
 static sw_status check(sw_lwf_node *node, const sw_lwf_send_options *o, bool (*is_kind)(uint16_t))
 {
-    if (!o || !SW_OPTIONS_FIT(o) || !is_kind(o->message.type) ||
-        !sw_lwf_mode_allowed(o->message.type, o->mode) ||
-        (o->session ? o->to || o->mode != SW_LWF_MODE_A : !sw_lwf_contact_is_valid(o->to)))
+    if (!is_kind(o->message.type) || !sw_lwf_mode_allowed(o->message.type, o->mode) ||
+        (o->session ? o->to || o->mode != SW_LWF_MODE_A : !o->to))
         return SW_ERR_ARGUMENT;
     if (o->mode == SW_LWF_MODE_CLEAR && !node->options.cleartext)
         return SW_ERR_FORBIDDEN;
@@ -66,7 +84,7 @@ static sw_status emit(sw_lwf_node *node, const sw_lwf_send_options *o, sw_lwf_se
     return SW_OK;
 }
 
-sw_status sw_lwf_node_send_datagram(sw_lwf_node *node, sw_time time, const sw_lwf_send_options *o)
+static sw_status send_datagram(sw_lwf_node *node, sw_time time, const sw_lwf_send_options *o)
 {
     sw_status status = check(node, o, sw_lwf_is_datagram);
     if (status != SW_OK)
@@ -83,7 +101,17 @@ sw_status sw_lwf_node_send_datagram(sw_lwf_node *node, sw_time time, const sw_lw
     return emit(node, o, session, &header, o->data.len);
 }
 
-sw_status sw_lwf_node_send(sw_lwf_node *node, const sw_lwf_send_options *options)
+sw_status sw_lwf_node_send_datagram(sw_lwf_node *node, sw_time time, const sw_lwf_send_options *options)
+{
+    send_request request;
+    if (!read_request(&request, options))
+        return SW_ERR_ARGUMENT;
+    sw_status status = send_datagram(node, time, &request.options);
+    sw_wipe(&request.to, sizeof request.to);
+    return status;
+}
+
+static sw_status queue_transfer(sw_lwf_node *node, const sw_lwf_send_options *options)
 {
     sw_status status = check(node, options, sw_lwf_is_message);
     if (status != SW_OK)
@@ -103,6 +131,16 @@ sw_status sw_lwf_node_send(sw_lwf_node *node, const sw_lwf_send_options *options
     node->transfer_count++;
     node->wake_at = 0;
     return SW_OK;
+}
+
+sw_status sw_lwf_node_send(sw_lwf_node *node, const sw_lwf_send_options *options)
+{
+    send_request request;
+    if (!read_request(&request, options))
+        return SW_ERR_ARGUMENT;
+    sw_status status = queue_transfer(node, &request.options);
+    sw_wipe(&request.to, sizeof request.to);
+    return status;
 }
 
 static sw_status read_stream(const sw_lwf_send_options *o, uint64_t offset, uint8_t *out, size_t capacity,

@@ -60,11 +60,9 @@ static void adopt_options(sw_ofp_node *node, const sw_ofp_options *given)
     set_default(&options->reply_timeout_ms, 120000);
 }
 
-sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node)
+static sw_status make_node(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node)
 {
-    *node = NULL;
-    if (!SW_OPTIONS_FIT(options) || options->secret.len == 0 || !options->node_id ||
-        !sw_ofp_id_is_valid(sw_text_of(options->node_id)))
+    if (options->secret.len == 0 || !options->node_id || !sw_ofp_id_is_valid(sw_text_of(options->node_id)))
         return SW_ERR_ARGUMENT;
     sw_ofp_node *made = calloc(1, sizeof *made);
     if (!made)
@@ -80,6 +78,19 @@ sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp
     made->random = sw_random;
     *node = made;
     return SW_OK;
+}
+
+SW_FIRST_RELEASED(sw_ofp_options, reply_timeout_ms, 104);
+
+sw_status sw_ofp_node_new(uint64_t now_ns, const sw_ofp_options *options, sw_ofp_node **node)
+{
+    *node = NULL;
+    sw_ofp_options ours;
+    if (!SW_OPTIONS_READ(sw_ofp_options, &ours, options))
+        return SW_ERR_ARGUMENT;
+    sw_status status = make_node(now_ns, &ours, node);
+    sw_wipe(&ours, sizeof ours);
+    return status;
 }
 
 void sw_ofp_node_free(sw_ofp_node *node)

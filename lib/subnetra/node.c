@@ -1,6 +1,8 @@
 /* A node's life: making, changing, inspecting and freeing it. */
 #include "subnetra/node.h"
 
+#include "core/options.h"
+
 sw_status sw_subnetra_node_new(const sw_subnetra_config *config, uint64_t epoch, sw_subnetra_node **node)
 {
     sw_subnetra_node *made = calloc(1, sizeof *made);
@@ -90,15 +92,17 @@ sw_status sw_subnetra_node_swap_keys(sw_subnetra_node *node, uint16_t id)
     return SW_OK;
 }
 
+SW_FIRST_RELEASED(sw_subnetra_peer_info, tx_bytes, 80);
+
 sw_status sw_subnetra_node_peer(const sw_subnetra_node *node, uint16_t id, sw_subnetra_peer_info *info)
 {
     const sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, id);
-    if (info->size < sizeof *info)
+    if (info->size < sw_subnetra_peer_info_first_size)
         return SW_ERR_ARGUMENT;
     if (!peer)
         return SW_ERR_NOT_FOUND;
-    *info = (sw_subnetra_peer_info){
-        .size = info->size,
+    sw_subnetra_peer_info found = {
+        .size = sizeof found,
         .endpoint = peer->remote,
         .seen = peer->seen,
         .epoch = peer->keys.rx.session.epoch,
@@ -108,6 +112,7 @@ sw_status sw_subnetra_node_peer(const sw_subnetra_node *node, uint16_t id, sw_su
         .tx_packets = peer->tx_packets,
         .tx_bytes = peer->tx_bytes,
     };
+    sw_sized_copy(info, &found);
     return SW_OK;
 }
 

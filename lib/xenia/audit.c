@@ -83,22 +83,25 @@ static const char *take(audit *a, const sw_xenia_record *record, sw_xenia_messag
     return NULL;
 }
 
+SW_FIRST_RELEASED(sw_xenia_audit_options, context, 88);
+
 sw_status sw_xenia_audit(const sw_xenia_audit_options *options, const sw_xenia_record *records, size_t count,
                          sw_xenia_fault *fault)
 {
     *fault = (sw_xenia_fault){ 0 };
-    if (!SW_OPTIONS_FIT(options))
+    sw_xenia_audit_options ours;
+    if (!SW_OPTIONS_READ(sw_xenia_audit_options, &ours, options))
         return SW_ERR_ARGUMENT;
     if (count > SW_XENIA_MAX_RECORDS)
         return SW_ERR_LIMIT;
-    audit a = { options, calloc(count + 1, sizeof *a.messages), calloc(count + 1, sizeof *a.ceremonies), 0 };
+    audit a = { &ours, calloc(count + 1, sizeof *a.messages), calloc(count + 1, sizeof *a.ceremonies), 0 };
     sw_status status = a.messages && a.ceremonies ? SW_OK : SW_ERR_NO_MEMORY;
     for (size_t i = 0; i < count && status == SW_OK; i++) {
         *fault = (sw_xenia_fault){ i, take(&a, &records[i], &a.messages[i]) };
         status = fault->reason ? SW_ERR_AUTH : SW_OK;
     }
-    for (size_t i = 0; status == SW_OK && options->report && i < a.ceremony_count; i++)
-        options->report(options->context, &a.ceremonies[i]);
+    for (size_t i = 0; status == SW_OK && ours.report && i < a.ceremony_count; i++)
+        ours.report(ours.context, &a.ceremonies[i]);
     free(a.messages);
     free(a.ceremonies);
     return status;

@@ -11,6 +11,7 @@
 #include "core/text.h"
 #include "crypto/aead.h"
 #include "crypto/random.h"
+#include "xenia/options.h"
 
 #define MAGIC "XNH1"
 #define LABEL(name) sw_text_of("sealwire xenia 1 " name)
@@ -199,7 +200,7 @@ sw_status sw_xenia_handshake_result(sw_xenia_handshake *h, sw_xenia_options *opt
     uint8_t binding[SW_SHA256_SIZE];
     if (h->awaiting != XENIA_FINISHED)
         return SW_ERR_STATE;
-    if (options->size < sizeof *options)
+    if (options->size < sw_xenia_options_first_size) /* every release has the members set here */
         return SW_ERR_ARGUMENT;
     options->role = h->role;
     derive(h, options->key, LABEL("key"));

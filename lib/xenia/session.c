@@ -3,9 +3,9 @@
 
 #include <lz4.h>
 
-#include "core/options.h"
 #include "xenia/ceremony.h"
 #include "xenia/frame.h"
+#include "xenia/options.h"
 
 enum {
     BOTH = SW_XENIA_HOST | SW_XENIA_TECHNICIAN,
@@ -43,9 +43,8 @@ static sw_xenia_source source_of(const sw_xenia_options *options, bool ours)
 
 static bool are_valid(const sw_xenia_options *o)
 {
-    if (!SW_OPTIONS_FIT(o) || (o->role != SW_XENIA_HOST && o->role != SW_XENIA_TECHNICIAN) ||
-        o->window % 64 || o->window > MAX_WINDOW || o->max_inflated > LZ4_MAX_INPUT_SIZE ||
-        (o->ordered && o->any_source))
+    if ((o->role != SW_XENIA_HOST && o->role != SW_XENIA_TECHNICIAN) || o->window % 64 ||
+        o->window > MAX_WINDOW || o->max_inflated > LZ4_MAX_INPUT_SIZE || (o->ordered && o->any_source))
         return false;
     for (size_t i = 0; i < o->rule_count; i++)
         if (o->rules[i].type < SW_XENIA_FIRST_OWN_TYPE || o->rules[i].scope > SW_XENIA_SCOPE_SHELL)
@@ -54,9 +53,8 @@ static bool are_valid(const sw_xenia_options *o)
     return o->any_source || memcmp(local.id, remote.id, sizeof local.id) != 0;
 }
 
-sw_status sw_xenia_session_new(const sw_xenia_options *options, sw_xenia_session **session)
+static sw_status make_session(const sw_xenia_options *options, sw_xenia_session **session)
 {
-    *session = NULL;
     if (!are_valid(options))
         return SW_ERR_ARGUMENT;
     sw_xenia_session *s = calloc(1, sizeof *s);
@@ -86,6 +84,17 @@ sw_status sw_xenia_session_new(const sw_xenia_options *options, sw_xenia_session
         *session = s;
     else
         sw_xenia_session_free(s);
+    return status;
+}
+
+sw_status sw_xenia_session_new(const sw_xenia_options *options, sw_xenia_session **session)
+{
+    *session = NULL;
+    sw_xenia_options ours;
+    if (!SW_OPTIONS_READ(sw_xenia_options, &ours, options))
+        return SW_ERR_ARGUMENT;
+    sw_status status = make_session(&ours, session);
+    sw_wipe(&ours, sizeof ours);
     return status;
 }
 
@@ -188,15 +197,12 @@ static sw_status write_plaintext(sw_xenia_session *s, sw_writer *w, sw_xenia_mes
     return message->type < SW_XENIA_FIRST_OWN_TYPE ? SW_ERR_FORBIDDEN : w->err; /* the draft reserves those */
 }
 
-sw_status sw_xenia_session_seal(sw_xenia_session *s, sw_time time, sw_xenia_message *message,
-                                uint8_t *envelope, size_t capacity, size_t *len)
+static sw_status seal_message(sw_xenia_session *s, sw_time time, sw_xenia_message *message, uint8_t *envelope,
+                              size_t capacity, size_t *len)
 {
     sw_writer w = { .pos = envelope, .left = capacity };
     sw_xenia_consent next;
     const uint8_t *source = NULL;
-    *len = 0;
-    if (message->size < sizeof *message)
-        return SW_ERR_ARGUMENT;
     bool is_consent = sw_xenia_is_consent(message->type);
     message->applied = false;
     sw_xenia_wire_expire(&s->wire, time.now_ns);
@@ -217,6 +223,20 @@ sw_status sw_xenia_session_seal(sw_xenia_session *s, sw_time time, sw_xenia_mess
         apply(s, message, &next);
     *len = capacity - w.left;
     return SW_OK;
+}
+
+SW_FIRST_RELEASED(sw_xenia_message, record, 72);
+
+sw_status sw_xenia_session_seal(sw_xenia_session *s, sw_time time, sw_xenia_message *message,
+                                uint8_t *envelope, size_t capacity, size_t *len)
+{
+    *len = 0;
+    sw_xenia_message ours;
+    if (!SW_SIZED_READ(sw_xenia_message, &ours, message))
+        return SW_ERR_ARGUMENT;
+    sw_status status = seal_message(s, time, &ours, envelope, capacity, len);
+    sw_sized_copy(message, &ours);
+    return status;
 }
 
 /* Both keys are always tried, so that the time taken does not tell which one it was (section 12.3.1). */
@@ -244,12 +264,9 @@ static sw_status read_consent(sw_xenia_session *s, sw_time time, sw_text plainte
     return status;
 }
 
-sw_status sw_xenia_session_open(sw_xenia_session *s, sw_time time, uint8_t *envelope, size_t len,
-                                sw_xenia_message *message)
+static sw_status open_message(sw_xenia_session *s, sw_time time, uint8_t *envelope, size_t len,
+                              sw_xenia_message *message)
 {
-    if (message->size < sizeof *message)
-        return SW_ERR_ARGUMENT;
-    *message = (sw_xenia_message){ .size = message->size };
     sw_status status =
         sw_xenia_wire_open(&s->wire, time.now_ns, envelope, len, &message->type, &message->previous_key);
     if (status == SW_OK)
@@ -263,4 +280,15 @@ sw_status sw_xenia_session_open(sw_xenia_session *s, sw_time time, uint8_t *enve
         return sw_xenia_read_frame(plaintext, message, &s->scratch, s->max_inflated);
     message->data = plaintext;
     return SW_OK;
+}
+
+sw_status sw_xenia_session_open(sw_xenia_session *s, sw_time time, uint8_t *envelope, size_t len,
+                                sw_xenia_message *message)
+{
+    if (message->size < sw_xenia_message_first_size)
+        return SW_ERR_ARGUMENT;
+    sw_xenia_message found = { .size = sizeof found };
+    sw_status status = open_message(s, time, envelope, len, &found);
+    sw_sized_copy(message, &found);
+    return status;
 }

@@ -170,6 +170,6 @@ bool sw_ecash_book_ticket(sw_ecash_ticket *ticket, const uint8_t book[SW_LEWES_B
 
 /* Starts a ticket: new pay info, and the day. Errors: SW_ERR_ARGUMENT. */
 sw_status sw_ecash_terms_for(sw_credential *terms, uint8_t pay_info[SW_PAY_INFO_SIZE],
-                             const sw_lewes_payee *payee);
+                             const sw_lewes_payee *given);
 void sw_ecash_ticket_write(uint8_t ticket[SW_LEWES_MAX_TICKET], size_t *len, const sw_ecash_payment *payment,
                            const sw_credential *terms);

@@ -1,5 +1,6 @@
 /* Ordering a book, and answering the order. The wallet commits to sk and v twice: together, which fixes h,
  * and each alone under h, for the authority to sign. It proves that they are the same both times. */
+#include "core/options.h"
 #include "lewes/ecash/ecash.h"
 
 enum { O, O1, O2, SK, V, SECRETS, TERMS_SIZE = SW_G1_SIZE + 4 + 1, TRANSCRIPT_SIZE = 678 };
@@ -167,15 +168,19 @@ sw_status sw_ecash_order_secret_read(sw_ecash_order_secret *secret,
     return sw_bincode_end(&r);
 }
 
+SW_FIRST_RELEASED(sw_lewes_order_info, user_key, 64);
+
 sw_status sw_lewes_order_read(const uint8_t order[SW_LEWES_ORDER_SIZE], sw_lewes_order_info *info)
 {
+    if (info->size < sw_lewes_order_info_first_size)
+        return SW_ERR_ARGUMENT;
     request q;
-    sw_status status = info->size < sizeof *info ? SW_ERR_ARGUMENT : read_order(&q, order);
+    sw_status status = read_order(&q, order);
     if (status != SW_OK)
         return status;
-    info->type = q.type;
-    info->expiry_day = q.expiry;
-    memcpy(info->user_key, order + SW_LEWES_ORDER_SIZE - TERMS_SIZE, sizeof info->user_key);
+    sw_lewes_order_info found = { .size = sizeof found, .type = q.type, .expiry_day = q.expiry };
+    memcpy(found.user_key, order + SW_LEWES_ORDER_SIZE - TERMS_SIZE, sizeof found.user_key);
+    sw_sized_copy(info, &found);
     return SW_OK;
 }
 

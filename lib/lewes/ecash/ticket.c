@@ -1,4 +1,5 @@
 /* A ticket: a payment, with the pay info that it is bound to, its day and its epoch. */
+#include "core/options.h"
 #include "crypto/random.h"
 #include "lewes/ecash/ecash.h"
 
@@ -38,18 +39,26 @@ static sw_status walk_one(sw_credential *credential, sw_text ticket)
     return sound ? SW_OK : SW_ERR_MALFORMED;
 }
 
+SW_FIRST_RELEASED(sw_lewes_ticket_info, pay_info, 144);
+
 sw_status sw_lewes_ticket_read(sw_text ticket, sw_lewes_ticket_info *info)
 {
+    if (info->size < sw_lewes_ticket_info_first_size)
+        return SW_ERR_ARGUMENT;
     sw_credential credential;
-    sw_status status = info->size < sizeof *info ? SW_ERR_ARGUMENT : walk_one(&credential, ticket);
+    sw_status status = walk_one(&credential, ticket);
     if (status != SW_OK)
         return status;
-    info->type = credential.payment.type;
-    info->day = (uint32_t)(credential.day * SW_LEWES_DAY);
-    info->epoch = credential.epoch;
+    sw_lewes_ticket_info found = {
+        .size = sizeof found,
+        .type = credential.payment.type,
+        .day = (uint32_t)(credential.day * SW_LEWES_DAY),
+        .epoch = credential.epoch,
+    };
     /* A point has just one encoding that decodes, so these bytes name the serial number. */
-    memcpy(info->nullifier, credential.payment.fields[SW_PAY_S].at[0], sizeof info->nullifier);
-    memcpy(info->pay_info, credential.pay_info, sizeof info->pay_info);
+    memcpy(found.nullifier, credential.payment.fields[SW_PAY_S].at[0], sizeof found.nullifier);
+    memcpy(found.pay_info, credential.pay_info, sizeof found.pay_info);
+    sw_sized_copy(info, &found);
     return SW_OK;
 }
 
@@ -183,17 +192,20 @@ sw_status sw_lewes_ticket_import(sw_text stored, uint8_t *ticket, size_t capacit
     return finish(&w, capacity, len);
 }
 
+SW_FIRST_RELEASED(sw_lewes_payee, epoch, 56);
+
 sw_status sw_ecash_terms_for(sw_credential *terms, uint8_t pay_info[SW_PAY_INFO_SIZE],
-                             const sw_lewes_payee *payee)
+                             const sw_lewes_payee *given)
 {
-    if (payee->size < sizeof *payee)
+    sw_lewes_payee payee;
+    if (!SW_SIZED_READ(sw_lewes_payee, &payee, given))
         return SW_ERR_ARGUMENT;
-    uint64_t now = payee->unix_ns / SW_SECOND;
+    uint64_t now = payee.unix_ns / SW_SECOND;
     *terms =
-        (sw_credential){ .pay_info = pay_info, .day = (int64_t)(now / SW_LEWES_DAY), .epoch = payee->epoch };
+        (sw_credential){ .pay_info = pay_info, .day = (int64_t)(now / SW_LEWES_DAY), .epoch = payee.epoch };
     sw_random(pay_info, TIME_AT);
     sw_store_be(pay_info + TIME_AT, now, 8);
-    memcpy(pay_info + GATEWAY_AT, payee->gateway_key, sizeof payee->gateway_key);
+    memcpy(pay_info + GATEWAY_AT, payee.gateway_key, sizeof payee.gateway_key);
     return sw_ecash_is_day(terms->day * SW_LEWES_DAY) ? SW_OK : SW_ERR_ARGUMENT;
 }
 
