@@ -181,6 +181,9 @@ void sw_noise_start(sw_noise *noise, const sw_noise_setup *setup)
     memcpy(noise->ephemeral.secret, setup->ephemeral_secret, SW_CURVE_KEY_SIZE);
     if (protocol->has_psk)
         memcpy(noise->psk, setup->psk, sizeof noise->psk);
+    noise->has_es = setup->es;
+    if (setup->es)
+        memcpy(noise->es, setup->es, sizeof noise->es);
     if (setup->initiator ? protocol->responder_known : protocol->initiator_known)
         memcpy(noise->remote, setup->remote, sizeof noise->remote);
 
@@ -209,6 +212,10 @@ static sw_status mix_secret(sw_noise *noise, token t)
 {
     if (t == PSK) {
         mix_key(noise, noise->psk, true);
+        return SW_OK;
+    }
+    if (t == ES && noise->has_es) {
+        mix_key(noise, noise->es, false);
         return SW_OK;
     }
     bool first_static = t == SE || t == SS, second_static = t == ES || t == SS;

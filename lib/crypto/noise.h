@@ -23,15 +23,16 @@ typedef struct {
     const uint8_t *ephemeral_secret;
     const uint8_t *remote; /* their static key, if the pattern knows it beforehand */
     const uint8_t *psk;    /* if the pattern has one */
+    const uint8_t *es;     /* NULL, or the result of `es`, for a responder that lacks its static secret */
 } sw_noise_setup;
 
 /* A plain value: it may be copied, and must be wiped. */
 typedef struct {
     const sw_noise_protocol *protocol;
-    bool initiator, has_key;
+    bool initiator, has_key, has_es;
     uint8_t message, nonce;
     uint8_t hash[SW_NOISE_MAX_HASH], chain[SW_NOISE_MAX_HASH];
-    uint8_t key[SW_NOISE_KEY_SIZE], psk[SW_NOISE_KEY_SIZE];
+    uint8_t key[SW_NOISE_KEY_SIZE], psk[SW_NOISE_KEY_SIZE], es[SW_CURVE_KEY_SIZE];
     sw_x25519_pair local, ephemeral;
     uint8_t remote[SW_CURVE_KEY_SIZE], remote_ephemeral[SW_CURVE_KEY_SIZE];
 } sw_noise;

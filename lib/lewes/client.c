@@ -93,7 +93,7 @@ static sw_status send_offer(sw_lp_peer *peer, sw_time time, sw_text kem_key, sw_
                                           &peer->node->identity, unix_ms);
     sw_store_le(length, (uint64_t)(w.pos - length - 2), 2);
     if (status == SW_OK)
-        status = sw_lp_start_noise(peer);
+        status = sw_lp_start_noise(peer, NULL);
     if (status == SW_OK)
         status = sw_noise_write(&peer->handshake->noise, (sw_text){ 0 }, &w);
     if (status == SW_OK)

@@ -82,38 +82,87 @@ static sw_status make_kem_key(sw_lp_peer *peer, sw_text *key)
     return SW_OK;
 }
 
+static sw_status write_own_key(sw_lp_peer *peer, sw_writer *w)
+{
+    sw_text key = { 0 };
+    sw_status status = make_kem_key(peer, &key);
+    if (status != SW_OK)
+        return status;
+    sw_kkt_write_response(w, &peer->handshake->request, key, &peer->node->identity);
+    return key.len ? SW_OK : SW_ERR_UNSUPPORTED;
+}
+
+static sw_status write_monitors_key(sw_lp_peer *peer, sw_writer *w)
+{
+    const sw_lp_monitor_calls *monitor = &peer->node->monitor;
+    sw_lp_signed_key key;
+    if (!monitor->sign(monitor->context, &peer->handshake->request, &key))
+        return SW_ERR_STATE;
+    sw_write(w, key.response, key.len);
+    sw_lp_use_kem(peer, sw_kem_by_id(SW_LEWES_XWING));
+    peer->monitor_session = key.session;
+    return key.session ? SW_OK : SW_ERR_UNSUPPORTED;
+}
+
 static sw_status take_kkt_request(sw_lp_peer *peer, sw_lp_packet *packet, sw_lewes_event *event)
 {
     sw_lp_handshake *handshake = peer->handshake;
-    sw_text key = { 0 };
     sw_status status = sw_lp_expect(peer, packet, SW_LP_CLEAR, SW_LP_KKT_REQUEST);
     if (status == SW_OK)
         status = sw_kkt_read_request(sw_lp_text(packet), peer->info.peer_key, &handshake->request);
-    if (status == SW_OK)
-        status = make_kem_key(peer, &key);
     if (status != SW_OK)
         return status;
     sw_writer w = sw_lp_reply_writer(event);
-    sw_kkt_write_response(&w, &handshake->request, key, &peer->node->identity);
-    sw_lp_reply(&peer->keys.current, SW_LP_CLEAR, SW_LP_KKT_RESPONSE, &w, event);
-    if (!key.len)
-        return SW_ERR_UNSUPPORTED;
+    status = peer->node->monitor.sign ? write_monitors_key(peer, &w) : write_own_key(peer, &w);
+    if (status == SW_OK || status == SW_ERR_UNSUPPORTED)
+        sw_lp_reply(&peer->keys.current, SW_LP_CLEAR, SW_LP_KKT_RESPONSE, &w, event);
+    if (status != SW_OK)
+        return status;
     handshake->step = SW_LP_AWAIT_PSQ;
     event->kind = SW_LEWES_KEM_KEY;
     return SW_OK;
 }
 
-static sw_status check_offer(sw_lp_peer *peer, sw_time time, sw_text offer)
+static sw_status check_offer_time(const sw_lp_peer *peer, sw_time time, uint64_t unix_ms)
+{
+    return sw_lp_check_time(unix_ms, time.unix_ns / SW_MILLISECOND, SW_PSQ_LIFETIME_MS - 1,
+                            sw_lp_tolerance_secs(peer->node) * 1000);
+}
+
+/* Each of these two checks the offer, and starts Noise. */
+static sw_status open_offer(sw_lp_peer *peer, sw_time time, sw_text offer)
 {
     sw_lp_handshake *handshake = peer->handshake;
     uint64_t unix_ms;
     sw_status status =
         sw_psq_read_offer(&handshake->psq, offer, &handshake->kem_pair, peer->info.peer_key, &unix_ms);
     sw_wipe(handshake->kem_pair.seed, sizeof handshake->kem_pair.seed);
-    if (status != SW_OK)
-        return status;
-    return sw_lp_check_time(unix_ms, time.unix_ns / SW_MILLISECOND, SW_PSQ_LIFETIME_MS - 1,
-                            sw_lp_tolerance_secs(peer->node) * 1000);
+    if (status == SW_OK)
+        status = check_offer_time(peer, time, unix_ms);
+    return status == SW_OK ? sw_lp_start_noise(peer, NULL) : status;
+}
+
+static sw_status open_offer_by_monitor(sw_lp_peer *peer, sw_time time, sw_text offer, sw_text message)
+{
+    const sw_lp_monitor_calls *monitor = &peer->node->monitor;
+    sw_lp_proof proof = { peer->monitor_session, peer->info.index, .offer_len = (uint32_t)offer.len };
+    sw_lp_secrets secrets;
+    if (offer.len > sizeof proof.offer || message.len < sizeof proof.ephemeral)
+        return SW_ERR_MALFORMED;
+    memcpy(proof.client, peer->info.peer_key, sizeof proof.client);
+    memcpy(proof.ephemeral, message.at, sizeof proof.ephemeral);
+    memcpy(proof.offer, offer.at, offer.len);
+    if (!monitor->verify(monitor->context, &proof, &secrets))
+        return SW_ERR_STATE;
+    memcpy(peer->handshake->psq.secret, secrets.psq_secret, sizeof secrets.psq_secret);
+    peer->handshake->psq.answer = secrets.answer;
+    sw_status status = secrets.status;
+    if (status == SW_OK)
+        status = check_offer_time(peer, time, secrets.unix_ms);
+    if (status == SW_OK)
+        status = sw_lp_start_noise(peer, &secrets);
+    sw_wipe(&secrets, sizeof secrets);
+    return status;
 }
 
 /* With a static KEM key, a recorded handshake gives the same outer key again, and our answer would repeat a
@@ -145,10 +194,10 @@ static sw_status take_offer(sw_lp_peer *peer, sw_time time, sw_lp_packet *packet
     sw_status status = sw_lp_expect(peer, packet, SW_LP_CLEAR, SW_LP_HANDSHAKE);
     if (status == SW_OK)
         status = sw_lp_split_psq(packet, &offer, &message);
-    if (status == SW_OK)
-        status = check_offer(peer, time, offer);
-    if (status == SW_OK)
-        status = sw_lp_start_noise(peer);
+    if (status == SW_OK && peer->node->monitor.verify)
+        status = open_offer_by_monitor(peer, time, offer, message);
+    else if (status == SW_OK)
+        status = open_offer(peer, time, offer);
     if (status == SW_OK)
         status = sw_lp_read_noise(&peer->handshake->noise, message);
     if (status == SW_OK)

@@ -39,14 +39,16 @@ sw_status sw_lp_expect(sw_lp_peer *peer, sw_lp_packet *packet, sw_lp_cover cover
     return SW_OK;
 }
 
-sw_status sw_lp_start_noise(sw_lp_peer *peer)
+sw_status sw_lp_start_noise(sw_lp_peer *peer, const sw_lp_secrets *lent)
 {
     sw_lp_handshake *handshake = peer->handshake;
     struct {
         uint8_t shared[SW_CURVE_KEY_SIZE], secret[SW_LEWES_KEY_SIZE], salt[SW_LP_SALT_SIZE];
     } material;
     uint8_t psk[SW_NOISE_KEY_SIZE], ephemeral[SW_CURVE_KEY_SIZE];
-    if (!sw_x25519(material.shared, peer->node->static_key.secret, peer->static_key))
+    if (lent)
+        memcpy(material.shared, lent->ss, sizeof material.shared);
+    else if (!sw_x25519(material.shared, peer->node->static_key.secret, peer->static_key))
         return SW_ERR_AUTH;
     memcpy(material.secret, handshake->psq.secret, sizeof material.secret);
     memcpy(material.salt, handshake->salt, sizeof material.salt);
@@ -58,7 +60,8 @@ sw_status sw_lp_start_noise(sw_lp_peer *peer)
                                                          .local = &peer->node->static_key,
                                                          .ephemeral_secret = ephemeral,
                                                          .remote = peer->static_key,
-                                                         .psk = psk });
+                                                         .psk = psk,
+                                                         .es = lent ? lent->es : NULL });
     sw_wipe(&material, sizeof material);
     sw_wipe(psk, sizeof psk);
     sw_wipe(ephemeral, sizeof ephemeral);

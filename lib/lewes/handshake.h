@@ -53,8 +53,9 @@ sw_status sw_lp_unexpected(const sw_lp_peer *peer, const sw_lp_packet *packet);
 /* Opens a packet that must have this cover and type. */
 sw_status sw_lp_expect(sw_lp_peer *peer, sw_lp_packet *packet, sw_lp_cover cover, sw_lp_type type);
 
-/* Once PSQ is done: derives the PSK and the outer key. Noise has no state before this. */
-sw_status sw_lp_start_noise(sw_lp_peer *peer);
+/* Once PSQ is done: derives the PSK and the outer key. Noise has no state before this. `lent` is NULL, or
+ * what a monitor has computed with our static secret. */
+sw_status sw_lp_start_noise(sw_lp_peer *peer, const sw_lp_secrets *lent);
 
 /* Parts the first two Noise messages from the PSQ message in front of them. */
 sw_status sw_lp_split_psq(const sw_lp_packet *packet, sw_text *psq, sw_text *noise);

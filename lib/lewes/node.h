@@ -7,6 +7,7 @@
 #include "crypto/seen.h"
 #include "lewes/channel.h"
 #include "lewes/kem.h"
+#include "lewes/monitor.h"
 
 typedef struct sw_lp_handshake sw_lp_handshake;
 
@@ -31,7 +32,8 @@ typedef struct sw_lp_peer {
 
     /* A gateway's bookkeeping. */
     uint64_t origin; /* the address that its handshake counts against */
-    uint32_t slot;   /* in node->peers, plus one; 0 if it is not there */
+    uint64_t monitor_session;
+    uint32_t slot; /* in node->peers, plus one; 0 if it is not there */
     size_t links;
     TAILQ_ENTRY(sw_lp_peer) by_age; /* in node->pending, or in one of node->idle */
 } sw_lp_peer;
@@ -40,8 +42,9 @@ struct sw_lewes_node {
     sw_lewes_options options; /* with the defaults filled in, and no seed */
     sw_signing_key identity;
     sw_x25519_pair static_key;
-    sw_kem_pair *static_kems; /* NULL, or one for each of sw_kems */
-    sw_seen answered;         /* the outer keys of recent handshakes, if the KEM keys are static */
+    sw_lp_monitor_calls monitor; /* if set, the two keys above have no secrets */
+    sw_kem_pair *static_kems;    /* NULL, or one for each of sw_kems */
+    sw_seen answered;            /* the outer keys of recent handshakes, if the KEM keys are static */
     sw_aead aead;
     bool plain_counters; /* for tests alone: count as Nym's software does, which repeats nonces */
 

@@ -71,7 +71,7 @@ static sw_subnetra_sender try_all(const sw_subnetra_node *node, sw_subnetra_pack
     trial t;
     for (size_t next = 0; next < node->peers.count && !found.peer;) {
         for (t.count = 0; t.count + 2 <= TRIAL_BATCH && next < node->peers.count;)
-            add_candidate(&t, &node->peers.all[next++]);
+            add_candidate(&t, node->peers.all[next++]);
         found = try_keys(node, packet, &t);
     }
     return found;
@@ -117,8 +117,7 @@ static sw_subnetra_sender scan_within_budget(sw_subnetra_node *node, sw_subnetra
         return nobody;
     }
     sw_subnetra_sender found = try_all(node, packet);
-    scanner->debt +=
-        cost_of(node, found.peer ? (size_t)(found.peer - node->peers.all) + 1 : node->peers.count);
+    scanner->debt += cost_of(node, found.peer ? found.peer->slot : node->peers.count);
     if (!found.peer) {
         suspect(scanner->addresses, ip);
         suspect(scanner->endpoints, endpoint);

@@ -29,7 +29,7 @@ size_t sw_subnetra_node_poll(sw_subnetra_node *node, uint64_t now_ns, sw_subnetr
     sw_subnetra_outbox outbox;
     size_t made = outbox.count = 0;
     while (made < count && node->keepalive_next < node->peers.count) {
-        sw_subnetra_peer *peer = &node->peers.all[node->keepalive_next++];
+        sw_subnetra_peer *peer = node->peers.all[node->keepalive_next++];
         if (!peer->keys.set || !sw_endpoint_has_ip(&peer->remote))
             continue;
         packets[made].data += SW_SUBNETRA_HEADER_SIZE;
@@ -37,7 +37,7 @@ size_t sw_subnetra_node_poll(sw_subnetra_node *node, uint64_t now_ns, sw_subnetr
         sw_subnetra_outbox_add(node, &outbox, peer, &packets[made++], SW_SUBNETRA_KEEPALIVE_TX);
     }
     sw_subnetra_outbox_seal(node, &outbox);
-    if (node->keepalive_next == node->peers.count) {
+    if (node->keepalive_next >= node->peers.count) {
         node->keepalive_next = 0;
         node->keepalive_due = now_ns + next_interval(node);
     }

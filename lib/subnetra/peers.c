@@ -2,14 +2,23 @@
 
 #include "core/endpoint.h"
 
+static void enter(sw_subnetra_peers *peers, const sw_subnetra_peer *peer)
+{
+    sw_map_put(&peers->by_endpoint, sw_endpoint_hash(&peer->remote), peer->slot);
+    sw_map_put(&peers->by_ip, sw_endpoint_hash_ip(&peer->remote), peer->slot);
+}
+
+static void withdraw(sw_subnetra_peers *peers, const sw_subnetra_peer *peer)
+{
+    sw_map_remove(&peers->by_endpoint, sw_endpoint_hash(&peer->remote), peer->slot);
+    sw_map_remove(&peers->by_ip, sw_endpoint_hash_ip(&peer->remote), peer->slot);
+}
+
 void sw_subnetra_peers_move(sw_subnetra_peers *peers, sw_subnetra_peer *peer, const sw_endpoint *remote)
 {
-    uint32_t value = (uint32_t)(peer - peers->all) + 1;
-    sw_map_remove(&peers->by_endpoint, sw_endpoint_hash(&peer->remote), value);
-    sw_map_remove(&peers->by_ip, sw_endpoint_hash_ip(&peer->remote), value);
+    withdraw(peers, peer);
     peer->remote = *remote;
-    sw_map_put(&peers->by_endpoint, sw_endpoint_hash(&peer->remote), value);
-    sw_map_put(&peers->by_ip, sw_endpoint_hash_ip(&peer->remote), value);
+    enter(peers, peer);
 }
 
 bool sw_subnetra_peers_set_endpoint(sw_subnetra_peers *peers, sw_subnetra_peer *peer,
@@ -64,6 +73,7 @@ static void start_links(sw_subnetra_peer *peer, const sw_subnetra_peer *old,
 {
     if (old && is_unchanged(old, wanted, local_id)) {
         *peer = *old;
+        peer->routes = NULL;
         return;
     }
     *peer = (sw_subnetra_peer){ .id = wanted->id, .rotating = wanted->rotating };
@@ -76,16 +86,50 @@ static void start_links(sw_subnetra_peer *peer, const sw_subnetra_peer *old,
     }
 }
 
-static bool allocate(sw_subnetra_peers *peers, const sw_subnetra_config *config)
+static sw_status reserve(sw_subnetra_peers *peers, size_t count)
 {
-    size_t count = config->peer_count, routes = 0;
-    for (size_t i = 0; i < count; i++)
-        routes += config->peers[i]->route_count;
-    *peers = (sw_subnetra_peers){ .all = calloc(count + 1, sizeof *peers->all),
-                                  .count = count,
-                                  .routes = calloc(routes + 1, sizeof *peers->routes) };
-    return peers->all && peers->routes && !sw_map_init(&peers->by_id, count) &&
-           !sw_map_init(&peers->by_endpoint, count) && !sw_map_init(&peers->by_ip, count);
+    if (count <= peers->capacity)
+        return SW_OK;
+    size_t capacity = SW_MAX(count, SW_MIN(2 * peers->capacity, (size_t)SW_SUBNETRA_MAX_PEERS));
+    sw_subnetra_peer **all = reallocarray(peers->all, capacity, sizeof(sw_subnetra_peer *));
+    if (!all)
+        return SW_ERR_NO_MEMORY;
+    peers->all = all;
+    if (sw_map_reserve(&peers->by_id, capacity) || sw_map_reserve(&peers->by_endpoint, capacity) ||
+        sw_map_reserve(&peers->by_ip, capacity))
+        return SW_ERR_NO_MEMORY;
+    peers->capacity = capacity;
+    return SW_OK;
+}
+
+static void place(sw_subnetra_peers *peers, sw_subnetra_peer *peer, size_t index)
+{
+    peers->all[index] = peer;
+    peer->slot = (uint32_t)index + 1;
+    sw_map_put(&peers->by_id, peer->id, peer->slot);
+    enter(peers, peer);
+}
+
+static void free_peer(sw_subnetra_peer *peer)
+{
+    free(peer->routes);
+    sw_wipe_and_free(peer, sizeof *peer);
+}
+
+static sw_status set_networks(sw_subnetra_peer *peer, const sw_subnetra_peer_config *wanted)
+{
+    sw_subnetra_cidr *routes = NULL;
+    if (wanted->route_count) {
+        routes = calloc(wanted->route_count, sizeof *routes);
+        if (!routes)
+            return SW_ERR_NO_MEMORY;
+        memcpy(routes, wanted->routes, wanted->route_count * sizeof *routes);
+    }
+    free(peer->routes);
+    peer->allowed_src = wanted->allowed_src;
+    peer->routes = routes;
+    peer->route_count = wanted->route_count;
+    return SW_OK;
 }
 
 static void choose_socket(sw_subnetra_peer *peer, const sw_subnetra_config *config)
@@ -96,37 +140,80 @@ static void choose_socket(sw_subnetra_peer *peer, const sw_subnetra_config *conf
     peer->local = (sw_endpoint){ .port = config->listen_ports[0] };
 }
 
+static sw_status add_configured(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
+                                const sw_subnetra_config *config, const sw_subnetra_peer_config *wanted,
+                                uint64_t epoch)
+{
+    if (sw_map_get(&peers->by_id, wanted->id))
+        return SW_ERR_ARGUMENT;
+    sw_subnetra_peer *peer = malloc(sizeof *peer);
+    if (!peer)
+        return SW_ERR_NO_MEMORY;
+    start_links(peer, sw_subnetra_peer_by_id(old, wanted->id), wanted, config->local_id, epoch);
+    choose_socket(peer, config);
+    place(peers, peer, peers->count++);
+    if (!wanted->host)
+        sw_subnetra_peers_set_endpoint(peers, peer, &wanted->endpoint);
+    return set_networks(peer, wanted);
+}
+
 sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
                                  const sw_subnetra_config *config, uint64_t epoch)
 {
-    if (!allocate(peers, config))
-        return SW_ERR_NO_MEMORY;
-    sw_subnetra_cidr *route = peers->routes;
-    for (size_t i = 0; i < peers->count; i++) {
-        const sw_subnetra_peer_config *wanted = config->peers[i];
-        sw_subnetra_peer *peer = &peers->all[i];
-        if (sw_map_get(&peers->by_id, wanted->id))
-            return SW_ERR_ARGUMENT;
-        start_links(peer, sw_subnetra_peer_by_id(old, wanted->id), wanted, config->local_id, epoch);
-        peer->allowed_src = wanted->allowed_src;
-        peer->routes = route;
-        for (peer->route_count = 0; peer->route_count < wanted->route_count;)
-            *route++ = wanted->routes[peer->route_count++];
-        choose_socket(peer, config);
-        sw_map_put(&peers->by_id, peer->id, (uint32_t)i + 1);
-        sw_subnetra_peers_move(peers, peer, &peer->remote);
-        if (!wanted->host)
-            sw_subnetra_peers_set_endpoint(peers, peer, &wanted->endpoint);
-    }
+    *peers = (sw_subnetra_peers){ 0 };
+    sw_status status = reserve(peers, config->peer_count);
+    for (size_t i = 0; i < config->peer_count && status == SW_OK; i++)
+        status = add_configured(peers, old, config, config->peers[i], epoch);
     for (size_t i = 0; i < SW_SUBNETRA_RECENT && old->recent[i]; i++)
         peers->recent[i] = sw_subnetra_peer_by_id(peers, old->recent[i]->id);
-    return SW_OK;
+    return status;
+}
+
+sw_status sw_subnetra_peers_put(sw_subnetra_peers *peers, const sw_subnetra_peer_config *wanted,
+                                uint16_t port)
+{
+    sw_subnetra_peer *peer = sw_subnetra_peer_by_id(peers, wanted->id);
+    if (peer)
+        return set_networks(peer, wanted);
+    if (peers->count >= SW_SUBNETRA_MAX_PEERS)
+        return SW_ERR_LIMIT;
+    if (reserve(peers, peers->count + 1) != SW_OK)
+        return SW_ERR_NO_MEMORY;
+    peer = malloc(sizeof *peer);
+    if (!peer)
+        return SW_ERR_NO_MEMORY;
+    *peer = (sw_subnetra_peer){ .id = wanted->id, .rotating = true, .local.port = port };
+    sw_status status = set_networks(peer, wanted);
+    if (status == SW_OK)
+        place(peers, peer, peers->count++);
+    else
+        free_peer(peer);
+    return status;
+}
+
+void sw_subnetra_peers_remove(sw_subnetra_peers *peers, uint16_t id)
+{
+    sw_subnetra_peer *peer = sw_subnetra_peer_by_id(peers, id);
+    if (!peer)
+        return;
+    withdraw(peers, peer);
+    sw_map_remove(&peers->by_id, id, peer->slot);
+    for (size_t i = 0; i < SW_SUBNETRA_RECENT; i++)
+        if (peers->recent[i] == peer)
+            peers->recent[i] = NULL;
+    sw_subnetra_peer *last = peers->all[--peers->count];
+    if (last != peer) {
+        withdraw(peers, last);
+        place(peers, last, peer->slot - 1);
+    }
+    free_peer(peer);
 }
 
 void sw_subnetra_peers_release(sw_subnetra_peers *peers)
 {
-    sw_wipe_and_free(peers->all, peers->count * sizeof *peers->all);
-    free(peers->routes);
+    for (size_t i = 0; i < peers->count; i++)
+        free_peer(peers->all[i]);
+    free(peers->all);
     sw_map_release(&peers->by_id);
     sw_map_release(&peers->by_endpoint);
     sw_map_release(&peers->by_ip);

@@ -16,8 +16,9 @@ typedef struct {
 
 typedef struct {
     uint16_t id;
+    uint32_t slot; /* its index in the table, plus one */
     sw_subnetra_cidr allowed_src;
-    const sw_subnetra_cidr *routes;
+    sw_subnetra_cidr *routes;
     size_t route_count;
     sw_endpoint configured;
     sw_endpoint remote, local; /* the path now in use; no remote address until a host name resolves */
@@ -40,10 +41,9 @@ void sw_subnetra_keys_init(sw_subnetra_keys *keys, const uint8_t *psk, uint16_t 
                            uint64_t epoch);
 
 typedef struct {
-    sw_subnetra_peer *all; /* in config order */
-    size_t count;
-    sw_subnetra_cidr *routes; /* every peer's, back to back */
-    /* The values are indexes plus one. Peers may share an address, so the last two are only hints. */
+    sw_subnetra_peer **all;
+    size_t count, capacity;
+    /* The values are slots. Peers may share an address, so the last two are only hints. */
     sw_map by_id, by_endpoint, by_ip;
     sw_subnetra_peer *recent[SW_SUBNETRA_RECENT]; /* the last ones heard, latest first */
 } sw_subnetra_peers;
@@ -54,11 +54,17 @@ sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_pee
                                  const sw_subnetra_config *config, uint64_t epoch);
 void sw_subnetra_peers_release(sw_subnetra_peers *peers);
 
+/* Adds a rotating peer, which has no keys yet, or changes the networks of one that is there.
+ * Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
+sw_status sw_subnetra_peers_put(sw_subnetra_peers *peers, const sw_subnetra_peer_config *wanted,
+                                uint16_t port);
+void sw_subnetra_peers_remove(sw_subnetra_peers *peers, uint16_t id);
+
 static inline sw_subnetra_peer *sw_subnetra_peers_get(const sw_subnetra_peers *peers, const sw_map *map,
                                                       uint64_t key)
 {
     uint32_t value = peers->count ? sw_map_get(map, key) : 0;
-    return value ? &peers->all[value - 1] : NULL;
+    return value ? peers->all[value - 1] : NULL;
 }
 
 static inline sw_subnetra_peer *sw_subnetra_peer_by_id(const sw_subnetra_peers *peers, uint32_t id)

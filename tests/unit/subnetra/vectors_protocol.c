@@ -38,9 +38,9 @@ static void expect_field(const json_t *object, const char *key, const uint8_t *b
 static bool opens_to(sw_subnetra_node *node, parcel datagram, const json_t *holder, const char *name)
 {
     sw_subnetra_packet packet = { .data = datagram.bytes, .len = datagram.len };
-    uint64_t before = node->peers.all->rx_packets;
+    uint64_t before = node->peers.all[0]->rx_packets;
     sw_subnetra_node_recv(node, 0, &packet, 1);
-    bool accepted = node->peers.all->rx_packets > before;
+    bool accepted = node->peers.all[0]->rx_packets > before;
     if (accepted && json_is_string(field(holder, "plaintext")))
         expect_field(holder, "plaintext", packet.data, packet.len, name);
     return accepted;
@@ -99,7 +99,7 @@ TEST(obfuscated_vectors)
 static void run_receiver(const json_t *c)
 {
     sw_subnetra_node *node = node_at(field(c, "link"), "to_id", "from_id", EPOCH, false);
-    sw_subnetra_link *rx = &node->peers.all->keys.rx;
+    sw_subnetra_link *rx = &node->peers.all[0]->keys.rx;
     if (field_number(c, "init_epoch"))
         sw_subnetra_session_init(&rx->session, rx, field_number(c, "init_epoch"));
     json_t *step;
