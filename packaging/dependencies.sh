@@ -22,7 +22,7 @@ packages_for() {
         packages_for unit
         echo python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace valgrind zsh fish \
-            wireguard-go wireguard-tools postgresql
+            wireguard-go wireguard-tools postgresql openssl
         ;;
     interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
     sanitize) echo clang libclang-rt-dev lld llvm ;;

@@ -21,6 +21,14 @@ bool rt_event_enable(rt_event *event, bool enabled)
     return (enabled ? event_add(event->event, NULL) : event_del(event->event)) == 0;
 }
 
+bool rt_event_on_readable(rt_event *event, struct event_base *base, int fd, rt_handler *handler,
+                          void *context)
+{
+    if (!rt_event_init(event, base, fd, EV_READ | EV_PERSIST, handler, context))
+        return false;
+    return rt_event_enable(event, true);
+}
+
 void rt_event_after(rt_event *timer, unsigned milliseconds)
 {
     if (timer)

@@ -20,6 +20,10 @@ bool rt_event_init(rt_event *event, struct event_base *base, int fd, short what,
                    void *context);
 bool rt_event_enable(rt_event *event, bool enabled);
 
+/* Both in one, for a descriptor that is read for as long as the event lasts. */
+bool rt_event_on_readable(rt_event *event, struct event_base *base, int fd, rt_handler *handler,
+                          void *context);
+
 /* Each sets a timer anew. The deadline is by os_now, and UINT64_MAX means never. */
 void rt_event_after(rt_event *timer, unsigned milliseconds);
 void rt_event_at(rt_event *timer, uint64_t deadline);

@@ -1,120 +1,24 @@
-#include <errno.h>
-#include <sys/stat.h>
-
+#include "services/lewes/tickets/authority.h"
 #include "cli/lewes/commands.h"
-#include "cli/lewes/ticket_text.h"
+#include "cli/lewes/options.h"
 #include "cli/output.h"
 #include "os/log.h"
-
-static const rt_state_format format = { "sealwire-lewes-authority", 1 };
-
-static sw_lewes_authority *authority_from(sw_text pem, const char *name)
-{
-    sw_lewes_authority *authority;
-    sw_status status = sw_lewes_authority_new(pem, &authority);
-    if (status == SW_ERR_NOT_FOUND)
-        os_say("%s holds no ECASH SECRET KEY", name);
-    else if (status != SW_OK)
-        os_say("cannot use the secret key in %s: %s", name, sw_strerror(status));
-    return authority;
-}
-
-static sw_lewes_authority *load(const char *directory)
-{
-    os_path path = os_path_format("%s/authority.key", directory);
-    sw_buffer contents = { 0 };
-    sw_text body;
-    int err = rt_state_read(path.text, format, &contents, &body);
-    if (err == -ENOENT) {
-        os_say("there is no authority's key at %s", path.text);
-        os_hint("run 'sealwire lewes authority init', or name its --state-dir");
-    }
-    sw_lewes_authority *authority = err ? NULL : authority_from(sw_buffer_text(&contents), path.text);
-    sw_buffer_release(&contents);
-    return authority;
-}
-
-static sw_lewes_authority *generate(void)
-{
-    sw_lewes_authority *authority;
-    sw_status status = sw_lewes_authority_generate(&authority);
-    if (status != SW_OK)
-        os_say("cannot make a key: %s", sw_strerror(status));
-    return authority;
-}
-
-static sw_lewes_authority *import(const char *from)
-{
-    lewes_input input;
-    sw_lewes_authority *authority =
-        lewes_input_read(&input, from) ? authority_from(sw_buffer_text(&input.text), input.name) : NULL;
-    sw_buffer_release(&input.text);
-    return authority;
-}
-
-static bool was_written(const char *path, int err)
-{
-    if (err)
-        os_say("cannot write %s: %s", path, strerror(-err));
-    return !err;
-}
-
-/* Stores a new key unless there may be one, as behind a link to a disk that is not mounted. The caller holds
- * the directory's lock. */
-static bool ensure_key(const char *directory, const char *from)
-{
-    os_path path = os_path_format("%s/authority.key", directory);
-    if (lstat(path.text, &(struct stat){ 0 }) == 0 || errno != ENOENT) {
-        os_say("%s is already there, and is kept", path.text);
-        if (from)
-            os_hint("name another --state-dir for the key of %s", from);
-        return !from;
-    }
-    sw_lewes_authority *authority = from ? import(from) : generate();
-    if (!authority)
-        return false;
-    char pem[SW_LEWES_PEM_TEXT];
-    sw_buffer body = { 0 };
-    sw_lewes_authority_format(authority, pem);
-    sw_buffer_add(&body, pem, strlen(pem));
-    bool stored = was_written(path.text, rt_state_write(path.text, format, &body));
-    if (stored)
-        os_say("the secret key is in %s: back it up, and share it with nobody", path.text);
-    sw_wipe(pem, sizeof pem);
-    sw_buffer_release(&body);
-    sw_lewes_authority_free(authority);
-    return stored;
-}
-
-static int publish(const cli_call *call, const char *directory, const sw_lewes_authority *authority)
-{
-    os_path path = os_path_format("%s/authority.pem", directory);
-    char pem[SW_LEWES_PEM_TEXT];
-    sw_lewes_verifier_format(sw_lewes_authority_verifier(authority), pem);
-    if (!was_written(path.text, os_file_replace(path.text, pem, strlen(pem))))
-        return CLI_FAILED;
-    sw_label fingerprint = lewes_fingerprint(sw_text_of(pem));
-    os_say("the public key is in %s, and its fingerprint is %s", path.text, fingerprint.text);
-    if (cli_value(call, "json"))
-        return cli_print_json(json_pack("{ss ss}", "public_key", pem, "fingerprint", fingerprint.text));
-    sw_buffer out = { 0 };
-    sw_buffer_printf(&out, "%s", pem);
-    return cli_print(&out);
-}
+#include "services/lewes/tickets/text.h"
 
 static int init(const cli_call *call)
 {
     os_path directory;
+    char pem[SW_LEWES_PEM_TEXT];
     if (!cli_state_directory(call, "lewes", &directory))
         return CLI_FAILED;
-    int lock = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
-    bool has_key =
-        was_written(directory.text, SW_MIN(lock, 0)) && ensure_key(directory.text, cli_value(call, "from"));
-    sw_lewes_authority *authority = has_key ? load(directory.text) : NULL;
-    int status = authority ? publish(call, directory.text, authority) : CLI_FAILED;
-    sw_lewes_authority_free(authority);
-    os_close(&lock);
-    return status;
+    if (!lewes_authority_init(directory.text, cli_value(call, "from"), pem))
+        return CLI_FAILED;
+    if (cli_value(call, "json"))
+        return cli_print_json(
+            json_pack("{ss ss}", "public_key", pem, "fingerprint", lewes_fingerprint(sw_text_of(pem)).text));
+    sw_buffer out = { 0 };
+    sw_buffer_printf(&out, "%s", pem);
+    return cli_print(&out);
 }
 
 /* A book starts today, or tomorrow for a buyer whose clock is just past midnight. */
@@ -142,7 +46,7 @@ static int print_answer(const cli_call *call, const sw_lewes_verifier *key, cons
     sw_buffer out = { 0 };
     sw_hex_encode(user_key, order->user_key, sizeof order->user_key);
     lewes_public_key_write(&out, key);
-    lewes_letter_write(&out, &lewes_answer_letter, answer);
+    lewes_document_write(&out, &lewes_answer_document, answer);
     int status =
         cli_value(call, "json") && !out.err
             ? cli_print_json(lewes_book_json(order->type, order->expiry_day,
@@ -177,12 +81,12 @@ static int issue(const cli_call *call)
     if (!lewes_ticket_type_option(call, &only))
         return CLI_USAGE;
     os_path root = os_state_directory(cli_value(call, "state-dir"));
-    sw_lewes_authority *authority = load(os_path_format("%s/lewes", root.text).text);
+    sw_lewes_authority *authority = lewes_authority_load(os_path_format("%s/lewes", root.text).text);
     lewes_input input = { 0 };
     uint8_t order[SW_LEWES_ORDER_SIZE];
     int status = CLI_FAILED;
     if (authority && lewes_input_read(&input, call->argument_count ? call->arguments[0] : NULL) &&
-        lewes_letter_read(&input, &lewes_request_letter, order))
+        lewes_document_read(&input, &lewes_request_document, order))
         status = answer_order(call, authority, order, cli_value(call, "type") ? &only : NULL);
     sw_buffer_release(&input.text);
     sw_lewes_authority_free(authority);

@@ -3,10 +3,11 @@
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
-#include "cli/lewes/last_run.h"
-#include "cli/lewes/ledger.h"
 #include "cli/output.h"
+#include "os/log.h"
 #include "services/lewes/identity.h"
+#include "services/lewes/last_run.h"
+#include "services/lewes/store.h"
 
 static bool name_by_identity(const char *directory, sw_label *name)
 {

@@ -1,5 +1,5 @@
 #include "cli/lewes/commands.h"
-#include "cli/lewes/target.h"
+#include "cli/lewes/options.h"
 #include "cli/output.h"
 #include "services/lewes/identity.h"
 

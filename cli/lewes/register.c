@@ -1,94 +1,43 @@
-#include <unistd.h>
-
 #include "cli/lewes/commands.h"
-#include "cli/lewes/payment.h"
-#include "cli/lewes/target.h"
-#include "crypto/random.h"
-#include "os/log.h"
-#include "services/lewes/identity.h"
+#include "cli/lewes/options.h"
+#include "cli/lewes/report.h"
+#include "services/lewes/customer/registration.h"
+#include "services/lewes/pool.h"
 
-enum { MAX_NEW_SESSIONS = 6 }; /* for each hop: to change identity, to clear an old spend, and one to spare */
-
-typedef struct {
-    lewes_payer payer;
-    lewes_hop gateway, entry;
-    uint32_t retries;
-    unsigned timeout_ms;
-} order;
-
-static lewes_payment open_session(const order *o, const lewes_hop *hop, lewes_client *via,
-                                  lewes_client *client)
+/* wg-quick runs what a config tells it to, so only addresses may get into one. */
+static bool is_address_list(sw_text list, bool with_prefixes)
 {
-    *client = (lewes_client){ .target = &hop->target,
-                              .seed = lewes_pay_identity(hop),
-                              .via = via,
-                              .mark = LEWES_TUNNEL_MARK,
-                              .timeout_ms = o->timeout_ms };
-    sw_status status = lewes_client_open(client);
-    return status == SW_OK ? LEWES_PAID : lewes_pay_failure(&o->payer, client, status);
-}
-
-/* Nym's order: the entry's handshake, all of the exit's registration through it, and then the entry's own. */
-static lewes_payment try_once(order *o)
-{
-    lewes_client entry = { 0 }, gateway = { 0 };
-    bool two_hops = o->gateway.entry;
-    lewes_payment result = two_hops ? open_session(o, &o->entry, NULL, &entry) : LEWES_PAID;
-    if (result == LEWES_PAID && !o->gateway.done &&
-        (result = open_session(o, &o->gateway, two_hops ? &entry : NULL, &gateway)) == LEWES_PAID)
-        result = lewes_pay(&o->payer, &o->gateway, &gateway);
-    if (result == LEWES_PAID && two_hops)
-        result = lewes_pay(&o->payer, &o->entry, &entry);
-    lewes_client_close(&gateway);
-    lewes_client_close(&entry);
-    return result;
-}
-
-static bool persevere(order *o)
-{
-    for (unsigned retry = 0, sessions = 0; sessions <= MAX_NEW_SESSIONS;) {
-        o->payer.last_try = retry == o->retries;
-        lewes_payment result = try_once(o);
-        if (result == LEWES_PAY_AGAIN)
-            sessions++;
-        else if (result != LEWES_PAY_LATER || o->payer.last_try)
-            return result == LEWES_PAID;
-        else
-            usleep(sw_lewes_retry_ms(++retry) * 1000);
+    while (list.at) {
+        sw_text prefix = sw_text_trim(sw_text_split(&list, ',')), host = sw_text_split(&prefix, '/');
+        sw_endpoint ip = { 0 };
+        if (!lewes_ip_parse(host, &ip) || host.at[0] == '[' ||
+            (prefix.at && (!with_prefixes ||
+                           !sw_text_number(prefix, sw_endpoint_is_ipv4(&ip) ? 32 : 128, &(uint64_t){ 0 }))))
+            return false;
     }
-    return false;
+    return true;
 }
 
-static void say_what_is_left(const lewes_hop *hop)
+static bool check_tunnel_options(const cli_call *call)
 {
-    if (hop->done)
-        os_hint("%s is paid and keeps that balance; its config is %s", hop->target.remote.text,
-                hop->file.text);
-    else if (hop->has_spend && !hop->mock)
-        os_hint("the ticket for %s is kept: run this again to send the same one", hop->target.remote.text);
+    const char *allowed = cli_value(call, "allowed-ips"), *dns = cli_value(call, "dns");
+    if (allowed && (strpbrk(allowed, "\r\n") || !is_address_list(sw_text_of(allowed), true)))
+        return !cli_usage_error(
+            call, "--allowed-ips takes networks with commas between, as in 10.1.0.0/16,fc01::/112");
+    if (dns && (strpbrk(dns, "\r\n") || !is_address_list(sw_text_of(dns), false)))
+        return !cli_usage_error(call, "--dns takes IP addresses with commas between");
+    return true;
 }
 
-/* One key for each gateway: the same key again is a top-up, and no two gateways see the same. */
-static bool prepare(const order *o, lewes_hop *hop)
-{
-    if (lewes_is_mixnet(hop->type)) {
-        sw_random(hop->secret, sizeof hop->secret);
-        return true;
-    }
-    os_path path =
-        os_path_format("%s/keys/%s", o->payer.directory.text, lewes_key_text(hop->target.key).text);
-    return lewes_tunnel_file_check(hop->file.text) && lewes_secret_load(path.text, hop->secret);
-}
-
-static bool name_files(const cli_call *call, order *o)
+static bool name_files(const cli_call *call, lewes_registration *r)
 {
     const char *output = cli_value(call, "output"), *entry = cli_value(call, "entry-output");
-    o->gateway.file =
-        output ? os_path_format("%s", output) : os_path_format("%s/lewes.conf", o->payer.directory.text);
-    const char *path = o->gateway.file.text, *suffix = strrchr(path, '.');
+    r->gateway.file =
+        output ? os_path_format("%s", output) : os_path_format("%s/lewes.conf", r->payer.directory.text);
+    const char *path = r->gateway.file.text, *suffix = strrchr(path, '.');
     size_t stem = suffix && strcmp(suffix, ".conf") == 0 ? (size_t)(suffix - path) : strlen(path);
-    o->entry.file = entry ? os_path_format("%s", entry) : os_path_format("%.*s-entry.conf", (int)stem, path);
-    return strcmp(os_path_absolute(path).text, os_path_absolute(o->entry.file.text).text) != 0 ||
+    r->entry.file = entry ? os_path_format("%s", entry) : os_path_format("%.*s-entry.conf", (int)stem, path);
+    return strcmp(os_path_absolute(path).text, os_path_absolute(r->entry.file.text).text) != 0 ||
            !cli_usage_error(call, "the two configs need a file each");
 }
 
@@ -103,7 +52,7 @@ static size_t place_of_entry_key(const cli_call *call)
     return place;
 }
 
-static bool parse_targets(const cli_call *call, order *o)
+static bool parse_targets(const cli_call *call, lewes_registration *r)
 {
     const char *via = cli_value(call, "via"), *const *words = call->arguments;
     size_t place = place_of_entry_key(call);
@@ -111,10 +60,10 @@ static bool parse_targets(const cli_call *call, order *o)
         return !cli_usage_error(call, "unexpected argument %s", sw_text_quote(sw_text_of(words[2])).text);
     if (via && (call->argument_count < 3 || place > 2))
         return !cli_usage_error(call, "--via takes the entry's address and then its key");
-    if (!lewes_target_parse(call, words[place == 0], words[place == 2 ? 1 : 2], "pin", &o->gateway.target) ||
-        (via && !lewes_target_parse(call, via, words[place], "via-pin", &o->entry.target)))
+    if (!lewes_target_parse(call, words[place == 0], words[place == 2 ? 1 : 2], "pin", &r->gateway.target) ||
+        (via && !lewes_target_parse(call, via, words[place], "via-pin", &r->entry.target)))
         return false;
-    if (via && memcmp(o->gateway.target.key, o->entry.target.key, SW_LEWES_KEY_SIZE) == 0)
+    if (via && memcmp(r->gateway.target.key, r->entry.target.key, SW_LEWES_KEY_SIZE) == 0)
         return !cli_usage_error(call, "the entry and the exit must be two gateways");
     return true;
 }
@@ -133,39 +82,35 @@ static bool check_combination(const cli_call *call)
     return true;
 }
 
-static int carry_out(const cli_call *call, order *o)
+static int parse_and_register(const cli_call *call, lewes_registration *r)
 {
-    if (!check_combination(call) || !parse_targets(call, o) || !lewes_tunnel_options_check(call) ||
-        !lewes_timeout_parse(call, &o->timeout_ms) || !cli_number(call, "retries", 0, 1000, &o->retries))
+    if (!check_combination(call) || !parse_targets(call, r) || !check_tunnel_options(call) ||
+        !lewes_timeout_parse(call, &r->timeout_ms) || !cli_number(call, "retries", 0, 1000, &r->retries))
         return CLI_USAGE;
-    if (!cli_state_directory(call, "lewes", &o->payer.directory))
+    if (!cli_state_directory(call, "lewes", &r->payer.directory))
         return CLI_FAILED;
-    if (!name_files(call, o))
+    if (!name_files(call, r))
         return CLI_USAGE;
-    o->gateway.type = cli_value(call, "mixnet") ? SW_LEWES_MIXNET_ENTRY : SW_LEWES_WIREGUARD_ENTRY;
+    r->gateway.type = cli_value(call, "mixnet") ? SW_LEWES_MIXNET_ENTRY : SW_LEWES_WIREGUARD_ENTRY;
     if (cli_value(call, "via")) {
-        o->gateway.type = SW_LEWES_WIREGUARD_EXIT;
-        o->gateway.entry = &o->entry;
-        o->entry.type = SW_LEWES_WIREGUARD_ENTRY;
-        o->entry.exit = &o->gateway;
+        r->gateway.type = SW_LEWES_WIREGUARD_EXIT;
+        r->gateway.entry = &r->entry;
+        r->entry.type = SW_LEWES_WIREGUARD_ENTRY;
+        r->entry.exit = &r->gateway;
     }
-    if (!prepare(o, &o->gateway) || (o->gateway.entry && !prepare(o, &o->entry)))
-        return CLI_FAILED;
-    if (o->gateway.entry && !cli_value(call, "mock") &&
-        !lewes_wallet_can_pay(call, o->entry.target.key, o->entry.type))
-        return CLI_FAILED; /* before the exit is paid in vain */
-    if (persevere(o))
-        return lewes_hop_print(call, &o->gateway);
-    say_what_is_left(&o->gateway);
-    say_what_is_left(&o->entry);
-    return CLI_FAILED;
+    return lewes_registration_run(r) ? lewes_hop_print(call, &r->gateway) : CLI_FAILED;
 }
 
 static int run(const cli_call *call)
 {
-    order o = { .payer.call = call, .retries = 4 };
-    int status = carry_out(call, &o);
-    sw_wipe(&o, sizeof o);
+    lewes_registration r = {
+        .payer = { .wallet = { cli_value(call, "state-dir"), cli_value(call, "reuse-shown") },
+                   .tunnel = { cli_value(call, "allowed-ips"), cli_value(call, "dns") },
+                   .mock = cli_value(call, "mock") },
+        .retries = 4,
+    };
+    int status = parse_and_register(call, &r);
+    sw_wipe(&r, sizeof r);
     return status;
 }
 
@@ -190,7 +135,7 @@ const cli_command lewes_register = {
               "Where the entry's config goes (default: NAME-entry.conf beside the other)" },
             { "mixnet", NULL, "Register as a mixnet client, with no tunnel" },
             { "mock", NULL, "Send a mock ticket even if there is a wallet" },
-            LEWES_REUSE_OPTION,
+            { "reuse-shown", NULL, "If no other is left, spend a ticket that a gateway saw and refused" },
             LEWES_DIAL_OPTIONS,
             { "retries", "N", "How many more tries after a failure that may pass (default 4)" },
             LEWES_JSON_OPTION,

@@ -1,9 +1,9 @@
 #include <ctype.h>
 
 #include "cli/lewes/commands.h"
-#include "cli/lewes/ticket_text.h"
 #include "cli/output.h"
 #include "os/log.h"
+#include "services/lewes/tickets/text.h"
 
 enum { MAX_TICKET = 1 << 16 };
 

@@ -4,7 +4,9 @@
 
 const char *lewes_kem_name(sw_lewes_kem kem)
 {
-    return kem == SW_LEWES_X25519 ? "x25519" : kem == SW_LEWES_MLKEM768 ? "ml-kem-768" : "x-wing";
+    if (kem == SW_LEWES_X25519)
+        return "x25519";
+    return kem == SW_LEWES_MLKEM768 ? "ml-kem-768" : "x-wing";
 }
 
 static bool spells(sw_text text, const char *name)

@@ -36,7 +36,7 @@ static void keep_alive(lewes_connection *c, uint64_t now)
     rt_stream_expire_at(&c->stream, now + c->listener->idle_ms * SW_MILLISECOND);
 }
 
-static void take_packet(void *context, uint8_t *packet, size_t len)
+static void on_packet(void *context, uint8_t *packet, size_t len)
 {
     lewes_connection *c = context;
     sw_lewes_event event = { .size = sizeof event };
@@ -51,7 +51,7 @@ static void take_packet(void *context, uint8_t *packet, size_t len)
         lewes_connection_close(c, status != SW_OK ? status : verdict);
 }
 
-static void take_end(void *connection, sw_status why)
+static void on_end(void *connection, sw_status why)
 {
     lewes_connection_close(connection, why);
 }
@@ -84,7 +84,7 @@ static void on_evict(void *connection)
 bool lewes_listener_start(lewes_listener *l, struct event_base *base, int fd)
 {
     l->streams = (rt_streams){
-        .base = base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = take_packet, .on_end = take_end
+        .base = base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = on_packet, .on_end = on_end
     };
     l->tcp.context = l;
     l->tcp.on_accept = on_accept;

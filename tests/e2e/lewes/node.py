@@ -9,7 +9,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from harness.paths import SEALWIRE
+from harness.paths import ROOT, SEALWIRE
 from harness.process import is_running, proc_status, run
 from harness.wait import settle, wait_until
 from harness.web import scrape
@@ -21,6 +21,7 @@ from .wireguard import Interface
 
 MOCK_ALLOWANCE = 1 << 30
 PREFIX = "nym_gateway_"
+UNIT = ROOT / "packaging/systemd/sealwire-lewes.service.in"
 
 
 def toml(**tables):

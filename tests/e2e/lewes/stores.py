@@ -71,11 +71,29 @@ class Postgres(ExitStack):
         self.start()
         self.callback(self.stop)
 
-    def start(self):
+    def start(self, host=None, *options):
         argv = [*self._user, self.programs / "postgres", "-D", "data", "-k", self.directory]
-        argv += ["-F", "--listen_addresses=", "--port=5432", "--shared_buffers=8MB"]
-        self._daemon = Daemon(Loopback(), argv, self.directory)
+        argv += ["-F", "--listen_addresses=", "--port=5432", "--shared_buffers=8MB", *options]
+        self._daemon = Daemon(host or Loopback(), argv, self.directory)
         self._daemon.wait_for_log("ready to accept connections")
+
+    def serve_tls(self, host):
+        """Starts again on the loopback of `host`. Returns its certificate."""
+        self.stop()
+        key, certificate = (self.directory / f"data/server.{end}" for end in ("key", "crt"))
+        request = (
+            "openssl",
+            "req",
+            "-x509",
+            "-nodes",
+            "-newkey",
+            "ed25519",
+            "-subj",
+            "/CN=127.0.0.1",
+        )
+        run(*self._user, *request, "-keyout", key, "-out", certificate)
+        self.start(host, "--listen_addresses=127.0.0.1", "--ssl=on")
+        return certificate.read_text()
 
     def stop(self):
         assert self._daemon.stop(signal.SIGINT) == 0

@@ -5,18 +5,21 @@ import os
 import re
 import signal
 import socket
+import time
 from pathlib import Path
 
 import pytest
 
-from harness.process import is_sanitized, proc_status, run
+from harness.process import is_running, is_sanitized, proc_status, run
+from harness.wait import TIMEOUT, wait_until
 from harness.web import fetch
 
 from .keys import Identity
-from .node import MOCK_ALLOWANCE, PREFIX, as_exit, target
+from .node import MOCK_ALLOWANCE, PREFIX, UNIT, as_exit, target
 from .peer import Client
 
 CHILDREN = "lewes", "ticket", "http"
+HUNG_SECONDS = 15
 
 COUNTERS = {
     "lp_": "connections_total connections_completed_gracefully connections_completed_with_error "
@@ -94,10 +97,41 @@ def test_a_signal_stops_it_and_its_peers_stay(gateway, signum):
     assert len(gateway.interface.peers()) == 1
 
 
-def test_it_serves_on_without_its_metrics(gateway):
+def test_a_dead_metrics_server_comes_back(gateway):
     os.kill(gateway.serve().child("http"), signal.SIGKILL)
-    gateway.daemon.wait_for_log("the HTTP server has stopped")
     assert gateway.connect().is_served()
+    gateway.wait_for(handshakes_success=1)
+
+
+def test_a_hung_child_is_replaced_or_ends_the_gateway(new_node):
+    """All at once, since the wait is in real time. An idle gateway is not taken for hung."""
+    idle = new_node().serve()
+    gateways = {name: new_node().serve() for name in CHILDREN}
+    for name, gateway in gateways.items():
+        os.kill(gateway.child(name), signal.SIGSTOP)
+    time.sleep(HUNG_SECONDS - TIMEOUT)
+    wait_until(lambda: not is_running(gateways["http"].child("http")), "the HTTP server to go")
+    gateways["http"].wait_for(connections_total=0)
+    for name in "lewes", "ticket":
+        assert gateways[name].wait_for_end() == 1
+        assert "has hung" in gateways[name].daemon.log
+    assert idle.connect().register(mixnet=True).error is None
+    assert all(map(is_running, idle.processes))
+
+
+def test_no_child_outlives_the_parent_even_if_stopped(gateway):
+    for pid in gateway.serve().processes:
+        os.kill(pid, signal.SIGSTOP)
+    assert gateway.stop(signal.SIGKILL) == -signal.SIGKILL
+
+
+def test_it_feeds_the_watchdog_that_its_unit_asks_for(gateway, host):
+    assert re.search(r"^WatchdogSec=\d+$", UNIT.read_text(), re.M)
+    manager = host.socket(socket.AF_UNIX)
+    manager.bind(str(gateway.directory / "notify"))
+    gateway.env |= {"NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": 200_000}
+    gateway.serve()
+    assert [manager.recv(4096) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 @pytest.mark.parametrize("name", ["lewes", "ticket"])

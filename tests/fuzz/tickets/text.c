@@ -1,6 +1,6 @@
 /* Any text as PEM, as either key and as a wallet: what is read is written, and read back the same. */
-#include "cli/lewes/wallet_file.h"
 #include "crypto/pem.h"
+#include "services/lewes/tickets/wallet_file.h"
 #include "tests/fuzz/fuzz.h"
 
 static void try_pem(sw_text text)

@@ -1,8 +1,8 @@
 #include "tests/unit/gateway/rules.h"
 
-#include "cli/lewes/config.h"
-#include "cli/lewes/wireguard.h"
+#include "services/lewes/config.h"
 #include "services/lewes/kem.h"
+#include "services/lewes/wireguard.h"
 #include "tests/unit/support/test.h"
 
 enum { EXITS = 3 };
@@ -68,7 +68,7 @@ static bool expect_sound_job(const rt_message *m)
     if (!lewes_job_read(m, &job, &ticket))
         return false;
     assert_true(job.mode != SW_LEWES_FORWARD && sw_lewes_ticket_value(job.type) > 0);
-    assert_true(ticket.len <= LEWES_MAX_TICKET_NOTE && ticket.at + ticket.len == m->body.data + m->body.len);
+    assert_true(ticket.len <= LEWES_MAX_JOB_TICKET && ticket.at + ticket.len == m->body.data + m->body.len);
     return true;
 }
 
@@ -97,7 +97,7 @@ static bool expect_sound_usage(const rt_message *m)
     return true;
 }
 
-bool expect_sound_note(uint32_t type, sw_text body)
+bool expect_sound_message(uint32_t type, sw_text body)
 {
     rt_message m = { .type = type, .body = { .data = exact_copy(body.at, body.len), .len = body.len } };
     uint32_t index;

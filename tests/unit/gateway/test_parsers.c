@@ -1,8 +1,8 @@
 /* The config, what wg prints, and the notes that the parent takes from its children. */
-#include "cli/lewes/config.h"
-#include "cli/lewes/wireguard.h"
 #include "runtime/metrics.h"
+#include "services/lewes/config.h"
 #include "services/lewes/kem.h"
+#include "services/lewes/wireguard.h"
 #include "tests/unit/gateway/rules.h"
 #include "tests/unit/support/test.h"
 
@@ -165,27 +165,27 @@ TEST(the_parent_refuses_a_note_that_breaks_the_rules)
 {
     struct {
         lewes_job job;
-        char ticket[LEWES_MAX_TICKET_NOTE + 1];
-    } note = { .job = { .mode = SW_LEWES_MIXNET, .type = SW_LEWES_WIREGUARD_EXIT } };
-    size_t longest = sizeof note.job + LEWES_MAX_TICKET_NOTE;
-    assert_true(expect_sound_note(LEWES_NOTE_JOB, sw_bytes(&note, longest)));
-    assert_false(expect_sound_note(LEWES_NOTE_JOB, sw_bytes(&note, longest + 1)));
-    assert_false(expect_sound_note(LEWES_NOTE_JOB, sw_bytes(&note, sizeof note.job - 1)));
-    assert_false(expect_sound_note(LEWES_NOTE_DESK, sw_bytes(&note, longest)));
-    note.job.mode = SW_LEWES_FORWARD;
-    assert_false(expect_sound_note(LEWES_NOTE_JOB, sw_bytes(&note, longest)));
+        char ticket[LEWES_MAX_JOB_TICKET + 1];
+    } message = { .job = { .mode = SW_LEWES_MIXNET, .type = SW_LEWES_WIREGUARD_EXIT } };
+    size_t longest = sizeof message.job + LEWES_MAX_JOB_TICKET;
+    assert_true(expect_sound_message(LEWES_MSG_JOB, sw_bytes(&message, longest)));
+    assert_false(expect_sound_message(LEWES_MSG_JOB, sw_bytes(&message, longest + 1)));
+    assert_false(expect_sound_message(LEWES_MSG_JOB, sw_bytes(&message, sizeof message.job - 1)));
+    assert_false(expect_sound_message(LEWES_MSG_THREAD, sw_bytes(&message, longest)));
+    message.job.mode = SW_LEWES_FORWARD;
+    assert_false(expect_sound_message(LEWES_MSG_JOB, sw_bytes(&message, longest)));
 
-    assert_true(expect_sound_note(LEWES_NOTE_EXIT, sw_bytes(&(uint32_t){ 2 }, 4)));
-    assert_false(expect_sound_note(LEWES_NOTE_EXIT, sw_bytes(&(uint32_t){ 3 }, 4)));
+    assert_true(expect_sound_message(LEWES_MSG_EXIT, sw_bytes(&(uint32_t){ 2 }, 4)));
+    assert_false(expect_sound_message(LEWES_MSG_EXIT, sw_bytes(&(uint32_t){ 3 }, 4)));
     assert_true(
-        expect_sound_note(LEWES_NOTE_USAGE, sw_bytes(&(lewes_usage){ .bytes = 1 }, sizeof(lewes_usage))));
+        expect_sound_message(LEWES_MSG_USAGE, sw_bytes(&(lewes_usage){ .bytes = 1 }, sizeof(lewes_usage))));
     assert_false(
-        expect_sound_note(LEWES_NOTE_USAGE, sw_bytes(&(lewes_usage){ .bytes = -1 }, sizeof(lewes_usage))));
+        expect_sound_message(LEWES_MSG_USAGE, sw_bytes(&(lewes_usage){ .bytes = -1 }, sizeof(lewes_usage))));
 
     lewes_receipt receipt = { .fault = LEWES_LAST_TICKET_FAULT };
-    assert_true(expect_sound_note(LEWES_NOTE_VERIFY, sw_bytes(&receipt, sizeof receipt)));
+    assert_true(expect_sound_message(LEWES_MSG_VERIFY, sw_bytes(&receipt, sizeof receipt)));
     receipt.fault++;
-    assert_false(expect_sound_note(LEWES_NOTE_VERIFY, sw_bytes(&receipt, sizeof receipt)));
+    assert_false(expect_sound_message(LEWES_MSG_VERIFY, sw_bytes(&receipt, sizeof receipt)));
 }
 
 TEST(random_notes_are_refused_or_sound)
@@ -195,7 +195,7 @@ TEST(random_notes_are_refused_or_sound)
         uint32_t words[64];
         for (size_t i = 0; i < SW_COUNT(words); i++)
             words[i] = (uint32_t)(random_one_in(8) ? random_u64() : random_below(5));
-        expect_sound_note((uint32_t)random_below(LEWES_NOTE_VERIFY + 2), sw_bytes(words, RANDOM_OF(sizes)));
+        expect_sound_message((uint32_t)random_below(LEWES_MSG_VERIFY + 2), sw_bytes(words, RANDOM_OF(sizes)));
     }
 }
 

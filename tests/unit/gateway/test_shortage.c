@@ -1,5 +1,5 @@
 /* The Nth allocation fails, for every N, SQLite's included: no ticket is lost, and none pays twice. */
-#include "cli/lewes/ledger.h"
+#include "services/lewes/parent/credit.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
 
@@ -25,12 +25,12 @@ TEST(a_config_is_read_whole_or_refused)
     for_each_allocation(read_config, 2);
 }
 
-/* As a clerk does it. */
+/* As a registration thread does it. */
 static lewes_outcome pay(const lewes_job *job, const lewes_receipt *receipt)
 {
     lewes_outcome outcome = { 0 };
-    if (!lewes_ledger_recall(&ledger, job, &outcome))
-        lewes_ledger_credit(&ledger, job, receipt, &outcome);
+    if (!lewes_credit_find_answer(&ledger, job, &outcome))
+        lewes_credit_pay(&ledger, job, receipt, &outcome);
     return outcome;
 }
 

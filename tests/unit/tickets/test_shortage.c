@@ -4,35 +4,37 @@
 #include <unistd.h>
 
 #include "cli/lewes/commands.h"
-#include "cli/lewes/wallet_file.h"
+#include "services/lewes/tickets/wallet_file.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
 
 static int pay(const cli_call *call)
 {
+    lewes_wallet_options wallet = { .state_dir = cli_value(call, "state-dir") };
     lewes_spend spend = { .type = SW_LEWES_WIREGUARD_ENTRY };
     uint8_t stored[SW_LEWES_MAX_TICKET];
     size_t len;
-    if (lewes_wallet_take(call, &spend) == LEWES_WALLET_FAILED)
+    if (lewes_wallet_take(&wallet, &spend) == LEWES_WALLET_FAILED)
         return CLI_FAILED;
     sw_lewes_ticket_export(sw_bytes(spend.ticket, spend.ticket_len), stored, sizeof stored, &len);
     return os_write_all(STDOUT_FILENO, stored, len) != 0;
 }
 
-static int settle(const cli_call *call)
+static int commit(const cli_call *call)
 {
+    lewes_wallet_options wallet = { .state_dir = cli_value(call, "state-dir") };
     lewes_spend spend = { .type = SW_LEWES_WIREGUARD_ENTRY };
-    return lewes_wallet_take(call, &spend) != LEWES_WALLET_PENDING ||
-           !lewes_wallet_settle(call, &spend, LEWES_SPEND_GONE);
+    return lewes_wallet_take(&wallet, &spend) != LEWES_WALLET_PENDING ||
+           !lewes_wallet_commit(&wallet, &spend, LEWES_SPEND_GONE);
 }
 
-static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
+static const cli_option options[] = { LEWES_STATE_OPTION, { 0 } };
 static const cli_command pay_command = { .name = "pay", .options = options, .run = pay };
-static const cli_command settle_command = { .name = "settle", .options = options, .run = settle };
+static const cli_command commit_command = { .name = "commit", .options = options, .run = commit };
 static const cli_command root = {
     .name = "lewes",
     .commands = (const cli_command *const[]){ &lewes_authority, &lewes_wallet, &lewes_ticket, &pay_command,
-                                              &settle_command, NULL },
+                                              &commit_command, NULL },
 };
 
 static int redirect(int fd, const char *path)
@@ -114,7 +116,7 @@ TEST(a_failed_allocation_is_a_clean_error_and_loses_nothing)
     starve("pay", "ticket");
     starve("ticket verify ticket --json", "out");
     starve("wallet list", "out");
-    starve("settle", "out");
+    starve("commit", "out");
     starve("wallet list --json", "out");
     sw_buffer listing = contents("out");
     assert_non_null(strstr(listing.data, "\"tickets\":49,\"pending\":0"));

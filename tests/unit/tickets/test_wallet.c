@@ -1,25 +1,19 @@
-/* Taking and settling tickets, on a wallet whose one book is good today. */
+/* Taking and committing tickets, on a wallet whose one book is good today. */
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/lewes/commands.h"
-#include "cli/lewes/wallet_file.h"
+#include "services/lewes/tickets/wallet_file.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/tickets/shop.h"
 
 static os_path directory;
-static const cli_option options[] = { LEWES_STATE_OPTION, LEWES_REUSE_OPTION, { 0 } };
-static const cli_command command = { .options = options };
-static cli_given given[] = { { .option = &options[0], .value = directory.text },
-                             { .option = &options[1], .value = "" } };
-static const cli_call plain = { .command = &command, .given = given, .given_count = 1 };
-static const cli_call reusing = { .command = &command, .given = given, .given_count = 2 };
+static const lewes_wallet_options plain = { directory.text, false }, reusing = { directory.text, true };
 
 static void add_book(uint64_t used, uint32_t expiry)
 {
     shop s = *the_shop();
     wallet_file wallet;
-    assert_true(wallet_open(&wallet, &plain, true));
+    assert_true(wallet_open(&wallet, directory.text, true));
     wallet_entry *book = wallet_append(&wallet, WALLET_BOOK);
     assert_int_equal(sw_lewes_order_make(SW_LEWES_WIREGUARD_ENTRY, expiry, s.order, s.secret), SW_OK);
     assert_int_equal(sw_lewes_authority_issue(s.authority, NULL, s.order, s.answer), SW_OK);
@@ -35,11 +29,11 @@ static void add_book(uint64_t used, uint32_t expiry)
     wallet_close(&wallet);
 }
 
-static lewes_spend take(const cli_call *call, uint8_t gateway, lewes_wallet_result want)
+static lewes_spend take(const lewes_wallet_options *options, uint8_t gateway, lewes_wallet_result want)
 {
     lewes_spend spend = { .gateway_key = { gateway }, .type = SW_LEWES_WIREGUARD_ENTRY };
     random_fill(spend.wireguard_secret, sizeof spend.wireguard_secret);
-    assert_int_equal(lewes_wallet_take(call, &spend), want);
+    assert_int_equal(lewes_wallet_take(options, &spend), want);
     return spend;
 }
 
@@ -53,7 +47,7 @@ static sw_status compare(const lewes_spend *a, const lewes_spend *b)
 static unsigned left_in_book(size_t number)
 {
     wallet_file wallet;
-    assert_true(wallet_open(&wallet, &plain, false));
+    assert_true(wallet_open(&wallet, directory.text, false));
     const wallet_entry *book = wallet_next(&wallet, WALLET_BOOK, NULL);
     while (number--)
         book = wallet_next(&wallet, WALLET_BOOK, book);
@@ -62,7 +56,7 @@ static unsigned left_in_book(size_t number)
     return left;
 }
 
-TEST(a_spend_is_repeated_until_it_is_settled)
+TEST(a_spend_is_repeated_until_it_is_committed)
 {
     directory = scratch_make();
     take(&plain, 1, LEWES_WALLET_NONE);
@@ -75,11 +69,11 @@ TEST(a_spend_is_repeated_until_it_is_settled)
     assert_memory_equal(again.wireguard_secret, first.wireguard_secret, sizeof first.wireguard_secret);
     assert_int_equal(compare(&first, &elsewhere), SW_ERR_NOT_FOUND);
 
-    assert_true(lewes_wallet_settle(&plain, &first, LEWES_SPEND_GONE));
+    assert_true(lewes_wallet_commit(&plain, &first, LEWES_SPEND_GONE));
     lewes_spend next = take(&plain, 1, LEWES_WALLET_FRESH);
     assert_int_equal(compare(&first, &next), SW_ERR_NOT_FOUND);
     assert_true(
-        lewes_wallet_settle(&plain, &again, LEWES_SPEND_REFUSED)); /* a slower run's, and no longer true */
+        lewes_wallet_commit(&plain, &again, LEWES_SPEND_REFUSED)); /* a slower run's, and no longer true */
     take(&plain, 1, LEWES_WALLET_PENDING);
     assert_int_equal(left_in_book(0), 47);
     scratch_remove(&directory);
@@ -90,7 +84,7 @@ TEST(a_shown_ticket_is_spent_last_and_only_on_request)
     directory = scratch_make();
     add_book(48, lewes_today() + 3 * SW_LEWES_DAY);
     lewes_spend shown = take(&plain, 1, LEWES_WALLET_FRESH);
-    assert_true(lewes_wallet_settle(&plain, &shown, LEWES_SPEND_REFUSED));
+    assert_true(lewes_wallet_commit(&plain, &shown, LEWES_SPEND_REFUSED));
     assert_int_equal(left_in_book(0), 2);
     lewes_spend last = take(&reusing, 1, LEWES_WALLET_FRESH);
     assert_int_equal(compare(&shown, &last), SW_ERR_NOT_FOUND);

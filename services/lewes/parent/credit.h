@@ -1,0 +1,14 @@
+/* Taking a ticket, and crediting the peer that it pays for. Each call takes the ledger's lock. */
+#pragma once
+
+#include "services/lewes/parent/ledger.h"
+
+/* True if that decides the job: it was answered before, or the store cannot say. */
+bool lewes_credit_find_answer(lewes_ledger *ledger, const lewes_job *job, lewes_outcome *outcome);
+
+/* LEWES_ACCEPTED if the ticket is not known to be spent. */
+lewes_fault lewes_credit_screen(lewes_ledger *ledger, const lewes_receipt *receipt);
+
+/* Takes a verified ticket and credits the peer, or changes nothing. */
+void lewes_credit_pay(lewes_ledger *ledger, const lewes_job *job, const lewes_receipt *receipt,
+                      lewes_outcome *outcome);

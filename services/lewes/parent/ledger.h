@@ -1,0 +1,35 @@
+/* The store and the WireGuard interface, which change together under one lock. Every call blocks. */
+#pragma once
+
+#include <pthread.h>
+
+#include "os/clock.h"
+#include "os/log.h"
+#include "services/lewes/messages.h"
+#include "services/lewes/store.h"
+#include "services/lewes/wireguard.h"
+
+typedef struct {
+    const lewes_config *config;
+    pthread_mutex_t lock;
+    lewes_store store;
+    lewes_wg wg;
+    bool in_sync; /* the interface is known to match the store */
+    bool store_down;
+    uint64_t active_peers;
+    int64_t purged_at;
+    os_log_limit store_limit, interface_limit, pool_limit;
+} lewes_ledger;
+
+/* Opens the store and reads the interface. False after saying why not. Close it either way.
+ */
+bool lewes_ledger_open(lewes_ledger *ledger, const lewes_config *config, const char *directory,
+                       const char *name);
+void lewes_ledger_close(lewes_ledger *ledger);
+
+/* Whether something has failed since the last round that went well, so that the next should not wait. */
+bool lewes_ledger_needs_repair(lewes_ledger *ledger);
+
+/* With the lock held. These two log a failure and a recovery. */
+bool lewes_ledger_finish(lewes_ledger *ledger, bool commit);
+bool lewes_ledger_report_interface(lewes_ledger *ledger, bool working);

@@ -1,0 +1,126 @@
+#include "services/lewes/worker/forward.h"
+
+#include "os/clock.h"
+
+enum { CONNECT_MS = 5000 };
+
+struct lewes_forward {
+    lewes_forwards *all;
+    lewes_connection *client;
+    const lewes_exit *exit;
+    rt_stream stream;
+    uint64_t bytes;   /* both ways */
+    uint64_t sent_ns; /* 0 unless an answer is due */
+    bool connecting;
+};
+
+void lewes_forward_close(lewes_forward *f)
+{
+    lewes_forwards *all = f->all;
+    all->metrics->forward_failed += f->sent_ns != 0;
+    all->count--;
+    sw_map_count_down(&all->per_source, f->client->client.source);
+    rt_stream_close(&f->stream);
+    free(f);
+}
+
+static void on_answer(void *forward, uint8_t *packet, size_t len)
+{
+    lewes_forward *f = forward;
+    lewes_forwards *all = f->all;
+    f->bytes += len;
+    if (!f->sent_ns || f->bytes > all->config->max_forward_bytes ||
+        lewes_connection_send(f->client, sw_bytes(packet, len)) != SW_OK) {
+        lewes_connection_close(f->client, SW_ERR_REFUSED);
+        return;
+    }
+    all->metrics->forward_success++;
+    rt_histogram_add(&all->metrics->forward_time, os_now() - f->sent_ns);
+    f->sent_ns = 0;
+    rt_stream_hold(&f->stream); /* an exit that closes now must not cost the client its own registration */
+    rt_stream_expire_at(&f->stream, UINT64_MAX);
+}
+
+/* The first packet leaves once the connection is made, and the answer then has the rest of its time. */
+static void on_end(void *forward, sw_status why)
+{
+    lewes_forward *f = forward;
+    bool just_connected = f->connecting && why == SW_ERR_TIMEOUT && sw_queue_len(&f->stream.out) == 0;
+    f->connecting = false;
+    if (just_connected)
+        rt_stream_expire_at(&f->stream, f->sent_ns + f->all->config->forward_ms * SW_MILLISECOND);
+    else
+        lewes_connection_close(f->client, SW_ERR_REFUSED);
+}
+
+void lewes_forwards_init(lewes_forwards *all, struct event_base *base)
+{
+    all->streams = (rt_streams){
+        .base = base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = on_answer, .on_end = on_end
+    };
+}
+
+static const lewes_exit *find_exit(const lewes_config *config, const sw_lewes_request *request)
+{
+    for (const lewes_exit *e = config->exits; e < config->exits + config->exit_count; e++)
+        if (sw_endpoint_equal(&e->address, &request->address) &&
+            memcmp(e->key, request->key, sizeof e->key) == 0)
+            return e;
+    return NULL;
+}
+
+static bool make_room(lewes_forwards *all, uint64_t address)
+{
+    return all->count < all->max && sw_map_reserve(&all->per_source, all->count + 1) == SW_OK &&
+           sw_map_get(&all->per_source, address) < all->config->max_forwards_per_address;
+}
+
+static lewes_forward *dial(lewes_forwards *all, lewes_connection *client, const lewes_exit *exit)
+{
+    lewes_forward *f = malloc(sizeof *f);
+    if (!f)
+        return NULL;
+    *f = (lewes_forward){ .all = all, .client = client, .exit = exit, .connecting = true };
+    int fd = lewes_parent_ask(all->parent, LEWES_MSG_EXIT, (uint32_t)(exit - all->config->exits));
+    if (fd < 0 || !rt_stream_open(&f->stream, &all->streams, fd, f)) {
+        free(f);
+        return NULL;
+    }
+    all->count++;
+    sw_map_count_up(&all->per_source, client->client.source);
+    return f;
+}
+
+static bool is_allowed(lewes_forwards *all, const lewes_connection *client, const lewes_forward *f,
+                       const lewes_exit *exit, size_t len)
+{
+    if (!exit || (f ? f->bytes : 0) + len > all->config->max_forward_bytes)
+        return false;
+    return f ? f->exit == exit : make_room(all, client->client.source);
+}
+
+sw_status lewes_forward_send(lewes_forwards *all, lewes_connection *client, lewes_forward **forward,
+                             const sw_lewes_request *request)
+{
+    const lewes_exit *exit = find_exit(all->config, request);
+    all->metrics->forward_total++;
+    if (!is_allowed(all, client, *forward, exit, request->packet.len)) {
+        all->metrics->forward_rejected++;
+        return SW_ERR_REFUSED;
+    }
+    if (!*forward)
+        *forward = dial(all, client, exit);
+    lewes_forward *f = *forward;
+    if (!f) {
+        all->metrics->forward_failed++;
+        return SW_ERR_REFUSED;
+    }
+    unsigned patience_ms =
+        f->connecting ? SW_MIN(all->config->forward_ms, CONNECT_MS) : all->config->forward_ms;
+    f->bytes += request->packet.len;
+    f->sent_ns = os_now();
+    rt_stream_send(&f->stream, request->packet.at, request->packet.len);
+    rt_stream_expire_at(&f->stream, f->sent_ns + patience_ms * SW_MILLISECOND);
+    lewes_connection_hold(client);
+    return SW_OK;
+}
