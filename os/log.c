@@ -9,15 +9,30 @@
 #include "os/file.h"
 
 static bool raw_terminal;
+static os_log_interceptor *interceptor;
+static void *interceptor_context;
+
+void os_log_intercept(os_log_interceptor *new_interceptor, void *context)
+{
+    interceptor = new_interceptor;
+    interceptor_context = context;
+}
+
+const char *os_log_prefix(os_log_level level)
+{
+    static const char *const prefixes[] = { "sealwire: ", "sealwire: warning: ", "hint: " };
+    return prefixes[level];
+}
 
 void os_log_for_raw_terminal(bool raw)
 {
     raw_terminal = raw;
 }
 
-static void emit(const char *prefix, const char *format, va_list args)
+static void emit(os_log_level level, const char *format, va_list args)
 {
-    char line[1024];
+    const char *prefix = os_log_prefix(level);
+    char line[OS_LOG_LINE];
     size_t len = (size_t)snprintf(line, sizeof line, "%s", prefix);
     vsnprintf(line + len, sizeof line - len - 1, format, args);
     for (sw_text rest = sw_text_of(line + len); rest.len;) {
@@ -27,6 +42,8 @@ static void emit(const char *prefix, const char *format, va_list args)
             memset(line + len, '?', end - len);
         len = end;
     }
+    if (interceptor && interceptor(interceptor_context, level, line + strlen(prefix)))
+        return;
     if (raw_terminal)
         line[len++] = '\r';
     line[len++] = '\n';
@@ -37,7 +54,7 @@ void os_say(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    emit("sealwire: ", format, args);
+    emit(OS_LOG_SAY, format, args);
     va_end(args);
 }
 
@@ -45,7 +62,7 @@ void os_warn(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    emit("sealwire: warning: ", format, args);
+    emit(OS_LOG_WARN, format, args);
     va_end(args);
 }
 
@@ -53,7 +70,7 @@ void os_hint(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    emit("hint: ", format, args);
+    emit(OS_LOG_HINT, format, args);
     va_end(args);
 }
 

@@ -94,6 +94,20 @@ pid_t os_shell_start(const char *command, char *const *variables, os_fds *pipes)
     return start("/bin/sh", (char *[]){ "sh", "-c", (char *)command, NULL }, variables, pipes);
 }
 
+/* Whichever end of the pipe closes first, the other sends its signal. */
+int os_group_tie(pid_t leader, os_fds *tie)
+{
+    *tie = (os_fds){ 0 };
+    if (pipe2(tie->fd, O_CLOEXEC) < 0)
+        return -errno;
+    tie->count = 2;
+    for (size_t i = 0; i < tie->count; i++)
+        if (fcntl(tie->fd[i], F_SETOWN, -leader) < 0 || fcntl(tie->fd[i], F_SETSIG, SIGKILL) < 0 ||
+            fcntl(tie->fd[i], F_SETFL, O_ASYNC) < 0)
+            return -errno;
+    return 0;
+}
+
 static void feed(int *fd, sw_text *input)
 {
     ssize_t n = input->len ? write(*fd, input->at, input->len) : 0;

@@ -21,12 +21,18 @@ bool rt_event_enable(rt_event *event, bool enabled)
     return (enabled ? event_add(event->event, NULL) : event_del(event->event)) == 0;
 }
 
+bool rt_event_watch(rt_event *event, struct event_base *base, int fd, short what, rt_handler *handler,
+                    void *context)
+{
+    if (!rt_event_init(event, base, fd, (short)(what | EV_PERSIST), handler, context))
+        return false;
+    return rt_event_enable(event, true);
+}
+
 bool rt_event_on_readable(rt_event *event, struct event_base *base, int fd, rt_handler *handler,
                           void *context)
 {
-    if (!rt_event_init(event, base, fd, EV_READ | EV_PERSIST, handler, context))
-        return false;
-    return rt_event_enable(event, true);
+    return rt_event_watch(event, base, fd, EV_READ, handler, context);
 }
 
 void rt_event_after(rt_event *timer, unsigned milliseconds)

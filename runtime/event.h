@@ -24,6 +24,10 @@ bool rt_event_enable(rt_event *event, bool enabled);
 bool rt_event_on_readable(rt_event *event, struct event_base *base, int fd, rt_handler *handler,
                           void *context);
 
+/* The same for EV_WRITE or EV_SIGNAL. */
+bool rt_event_watch(rt_event *event, struct event_base *base, int fd, short what, rt_handler *handler,
+                    void *context);
+
 /* Each sets a timer anew. The deadline is by os_now, and UINT64_MAX means never. */
 void rt_event_after(rt_event *timer, unsigned milliseconds);
 void rt_event_at(rt_event *timer, uint64_t deadline);

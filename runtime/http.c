@@ -33,6 +33,34 @@ bool rt_http_answer(int channel, const rt_http_page *pages, void *context)
     return answered;
 }
 
+static void detach(rt_http_responder *responder)
+{
+    if (!responder->readable.event)
+        return;
+    rt_event_release(&responder->readable);
+    close(responder->channel);
+}
+
+static void on_request(void *context)
+{
+    rt_http_responder *responder = context;
+    rt_heartbeat(); /* a server that has stopped reading may take all of the channel's patience */
+    if (!rt_http_answer(responder->channel, responder->pages, responder->context))
+        detach(responder);
+    rt_heartbeat();
+}
+
+bool rt_http_responder_attach(rt_http_responder *responder, int channel)
+{
+    detach(responder);
+    responder->channel = channel;
+    if (rt_event_on_readable(&responder->readable, responder->base, channel, on_request, responder))
+        return true;
+    rt_event_release(&responder->readable);
+    close(channel);
+    return false;
+}
+
 static int start_server(rt_http *http)
 {
     rt_message sandboxed = { 0 };

@@ -32,3 +32,15 @@ void rt_http_stop(rt_http *http);
 
 /* For a process that was passed the channel, whenever that is readable. False if the server is gone. */
 bool rt_http_answer(int channel, const rt_http_page *pages, void *context);
+
+/* Does that from an event loop. Set the first three members and zero the rest. It must stay in place. */
+typedef struct {
+    struct event_base *base;
+    const rt_http_page *pages;
+    void *context;
+    int channel;
+    rt_event readable;
+} rt_http_responder;
+
+/* Takes the channel, in place of any earlier one. False if out of memory. */
+bool rt_http_responder_attach(rt_http_responder *responder, int channel);

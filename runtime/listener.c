@@ -7,7 +7,7 @@
 #include "os/log.h"
 #include "os/tcp.h"
 
-enum { ACCEPT_BATCH = 16, EVICTION_CANDIDATES = 64, PAUSE_MS = 100 };
+enum { ACCEPT_BATCH = 16, EVICTION_CANDIDATES = 64, PAUSE_MS = 100, SOURCE_SHARE = 16, MIN_PER_SOURCE = 32 };
 
 /* An odd multiplier loses nothing. */
 static uint64_t source_of(const rt_listener *l, const sw_endpoint *remote)
@@ -53,13 +53,19 @@ static rt_client *find_greedier(const rt_listener *l, const struct rt_clients *l
 }
 
 /* Anyone can finish a handshake, so a proved client gives way too, though only after the others. */
+static rt_client *find_loser(const rt_listener *l, uint32_t held)
+{
+    if (l->keeps_proved)
+        return TAILQ_FIRST(&l->unproved);
+    rt_client *loser = find_greedier(l, &l->unproved, held);
+    return loser ? loser : find_greedier(l, &l->proved, held);
+}
+
 static bool make_room(rt_listener *l, uint32_t held)
 {
     if (l->count < l->max_connections)
         return sw_map_reserve(&l->per_source, l->count + 1) == SW_OK;
-    rt_client *loser = find_greedier(l, &l->unproved, held);
-    if (!loser)
-        loser = find_greedier(l, &l->proved, held);
+    rt_client *loser = find_loser(l, held);
     if (!loser)
         return false;
     l->on_evict(loser->owner);
@@ -132,6 +138,11 @@ void rt_listener_release(rt_listener *l)
     rt_event_release(&l->readable);
     rt_event_release(&l->resume);
     sw_map_release(&l->per_source);
+}
+
+size_t rt_source_share(size_t max_connections)
+{
+    return SW_MAX(max_connections / SOURCE_SHARE, (size_t)MIN_PER_SOURCE);
 }
 
 void rt_explain_listen(const sw_endpoint *address, int err)

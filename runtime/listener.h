@@ -22,6 +22,8 @@ typedef enum { RT_REFUSED_FULL, RT_REFUSED_SOURCE_FULL } rt_refusal;
 typedef struct {
     void *context;
     size_t max_connections, max_per_source;
+    /* When it is full, the oldest unproved client gives way whatever its source, and a proved one never. */
+    bool keeps_proved;
     /* There is room for `fd`, which is yours. Call rt_listener_add from within, if you keep it. */
     void (*on_accept)(void *context, int fd, const sw_endpoint *remote);
     /* May be NULL. The listener closes `fd` afterwards. */
@@ -49,6 +51,9 @@ void rt_listener_remove(rt_listener *listener, rt_client *client);
 
 /* It has shown that it speaks the protocol, or has spoken again. Such clients are the last to give way. */
 void rt_listener_prove(rt_listener *listener, rt_client *client);
+
+/* The usual limit for a source: a sixteenth of all connections, or 32 if that is more. */
+size_t rt_source_share(size_t max_connections);
 
 /* Says why a socket could not be bound, and what to do. */
 void rt_explain_listen(const sw_endpoint *address, int err);

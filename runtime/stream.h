@@ -5,7 +5,7 @@
 #include "core/queue.h"
 #include "runtime/event.h"
 
-/* What streams of one kind share. Set the first four members and zero the rest. */
+/* What streams of one kind share. Set the first part and zero the rest. */
 typedef struct {
     struct event_base *base;
     size_t max_frame;
@@ -14,20 +14,27 @@ typedef struct {
     /* Close the stream here. SW_OK: the other side closed between packets. Else SW_ERR_TRUNCATED (within one,
      * or the socket failed), SW_ERR_LIMIT (a length out of range), SW_ERR_TIMEOUT or SW_ERR_NO_MEMORY. */
     void (*on_end)(void *context, sw_status why);
+    /* NULL for requests and replies. Else the streams are duplex: packets are delivered while output waits,
+     * and this is called whenever all output has been written. It returns whether it has queued more, and
+     * may close the stream. */
+    bool (*on_drained)(void *context);
+
     uint64_t bytes_received, bytes_sent;
     size_t buffered;
-    const void *delivering; /* the stream within on_packet, until it is closed */
+    const void *delivering; /* the stream within a handler, until it is closed */
 } rt_streams;
 
 typedef struct {
     rt_streams *kind;
     void *context;
     int fd;
-    bool held;
+    size_t max_frame; /* its kind's, until you change it */
+    uint64_t bytes_sent;
+    bool held, write_failed;
     sw_status failure;
     size_t buffered;
     sw_queue in, out;
-    rt_event readable, writable, deadline;
+    rt_event readable, writable, deadline, next_turn;
 } rt_stream;
 
 /* Takes the descriptor, and closes it if there is no memory. The stream must stay in place. */
@@ -39,3 +46,18 @@ void rt_stream_close(rt_stream *stream);
 void rt_stream_send(rt_stream *stream, const void *packet, size_t len);
 void rt_stream_hold(rt_stream *stream);
 void rt_stream_expire_at(rt_stream *stream, uint64_t deadline);
+
+/* ---- For duplex streams ---- */
+
+/* Room to build a packet in, or NULL if out of memory. Commit its length next, or 0 for no packet. It is
+ * written once the present handler has returned, and ends no hold. */
+void *rt_stream_reserve(rt_stream *stream, size_t max);
+void rt_stream_commit(rt_stream *stream, const void *packet, size_t len);
+
+void rt_stream_resume(rt_stream *stream);
+
+/* Has on_drained called again, soon. */
+void rt_stream_wake(rt_stream *stream);
+
+/* Before closing: blocks for up to `patience_ms`, until the output has left and the other side has closed. */
+void rt_stream_linger(rt_stream *stream, unsigned patience_ms);
