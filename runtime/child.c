@@ -28,12 +28,12 @@ enum {
 /* A parent without CAP_KILL cannot signal a child of another user, not even by PR_SET_PDEATHSIG. So the child
  * asks, in its own name, for SIGKILL when the parent's end of a pipe closes. That reaches a stopped one too.
  */
-static int arm_lifeline(void)
+static int arm_lifeline(int fd)
 {
-    if (fcntl(LIFELINE_FD, F_SETOWN, getpid()) < 0 || fcntl(LIFELINE_FD, F_SETSIG, SIGKILL) < 0 ||
-        fcntl(LIFELINE_FD, F_SETFL, O_ASYNC) < 0)
+    if (fcntl(fd, F_SETOWN, getpid()) < 0 || fcntl(fd, F_SETSIG, SIGKILL) < 0 ||
+        fcntl(fd, F_SETFL, O_ASYNC) < 0)
         return -errno;
-    if (os_wait_for(LIFELINE_FD, POLLIN, 0))
+    if (os_wait_for(fd, POLLIN, 0))
         _exit(1);
     return 0;
 }
@@ -50,18 +50,24 @@ static int keep_descriptors(int channel, int lifeline)
     return 0;
 }
 
-static int enter_child(const rt_child *child, int channel, const char *name)
+static int isolate(const rt_child *child, int channel)
+{
+    int err = keep_descriptors(channel, child->lifeline[0]);
+    if (!err)
+        err = os_drop_privilege();
+    return err ? err : arm_lifeline(LIFELINE_FD);
+}
+
+static int enter_child(const rt_child *child, int channel, const char *name, bool as_user)
 {
     signal(SIGHUP, SIG_IGN);
     signal(SIGINT, SIG_IGN);
     signal(SIGTERM, SIG_IGN);
     prctl(PR_SET_NAME, name);
     rt_heartbeat_attach(child->beats);
-    int err = keep_descriptors(channel, child->lifeline[0]);
-    if (!err)
-        err = os_drop_privilege();
-    if (!err)
-        err = arm_lifeline();
+    close(child->channel);
+    close(child->lifeline[1]);
+    int err = as_user ? arm_lifeline(child->lifeline[0]) : isolate(child, channel);
     if (err)
         os_say("cannot give up privilege: %s", strerror(-err));
     return err;
@@ -95,13 +101,14 @@ static int prepare(rt_child *child, int *far_end)
     return 0;
 }
 
-int rt_child_start(rt_child *child, const char *name, rt_child_main *run, void *context)
+static int start(rt_child *child, const char *name, rt_child_main *run, void *context, bool as_user)
 {
     int far_end = -1, err = prepare(child, &far_end);
     if (!err) {
         child->pid = fork();
         if (child->pid == 0)
-            _exit(enter_child(child, far_end, name) ? 1 : run(CHANNEL_FD, context));
+            _exit(enter_child(child, far_end, name, as_user) ? 1
+                                                             : run(as_user ? far_end : CHANNEL_FD, context));
         if (child->pid < 0)
             err = -errno;
     }
@@ -111,6 +118,16 @@ int rt_child_start(rt_child *child, const char *name, rt_child_main *run, void *
     else
         madvise(child->beats, sizeof *child->beats, MADV_DONTFORK); /* no other child can beat for it */
     return err;
+}
+
+int rt_child_start(rt_child *child, const char *name, rt_child_main *run, void *context)
+{
+    return start(child, name, run, context, false);
+}
+
+int rt_child_start_as_user(rt_child *child, const char *name, rt_child_main *run, void *context)
+{
+    return start(child, name, run, context, true);
 }
 
 /* A closed channel is no proof of an exit, so this asks the kernel, and never blocks in waitpid. */
@@ -139,6 +156,7 @@ static bool stop(rt_child *child, unsigned patience_ms, int *status)
         if (!reap(child->pid, KILL_PATIENCE_MS, status))
             os_warn("process %d does not die, and is left behind", child->pid);
     }
+    child->status = *status;
     release(child);
     return exited;
 }

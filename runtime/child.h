@@ -20,7 +20,8 @@ typedef struct {
 
 /* It must stay in place while it runs. A zeroed one can be stopped. */
 typedef struct {
-    pid_t pid; /* 0: not running */
+    pid_t pid;  /* 0: not running */
+    int status; /* the wait status, once it has been stopped */
     int channel;
     int lifeline[2];
     atomic_uint *beats;
@@ -37,6 +38,10 @@ typedef int rt_child_main(int channel, void *context);
  * stderr and the channel. It ignores the signals that stop a daemon, and should end when the channel closes.
  * It sees a copy of our memory, so keep secrets in os_secret_new's, or wipe them first. */
 int rt_child_start(rt_child *child, const char *name, rt_child_main *run, void *context);
+
+/* The same for a child that works on the user's files, and confines itself. It keeps our user, privilege and
+ * descriptors, so start it before anything is opened. */
+int rt_child_start_as_user(rt_child *child, const char *name, rt_child_main *run, void *context);
 
 /* Watches its messages, its life and its heartbeat until it is stopped. False if out of memory. */
 bool rt_child_supervise(rt_child *child, rt_supervisor supervisor);
