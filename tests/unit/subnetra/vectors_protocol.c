@@ -52,7 +52,7 @@ static void check_both_ends(const json_t *vector, const json_t *output, bool mas
     const char *name = field_text(vector, "name");
     sw_subnetra_node *sender = node_at(input, "from_id", "to_id", field_number(input, "epoch"), masked);
     sw_subnetra_node *receiver = node_at(input, "to_id", "from_id", EPOCH, masked);
-    sw_subnetra_peer *peer = sender->peers.all;
+    sw_subnetra_peer *peer = sender->peers.all[0];
     expect_field(field(vector, "output"), "link_key", peer->keys.tx.key, sizeof peer->keys.tx.key, name);
     expect_field(field(vector, "output"), "session_key", peer->keys.tx.session.key,
                  sizeof peer->keys.tx.session.key, name);
