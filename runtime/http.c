@@ -144,6 +144,14 @@ bool rt_http_supervise(rt_http *http, struct event_base *base)
     return supervise_server(http);
 }
 
+void rt_http_restart(rt_http *http)
+{
+    if (!http->child.pid)
+        return;
+    rt_child_stop(&http->child, 0);
+    rt_event_after(&http->restart, 0);
+}
+
 void rt_http_stop(rt_http *http)
 {
     rt_event_release(&http->restart);

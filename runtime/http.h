@@ -28,6 +28,9 @@ bool rt_http_start(rt_http *http, sw_endpoint address);
 /* Answers the server, unless there is an on_restart, and replaces it whenever it ends or hangs. False if out
  * of memory. */
 bool rt_http_supervise(rt_http *http, struct event_base *base);
+
+/* Replaces a supervised server, whose channel can no longer be trusted to be between messages. */
+void rt_http_restart(rt_http *http);
 void rt_http_stop(rt_http *http);
 
 /* For a process that was passed the channel, whenever that is readable. False if the server is gone. */

@@ -6,8 +6,8 @@
 #include "cli/lwf/parcel.h"
 #include "cli/lwf/seal.h"
 #include "cli/output.h"
-#include "cli/progress.h"
 #include "os/clock.h"
+#include "runtime/progress.h"
 
 typedef enum { DIRECT, THROUGH_RELAY, MAILBOX, WAYS } way;
 
@@ -77,12 +77,12 @@ static sw_status transfer(sender *s, const sw_lwf_contact *to, lwf_parcel *p)
     };
     s->status = sw_lwf_node_send(s->capsule.node, &options);
     s->waiting = s->status == SW_OK;
-    cli_progress progress = cli_progress_start(s->on_terminal && p->fd >= 0);
+    rt_progress progress = rt_progress_start(s->on_terminal && p->fd >= 0);
     while (s->waiting) {
         turn(s, progress.due_at);
-        cli_progress_show(&progress, p->position, p->size);
+        rt_progress_show(&progress, p->position, p->size);
     }
-    cli_progress_end(&progress);
+    rt_progress_end(&progress);
     return s->status;
 }
 

@@ -1,19 +1,70 @@
 /* `send`, `ping` and `discover`. */
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <unistd.h>
 
+#include "cli/ofp/address.h"
 #include "cli/ofp/commands.h"
-#include "cli/ofp/session.h"
 #include "cli/output.h"
 #include "os/clock.h"
 #include "os/log.h"
+#include "services/ofp/client/client.h"
 
-enum { AGENT_TIMEOUT_SECS = 120, QUICK_TIMEOUT_SECS = 10, MAX_PINGS = 10000 };
+enum { AGENT_TIMEOUT_SECS = 120, QUICK_TIMEOUT_SECS = 10, MAX_TIMEOUT_SECS = 86400, MAX_PINGS = 10000 };
 
 static json_t *json_text(sw_text text)
 {
     return json_stringn(text.at, text.len);
+}
+
+/* ---- What the three share ---- */
+
+/* The last error that was logged, and its hint. */
+typedef struct {
+    char error[OS_LOG_LINE], hint[OS_LOG_LINE];
+} failure;
+
+static bool remember_failure(void *context, os_log_level level, const char *message)
+{
+    failure *f = context;
+    if (level == OS_LOG_SAY) {
+        snprintf(f->error, sizeof f->error, "%s", message);
+        f->hint[0] = '\0';
+    } else if (level == OS_LOG_HINT) {
+        snprintf(f->hint, sizeof f->hint, "%s", message);
+    }
+    return false;
+}
+
+static void print_failure(const failure *f, int32_t code)
+{
+    cli_print_json(json_pack("{ss ss? so}", "error", f->error, "hint", f->hint[0] ? f->hint : NULL, "code",
+                             code ? json_integer(code) : json_null()));
+}
+
+typedef int client_command(const cli_call *call, ofp_client *client, const ofp_client_options *options);
+
+static int run_client(const cli_call *call, uint32_t default_timeout_secs, client_command *command)
+{
+    ofp_client_options options = {
+        .state_directory = cli_value(call, "state-dir"),
+        .secret_file = cli_value(call, "secret-file"),
+        .pinned_only = cli_value(call, "pinned-only"),
+        .timeout_secs = default_timeout_secs,
+    };
+    if (!ofp_target_parse(call, call->arguments[0], &options.target) ||
+        !cli_number(call, "timeout", 1, MAX_TIMEOUT_SECS, &options.timeout_secs))
+        return CLI_USAGE;
+    ofp_client client = { .fd = -1 };
+    failure last = { 0 };
+    os_log_intercept(remember_failure, &last);
+    int status = command(call, &client, &options);
+    os_log_intercept(NULL, NULL);
+    if (status == CLI_FAILED && cli_value(call, "json"))
+        print_failure(&last, client.error_code);
+    ofp_client_close(&client);
+    return status;
 }
 
 /* ---- send ---- */
@@ -43,35 +94,42 @@ static int print_reply(const cli_call *call, sw_text reply)
     return cli_print(&out);
 }
 
-static int run_send(const cli_call *call)
+static int send_message(const cli_call *call, ofp_client *client, sw_text text)
+{
+    sw_status status = sw_ofp_link_send(client->link, os_now(), sw_text_of(call->arguments[1]), text,
+                                        cli_value(call, "sender"), &(uint64_t){ 0 });
+    const sw_ofp_event *reply = ofp_client_answer(client, status);
+    return reply ? print_reply(call, reply->text) : CLI_FAILED;
+}
+
+static int send_argument_or_stdin(const cli_call *call, ofp_client *client, const ofp_client_options *options)
 {
     sw_buffer message = { 0 };
-    ofp_session s = { .fd = -1 };
     bool given = call->argument_count > 2;
-    int status =
-        given || read_message(&message) ? ofp_session_open(&s, call, AGENT_TIMEOUT_SECS) : CLI_FAILED;
-    if (status == CLI_OK) {
-        sw_text text = given ? sw_text_of(call->arguments[2]) : sw_buffer_text(&message);
-        const sw_ofp_event *reply =
-            ofp_session_answer(&s, sw_ofp_link_send(s.link, os_now(), sw_text_of(call->arguments[1]), text,
-                                                    cli_value(call, "sender"), &(uint64_t){ 0 }));
-        status = reply ? print_reply(call, reply->text) : CLI_FAILED;
-    }
-    ofp_session_close(&s);
+    int status = CLI_FAILED;
+    if ((given || read_message(&message)) && ofp_client_open(client, options))
+        status =
+            send_message(call, client, given ? sw_text_of(call->arguments[2]) : sw_buffer_text(&message));
     sw_buffer_release(&message);
     return status;
 }
 
+static int run_send(const cli_call *call)
+{
+    return run_client(call, AGENT_TIMEOUT_SECS, send_argument_or_stdin);
+}
+
 /* ---- ping ---- */
 
-static int ping_once(const cli_call *call, ofp_session *s)
+static int ping_once(const cli_call *call, ofp_client *client)
 {
     uint64_t start = os_now();
-    const sw_ofp_event *pong = ofp_session_answer(s, sw_ofp_link_ping(s->link, start, &(uint64_t){ 0 }));
+    const sw_ofp_event *pong =
+        ofp_client_answer(client, sw_ofp_link_ping(client->link, start, &(uint64_t){ 0 }));
     if (!pong)
         return CLI_FAILED;
     uint64_t microseconds = (os_now() - start) / 1000;
-    const char *node_id = sw_ofp_link_peer(s->link)->node_id;
+    const char *node_id = sw_ofp_link_peer(client->link)->node_id;
     if (cli_value(call, "json"))
         return cli_print_json(json_pack("{ss sI sI}", "node_id", node_id, "round_trip_us",
                                         (json_int_t)microseconds, "uptime_secs",
@@ -84,17 +142,20 @@ static int ping_once(const cli_call *call, ofp_session *s)
     return cli_print(&out);
 }
 
-static int run_ping(const cli_call *call)
+static int ping(const cli_call *call, ofp_client *client, const ofp_client_options *options)
 {
     uint32_t count = 1;
     if (!cli_number(call, "count", 1, MAX_PINGS, &count))
         return CLI_USAGE;
-    ofp_session s;
-    int status = ofp_session_open(&s, call, QUICK_TIMEOUT_SECS);
+    int status = ofp_client_open(client, options) ? CLI_OK : CLI_FAILED;
     for (; status == CLI_OK && count; count--)
-        status = ping_once(call, &s);
-    ofp_session_close(&s);
+        status = ping_once(call, client);
     return status;
+}
+
+static int run_ping(const cli_call *call)
+{
+    return run_client(call, QUICK_TIMEOUT_SECS, ping);
 }
 
 /* ---- discover ---- */
@@ -134,24 +195,25 @@ static int print_agents(const sw_ofp_event *result)
     return cli_print(&out);
 }
 
+static int discover(const cli_call *call, ofp_client *client, const ofp_client_options *options)
+{
+    if (!ofp_client_open(client, options))
+        return CLI_FAILED;
+    sw_text query = sw_text_of(call->argument_count > 1 ? call->arguments[1] : "");
+    const sw_ofp_event *result =
+        ofp_client_answer(client, sw_ofp_link_discover(client->link, os_now(), query, &(uint64_t){ 0 }));
+    if (!result)
+        return CLI_FAILED;
+    return cli_value(call, "json") ? print_json_agents(result) : print_agents(result);
+}
+
 static int run_discover(const cli_call *call)
 {
-    ofp_session s;
-    int status = ofp_session_open(&s, call, QUICK_TIMEOUT_SECS);
-    if (status == CLI_OK) {
-        sw_text query = sw_text_of(call->argument_count > 1 ? call->arguments[1] : "");
-        const sw_ofp_event *result =
-            ofp_session_answer(&s, sw_ofp_link_discover(s.link, os_now(), query, &(uint64_t){ 0 }));
-        status = !result                   ? CLI_FAILED
-                 : cli_value(call, "json") ? print_json_agents(result)
-                                           : print_agents(result);
-    }
-    ofp_session_close(&s);
-    return status;
+    return run_client(call, QUICK_TIMEOUT_SECS, discover);
 }
 
 // clang-format off
-#define SESSION_OPTIONS(seconds) OFP_NETWORK_OPTIONS, \
+#define CLIENT_OPTIONS(seconds) OFP_NETWORK_OPTIONS, \
     { "pinned-only", NULL, "Refuse a peer that is not pinned yet" }, \
     { "timeout", "SECONDS", "How long to wait for the answer (default " #seconds ")" }
 // clang-format on
@@ -164,7 +226,7 @@ const cli_command ofp_send = {
     .example = "sealwire ofp send 10.77.0.1:9090 assistant 'What is new?' --secret-file secret",
     .options =
         (const cli_option[]){
-            SESSION_OPTIONS(120), { "sender", "NAME", "Whom the message is from" }, OFP_JSON_OPTION, { 0 } },
+            CLIENT_OPTIONS(120), { "sender", "NAME", "Whom the message is from" }, OFP_JSON_OPTION, { 0 } },
     .run = run_send,
 };
 
@@ -173,7 +235,7 @@ const cli_command ofp_ping = {
     .arguments = "ADDRESS",
     .summary = "Shake hands with a peer, and time a round trip",
     .example = "sealwire ofp ping 127.0.0.1:9090 --secret-file secret",
-    .options = (const cli_option[]){ SESSION_OPTIONS(10),
+    .options = (const cli_option[]){ CLIENT_OPTIONS(10),
                                      { "count", "N", "How many pings, back to back (default 1)" },
                                      OFP_JSON_OPTION,
                                      { 0 } },
@@ -188,6 +250,6 @@ const cli_command ofp_discover = {
                "with it in\n"
                "their name, description or tags, in any case.",
     .example = "sealwire ofp discover 127.0.0.1:9090 --secret-file secret",
-    .options = (const cli_option[]){ SESSION_OPTIONS(10), OFP_JSON_OPTION, { 0 } },
+    .options = (const cli_option[]){ CLIENT_OPTIONS(10), OFP_JSON_OPTION, { 0 } },
     .run = run_discover,
 };

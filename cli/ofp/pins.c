@@ -1,10 +1,10 @@
 /* `pins list`, `add` and `remove`. A running `serve` sees each change before its next handshake. */
 #include "cli/ofp/commands.h"
-#include "cli/ofp/credentials.h"
-#include "cli/ofp/pin_file.h"
 #include "cli/output.h"
 #include "crypto/base64.h"
 #include "os/log.h"
+#include "services/ofp/identity.h"
+#include "services/ofp/pin_file.h"
 
 static bool open_pins(const cli_call *call, ofp_pin_file *file)
 {

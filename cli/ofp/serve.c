@@ -1,8 +1,9 @@
 /* The command line of `serve`. */
+#include "cli/ofp/address.h"
 #include "cli/ofp/commands.h"
-#include "cli/ofp/settings.h"
 #include "core/utf8.h"
 #include "os/log.h"
+#include "services/ofp/parent/parent.h"
 
 enum {
     DEFAULT_PORT = 9090,
@@ -108,7 +109,8 @@ static bool parse(const cli_call *call, ofp_settings *s)
                  cli_number(call, "agent-timeout", 1, 86400, &s->agent_timeout_secs) &&
                  parse_max_output(call, &s->max_output) &&
                  cli_number(call, "max-running", 1, OFP_MAX_JOBS, &s->max_running) &&
-                 cli_number(call, "max-connections", 1, 100000, &s->max_connections);
+                 cli_number(call, "max-connections", 1, 100000, &s->max_connections) &&
+                 cli_number(call, "max-per-source", 1, 100000, &s->max_per_source);
     s->node.handshake_timeout_ms = timeout_secs * 1000;
     s->node.frame_timeout_ms = s->node.reply_timeout_ms = 6 * timeout_secs * 1000;
     if (!cli_value(call, "total-per-minute") && s->node.peer_messages_per_minute)
@@ -120,6 +122,8 @@ static bool parse(const cli_call *call, ofp_settings *s)
 static int run(const cli_call *call)
 {
     ofp_settings settings = {
+        .state_directory = cli_value(call, "state-dir"),
+        .secret_file = cli_value(call, "secret-file"),
         .listen = sw_endpoint_ipv4(0x7f000001, DEFAULT_PORT),
         .has_http = cli_value(call, "http"),
         .has_metrics = cli_value(call, "metrics"),
@@ -134,7 +138,9 @@ static int run(const cli_call *call)
         os_say("out of memory");
         return CLI_FAILED;
     }
-    int status = parse(call, &settings) ? ofp_parent_run(call, &settings) : CLI_USAGE;
+    int status = CLI_USAGE;
+    if (parse(call, &settings))
+        status = ofp_parent_run(&settings) ? CLI_OK : CLI_FAILED;
     free(settings.offers);
     return status;
 }
@@ -164,6 +170,7 @@ const cli_command ofp_serve = {
             { "max-output", "SIZE", "How much an agent may write (default 1M)" },
             { "max-running", "N", "How many runs of one agent at once (default 16; 100 in all)" },
             { "max-connections", "N", "How many connections at once (default 4096)" },
+            { "max-per-source", "N", "How many from one address (default: a quarter, and at least 32)" },
             { "per-minute", "N", "Messages a minute from one peer (default 60; 0 for no limit)" },
             { "total-per-minute", "N", "Messages a minute from all peers (default: ten times --per-minute)" },
             { "timeout", "SECONDS", "For a dial or a handshake (default 10); six times it for a frame" },

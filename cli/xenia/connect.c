@@ -1,79 +1,16 @@
+#include "services/xenia/technician/connect.h"
+
 #include <errno.h>
 #include <pwd.h>
-#include <signal.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/xenia/commands.h"
-#include "cli/xenia/technician.h"
+#include "cli/xenia/values.h"
 #include "os/log.h"
-#include "os/tcp.h"
 
-enum { DIAL_MS = 10000, REDIAL_MS = 300, MAX_DIALS = 3, WEEK = 7 * 86400 };
-
-void xenia_visit_stop(xenia_visit *v, int status)
-{
-    if (!v->stopped)
-        v->status = status;
-    v->stopped = true;
-    v->channel.paused = true;
-    event_base_loopbreak(v->side.base);
-}
-
-static void dial(void *visit)
-{
-    xenia_visit *v = visit;
-    const char *cause = "out of memory";
-    int fd = os_tcp_connect(v->remote.host, v->remote.port, DIAL_MS, &cause);
-    v->dials++;
-    if (fd >= 0 && xenia_channel_start(&v->channel, &v->side, fd, true))
-        return;
-    os_say("cannot connect to %s: %s", v->remote.text, cause);
-    os_hint("a code works once and expires: ask for a new line");
-    xenia_visit_stop(v, CLI_FAILED);
-}
-
-static void opened(void *visit, xenia_channel *channel)
-{
-    xenia_visit *v = visit;
-    os_say("connected; the host's key is %s", xenia_format_key(channel->peer_key).text);
-    if (v->has_host_key && memcmp(v->host_key, channel->peer_key, sizeof v->host_key) != 0) {
-        os_say("that is not the key given with --host-key");
-        xenia_visit_stop(v, CLI_FAILED);
-        return;
-    }
-    xenia_receipt_begin(&v->receipt, &v->identity, SW_XENIA_TECHNICIAN, channel->peer_key);
-    xenia_visit_ask(v, v->scope);
-}
-
-static void ended(void *visit, xenia_channel *channel, xenia_ending ending, const char *why)
-{
-    xenia_visit *v = visit;
-    unsigned left = v->side.guesses_left;
-    (void)channel;
-    if (ending == XENIA_TURNED_AWAY &&
-        v->dials < MAX_DIALS) { /* a host takes a moment to return to its relay */
-        rt_event_after(&v->redial_timer, REDIAL_MS);
-        return;
-    }
-    xenia_visit_reset_screen(v);
-    if (ending == XENIA_WRONG_CODE && left)
-        os_say("the code is wrong; the host allows %u more guess%s", left, left > 1 ? "es" : "");
-    else if (ending == XENIA_WRONG_CODE)
-        os_say("the code is wrong, for the third time, and the host has ended it");
-    else if (ending == XENIA_SAID_GOODBYE)
-        os_say("the host said goodbye: %s", why);
-    else
-        os_say("the session with %s failed: %s", v->remote.text, why);
-    xenia_visit_stop(v, ending == XENIA_SAID_GOODBYE && v->was_approved && !xenia_is_errand(v) ? CLI_OK
-                                                                                               : CLI_FAILED);
-}
-
-static void hang_up(void *visit)
-{
-    xenia_visit_stop(visit, CLI_FAILED);
-}
+enum { WEEK = 7 * 86400 };
 
 /* A byte at a time, so that nothing after the line is taken. */
 static void read_line(sw_buffer *line)
@@ -102,20 +39,20 @@ static bool read_code(const cli_call *call, xenia_code *code)
     return !fault;
 }
 
-static bool parse(const cli_call *call, xenia_visit *v)
+static bool parse(const cli_call *call, xenia_connect_options *o)
 {
     const struct passwd *user = getpwuid(getuid());
-    v->name = cli_value(call, "name") ? cli_value(call, "name") : user ? user->pw_name : "";
-    v->reason = cli_value(call, "reason") ? cli_value(call, "reason") : "";
-    v->get = cli_value(call, "get");
-    v->put = cli_value(call, "put");
-    v->scope = xenia_is_errand(v) ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
-    if (!rt_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &v->remote))
+    o->name = cli_value(call, "name") ? cli_value(call, "name") : user ? user->pw_name : "";
+    o->reason = cli_value(call, "reason") ? cli_value(call, "reason") : "";
+    o->get = cli_value(call, "get");
+    o->put = cli_value(call, "put");
+    o->scope = o->get || o->put ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
+    if (!rt_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &o->remote))
         return !cli_usage_error(call, "the address comes first, written like relay.example:4747");
-    if (!xenia_scope_option(call, "scope", &v->scope) || !cli_number(call, "time", 1, WEEK, &v->secs) ||
-        !xenia_key_option(call, "host-key", v->host_key, &v->has_host_key))
+    if (!xenia_scope_option(call, "scope", &o->scope) || !cli_number(call, "time", 1, WEEK, &o->secs) ||
+        !xenia_key_option(call, "host-key", o->host_key, &o->has_host_key))
         return false;
-    if ((v->get && v->put) || (xenia_is_errand(v) && v->scope < SW_XENIA_SCOPE_FILES))
+    if ((o->get && o->put) || ((o->get || o->put) && o->scope < SW_XENIA_SCOPE_FILES))
         return !cli_usage_error(call, "give one of --get and --put, with the scope files or shell");
     return true;
 }
@@ -132,46 +69,14 @@ static bool can_send(const char *path)
     return !fault;
 }
 
-static void visit(xenia_visit *v)
-{
-    static const xenia_handlers handlers = { NULL, opened, xenia_visit_take, xenia_visit_pump, ended };
-    struct event_base *base = v->service.base;
-    v->side = (xenia_side){ base,         SW_XENIA_TECHNICIAN,   &v->identity,
-                            v->side.code, .handlers = &handlers, .context = v };
-    v->transfer = (xenia_transfer){ &v->channel, &v->receipt, .show_progress = isatty(STDERR_FILENO) };
-    if (!rt_event_init(&v->keyboard, base, STDIN_FILENO, EV_READ | EV_PERSIST, xenia_visit_type, v) ||
-        !rt_event_init(&v->redial_timer, base, -1, 0, dial, v) ||
-        !rt_event_init(&v->resized, base, SIGWINCH, EV_SIGNAL | EV_PERSIST, xenia_visit_resize, v) ||
-        !rt_event_enable(&v->resized, true))
-        return;
-    /* A file is all there before consent, so all of it would be thrown away. */
-    v->keyboard_open = lseek(STDIN_FILENO, 0, SEEK_CUR) < 0 && rt_event_enable(&v->keyboard, true);
-    rt_event_after(&v->redial_timer, 0);
-    os_terminal_set_raw(true);
-    event_base_dispatch(base);
-    xenia_visit_reset_screen(v);
-    xenia_transfer_abort(&v->transfer, "the session has ended");
-    xenia_channel_close(&v->channel, "they quit");
-    os_terminal_set_raw(false);
-    xenia_receipt_end(&v->receipt);
-}
-
 static int run(const cli_call *call)
 {
-    xenia_visit v = { .secs = 3600, .service.context = &v, .status = CLI_FAILED };
-    if (!parse(call, &v))
+    xenia_connect_options o = { .state_directory = cli_value(call, "state-dir"), .secs = 3600 };
+    if (!parse(call, &o))
         return CLI_USAGE;
-    if ((!v.put || can_send(v.put)) && read_code(call, &v.side.code) &&
-        xenia_identity_load(&v.identity, call) && xenia_receipt_probe(&v.identity) &&
-        rt_service_open(&v.service, hang_up) && rt_service_stop_on(&v.service, SIGQUIT))
-        visit(&v);
-    rt_event_release(&v.keyboard);
-    rt_event_release(&v.resized);
-    rt_event_release(&v.redial_timer);
-    rt_service_close(&v.service);
-    sw_wipe(&v.identity, sizeof v.identity);
-    sw_wipe(&v.side, sizeof v.side);
-    return v.status;
+    if ((o.put && !can_send(o.put)) || !read_code(call, &o.code))
+        return CLI_FAILED;
+    return xenia_connect_run(&o) ? CLI_OK : CLI_FAILED;
 }
 
 const cli_command xenia_connect = {

@@ -5,15 +5,15 @@ import time
 TIMEOUT = 10  # seconds; only a failing test waits this long
 
 
-def settle(probe, accept=bool):
+def settle(probe, accept=bool, timeout=TIMEOUT):
     """Polls `probe` until `accept` likes its value or time is up. Returns the last value."""
-    deadline = time.monotonic() + TIMEOUT
+    deadline = time.monotonic() + timeout
     while not accept(value := probe()) and time.monotonic() < deadline:
         time.sleep(0.002)
     return value
 
 
-def wait_until(probe, what):
-    value = settle(probe)
-    assert value, f"waited {TIMEOUT} s for {what}"
+def wait_until(probe, what, timeout=TIMEOUT):
+    value = settle(probe, timeout=timeout)
+    assert value, f"waited {timeout} s for {what}"
     return value

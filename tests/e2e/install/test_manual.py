@@ -41,7 +41,7 @@ def test_the_main_page_leads_to_every_other(prefix):
 
 
 def test_the_ofp_page_covers_dialects_and_variables(prefix, tree):
-    source = "".join(path.read_text() for path in (tree / "cli/ofp").glob("*.c"))
+    source = "".join(path.read_text() for path in tree.glob("services/ofp/**/*.c"))
     variables = re.findall(r'"((?:SEALWIRE_)?OFP_[A-Z]+)[="]', source)
     assert {"OFP_PEER", "SEALWIRE_OFP_SECRET"} <= set(variables)
     dialects = ["no-kex", "unsigned", "joined", "bare"]

@@ -237,3 +237,37 @@ def test_neither_process_outlives_the_other(node, victim):
     os.kill(daemon.pid if victim == "parent" else worker, signal.SIGKILL)
     assert daemon.wait() == (-signal.SIGKILL if victim == "parent" else 1)
     wait_for_end(*daemon.children)
+
+
+def test_an_agent_and_its_children_end_when_the_server_is_killed(node, peer):
+    link = peer.dial(node.serve(slow=f"trap '' HUP TERM IO; {STRAGGLER}; wait"))
+    link.send(wire.agent_message("slow", ""))
+    straggler = straggler_of(node)
+    shell = int(proc_status(straggler)["PPid"])
+    node.counters()  # by its answer, the parent has long finished starting the agent
+    assert node.daemon.stop(signal.SIGKILL) == -signal.SIGKILL
+    wait_for_end(shell, straggler)
+
+
+def test_output_that_is_not_utf8_is_repaired_with_a_warning(node, peer):
+    link = peer.dial(node.serve(latin=r"printf 'caf\351'", echo="cat"))
+    assert link.message("echo", "caf\u00e9")["text"] == "caf\u00e9"
+    assert "UTF-8" not in node.daemon.log
+    assert link.message("latin")["text"] == "caf\ufffd"
+    assert len(node.daemon.log_lines("Agent latin wrote bytes that are not UTF-8")) == 1
+
+
+def test_each_agents_failure_is_logged_and_so_is_what_was_held_back(node, peer, clock):
+    node.env = clock.env
+    clock.hold()
+    link = peer.dial(node.serve(a="exit 1", b="exit 2", c='echo chatter >&2; exit "$(cat)"'))
+    link.message("c", "0")
+    for name in "abcaab":
+        assert link.message(name, "3")["code"] == 500
+    for status, name in enumerate("abc", 1):
+        assert len(node.daemon.log_lines(f"Agent {name} exited with status {status}")) == 1
+    assert node.daemon.stop() == 0
+    assert re.findall("held back .*", node.daemon.log) == [
+        "held back 2 more lines about the agent a",
+        "held back 1 more line about the agent b",
+    ]

@@ -159,3 +159,23 @@ def test_a_reply_that_cannot_be_written_is_a_failure(node, new_node):
 def test_wrong_usage_exits_2(node, peer, arguments):
     assert node.fails(*arguments.format(address=peer.address).split(), expect=2)
     assert not peer.has_caller()
+
+
+def test_with_json_a_failure_is_json_too(new_node):
+    server, client = new_node().serve(broken="exit 3"), new_node()
+
+    def failure(*arguments):
+        result = client.cli(*arguments, "--json", expect=1)
+        report = json.loads(result.stdout)
+        assert f"sealwire: {report['error']}\n" in result.stderr
+        return report
+
+    report = failure("send", server.address, "broken", "hi")
+    assert (report["code"], report["hint"]) == (500, None)
+    assert "Agent broken exited with status 3" in report["error"]
+    assert "discover" in failure("send", server.address, "absent", "hi")["hint"]
+    client.secret_file.write_text("another")
+    assert failure("ping", server.address)["code"] == 403
+    server.daemon.stop()
+    report = failure("discover", server.address)
+    assert (report["code"], report["error"].startswith("cannot connect")) == (None, True)

@@ -88,3 +88,21 @@ def test_a_handshake_does_not_replace_the_agents_of_a_live_peer(node, new_peer):
     peer.dial(node)
     link.ping()
     assert agent_names(node.listing(peer)) == ["true"]
+
+
+def test_one_address_gets_only_its_share(node, peer):
+    node.serve("--max-connections", 40)
+    links = [peer.dial(node).ping() for _ in range(32)]
+    assert peer.connect(node).receive() is None
+    node.daemon.wait_for_log("that address has 32 connections already; see --max-per-source")
+    peer.dial(node, source="127.0.0.2").ping()
+    links.pop().close()
+    node.wait_for_counter("ofp_connections", 32)
+    peer.dial(node).ping()
+    assert node.counters()["ofp_connections_turned_away_total"] == 1
+
+
+def test_the_share_can_be_set(node, peer):
+    link = peer.dial(node.serve("--max-per-source", 1))
+    assert peer.connect(node).receive() is None
+    link.ping()

@@ -1,5 +1,6 @@
 """The relay, driven with plain sockets."""
 
+import os
 import random
 import re
 import signal
@@ -8,12 +9,14 @@ import struct
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
 from harness.paths import SEALWIRE
-from harness.process import proc_status, run
-from harness.wait import wait_until
+from harness.process import is_running, proc_status, run
+from harness.wait import TIMEOUT, wait_until
 
 CHANNEL = b"a-channel-id"
 WAITING, JOINED, NO_SUCH_CHANNEL, FULL, EXPIRED = (b"\0\0\0\1" + bytes([c]) for c in b"WJNFE")
@@ -223,19 +226,61 @@ def test_one_address_gets_only_its_share(lab):
 
 
 def test_it_is_a_confined_daemon_that_stores_nothing(lab, tmp_path):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind(str(tmp_path / "notify"))
-        env = {"NOTIFY_SOCKET": tmp_path / "notify"}
+    with (
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager,
+        TemporaryDirectory() as public,
+    ):
+        path = Path(public, "notify")
+        manager.settimeout(TIMEOUT)
+        manager.bind(str(path))
+        path.parent.chmod(0o755)
+        path.chmod(0o777)  # as systemd's is
+        env = {"NOTIFY_SOCKET": path}
         relay = Relay(lab, "--state-dir", tmp_path / "state", env=env)
-        assert manager.recv(100, socket.MSG_DONTWAIT) == b"READY=1"
-    status = proc_status(relay.daemon.pid)
-    assert (status["Seccomp"], status["NoNewPrivs"], int(status["CapEff"], 16)) == ("2", "1", 0)
+        assert manager.recv(100) == b"READY=1"
+    parent = proc_status(relay.daemon.pid)
+    for status in (parent, *map(proc_status, relay.daemon.children)):
+        assert (status["NoNewPrivs"], int(status["CapEff"], 16)) == ("1", 0)
+        assert status is parent or int(status["Seccomp_filters"]) > int(parent["Seccomp_filters"])
     host, _technician = relay.pair()
     children = relay.daemon.children
     assert relay.daemon.stop(signal.SIGTERM) == 0
     assert read_to_end(host) == b""
     assert not any(map(proc_status, children))
     assert not (tmp_path / "state").exists()
+
+
+def test_a_dead_child_comes_back(relay):
+    host, technician = relay.pair()
+    names = {proc_status(pid)["Name"]: pid for pid in relay.daemon.children}
+    os.kill(names["sealwire-http"], signal.SIGKILL)
+    relay.daemon.wait_for_log("the HTTP server has stopped")
+    assert relay.metrics()["sessions_total"] == 1
+    host.sendall(b"untouched")
+    assert technician.recv(100) == b"untouched"
+    os.kill(names["sealwire-relay"], signal.SIGKILL)
+    relay.daemon.wait_for_log("the process that relays has stopped")
+    assert read_to_end(host) == b""
+    relay.pair()
+    assert relay.metrics()["sessions_total"] == 1
+
+
+def test_hung_children_are_replaced_within_15_seconds(relay):
+    children = relay.daemon.children
+    for pid in children:
+        os.kill(pid, signal.SIGSTOP)
+    wait_until(lambda: not any(map(is_running, children)), "the hung to be killed", 15)
+    relay.pair()
+    assert relay.metrics()["sessions_total"] == 1
+
+
+def test_stopped_children_do_not_outlive_the_parent(relay):
+    children = relay.daemon.children
+    assert len(children) == 2
+    for pid in children:
+        os.kill(pid, signal.SIGSTOP)
+    assert relay.daemon.stop(signal.SIGKILL) == -signal.SIGKILL
+    wait_until(lambda: not any(map(is_running, children)), "the children to end")
 
 
 def test_a_port_in_use_is_named(relay):

@@ -1,7 +1,7 @@
 /* All that is read from a state directory or a command line: the pins, the key pair and a peer's address. */
-#include "cli/ofp/credentials.h"
-#include "cli/ofp/pin_file.h"
-#include "cli/ofp/target.h"
+#include "cli/ofp/address.h"
+#include "services/ofp/identity.h"
+#include "services/ofp/pin_file.h"
 #include "tests/fuzz/program.h"
 
 static bool read_pins(sw_buffer *list)

@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "cli/xenia/channel.h"
+#include "services/xenia/channel.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/xenia/meeting.h"
 
@@ -44,6 +44,7 @@ static letter genuine[GENUINE];
 static sw_xenia_handshake fixture_host;
 
 typedef struct {
+    const xenia_channel *channel;
     unsigned waited, opened, ended;
     xenia_ending ending;
 } outcome;
@@ -53,15 +54,15 @@ static void waiting(void *context)
     ((outcome *)context)->waited++;
 }
 
-static void opened(void *context, xenia_channel *channel)
+static void opened(void *context)
 {
-    assert_non_null(channel->session);
+    assert_non_null(((outcome *)context)->channel->session.library);
     ((outcome *)context)->opened++;
 }
 
-static void ended(void *context, xenia_channel *channel, xenia_ending ending, const char *why)
+static void ended(void *context, xenia_ending ending, const char *why)
 {
-    assert_true(channel->phase == XENIA_CLOSED && is_printable(why));
+    assert_true(!((outcome *)context)->channel->side && is_printable(why));
     ((outcome *)context)->ended++;
     ((outcome *)context)->ending = ending;
 }
@@ -101,17 +102,23 @@ static bool is_genuine(const letter *frame, size_t which)
     return sw_text_equal(letter_text(frame), letter_text(&genuine[which]));
 }
 
-static void hear(xenia_channel *c, const letter *frame)
+static bool is_shaking_hands(const xenia_channel *c)
+{
+    return c->handshake.phase == XENIA_SHAKING_HANDS && !c->session.library;
+}
+
+static void deliver(xenia_channel *c, const letter *frame)
 {
     uint8_t *copy = exact_copy(frame->bytes, frame->len);
-    xenia_take_opening(c, copy, frame->len);
+    c->side->streams.on_packet(c, copy, frame->len);
     free(copy);
 }
 
 /* Returns the answer that a listening host owes, or 0. */
 static char check_rendezvous(xenia_channel *c, const outcome *o, sw_reader *input)
 {
-    bool listening = c->phase == XENIA_TO_BE_GREETED, host = c->side->role == SW_XENIA_HOST;
+    bool listening = c->handshake.phase == XENIA_TO_BE_GREETED,
+         host = c->side->credentials.role == SW_XENIA_HOST;
     bool joined = false, waits = true;
     for (unsigned waited = 0; waits && has_more(input);) {
         letter frame = next_frame(input);
@@ -119,8 +126,8 @@ static char check_rendezvous(xenia_channel *c, const outcome *o, sw_reader *inpu
         joined = listening ? is_genuine(&frame, GREETING) : answer == XENIA_JOINED;
         waits = host && answer == XENIA_WAITING;
         waited += waits;
-        hear(c, &frame);
-        assert_true((c->phase == XENIA_SHAKING_HANDS) == joined);
+        deliver(c, &frame);
+        assert_true(is_shaking_hands(c) == joined);
         assert_true(o->waited == waited && o->ended == (!joined && !waits));
         assert_true(!o->ended || o->ending != XENIA_WRONG_CODE);
     }
@@ -130,17 +137,17 @@ static char check_rendezvous(xenia_channel *c, const outcome *o, sw_reader *inpu
 /* A technician's randomness is its own, so no recording can open its channel. */
 static void check_opening(xenia_channel *c, const outcome *o, sw_reader *input)
 {
-    const xenia_side *side = c->side;
+    const xenia_credentials *side = &c->side->credentials;
     bool host = side->role == SW_XENIA_HOST, intact = host;
     size_t heard = 0;
     if (host)
-        c->handshake->random = fixture_host.random;
-    for (; c->phase == XENIA_SHAKING_HANDS && has_more(input); heard++) {
+        c->handshake.library->random = fixture_host.random;
+    for (; is_shaking_hands(c) && has_more(input); heard++) {
         letter frame = next_frame(input);
         intact &= is_genuine(&frame, heard ? PROOF : OFFER);
-        hear(c, &frame);
+        deliver(c, &frame);
     }
-    assert_true(o->opened == (intact && heard == 2) && o->ended == (c->phase == XENIA_CLOSED));
+    assert_true(o->opened == (intact && heard == 2) && o->ended == !c->side);
     assert_true(heard < 2 || o->opened + o->ended == 1);
     bool guessed = o->ended && o->ending == XENIA_WRONG_CODE;
     assert_true(guessed == (side->guesses_left < XENIA_MAX_GUESSES));
@@ -149,28 +156,28 @@ static void check_opening(xenia_channel *c, const outcome *o, sw_reader *input)
 
 static void check_channel(uint64_t mode, sw_reader input)
 {
-    static const xenia_handlers handlers = { .waiting = waiting, .opened = opened, .ended = ended };
+    static const xenia_handlers handlers = { .on_waiting = waiting, .on_open = opened, .on_end = ended };
     static xenia_identity identity;
     if (!genuine[GREETING].len)
         record_meeting();
     memcpy(identity.seed, mode & AS_TECHNICIAN ? TECHNICIAN_SEED : HOST_SEED, sizeof identity.seed);
-    outcome o = { 0 };
-    xenia_side side = { .base = event_base_new(),
-                        .role = mode & AS_TECHNICIAN ? SW_XENIA_TECHNICIAN : SW_XENIA_HOST,
-                        .identity = &identity,
-                        .guesses_left = XENIA_MAX_GUESSES,
-                        .handlers = &handlers,
-                        .context = &o };
-    memcpy(side.code.channel, fixture_host.channel, sizeof side.code.channel);
-    memcpy(side.code.secret, fixture_host.code, sizeof side.code.secret);
     xenia_channel c;
+    outcome o = { .channel = &c };
+    xenia_side side = { .base = event_base_new(),
+                        .credentials = { .role = mode & AS_TECHNICIAN ? SW_XENIA_TECHNICIAN : SW_XENIA_HOST,
+                                         .identity = &identity,
+                                         .guesses_left = XENIA_MAX_GUESSES } };
+    xenia_code code;
+    memcpy(code.channel, fixture_host.channel, sizeof code.channel);
+    memcpy(code.secret, fixture_host.code, sizeof code.secret);
+    side.credentials.password = xenia_code_password(&code);
     int pair[2] = { -1, -1 };
     assert_true(side.base && socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, pair) == 0);
-    assert_true(xenia_channel_start(&c, &side, pair[1], mode & (AS_TECHNICIAN | VIA_RELAY)));
+    assert_true(xenia_channel_start(&c, &side, pair[1], mode & (AS_TECHNICIAN | VIA_RELAY), &handlers, &o));
 
     char due[] = { 0, 0, 0, 1, check_rendezvous(&c, &o, &input) }, said[sizeof due];
-    assert_true(side.guesses_left == XENIA_MAX_GUESSES);
-    if (c.phase == XENIA_SHAKING_HANDS)
+    assert_true(side.credentials.guesses_left == XENIA_MAX_GUESSES);
+    if (is_shaking_hands(&c))
         check_opening(&c, &o, &input);
     xenia_channel_close(&c, NULL);
     if (due[SW_FRAME_PREFIX])

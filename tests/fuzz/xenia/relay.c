@@ -1,7 +1,8 @@
 /* Visitors greet a relay in turn, in pieces of any size. Each must be answered as rendezvous.h says. */
-#include "cli/xenia/relay.h"
+#include "services/xenia/relay/worker/relay.h"
 
 #include <errno.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -24,13 +25,13 @@ static void arrive(relay *r, visitor *v, size_t piece)
     int pair[2];
     assert_true(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, pair) == 0);
     v->fd = pair[0];
-    relay_admit(r, pair[1], &(sw_endpoint){ 0 });
-    for (size_t i = 0; i < r->max_connections; i++)
+    r->listener.on_accept(r, pair[1], &(sw_endpoint){ 0 });
+    for (size_t i = 0; i < r->settings->max_connections; i++)
         r->connections[i].deadline = UINT64_MAX; /* however slow the machine is */
     for (size_t at = 0; at < v->said.len; at += piece) {
         if (send(v->fd, v->said.at + at, SW_MIN(piece, v->said.len - at), MSG_NOSIGNAL) < 0)
             break;
-        event_base_loop(r->service.base, EVLOOP_NONBLOCK);
+        event_base_loop(r->base, EVLOOP_NONBLOCK);
     }
 }
 
@@ -86,12 +87,13 @@ static void check_and_leave(visitor *v)
 
 static void fuzz(sw_reader input)
 {
-    relay r = { .max_connections = 2 * VISITORS,
-                .max_per_source = VISITORS,
-                .max_wait_secs = 3600,
-                .idle_secs = 3600,
-                .service.base = event_base_new() };
-    assert_true(r.service.base && relay_table_init(&r));
+    static const xenia_relay_settings settings = { .max_connections = 2 * VISITORS,
+                                                   .max_wait_secs = 3600,
+                                                   .idle_secs = 3600 };
+    relay r;
+    int idle = eventfd(0, 0); /* in place of a listening socket */
+    assert_true(relay_start(&r, &settings, event_base_new(), idle));
+    assert_true(sw_map_reserve(&r.listener.per_source, VISITORS) == SW_OK);
     for (size_t i = 0; i < DROP_REASONS; i++)
         r.log_limits[i].quiet_until = UINT64_MAX;
 
@@ -111,10 +113,11 @@ static void fuzz(sw_reader input)
 
     while (count)
         check_and_leave(&all[--count]);
-    event_base_loop(r.service.base, EVLOOP_NONBLOCK);
-    EXPECT(r.counts[RELAY_UNUSED] == r.max_connections, "a connection outlives its visitor");
-    sw_map_release(&r.sources);
+    event_base_loop(r.base, EVLOOP_NONBLOCK);
+    EXPECT(r.counts[RELAY_UNUSED] == settings.max_connections, "a connection outlives its visitor");
+    rt_listener_release(&r.listener);
+    close(idle);
     sw_map_release(&r.channels);
     free(r.connections);
-    event_base_free(r.service.base);
+    event_base_free(r.base);
 }

@@ -1,8 +1,8 @@
 /* What people hand to the program: a code, an allow-list and a receipt. */
 #include "cli/output.h"
-#include "cli/xenia/allow_list.h"
-#include "cli/xenia/code.h"
 #include "cli/xenia/commands.h"
+#include "services/xenia/code.h"
+#include "services/xenia/host/allow_list.h"
 #include "tests/fuzz/program.h"
 
 enum { KEY_DIGITS = 2 * SW_XENIA_KEY_SIZE };

@@ -1,5 +1,5 @@
 /* The single-use code, as people mistype it. */
-#include "cli/xenia/code.h"
+#include "services/xenia/code.h"
 #include "tests/unit/support/test.h"
 
 enum { LENGTH = sizeof(xenia_code) };

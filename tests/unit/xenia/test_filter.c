@@ -1,5 +1,5 @@
-#include "cli/xenia/filter.h"
 #include "core/text.h"
+#include "services/xenia/filter.h"
 #include "tests/unit/support/test.h"
 
 #define ESC "\033"

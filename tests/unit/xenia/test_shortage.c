@@ -1,7 +1,7 @@
 /* The Nth allocation fails, for every N: the call that failed has changed nothing, and works when tried
  * again. */
 #include "cli/xenia/commands.h"
-#include "cli/xenia/receipt.h"
+#include "services/xenia/receipt.h"
 #include "tests/unit/support/short_command.h"
 #include "tests/unit/xenia/peers.h"
 

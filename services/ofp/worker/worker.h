@@ -1,0 +1,15 @@
+/* The sandboxed process of `serve`, which holds every connection and parses every frame. */
+#pragma once
+
+#include "runtime/child.h"
+#include "services/ofp/identity.h"
+#include "services/ofp/settings.h"
+
+/* What it inherits. */
+typedef struct {
+    const ofp_settings *settings;
+    ofp_identity *identity;
+    sw_buffer secret, pins;
+} ofp_worker_start;
+
+rt_child_main ofp_worker_main;
