@@ -2,7 +2,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c */*.c)
 list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
 if(SEALWIRE_ROUTER)
-  list(FILTER sources EXCLUDE REGEX "/cli/(enrol|lewes|lwf|ofp|xenia)/[^/]+$")
+  list(FILTER sources EXCLUDE REGEX "/cli/(lewes|lwf|ofp|xenia)/[^/]+$")
 endif()
 add_library(sealwire_cli STATIC ${sources})
 target_link_libraries(sealwire_cli PUBLIC sealwire_services)

@@ -26,17 +26,21 @@ int os_resolve_all(const char *host, uint16_t port, sw_endpoint addresses[OS_MAX
     return count ? count : EAI_NONAME;
 }
 
+/* The first answer is of the family that works best from here. Within it, servers rotate their answers. */
+void os_choose_address(const sw_endpoint *all, size_t count, sw_endpoint *endpoint)
+{
+    for (size_t i = 0; i < count; i++)
+        if (os_endpoint_family(&all[i]) == os_endpoint_family(all) && sw_endpoint_equal(&all[i], endpoint))
+            return;
+    *endpoint = all[0];
+}
+
 int os_resolve(const char *host, sw_endpoint *endpoint)
 {
     sw_endpoint all[OS_MAX_ADDRESSES];
     int count = os_resolve_all(host, endpoint->port, all);
     if (count <= 0)
         return count;
-    /* The first answer is of the family that works best from here. Within it, servers rotate their answers.
-     */
-    for (int i = 0; i < count; i++)
-        if (os_endpoint_family(&all[i]) == os_endpoint_family(all) && sw_endpoint_equal(&all[i], endpoint))
-            return 0;
-    *endpoint = all[0];
+    os_choose_address(all, (size_t)count, endpoint);
     return 0;
 }

@@ -47,6 +47,13 @@ sw_endpoint os_socket_local(int fd)
     return os_sockaddr_endpoint(&address);
 }
 
+sw_endpoint os_socket_remote(int fd)
+{
+    os_sockaddr address = { .v6 = { 0 } };
+    getpeername(fd, &address.any, &(socklen_t){ sizeof address });
+    return os_sockaddr_endpoint(&address);
+}
+
 sw_endpoint os_guess_own_address(void)
 {
     sw_endpoint found = sw_endpoint_ipv4(INADDR_LOOPBACK, 0);

@@ -55,6 +55,7 @@ int os_socket_timeout(int fd, unsigned milliseconds);
 bool os_wait_for(int fd, short events, uint64_t deadline);
 
 sw_endpoint os_socket_local(int fd);
+sw_endpoint os_socket_remote(int fd);
 
 /* The first IPv4 address at which others might reach this host, or else loopback. */
 sw_endpoint os_guess_own_address(void);

@@ -1,13 +1,6 @@
-/* Somewhere to dial, as a user writes it. */
 #pragma once
 
-#include "core/endpoint.h"
+#include "core/remote.h"
 
-typedef struct {
-    char host[256]; /* a name, "a.b.c.d" or "[IPV6]" */
-    uint16_t port;
-    char text[264]; /* "HOST:PORT" */
-} rt_remote;
-
-/* Reads "HOST:PORT"; "PORT", which means loopback; or with a `default_port`, "HOST". Says nothing. */
-bool rt_remote_parse(sw_text text, uint16_t default_port, rt_remote *remote);
+typedef sw_remote rt_remote;
+#define rt_remote_parse sw_remote_parse

@@ -4,15 +4,15 @@
 #include <unistd.h>
 
 #include "cli/output.h"
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/config_file.h"
-#include "cli/subnetra/environment.h"
-#include "cli/subnetra/mesh.h"
+#include "cli/subnetra/new_config.h"
 #include "core/ipv4.h"
 #include "core/json.h"
+#include "mesh/cidr.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "services/subnetra/config_file.h"
+#include "services/subnetra/environment.h"
 
 typedef struct {
     subnetra_config_file file;
@@ -20,7 +20,7 @@ typedef struct {
     bool has_list;           /* a hub that enrols need have no "peers" */
     const char *gap; /* in `scratch`: after the last peer, or with no list after the last key's value */
     sw_text public_endpoint;
-    subnetra_mesh mesh;
+    subnetra_network network;
 } hub;
 
 static void walk(hub *h)
@@ -38,7 +38,7 @@ static void walk(hub *h)
         } else if (string && sw_text_is(key, "public_endpoint")) {
             h->public_endpoint = sw_json_scalar(&json);
         } else if (string && sw_text_is(key, "virtual_subnet")) {
-            sw_subnetra_cidr_parse(sw_json_scalar(&json), &h->mesh.subnet);
+            sw_subnetra_cidr_parse(sw_json_scalar(&json), &h->network.subnet);
         } else {
             sw_json_skip(&json);
         }
@@ -57,7 +57,7 @@ static bool read_hub(hub *h)
         os_hint("name the hub's with --config");
         return false;
     }
-    h->mesh = (subnetra_mesh){
+    h->network = (subnetra_network){
         .subnet = config->has_local_tun_ip ? config->local_tun_ip : (sw_subnetra_cidr){ 0x0a000000, 24 },
         .hub_id = config->local_id,
         .mtu = config->local_tun_mtu,
@@ -72,7 +72,7 @@ static bool read_hub(hub *h)
         os_say("out of memory");
         return false;
     }
-    h->mesh.subnet = subnetra_network_of(h->mesh.subnet);
+    h->network.subnet = sw_cidr_network(h->network.subnet);
     return true;
 }
 
@@ -101,7 +101,7 @@ static uint32_t free_address(const sw_subnetra_config *config, sw_subnetra_cidr 
         address += config->has_local_tun_ip && address == config->local_tun_ip.address;
         for (size_t i = 0; i < config->peer_count; i++) {
             sw_subnetra_cidr used = config->peers[i]->allowed_src;
-            if (subnetra_network_has(used, (uint32_t)address))
+            if (sw_cidr_has(used, (uint32_t)address))
                 address = (address | ~sw_ip_netmask(used.prefix)) + 1;
         }
     }
@@ -119,10 +119,10 @@ static bool choose(const hub *h, subnetra_spoke *spoke)
         }
     }
     spoke->id = free_id(config);
-    spoke->address = free_address(config, h->mesh.subnet);
+    spoke->address = free_address(config, h->network.subnet);
     subnetra_new_key(spoke->psk);
     if (!spoke->address) {
-        os_say("every address of %s is taken", subnetra_format_cidr(h->mesh.subnet).text);
+        os_say("every address of %s is taken", sw_cidr_format(h->network.subnet).text);
         os_hint("widen virtual_subnet on the hub and its spokes");
     }
     return spoke->address != 0;
@@ -164,7 +164,7 @@ static bool write_both(const hub *h, const subnetra_spoke *spoke, const char *hu
     bool ok = !edited.text.err && subnetra_config_parse(&edited);
     if (!ok)
         os_say("cannot add a spoke: %s", edited.text.err ? "out of memory" : edited.message);
-    ok = ok && subnetra_create_spoke_config(spoke_path, &h->mesh, spoke);
+    ok = ok && subnetra_create_spoke_config(spoke_path, &h->network, spoke);
     ino_t before = inode_of(hub_path);
     int err = ok ? os_file_replace(hub_path, edited.text.data, edited.text.len) : 0;
     if (err && inode_of(hub_path) != before) {
@@ -183,7 +183,8 @@ static int add(const cli_call *call, hub *h, subnetra_spoke *spoke, const char *
     const char *endpoint = cli_value(call, "endpoint"), *directory = cli_value(call, "dir");
     if (!read_hub(h))
         return CLI_FAILED;
-    if (!subnetra_mesh_set_endpoint(&h->mesh, call, endpoint ? sw_text_of(endpoint) : h->public_endpoint))
+    if (!subnetra_network_set_endpoint(&h->network, call,
+                                       endpoint ? sw_text_of(endpoint) : h->public_endpoint))
         return CLI_USAGE;
     os_path path =
         os_path_format("%s/%s.json", directory ? directory : os_path_parent(h->file.path).text, spoke->name);
@@ -196,7 +197,7 @@ static int add(const cli_call *call, hub *h, subnetra_spoke *spoke, const char *
                      "added %s to %s with id %u and address %s\nwrote %s\n\n"
                      "On the hub, run:                      sudo sealwire subnetra reload\n"
                      "Move that file to the spoke, and run: sudo sealwire subnetra up %s.json\n",
-                     spoke->name, h->file.path, spoke->id, subnetra_format_address(spoke->address).text,
+                     spoke->name, h->file.path, spoke->id, sw_cidr_format_address(spoke->address).text,
                      path.text, spoke->name);
     return cli_print(&out);
 }

@@ -1,6 +1,6 @@
 #include "cli/output.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/config_file.h"
+#include "services/subnetra/config_file.h"
 
 static int run(const cli_call *call)
 {

@@ -3,10 +3,10 @@
 
 #include "cli/output.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/environment.h"
 #include "os/file.h"
 #include "os/local.h"
 #include "os/log.h"
+#include "services/subnetra/environment.h"
 
 enum { TIMEOUT_MS = 10000 };
 

@@ -1,7 +1,5 @@
 #include "cli/subnetra/commands.h"
 
-#include "cli/enrol/commands.h"
-
 static const cli_command *const commands[] = {
     &subnetra_init,      &subnetra_up,
 #ifndef SW_ROUTER

@@ -2,11 +2,16 @@
 #pragma once
 
 #include "cli/command.h"
+#include "services/subnetra/parent/daemon.h"
 
 extern const cli_command subnetra_command;
 
 extern const cli_command subnetra_keygen, subnetra_init, subnetra_add_spoke, subnetra_check, subnetra_up,
-    subnetra_status, subnetra_doctor, subnetra_reload, subnetra_rebind, subnetra_policy, subnetra_save;
+    subnetra_status, subnetra_doctor, subnetra_reload, subnetra_rebind, subnetra_policy, subnetra_save,
+    subnetra_invite, subnetra_join, subnetra_revoke;
+
+/* The options that `up` and `join` share. False after a usage error. */
+bool subnetra_read_options(const cli_call *call, subnetra_options *options);
 
 /* The program under stock's two names. `words` follows the name. */
 int subnetra_stock_daemon(char **words);

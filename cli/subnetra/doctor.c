@@ -5,10 +5,10 @@
 #include "cli/output.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/config_file.h"
-#include "cli/subnetra/environment.h"
 #include "os/file.h"
 #include "os/netlink.h"
+#include "services/subnetra/config_file.h"
+#include "services/subnetra/environment.h"
 
 enum { STATUS_TIMEOUT_MS = 3000 };
 
@@ -78,13 +78,14 @@ static void check_node(doctor *d)
 
 static void check_config(doctor *d, subnetra_config_file *file, bool named)
 {
-    bool joined = !named && doctor_describe_joined_spoke(d, &file->text);
+    file->config = named ? NULL : doctor_joined_config(d);
+    bool joined = file->config;
     if (joined)
         file->path = "the hub's plan";
     if (!file->path)
         doctor_find(d, "config", DOCTOR_NOTE, "for the checks of routes and the path, name it: doctor CONFIG",
                     "not known");
-    else if (joined ? subnetra_config_parse(file) : subnetra_config_load(file))
+    else if (joined || subnetra_config_load(file))
         doctor_find(d, "config", DOCTOR_OK, NULL, "%s loads", file->path);
     else
         doctor_find(d, "config", DOCTOR_FAIL, file->hint, "%s", file->message);

@@ -26,8 +26,8 @@ void doctor_find(doctor *d, const char *check, doctor_verdict verdict, const cha
  * a hub has never heard from the spoke. */
 bool doctor_peer_endpoint(const doctor *d, size_t index, sw_endpoint *endpoint);
 
-/* doctor_joined.c. The first writes the text of a config, or returns false if the node is no joined spoke. */
-bool doctor_describe_joined_spoke(const doctor *d, sw_buffer *config);
+/* doctor_joined.c. The first returns NULL if the node is no joined spoke. */
+sw_subnetra_config *doctor_joined_config(const doctor *d);
 void doctor_add_joined_peers(const doctor *d, sw_subnetra_config *config);
 
 /* doctor_host.c */

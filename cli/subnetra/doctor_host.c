@@ -7,15 +7,15 @@
 #include <sys/timex.h>
 #include <unistd.h>
 
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/doctor.h"
-#include "cli/subnetra/request.h"
-#include "cli/subnetra/routes.h"
+#include "mesh/cidr.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/netlink.h"
 #include "os/resolve.h"
+#include "services/subnetra/parent/routes.h"
+#include "services/subnetra/request.h"
 
 enum { MAX_COMPLAINTS = 8, POLICY_TIMEOUT_MS = 3000 };
 
@@ -125,16 +125,16 @@ void doctor_check_forwarding(doctor *d)
     else if (os_file_read("/proc/sys/net/ipv4/ip_forward", 64, &setting) == 0 && setting.data[0] != '0')
         doctor_find(d, "forwarding", DOCTOR_OK, NULL,
                     "on; %s also needs NAT here, or a route back through this host",
-                    subnetra_format_cidr(rule.dst).text);
+                    sw_cidr_format(rule.dst).text);
     else
         doctor_find(d, "forwarding", DOCTOR_FAIL, "sysctl -w net.ipv4.ip_forward=1",
-                    "off, so nothing reaches %s behind this node", subnetra_format_cidr(rule.dst).text);
+                    "off, so nothing reaches %s behind this node", sw_cidr_format(rule.dst).text);
     sw_buffer_release(&setting);
 }
 
 static bool enters_device(doctor *d, sw_subnetra_cidr network)
 {
-    sw_label name = subnetra_format_cidr(subnetra_network_of(network));
+    sw_label name = sw_cidr_format(sw_cidr_network(network));
     if (subnetra_route_enters(d->netlink, d->link, network))
         return true;
     char remedy[256];
@@ -181,9 +181,9 @@ void doctor_check_routes(doctor *d)
         return;
     }
     if (setup.has_address && setup.address.prefix < 31)
-        sw_buffer_add(&setup.routes, &setup.address, sizeof setup.address);
-    const sw_subnetra_cidr *routes = (const void *)setup.routes.data;
-    for (size_t i = 0; d->link && i < setup.routes.len / sizeof *routes && complaints < MAX_COMPLAINTS; i++)
+        sw_cidr_list_add(&setup.routes, setup.address);
+    const sw_subnetra_cidr *routes = setup.routes.items;
+    for (size_t i = 0; d->link && i < setup.routes.count && complaints < MAX_COMPLAINTS; i++)
         complaints += !enters_device(d, routes[i]);
     /* Any address beyond the host's own networks would do, and this one is reserved for tests. */
     if (d->link && setup.exit_node &&
@@ -198,5 +198,5 @@ void doctor_check_routes(doctor *d)
         doctor_find(d, "routes", DOCTOR_OK, NULL, "%s",
                     d->link ? "the network's addresses enter the device, and peers' endpoints do not"
                             : "each known endpoint has one");
-    sw_buffer_release(&setup.routes);
+    sw_cidr_list_release(&setup.routes);
 }

@@ -1,34 +1,34 @@
 /* Links that were joined are in no config file. What the checks need of them comes from the node's status. */
 #include "cli/output.h"
 #include "cli/subnetra/doctor.h"
-#include "cli/subnetra/mesh.h"
+#include "cli/subnetra/new_config.h"
+#include "mesh/enrol/plan_config.h"
 
 static bool read_cidr(const json_t *text, sw_subnetra_cidr *cidr)
 {
     return json_is_string(text) && sw_subnetra_cidr_parse(sw_text_of(json_string_value(text)), cidr) == SW_OK;
 }
 
-bool doctor_describe_joined_spoke(const doctor *d, sw_buffer *config)
+static uint16_t id_of(const json_t *object, const char *key)
 {
-    json_t *hub = json_array_get(json_object_get(d->status, "peers"), 0);
-    json_t *address = json_object_get(d->status, "address");
+    return (uint16_t)json_integer_value(json_object_get(object, key));
+}
+
+sw_subnetra_config *doctor_joined_config(const doctor *d)
+{
+    const json_t *hub = json_array_get(json_object_get(d->status, "peers"), 0);
     const char *host = json_string_value(json_object_get(hub, "host"));
-    if (!json_is_null(json_object_get(d->status, "config")))
-        return false;
-    char unused_key[2 * SW_SUBNETRA_KEY_SIZE + 1]; /* the parser wants one, and a port */
-    subnetra_new_key(unused_key);
-    // clang-format off
-    rt_add_json(config, json_pack("{ss sO sO sO s[{sO ss so}]}",
-        "role", "spoke",
-        "local_id", json_object_get(d->status, "local_id"),
-        "local_tun_ip", address,
-        "virtual_subnet", address,
-        "peers",
-            "id", json_object_get(hub, "id"),
-            "psk", unused_key,
-            "endpoint", host ? json_sprintf("%s:1", host) : json_incref(json_object_get(hub, "endpoint"))), 0);
-    // clang-format on
-    return true;
+    const char *endpoint = json_string_value(json_object_get(hub, "endpoint"));
+    sw_enrol_plan plan = { id_of(d->status, "local_id"), id_of(hub, "id"), .mtu = SUBNETRA_DEFAULT_MTU };
+    sw_remote remote = { 0 };
+    sw_subnetra_config *config = NULL;
+    if (!json_is_null(json_object_get(d->status, "config")) || !endpoint ||
+        !read_cidr(json_object_get(d->status, "address"), &plan.address))
+        return NULL;
+    sw_remote_parse(sw_text_of(endpoint), 0, &remote);
+    plan.hub_port = remote.port;
+    sw_enrol_plan_config(&plan, host ? host : remote.host, &config);
+    return config;
 }
 
 void doctor_add_joined_peers(const doctor *d, sw_subnetra_config *config)
@@ -37,7 +37,7 @@ void doctor_add_joined_peers(const doctor *d, sw_subnetra_config *config)
     for (size_t i = 0; i < json_array_size(peers); i++) {
         const json_t *status = json_array_get(peers, i), *routes = json_object_get(status, "routes");
         const char *key = json_string_value(json_object_get(status, "key"));
-        uint16_t id = (uint16_t)json_integer_value(json_object_get(status, "id"));
+        uint16_t id = id_of(status, "id");
         sw_subnetra_peer_config *peer = i < config->peer_count ? config->peers[i] : NULL;
         sw_subnetra_cidr cidr;
         if (!key || strcmp(key, "fixed") == 0)

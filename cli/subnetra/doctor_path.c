@@ -1,14 +1,14 @@
 /* The largest packet that reaches a peer. Routers that drop ICMP or fragments tell nobody, so we try sizes.
  */
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/doctor.h"
-#include "cli/subnetra/environment.h"
-#include "cli/subnetra/routes.h"
+#include "mesh/cidr.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/netlink.h"
 #include "os/ping.h"
 #include "os/socket.h"
+#include "services/subnetra/environment.h"
+#include "services/subnetra/parent/routes.h"
 
 enum { SMALL = 68, ETHERNET_MTU = 1500, TRIES = 2, MAX_PATHS = 4 };
 enum { FIRST_WAIT_MS = 700, MIN_WAIT_MS = 100, STALL_WAIT_MS = 2000 };
@@ -67,7 +67,7 @@ static uint32_t likely_address(const sw_subnetra_config *config, const sw_subnet
     if (network.prefix == 0 ||
         (config->role == SW_SUBNETRA_SPOKE && config->has_local_tun_ip && config->local_tun_ip.prefix < 31))
         network = config->local_tun_ip;
-    uint32_t address = subnetra_network_of(network).address + (network.prefix < 31);
+    uint32_t address = sw_cidr_network(network).address + (network.prefix < 31);
     return network.prefix == 0 || address == config->local_tun_ip.address ? 0 : address;
 }
 
@@ -120,15 +120,15 @@ static void explain_silence(doctor *d, size_t index, uint32_t inside, bool guess
         doctor_find(
             d, "tunnel", heard && guessed ? DOCTOR_NOTE : DOCTOR_FAIL,
             "run 'status' on that peer and read its drops; if it has another address, name that with --to",
-            "no answer to a ping of %s through peer %u%s", subnetra_format_address(inside).text, id,
+            "no answer to a ping of %s through peer %u%s", sw_cidr_format_address(inside).text, id,
             heard ? "" : ", which has never been heard");
 }
 
 static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_config *peer, uint32_t address)
 {
-    bool found = config->peer_count == 1 || subnetra_network_has(peer->allowed_src, address);
+    bool found = config->peer_count == 1 || sw_cidr_has(peer->allowed_src, address);
     for (size_t i = 0; i < peer->route_count; i++)
-        found |= subnetra_network_has(peer->routes[i], address);
+        found |= sw_cidr_has(peer->routes[i], address);
     return found;
 }
 

@@ -1,14 +1,14 @@
 #include <unistd.h>
 
 #include "cli/output.h"
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/mesh.h"
+#include "cli/subnetra/new_config.h"
+#include "mesh/cidr.h"
 #include "os/file.h"
 #include "os/log.h"
 
 typedef struct {
-    subnetra_mesh mesh;
+    subnetra_network network;
     const char *directory; /* NULL: here */
     const char *const *names;
     size_t count;
@@ -22,7 +22,7 @@ static os_path path_of(const plan *p, const char *name)
 /* The hub is host 1 of the subnet, and each node's id is its host number. */
 static uint32_t address_of(const plan *p, size_t id)
 {
-    return p->mesh.subnet.address + (uint32_t)id;
+    return p->network.subnet.address + (uint32_t)id;
 }
 
 static bool check_names(const cli_call *call, const plan *p)
@@ -43,27 +43,28 @@ static int make_plan(const cli_call *call, plan *p)
     const char *subnet = cli_value(call, "subnet"), *endpoint = cli_value(call, "endpoint");
     bool enrol = cli_value(call, "enrol");
     *p = (plan){
-        .mesh = { { 0x0a4d0000, 24 },
-                  1,
-                  SUBNETRA_DEFAULT_MTU,
-                  .obfuscate = true,
-                  .port = SUBNETRA_DEFAULT_PORT,
-                  .enrol = enrol },
+        .network = { { 0x0a4d0000, 24 },
+                     1,
+                     SUBNETRA_DEFAULT_MTU,
+                     .obfuscate = true,
+                     .port = SUBNETRA_DEFAULT_PORT,
+                     .enrol = enrol },
         .directory = cli_value(call, "dir"),
         .names = call->argument_count ? call->arguments : default_names,
         .count = call->argument_count || enrol ? call->argument_count : SW_COUNT(default_names),
     };
-    if (subnet && (sw_subnetra_cidr_parse(sw_text_of(subnet), &p->mesh.subnet) || p->mesh.subnet.prefix == 0))
+    if (subnet &&
+        (sw_subnetra_cidr_parse(sw_text_of(subnet), &p->network.subnet) || p->network.subnet.prefix == 0))
         return cli_usage_error(call, "--subnet cannot be %s: write a network such as 10.77.0.0/24",
                                sw_text_quote(sw_text_of(subnet)).text);
-    p->mesh.subnet = subnetra_network_of(p->mesh.subnet);
+    p->network.subnet = sw_cidr_network(p->network.subnet);
     if (p->count > SW_SUBNETRA_MAX_PEERS)
         return cli_usage_error(call, "a hub takes at most %d spokes", SW_SUBNETRA_MAX_PEERS);
-    if (p->count + 3 > UINT64_C(1) << (32 - p->mesh.subnet.prefix))
+    if (p->count + 3 > UINT64_C(1) << (32 - p->network.subnet.prefix))
         return cli_usage_error(call, "%s is too small for a hub and %zu spoke%s: give a larger --subnet",
-                               subnetra_format_cidr(p->mesh.subnet).text, p->count, rt_plural(p->count));
+                               sw_cidr_format(p->network.subnet).text, p->count, rt_plural(p->count));
     bool valid = check_names(call, p) &&
-                 subnetra_mesh_set_endpoint(&p->mesh, call, sw_text_of(endpoint ? endpoint : ""));
+                 subnetra_network_set_endpoint(&p->network, call, sw_text_of(endpoint ? endpoint : ""));
     return valid ? CLI_OK : CLI_USAGE;
 }
 
@@ -72,14 +73,14 @@ static bool write_configs(const plan *p)
 {
     sw_buffer hub = { 0 };
     size_t written = 0;
-    subnetra_add_hub_head(&hub, &p->mesh, address_of(p, 1));
+    subnetra_add_hub_head(&hub, &p->network, address_of(p, 1));
     for (bool ok = true; ok && written < p->count; written += ok) {
         subnetra_spoke spoke = { p->names[written], (uint16_t)(written + 2),
                                  .address = address_of(p, written + 2) };
         subnetra_new_key(spoke.psk);
         sw_buffer_add(&hub, ",", written > 0);
         subnetra_add_hub_entry(&hub, &spoke);
-        ok = subnetra_create_spoke_config(path_of(p, spoke.name).text, &p->mesh, &spoke);
+        ok = subnetra_create_spoke_config(path_of(p, spoke.name).text, &p->network, &spoke);
         sw_wipe(&spoke, sizeof spoke);
     }
     sw_buffer_printf(&hub, SUBNETRA_CONFIG_TAIL);
@@ -97,8 +98,8 @@ static void add_steps_for_files(sw_buffer *out, const plan *p)
                      "On the hub, let UDP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
                      "On each spoke, run:                          sudo sealwire subnetra up %s.json\n"
                      "Then from a spoke:                           ping %s\n",
-                     p->mesh.port, p->count == 1 ? p->names[0] : "NAME",
-                     subnetra_format_address(address_of(p, 1)).text);
+                     p->network.port, p->count == 1 ? p->names[0] : "NAME",
+                     sw_cidr_format_address(address_of(p, 1)).text);
 }
 
 static int run(const cli_call *call)
@@ -116,14 +117,14 @@ static int run(const cli_call *call)
     sw_buffer out = { 0 };
     for (size_t id = 1; id <= p.count + 1; id++)
         sw_buffer_printf(&out, "wrote %-24s %s\n", path_of(&p, id == 1 ? "hub" : p.names[id - 2]).text,
-                         subnetra_format_address(address_of(&p, id)).text);
-    if (p.mesh.enrol)
+                         sw_cidr_format_address(address_of(&p, id)).text);
+    if (p.network.enrol)
         sw_buffer_printf(
             &out,
             "\nOn the hub, let UDP and TCP port %u in, and run:  sudo sealwire subnetra up hub.json\n"
             "Then for each machine, on the hub:                   sudo sealwire subnetra invite NAME\n"
             "and on that machine, pasting the token:              sudo sealwire subnetra join -\n",
-            p.mesh.port);
+            p.network.port);
     if (p.count)
         add_steps_for_files(&out, &p);
     return cli_print(&out);

@@ -1,6 +1,6 @@
 #include "cli/output.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/mesh.h"
+#include "cli/subnetra/new_config.h"
 
 static int run(const cli_call *call)
 {

@@ -1,11 +1,11 @@
 /* `policy add`, `del` and `show`. The socket confirms no change, so each is checked against the table after
  * it. */
 #include "cli/output.h"
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/request.h"
+#include "mesh/cidr.h"
 #include "os/log.h"
+#include "services/subnetra/request.h"
 
 static size_t count_matching(const sw_buffer *table, const subnetra_request *request)
 {
@@ -25,7 +25,7 @@ static int confirm_add(const subnetra_request *request, const sw_buffer tables[2
         return CLI_FAILED;
     }
     if (before) {
-        sw_label dst = subnetra_format_cidr(request->rule.dst);
+        sw_label dst = sw_cidr_format(request->rule.dst);
         os_warn("an earlier rule for %s wins, so this one has no effect yet", dst.text);
         os_hint("to replace it, run 'sealwire subnetra policy del --dst %s' and add this one again",
                 dst.text);
@@ -96,10 +96,10 @@ static json_t *json_rules(const sw_buffer *table)
     json_t *rules = json_array();
     sw_subnetra_rule rule;
     for (sw_text lines = { table->data, table->len }; subnetra_next_rule(&lines, &rule);)
-        rt_json_append(&rules, json_pack("{ss ss ss so}", "src", subnetra_format_cidr(rule.src).text, "dst",
-                                         subnetra_format_cidr(rule.dst).text, "action",
-                                         rule.forward ? "forward" : "drop", "target",
-                                         rule.forward ? json_integer(rule.target) : json_null()));
+        rt_json_append(&rules,
+                       json_pack("{ss ss ss so}", "src", sw_cidr_format(rule.src).text, "dst",
+                                 sw_cidr_format(rule.dst).text, "action", rule.forward ? "forward" : "drop",
+                                 "target", rule.forward ? json_integer(rule.target) : json_null()));
     return json_pack("{so}", "rules", rules);
 }
 

@@ -5,8 +5,8 @@
 #include "cli/output.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/counters.h"
 #include "os/log.h"
+#include "services/subnetra/counters.h"
 
 static uint64_t number(const json_t *object, const char *key)
 {

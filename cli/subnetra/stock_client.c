@@ -4,8 +4,8 @@
 #include "cli/output.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/environment.h"
-#include "cli/subnetra/request.h"
+#include "services/subnetra/environment.h"
+#include "services/subnetra/request.h"
 
 enum { MAX_LINE = 512, TIMEOUT_MS = 2000 };
 

@@ -2,15 +2,14 @@
 #include <stdio.h>
 
 #include "cli/output.h"
-#include "cli/subnetra/cidr.h"
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/daemon.h"
-#include "cli/subnetra/environment.h"
-#include "cli/subnetra/epoch.h"
+#include "mesh/cidr.h"
+#include "services/subnetra/environment.h"
+#include "services/subnetra/parent/daemon.h"
+#include "services/subnetra/parent/epoch.h"
+#include "services/subnetra/stock.h"
 
 enum { DEFAULT_PATH_MTU = 1500 };
-
-static const char default_config[] = "config.json";
 
 static const char usage[] =
     "Usage: subnetrad [OPTION...]\n\n"
@@ -53,35 +52,6 @@ static const char *find_unknown(char **words)
     return *words;
 }
 
-void subnetra_print_stock_banner(const sw_subnetra_config *config, const char *ending)
-{
-    char ports[SW_SUBNETRA_MAX_PORTS * sizeof ", 65535"] = "";
-    for (size_t i = 0, len = 0; i < config->listen_port_count; i++)
-        len +=
-            (size_t)snprintf(ports + len, sizeof ports - len, "%s%u", i ? ", " : "", config->listen_ports[i]);
-    fprintf(stderr,
-            "subnetra v" SUBNETRA_STOCK_VERSION
-            " (mtu=%u, udp_ports={ %s }, mode=raw_direct, local_id=%u, peers=%zu%s\n",
-            config->local_tun_mtu, ports, config->local_id, config->peer_count, ending);
-}
-
-bool subnetra_load_as_stock(subnetra_config_file *file)
-{
-    if (subnetra_config_read(file) && subnetra_config_parse(file))
-        return true;
-    if (file->path == default_config && strcmp(file->error, "ConfigNotFound") == 0) {
-        file->kind = SW_SUBNETRA_BAD_SETTINGS; /* stock goes on with its defaults, which have no peer */
-        file->error = "InvalidPsk";
-    }
-    if (file->kind == SW_SUBNETRA_BAD_VALUE)
-        fprintf(stderr, "config load failed (%s): %s\n", file->path, file->error);
-    else
-        fprintf(stderr, "%s failed: %s\n",
-                file->kind == SW_SUBNETRA_BAD_PEERS ? "peer registry build" : "config sanity check",
-                file->error);
-    return false;
-}
-
 static void add_plan(sw_buffer *out, const sw_subnetra_config *config, unsigned path_mtu)
 {
     const char *tun = subnetra_tun_name();
@@ -94,13 +64,11 @@ static void add_plan(sw_buffer *out, const sw_subnetra_config *config, unsigned 
             out, "# WARNING: local_tun_mtu is %u, so large packets will be fragmented or lost.\n", mtu);
     sw_buffer_printf(out, "ip link set %s mtu %u up\n", tun, mtu);
     if (config->has_local_tun_ip)
-        sw_buffer_printf(out, "ip addr add %s dev %s\n", subnetra_format_cidr(config->local_tun_ip).text,
-                         tun);
+        sw_buffer_printf(out, "ip addr add %s dev %s\n", sw_cidr_format(config->local_tun_ip).text, tun);
     for (size_t i = 0; i < config->peer_count; i++)
         if (config->peers[i]->allowed_src.prefix)
             sw_buffer_printf(out, "ip route add %s dev %s\n",
-                             subnetra_format_cidr(subnetra_network_of(config->peers[i]->allowed_src)).text,
-                             tun);
+                             sw_cidr_format(sw_cidr_network(config->peers[i]->allowed_src)).text, tun);
     sw_buffer_printf(out, "# If this host forwards for a LAN, clamp TCP's MSS to %u on %s.\n", mtu - 40, tun);
 }
 
@@ -136,9 +104,9 @@ static const char *run(char **words)
         return "UnknownArgument";
     }
     if (!path && !(path = getenv("SUBNETRA_CONFIG")))
-        path = default_config;
+        path = subnetra_stock_default_config;
     if (!find(words, "--check") && !find(words, "--print-network-plan"))
-        return subnetra_daemon_run(&(subnetra_options){ .config_path = path, .stock = true });
+        return subnetra_daemon_run(&(subnetra_options){ .config_path = path, .stock = true }, NULL);
     subnetra_config_file file = { .path = path };
     const char *error = check_or_plan(words, &file);
     subnetra_config_release(&file);

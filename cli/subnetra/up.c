@@ -1,5 +1,5 @@
-#include "cli/enrol/hub.h"
 #include "cli/subnetra/commands.h"
+#include "services/subnetra/parent/hub.h"
 
 bool subnetra_read_options(const cli_call *call, subnetra_options *options)
 {
@@ -11,12 +11,13 @@ bool subnetra_read_options(const cli_call *call, subnetra_options *options)
 static int run(const cli_call *call)
 {
     subnetra_options options = { .config_path = call->arguments[0] };
-#ifndef SW_ROUTER
-    options.keeper = &enrol_hub_keeper;
-#endif
     if (!subnetra_read_options(call, &options))
         return CLI_USAGE;
-    return subnetra_daemon_run(&options) ? CLI_FAILED : CLI_OK;
+#ifdef SW_ROUTER
+    return subnetra_daemon_run(&options, NULL) ? CLI_FAILED : CLI_OK;
+#else
+    return subnetra_hub_run(&options) ? CLI_OK : CLI_FAILED;
+#endif
 }
 
 const cli_command subnetra_up = {

@@ -7,9 +7,10 @@
 #include "core/endpoint.h"
 #include "subnetra/spelling.h"
 
-enum { DEFAULT_MTU = 1436, SPOKE_KEEPALIVE_SECS = 20, ROTATE_SECS = 120 };
+enum { DEFAULT_MTU = 1436, ROTATE_SECS = 120 };
 
-static const uint16_t default_ports[] = { 18020, 18023, 18026 }; /* a spoke takes the first alone */
+static const uint16_t default_ports[] = { SW_SUBNETRA_DEFAULT_PORT, 18023,
+                                          18026 }; /* a spoke takes the first alone */
 
 void sw_subnetra_complain(sw_subnetra_loader *l, unsigned line, const char *name, const char *hint,
                           const char *format, ...)
@@ -236,8 +237,8 @@ static void load(sw_subnetra_loader *l)
     config->local_id = (uint16_t)number_or(l, KEY_LOCAL_ID, 0);
     config->local_tun_mtu = (uint16_t)number_or(l, KEY_LOCAL_TUN_MTU, DEFAULT_MTU);
     config->obfuscate = number_or(l, KEY_OBFUSCATE, true);
-    config->keepalive_secs =
-        number_or(l, KEY_KEEPALIVE_SECS, config->role == SW_SUBNETRA_SPOKE ? SPOKE_KEEPALIVE_SECS : 0);
+    config->keepalive_secs = number_or(
+        l, KEY_KEEPALIVE_SECS, config->role == SW_SUBNETRA_SPOKE ? SW_SUBNETRA_SPOKE_KEEPALIVE_SECS : 0);
     config->virtual_subnet =
         cidr_of(l, sw_subnetra_setting(l, KEY_VIRTUAL_SUBNET), (sw_subnetra_cidr){ 0x0a000000, 24 });
     config->has_local_tun_ip = tun_ip->text.len > 0;

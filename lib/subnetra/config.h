@@ -6,7 +6,11 @@
 
 #include "core/text.h"
 
-enum { SW_SUBNETRA_MAX_WARNINGS = 20 };
+enum {
+    SW_SUBNETRA_MAX_WARNINGS = 20,
+    SW_SUBNETRA_SPOKE_KEEPALIVE_SECS = 20,
+    SW_SUBNETRA_DEFAULT_PORT = 18020
+};
 
 typedef enum {
     KEY_FORMAT,

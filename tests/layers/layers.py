@@ -41,6 +41,8 @@ def may_use(user, used):
     match user:
         case ("lib", "core") | ("include", _):
             return False
+        case ("lib", "mesh"):
+            return used[0] in ("lib", "include")
         case ("lib", protocol):
             return used in [*below_protocols, ("include", protocol)]
         case ("os",):

@@ -70,7 +70,7 @@ def test_the_hub(lab, clock):
     spoke.tunnel.ping(new)
     assert_only_the_last_key_is_kept(hub, clock, spoke.token, spoke.plan, old, new)
     seed = bytes.fromhex((hub.state / "enrol/identity").read_text().split()[-1])
-    assert holders(hub, seed) <= {"sealwire-enrol"}
+    assert holders(hub, seed) == {"sealwire"}
 
     clock.sleep(10 * SECOND)
     assert settle(lambda: holders(hub, carrier), set().__eq__) == set()

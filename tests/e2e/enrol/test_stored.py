@@ -47,7 +47,7 @@ def test_a_newer_or_damaged_file_is_refused_and_left_alone(lab, name):
     else:
         node = restore(Spoke(lab, lab.host("spoke")), "joined")
     path, sample = node.state / name, (SAMPLES / name).read_text()
-    for text, message in (sample.replace(" 1\n", " 2\n", 1), "newer"), (sample[:-9], "damaged"):
+    for text, message in (sample.replace(" 1\n", " 9\n", 1), "newer"), (sample[:-9], "damaged"):
         path.write_text(text)
         assert node.launch().wait() == 1
         assert str(path) in node.daemon.log

@@ -131,8 +131,8 @@ def test_one_keepalive_goes_out_on_resume(lab):
     spoke, hub = spoke_and_peer(lab, keepalive_secs=1)
     (reader,) = spoke.daemon.children
     descriptors = "".join(path.read_text() for path in Path(f"/proc/{reader}/fdinfo").iterdir())
-    assert descriptors.count("clockid:") == 1
-    assert f"clockid: {time.CLOCK_BOOTTIME}\n" in descriptors
+    assert descriptors.count("clockid:") == 2  # the other is the heartbeat's
+    assert descriptors.count(f"clockid: {time.CLOCK_BOOTTIME}\n") == 1
 
     hub.receive()
     with spoke.daemon.paused():

@@ -1,5 +1,5 @@
 /* Any lines may edit the table, and what `policy show` then prints reads back as the same rules. */
-#include "cli/subnetra/table.h"
+#include "services/subnetra/parent/table.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool same_cidr(sw_subnetra_cidr a, sw_subnetra_cidr b)
@@ -13,8 +13,8 @@ static void expect_round_trip(const subnetra_table *table)
     subnetra_table_show(table, &shown);
     sw_text lines = { shown.data, shown.len };
     sw_subnetra_rule got;
-    for (size_t i = 0; i < subnetra_rule_count(&table->rules); i++) {
-        const sw_subnetra_rule *want = &subnetra_rules(&table->rules)[i];
+    for (size_t i = 0; i < table->rules.count; i++) {
+        const sw_subnetra_rule *want = &table->rules.items[i];
         EXPECT(subnetra_next_rule(&lines, &got) && same_cidr(got.src, want->src) &&
                    same_cidr(got.dst, want->dst) && got.forward == want->forward &&
                    got.target == want->target,
@@ -33,8 +33,8 @@ static void fuzz(sw_reader input)
             (request.verb != SUBNETRA_POLICY_ADD && request.verb != SUBNETRA_POLICY_DEL))
             continue;
         assert_true(subnetra_table_edit(&table, &request));
-        for (size_t i = 0; request.verb == SUBNETRA_POLICY_DEL && i < subnetra_rule_count(&table.rules); i++)
-            assert_false(subnetra_request_matches(&request, &subnetra_rules(&table.rules)[i]));
+        for (size_t i = 0; request.verb == SUBNETRA_POLICY_DEL && i < table.rules.count; i++)
+            assert_false(subnetra_request_matches(&request, &table.rules.items[i]));
     }
     expect_round_trip(&table);
     subnetra_table_release(&table);

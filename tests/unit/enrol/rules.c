@@ -1,26 +1,26 @@
 #include "tests/unit/enrol/rules.h"
 
-#include "cli/enrol/layout.h"
-#include "cli/enrol/membership.h"
-#include "cli/subnetra/cidr.h"
-#include "cli/subnetra/mesh.h"
+#include "cli/subnetra/new_config.h"
+#include "mesh/cidr.h"
+#include "mesh/enrol/allocation.h"
+#include "services/subnetra/parent/membership.h"
 #include "tests/unit/support/ip.h"
 #include "tests/unit/support/test.h"
 
 bool expect_sound_token(sw_text text)
 {
-    enrol_token token = { 0 }, again = { 0 };
+    sw_enrol_token token = { 0 }, again = { 0 };
     sw_buffer line = { 0 };
     char *copy = exact_copy(text.at, text.len);
-    const char *fault = enrol_token_parse(sw_bytes(copy, text.len), &token);
+    const char *fault = sw_enrol_token_parse(sw_bytes(copy, text.len), &token);
     free(copy);
     if (fault) {
         assert_non_null(strstr(fault, "is mistyped"));
         return false;
     }
-    enrol_token_format(&line, &token);
+    sw_enrol_token_format(&line, &token);
     assert_true(is_printable(line.data));
-    assert_null(enrol_token_parse(sw_buffer_text(&line), &again));
+    assert_null(sw_enrol_token_parse(sw_buffer_text(&line), &again));
     assert_string_equal(token.hub.remote.text, again.hub.remote.text);
     assert_memory_equal(token.hub.key, again.hub.key, sizeof token.hub.key);
     assert_memory_equal(&token.proof, &again.proof, sizeof token.proof);
@@ -38,13 +38,13 @@ static void expect_prefix(const uint8_t *written, const sw_writer *w, sw_text by
 
 bool expect_sound_request(sw_text bytes)
 {
-    enrol_request request;
+    sw_enrol_request request;
     uint8_t written[sizeof request];
     sw_writer w = { .pos = written, .left = sizeof written };
-    if (enrol_request_read(bytes, &request) != SW_OK)
+    if (sw_enrol_request_read(bytes, &request) != SW_OK)
         return false;
-    assert_in_range(request.kind, ENROL_JOIN, ENROL_COMMIT);
-    enrol_request_write(&w, &request);
+    assert_in_range(request.kind, SW_ENROL_JOIN, SW_ENROL_COMMIT);
+    sw_enrol_request_write(&w, &request);
     expect_prefix(written, &w, bytes);
     return true;
 }
@@ -59,30 +59,30 @@ static bool holds(sw_subnetra_cidr network, uint32_t address)
     return network.address / size_of(network) == address / size_of(network);
 }
 
-static void expect_avoided(const enrol_plan *whole, uint32_t hub)
+static void expect_avoided(const sw_enrol_plan *whole, uint32_t hub)
 {
-    enrol_plan plan = *whole;
-    sw_subnetra_cidr left_out = enrol_plan_avoid(&plan, hub);
+    sw_enrol_plan plan = *whole;
+    sw_subnetra_cidr left_out = sw_enrol_plan_avoid(&plan, hub);
     size_t kept = 0;
     for (size_t i = 0; i < whole->route_count; i++)
         if (!holds(whole->routes[i], hub))
-            assert_true(subnetra_same_network(plan.routes[kept++], whole->routes[i]));
+            assert_true(sw_cidr_same_network(plan.routes[kept++], whole->routes[i]));
     assert_int_equal(plan.route_count, kept);
     assert_int_equal(left_out.prefix && holds(left_out, hub), kept < whole->route_count);
-    assert_int_equal(enrol_plans_equal(&plan, whole), kept == whole->route_count);
+    assert_int_equal(sw_enrol_plans_equal(&plan, whole), kept == whole->route_count);
 }
 
 bool expect_sound_answer(sw_text bytes)
 {
-    enrol_answer answer;
-    uint8_t written[ENROL_MAX_MESSAGE];
+    sw_enrol_answer answer;
+    uint8_t written[SW_ENROL_MAX_MESSAGE];
     sw_writer w = { .pos = written, .left = sizeof written };
-    if (enrol_answer_read(bytes, &answer) != SW_OK)
+    if (sw_enrol_answer_read(bytes, &answer) != SW_OK)
         return false;
-    enrol_answer_write(&w, &answer);
+    sw_enrol_answer_write(&w, &answer);
     expect_prefix(written, &w, bytes);
-    if (answer.verdict == ENROL_GRANTED && answer.kind != ENROL_COMMIT) {
-        assert_true(enrol_plan_is_sound(&answer.plan));
+    if (answer.verdict == SW_ENROL_GRANTED && answer.kind != SW_ENROL_COMMIT) {
+        assert_true(sw_enrol_plan_is_sound(&answer.plan));
         expect_avoided(&answer.plan, answer.plan.routes[0].address ^ answer.plan.id);
     }
     return true;
@@ -90,19 +90,19 @@ bool expect_sound_answer(sw_text bytes)
 
 bool expect_sound_member(sw_text line)
 {
-    enrol_member m, again;
+    sw_enrol_member m, again;
     sw_buffer first = { 0 }, second = { 0 };
     char *copy = exact_copy(line.at, line.len);
-    bool valid = enrol_member_parse(sw_bytes(copy, line.len), &m);
+    bool valid = sw_enrol_member_parse(sw_bytes(copy, line.len), &m);
     free(copy);
     if (!valid)
         return false;
-    assert_true(subnetra_is_spoke_name(sw_text_of(m.name)) && m.rotation.id && !m.barred);
+    assert_true(sw_enrol_is_name(sw_text_of(m.name)) && m.rotation.id && !m.revoked);
     for (size_t i = 0; i < m.route_count; i++)
         assert_in_range(m.routes[i].prefix, 1, 32);
-    enrol_member_format(&first, &m);
-    assert_true(enrol_member_parse(sw_text_trim(sw_buffer_text(&first)), &again));
-    enrol_member_format(&second, &again);
+    sw_enrol_member_format(&first, &m);
+    assert_true(sw_enrol_member_parse(sw_text_trim(sw_buffer_text(&first)), &again));
+    sw_enrol_member_format(&second, &again);
     assert_string_equal(first.data, second.data);
     sw_buffer_release(&first);
     sw_buffer_release(&second);
@@ -111,20 +111,20 @@ bool expect_sound_member(sw_text line)
 
 bool expect_sound_membership(sw_text lines)
 {
-    static enrol_membership m, again;
+    static subnetra_membership m, again;
     sw_buffer text = { 0 };
     char *copy = exact_copy(lines.at, lines.len);
-    bool valid = enrol_membership_parse(sw_bytes(copy, lines.len), &m);
+    bool valid = subnetra_membership_parse(sw_bytes(copy, lines.len), &m);
     free(copy);
     if (!valid)
         return false;
     assert_null(strpbrk(m.hub.remote.host, "\"\\")); /* it goes into the text of a config */
-    assert_true(enrol_plan_is_sound(&m.plan));
-    enrol_membership_format(&text, &m);
-    assert_true(enrol_membership_parse(sw_buffer_text(&text), &again));
+    assert_true(sw_enrol_plan_is_sound(&m.plan));
+    subnetra_membership_format(&text, &m);
+    assert_true(subnetra_membership_parse(sw_buffer_text(&text), &again));
     assert_string_equal(m.hub.remote.text, again.hub.remote.text);
     assert_memory_equal(m.hub.key, again.hub.key, sizeof m.hub.key);
-    assert_true(enrol_plans_equal(&m.plan, &again.plan));
+    assert_true(sw_enrol_plans_equal(&m.plan, &again.plan));
     sw_buffer_release(&text);
     return true;
 }
@@ -149,31 +149,30 @@ static sw_subnetra_config *take_config(sw_reader *choices)
         &text,
         "{\"role\": \"hub\", \"local_id\": %u, \"virtual_subnet\": \"%s\", \"local_tun_ip\": \"%s\","
         " \"enrol\": {\"address\": \"192.0.2.1:1\"}, \"peers\": [",
-        FIRST_ID + (unsigned)sw_read_be(choices, 1) % 3, subnetra_format_cidr(subnetra_network_of(own)).text,
-        subnetra_format_cidr(own).text);
+        FIRST_ID + (unsigned)sw_read_be(choices, 1) % 3, sw_cidr_format(sw_cidr_network(own)).text,
+        sw_cidr_format(own).text);
     for (unsigned n = sw_read_be(choices, 1) % 4; n--;)
         sw_buffer_printf(
             &text,
             "{\"id\": %u, \"endpoint\": \"192.0.2.2:%u\", \"psk\": \"%064u\", \"allowed_src\": \"%s\"}%s",
-            FIRST_ID + 3 + 2 * n, n + 1, n + 1, subnetra_format_cidr(take_network(choices, 27)).text,
-            n ? "," : "");
+            FIRST_ID + 3 + 2 * n, n + 1, n + 1, sw_cidr_format(take_network(choices, 27)).text, n ? "," : "");
     sw_buffer_printf(&text, "]}");
     sw_subnetra_config_parse(sw_buffer_text(&text), NULL, NULL, &config);
     sw_buffer_release(&text);
     return config;
 }
 
-static bool is_held(const sw_subnetra_config *config, const enrol_members *members, uint32_t address)
+static bool is_held(const sw_subnetra_config *config, const sw_enrol_members *members, uint32_t address)
 {
     bool held = address == config->local_tun_ip.address;
     for (size_t i = 0; i < config->peer_count; i++)
         held |= holds(config->peers[i]->allowed_src, address);
-    ENROL_EACH_MEMBER (m, members)
+    SW_ENROL_EACH_MEMBER (m, members)
         held |= m->address == address || (m->route_count && holds(m->routes[0], address));
     return held;
 }
 
-static uint32_t wanted_address(const sw_subnetra_config *config, const enrol_members *members)
+static uint32_t wanted_address(const sw_subnetra_config *config, const sw_enrol_members *members)
 {
     uint64_t size = size_of(config->virtual_subnet);
     for (uint64_t i = 0; i < size; i++) {
@@ -185,8 +184,8 @@ static uint32_t wanted_address(const sw_subnetra_config *config, const enrol_mem
     return 0;
 }
 
-static bool route_is_free(const sw_subnetra_config *config, const enrol_members *members,
-                          const enrol_member *m)
+static bool route_is_free(const sw_subnetra_config *config, const sw_enrol_members *members,
+                          const sw_enrol_member *m)
 {
     bool is_free = true;
     for (uint32_t i = 0; i < WORLD && m->route_count; i++)
@@ -195,15 +194,16 @@ static bool route_is_free(const sw_subnetra_config *config, const enrol_members 
     return is_free;
 }
 
-static void expect_plan(const sw_subnetra_config *config, const enrol_members *members, const enrol_member *m)
+static void expect_plan(const sw_subnetra_config *config, const sw_enrol_members *members,
+                        const sw_enrol_member *m)
 {
-    enrol_plan plan = { .hub_port = 1 };
+    sw_enrol_plan plan = { .hub_port = 1 };
     size_t others = 0;
-    enrol_draw_plan(&plan, config, m);
-    assert_true(enrol_plan_is_sound(&plan));
-    ENROL_EACH_MEMBER (other, members) {
+    sw_enrol_make_plan(&plan, config, m);
+    assert_true(sw_enrol_plan_is_sound(&plan));
+    SW_ENROL_EACH_MEMBER (other, members) {
         others += other->rotation.id == m->rotation.id ? 0 : other->route_count;
-        assert_ptr_equal(enrol_member_with_id(members, other->rotation.id), other);
+        assert_ptr_equal(sw_enrol_member_with_id(members, other->rotation.id), other);
     }
     for (size_t i = 0; i < config->peer_count; i++) {
         sw_subnetra_cidr network = config->peers[i]->allowed_src;
@@ -212,26 +212,26 @@ static void expect_plan(const sw_subnetra_config *config, const enrol_members *m
     assert_int_equal(plan.route_count, others);
 }
 
-static bool invite(sw_subnetra_config *config, enrol_members *members, enrol_member *m)
+static bool invite(sw_subnetra_config *config, sw_enrol_members *members, sw_enrol_member *m)
 {
-    char reason[ENROL_MAX_REASON];
+    char reason[SW_ENROL_MAX_REASON];
     uint32_t wanted = wanted_address(config, members);
-    assert_int_equal(!enrol_allot(config, members, m), wanted != 0);
+    assert_int_equal(!sw_enrol_allocate(config, members, m), wanted != 0);
     if (!wanted)
         return false;
     assert_int_equal(m->address, wanted);
-    assert_true(m->rotation.id >= FIRST_ID && !enrol_member_with_id(members, m->rotation.id));
+    assert_true(m->rotation.id >= FIRST_ID && !sw_enrol_member_with_id(members, m->rotation.id));
     bool clashes =
-        enrol_clashes_with_config(config, m, reason) || enrol_clashes_with_members(members, m, reason);
+        sw_enrol_clashes_with_config(config, m, reason) || sw_enrol_clashes_with_members(members, m, reason);
     assert_int_equal(clashes, !route_is_free(config, members, m));
-    bool with_members = enrol_clashes_with_members(members, m, reason);
-    assert_true(enrol_members_add(members, m));
-    assert_int_equal(enrol_any_clash(members, reason), with_members);
+    bool with_members = sw_enrol_clashes_with_members(members, m, reason);
+    assert_true(sw_enrol_members_add(members, m));
+    assert_int_equal(sw_enrol_any_clash(members, reason), with_members);
     if (clashes) {
-        enrol_members_remove(members, enrol_member_with_id(members, m->rotation.id));
+        sw_enrol_members_remove(members, sw_enrol_member_with_id(members, m->rotation.id));
         return false;
     }
-    assert_int_equal(enrol_add_peer(config, m), SW_OK);
+    assert_int_equal(sw_enrol_add_peer(config, m), SW_OK);
     expect_plan(config, members, m);
     return true;
 }
@@ -239,22 +239,23 @@ static bool invite(sw_subnetra_config *config, enrol_members *members, enrol_mem
 size_t expect_sound_layout(sw_reader choices)
 {
     sw_subnetra_config *config = take_config(&choices);
-    enrol_members members = { 0 };
+    sw_enrol_members members = { 0 };
     size_t placed = 0;
     for (unsigned step = 0; config && choices.left && !choices.err && step < 64; step++) {
         uint8_t choice = (uint8_t)sw_read_be(&choices, 1);
-        enrol_member m = { .name = "new", .route_count = choice & 1 };
-        enrol_member *leaving = choice & 6 ? NULL : enrol_member_with_id(&members, FIRST_ID + (choice >> 3));
+        sw_enrol_member m = { .name = "new", .route_count = choice & 1 };
+        sw_enrol_member *leaving =
+            choice & 6 ? NULL : sw_enrol_member_with_id(&members, FIRST_ID + (choice >> 3));
         if (m.route_count)
-            m.routes[0] = subnetra_network_of(take_network(&choices, 26));
+            m.routes[0] = sw_cidr_network(take_network(&choices, 26));
         if (leaving) {
             sw_subnetra_config_remove_peer(config, leaving->rotation.id);
-            enrol_members_remove(&members, leaving);
+            sw_enrol_members_remove(&members, leaving);
         } else {
             placed += invite(config, &members, &m);
         }
     }
-    sw_buffer_release(&members.all);
+    sw_enrol_members_release(&members);
     sw_subnetra_config_free(config);
     return placed;
 }

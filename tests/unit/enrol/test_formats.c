@@ -1,6 +1,6 @@
 /* The messages, and the two files. */
-#include "cli/enrol/members.h"
-#include "cli/enrol/membership.h"
+#include "mesh/enrol/members.h"
+#include "services/subnetra/parent/membership.h"
 #include "tests/unit/enrol/rules.h"
 #include "tests/unit/support/test.h"
 
@@ -11,17 +11,18 @@ static sw_subnetra_cidr random_network(void)
     return (sw_subnetra_cidr){ (uint32_t)random_u64(), (uint8_t)(1 + random_below(32)) };
 }
 
-static enrol_plan random_plan(void)
+static sw_enrol_plan random_plan(void)
 {
-    enrol_plan plan = { .id = (uint16_t)(2 + random_below(65534)),
-                        .hub_id = 1,
-                        .hub_port = 18020,
-                        .mtu = 1436,
-                        .obfuscate = random_one_in(2),
-                        .policy = { 1 | (uint32_t)random_u64(), (uint32_t)random_u64() },
-                        .address = random_network(),
-                        .own_count = (uint16_t)random_below(ENROL_MAX_OWN_ROUTES + 1),
-                        .route_count = random_one_in(20) ? ENROL_MAX_ROUTES : (uint16_t)random_below(9) };
+    sw_enrol_plan plan = { .id = (uint16_t)(2 + random_below(65534)),
+                           .hub_id = 1,
+                           .hub_port = 18020,
+                           .mtu = 1436,
+                           .obfuscate = random_one_in(2),
+                           .policy = { 1 | (uint32_t)random_u64(), (uint32_t)random_u64() },
+                           .address = random_network(),
+                           .own_count = (uint16_t)random_below(SW_ENROL_MAX_OWN_ROUTES + 1),
+                           .route_count =
+                               random_one_in(20) ? SW_ENROL_MAX_ROUTES : (uint16_t)random_below(9) };
     for (size_t i = 0; i < plan.own_count; i++)
         plan.own[i] = random_network();
     for (size_t i = 0; i < plan.route_count; i++)
@@ -42,13 +43,13 @@ static void expect_robust(bool (*expect_sound)(sw_text), void *bytes, size_t len
 TEST(requests_survive_the_wire)
 {
     for (int round = 0; round < 1000; round++) {
-        enrol_request request = { .kind = (uint8_t)(1 + random_below(3)), .serial = random_u64() };
-        uint8_t bytes[ENROL_MAX_MESSAGE];
+        sw_enrol_request request = { .kind = (uint8_t)(1 + random_below(3)), .serial = random_u64() };
+        uint8_t bytes[SW_ENROL_MAX_MESSAGE];
         sw_writer w = { .pos = bytes, .left = sizeof bytes };
         random_fill(&request.proof, sizeof request.proof);
-        enrol_request_write(&w, &request);
+        sw_enrol_request_write(&w, &request);
         size_t len = sizeof bytes - w.left;
-        assert_int_equal(len, request.kind == ENROL_JOIN ? 26 : 10);
+        assert_int_equal(len, request.kind == SW_ENROL_JOIN ? 26 : 10);
         assert_false(expect_sound_request(sw_bytes(bytes, random_below(len))));
         expect_robust(expect_sound_request, bytes, len);
     }
@@ -57,14 +58,14 @@ TEST(requests_survive_the_wire)
 TEST(answers_survive_the_wire)
 {
     for (int round = 0; round < 1000; round++) {
-        enrol_answer answer = { .kind = (uint8_t)(1 + random_below(3)),
-                                .verdict = random_one_in(4) ? ENROL_LATER : ENROL_GRANTED,
-                                .serial = 1 | random_u64(),
-                                .plan = random_plan() };
-        uint8_t bytes[ENROL_MAX_MESSAGE];
+        sw_enrol_answer answer = { .kind = (uint8_t)(1 + random_below(3)),
+                                   .verdict = random_one_in(4) ? SW_ENROL_LATER : SW_ENROL_GRANTED,
+                                   .serial = 1 | random_u64(),
+                                   .plan = random_plan() };
+        uint8_t bytes[SW_ENROL_MAX_MESSAGE];
         sw_writer w = { .pos = bytes, .left = sizeof bytes };
         random_fill(answer.psk, sizeof answer.psk);
-        enrol_answer_write(&w, &answer);
+        sw_enrol_answer_write(&w, &answer);
         size_t len = sizeof bytes - w.left;
         assert_false(expect_sound_answer(sw_bytes(bytes, random_below(len))));
         expect_robust(expect_sound_answer, bytes, len);
@@ -73,12 +74,12 @@ TEST(answers_survive_the_wire)
 
 #define EXPECT_UNSOUND(field, value)                                                                         \
     do {                                                                                                     \
-        enrol_plan plan = random_plan();                                                                     \
+        sw_enrol_plan plan = random_plan();                                                                  \
         plan.own_count = plan.route_count = 1;                                                               \
         plan.own[0] = plan.routes[0] = random_network();                                                     \
-        assert_true(enrol_plan_is_sound(&plan));                                                             \
+        assert_true(sw_enrol_plan_is_sound(&plan));                                                          \
         plan.field = (value);                                                                                \
-        assert_false(enrol_plan_is_sound(&plan));                                                            \
+        assert_false(sw_enrol_plan_is_sound(&plan));                                                         \
     } while (0)
 
 TEST(a_plan_has_limits)
@@ -123,25 +124,25 @@ TEST(a_members_line_has_one_shape)
 TEST(members_survive_their_file)
 {
     for (int round = 0; round < 1000; round++) {
-        enrol_member m = { .name = "a-name.of_32-characters-in-all-9",
-                           .address = (uint32_t)random_u64(),
-                           .expires = random_u64(),
-                           .route_count = random_below(ENROL_MAX_OWN_ROUTES + 1),
-                           .rotation.id = 1 | (uint16_t)random_u64() },
-                     read;
+        sw_enrol_member m = { .name = "a-name.of_32-characters-in-all-9",
+                              .address = (uint32_t)random_u64(),
+                              .expires = random_u64(),
+                              .route_count = random_below(SW_ENROL_MAX_OWN_ROUTES + 1),
+                              .rotation.id = 1 | (uint16_t)random_u64() },
+                        read;
         sw_buffer line = { 0 };
         random_fill(m.key, sizeof m.key);
         for (size_t i = 0; i < m.route_count; i++)
             m.routes[i] = random_network();
-        enrol_member_format(&line, &m);
+        sw_enrol_member_format(&line, &m);
         size_t len = line.len - 1;
-        assert_true(enrol_member_parse(sw_bytes(line.data, len), &read));
+        assert_true(sw_enrol_member_parse(sw_bytes(line.data, len), &read));
         assert_true(read.address == m.address && read.expires == m.expires &&
                     read.rotation.id == m.rotation.id);
         assert_memory_equal(read.key, m.key, sizeof m.key);
         sw_buffer_truncate(&line, len);
         sw_buffer_printf(&line, " 192.0.2.0/24");
-        assert_int_equal(expect_sound_member(sw_buffer_text(&line)), m.route_count < ENROL_MAX_OWN_ROUTES);
+        assert_int_equal(expect_sound_member(sw_buffer_text(&line)), m.route_count < SW_ENROL_MAX_OWN_ROUTES);
         expect_robust(expect_sound_member, line.data, len);
         sw_buffer_release(&line);
     }
@@ -149,14 +150,14 @@ TEST(members_survive_their_file)
 
 TEST(a_membership_survives_its_file)
 {
-    static enrol_membership m = { .hub.remote.text = "hub.example:18020" };
+    static subnetra_membership m = { .hub.remote.text = "hub.example:18020" };
     for (int round = 0; round < 300; round++) {
         uint8_t seed[SW_LEWES_KEY_SIZE];
         sw_buffer text = { 0 };
         random_fill(seed, sizeof seed);
         sw_lewes_public_key(seed, m.hub.key);
         m.plan = random_plan();
-        enrol_membership_format(&text, &m);
+        subnetra_membership_format(&text, &m);
         assert_false(expect_sound_membership(sw_bytes(text.data, random_below(text.len - 1))));
         expect_robust(expect_sound_membership, text.data, text.len);
         sw_buffer_release(&text);

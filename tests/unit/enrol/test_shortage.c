@@ -1,12 +1,12 @@
 /* The Nth allocation fails, for every N: a file is read whole or refused, and never written in part. */
-#include "cli/enrol/members.h"
-#include "cli/enrol/membership.h"
+#include "services/subnetra/parent/members_file.h"
+#include "services/subnetra/parent/membership.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
 
 static os_path path;
 static sw_buffer stored;
-static enrol_membership membership;
+static subnetra_membership membership;
 
 static void store(void)
 {
@@ -26,10 +26,10 @@ static bool conclude(bool done)
 
 static bool rewrite_members(size_t n)
 {
-    enrol_members members = { 0 };
+    sw_enrol_members members = { 0 };
     countdown = n;
-    bool done = enrol_members_load(&members, path.text) && enrol_members_save(&members, path.text);
-    sw_buffer_release(&members.all);
+    bool done = subnetra_members_load(&members, path.text) && subnetra_members_save(&members, path.text);
+    sw_enrol_members_release(&members);
     return conclude(done);
 }
 
@@ -49,15 +49,15 @@ TEST(a_hub_loses_no_member)
 static bool rewrite_membership(size_t n)
 {
     countdown = n;
-    int err = enrol_membership_load(&membership);
+    int err = subnetra_membership_load(&membership);
     assert_int_not_equal(err, -ENOENT); /* which would mean that it never joined */
-    return conclude(!err && enrol_membership_save(&membership));
+    return conclude(!err && subnetra_membership_save(&membership));
 }
 
 TEST(a_spoke_does_not_forget_its_hub)
 {
     membership.directory = scratch_make();
-    path = enrol_membership_path(&membership);
+    path = subnetra_membership_path(&membership);
     sw_buffer_printf(&stored,
                      "# sealwire-subnetra-hub 1\n198.51.100.2:18020\n"
                      "F25s3DdjXdCxYBhh2z8FBusVEMT4b9bGNFVKJi3wFoF4\n"

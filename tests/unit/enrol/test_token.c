@@ -1,17 +1,17 @@
 #include <ctype.h>
 
-#include "cli/enrol/token.h"
+#include "mesh/enrol/token.h"
 #include "tests/unit/enrol/rules.h"
 #include "tests/unit/support/test.h"
 
-static enrol_token random_token(sw_buffer *line)
+static sw_enrol_token random_token(sw_buffer *line)
 {
     static const char *const addresses[] = { "192.0.2.1:18020", "[2001:db8::1]:443", "hub.example:1" };
-    enrol_token token = { .proof.expires = random_u64() >> 24 };
-    assert_true(rt_remote_parse(sw_text_of(RANDOM_OF(addresses)), 0, &token.hub.remote));
+    sw_enrol_token token = { .proof.expires = random_u64() >> 24 };
+    assert_true(sw_remote_parse(sw_text_of(RANDOM_OF(addresses)), 0, &token.hub.remote));
     random_fill(token.hub.key, sizeof token.hub.key);
     random_fill(token.proof.secret, sizeof token.proof.secret);
-    enrol_token_format(line, &token);
+    sw_enrol_token_format(line, &token);
     return token;
 }
 
@@ -21,12 +21,12 @@ TEST(packaging_and_case_do_not_matter)
                                              "<", "\u00a0", "\u00ad", "\u200b", "\u201c", "\ufeff" };
     for (int round = 0; round < 500; round++) {
         sw_buffer line = { 0 }, pasted = { 0 };
-        enrol_token token = random_token(&line), read;
+        sw_enrol_token token = random_token(&line), read;
         for (size_t i = 0; i < line.len; i++)
             sw_buffer_printf(&pasted, "%s%c", random_one_in(20) ? RANDOM_OF(packaging) : "",
                              random_one_in(2) ? toupper(line.data[i]) : line.data[i]);
         assert_true(expect_sound_token(sw_buffer_text(&pasted)));
-        assert_null(enrol_token_parse(sw_buffer_text(&pasted), &read));
+        assert_null(sw_enrol_token_parse(sw_buffer_text(&pasted), &read));
         assert_string_equal(read.hub.remote.text, token.hub.remote.text);
         assert_memory_equal(read.hub.key, token.hub.key, sizeof token.hub.key);
         assert_memory_equal(&read.proof, &token.proof, sizeof token.proof);
@@ -55,11 +55,11 @@ TEST(every_slip_of_one_character_is_caught)
 TEST(the_longest_host_name_fits)
 {
     sw_buffer address = { 0 }, line = { 0 };
-    enrol_token token = { 0 };
+    sw_enrol_token token = { 0 };
     sw_buffer_printf(&address, "a%062d.b%062d.c%062d.d%060d.:65535", 0, 0, 0, 0);
-    assert_true(rt_remote_parse(sw_buffer_text(&address), 0, &token.hub.remote));
+    assert_true(sw_remote_parse(sw_buffer_text(&address), 0, &token.hub.remote));
     assert_string_equal(token.hub.remote.text, address.data);
-    enrol_token_format(&line, &token);
+    sw_enrol_token_format(&line, &token);
     assert_true(expect_sound_token(sw_buffer_text(&line)));
     sw_buffer_release(&address);
     sw_buffer_release(&line);

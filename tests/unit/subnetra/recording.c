@@ -23,9 +23,8 @@ void recorded_control(recorded_node *n, const char *line)
     if (request.verb != SUBNETRA_POLICY_ADD)
         return;
     assert_true(subnetra_table_edit(&n->table, &request));
-    const sw_buffer *rules = &n->table.rules;
-    assert_int_equal(sw_subnetra_node_set_rules(n->node, subnetra_rules(rules), subnetra_rule_count(rules)),
-                     SW_OK);
+    const subnetra_rule_list *rules = &n->table.rules;
+    assert_int_equal(sw_subnetra_node_set_rules(n->node, rules->items, rules->count), SW_OK);
 }
 
 void recorded_stop(recorded_node *n)

@@ -1,7 +1,7 @@
 /* What the tests on recordings of the stock daemon share. */
 #pragma once
 
-#include "cli/subnetra/table.h"
+#include "services/subnetra/parent/table.h"
 #include "tests/unit/subnetra/parcel.h"
 #include "tests/unit/support/vectors.h"
 

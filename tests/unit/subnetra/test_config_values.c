@@ -1,5 +1,5 @@
 /* What a config that loads means. */
-#include "cli/subnetra/cidr.h"
+#include "mesh/cidr.h"
 #include "tests/unit/subnetra/hub.h"
 #include "tests/unit/subnetra/problems.h"
 
@@ -69,7 +69,7 @@ TEST(each_role_implies_its_rules)
         sw_buffer_add(&got, "", 0);
         for (const sw_subnetra_rule *rule = c->rules; rule < c->rules + c->rule_count; rule++) {
             assert_true(rule->forward && rule->src.prefix == 0);
-            sw_buffer_printf(&got, "%s>%u ", subnetra_format_cidr(rule->dst).text, rule->target);
+            sw_buffer_printf(&got, "%s>%u ", sw_cidr_format(rule->dst).text, rule->target);
         }
         assert_string_equal(got.data, cases[i][1]);
         sw_buffer_release(&got);
@@ -151,7 +151,7 @@ TEST(a_cidr_is_four_decimal_octets_and_a_prefix)
     sw_subnetra_cidr cidr;
     for (size_t i = 0; i < SW_COUNT(good); i++)
         EXPECT(sw_subnetra_cidr_parse(sw_text_of(good[i][0]), &cidr) == SW_OK &&
-                   strcmp(subnetra_format_cidr(cidr).text, good[i][1]) == 0,
+                   strcmp(sw_cidr_format(cidr).text, good[i][1]) == 0,
                "'%s'", good[i][0]);
     for (size_t i = 0; i < SW_COUNT(bad); i++)
         EXPECT(sw_subnetra_cidr_parse(sw_text_of(bad[i]), &cidr) == SW_ERR_MALFORMED, "'%s'", bad[i]);

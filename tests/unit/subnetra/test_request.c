@@ -1,5 +1,5 @@
 /* The language of the control socket. */
-#include "cli/subnetra/request.h"
+#include "services/subnetra/request.h"
 #include "tests/unit/support/test.h"
 
 #define ADD "policy add --src 0.0.0.0/0 --dst 10.1.0.0/16"

@@ -1,6 +1,6 @@
 /* The Nth allocation fails, for every N: the call that failed has changed nothing. */
 #include "cli/subnetra/commands.h"
-#include "cli/subnetra/table.h"
+#include "services/subnetra/parent/table.h"
 #include "tests/unit/subnetra/hub.h"
 #include "tests/unit/support/short_command.h"
 
@@ -103,8 +103,8 @@ static bool edit_and_save(size_t n)
     bool failed = disarm();
     restore(STDERR_FILENO, saved, said, sizeof said);
     assert_true(done && subnetra_table_restore(&restored, &files, false));
-    assert_int_equal(subnetra_rule_count(&restored.rules), 16);
-    assert_int_equal(subnetra_rules(&restored.rules)->target, 3);
+    assert_int_equal(restored.rules.count, 16);
+    assert_int_equal(restored.rules.items->target, 3);
     subnetra_table_release(&table);
     subnetra_table_release(&restored);
     sw_subnetra_config_free(config);

@@ -2,7 +2,7 @@
 #include <limits.h>
 #include <unistd.h>
 
-#include "cli/subnetra/table.h"
+#include "services/subnetra/parent/table.h"
 #include "tests/unit/subnetra/hub.h"
 
 #define TO(id) "policy add --src 0.0.0.0/0 --dst 10.0.0." #id "/32 --action forward --target " #id "\n"
@@ -81,7 +81,7 @@ TEST(a_full_table_refuses_a_rule_and_a_peer)
     for (size_t count = 1; count < SW_SUBNETRA_MAX_RULES; count++)
         assert_true(edit(&table, DROP));
     assert_false(edit(&table, DROP));
-    assert_int_equal(subnetra_rule_count(&table.rules), SW_SUBNETRA_MAX_RULES);
+    assert_int_equal(table.rules.count, SW_SUBNETRA_MAX_RULES);
     assert_true(rebuild(&table, 1, false));
     assert_false(rebuild(&table, 2, false));
     subnetra_table_release(&table);
