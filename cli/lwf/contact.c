@@ -2,10 +2,10 @@
 #include <errno.h>
 
 #include "cli/lwf/commands.h"
-#include "cli/lwf/contacts.h"
 #include "cli/output.h"
 #include "crypto/curve25519.h"
 #include "os/log.h"
+#include "services/lwf/contacts.h"
 
 typedef bool change(const cli_call *call, lwf_contacts *contacts, const lwf_contact *given);
 
@@ -14,7 +14,7 @@ static int edit(const cli_call *call, change *apply, const lwf_contact *given)
     lwf_home home = { 0 };
     lwf_contacts contacts = { 0 };
     os_path directory;
-    lwf_home_find(&home, call);
+    lwf_home_find(&home, cli_value(call, "state-dir"));
     if (!cli_state_directory(call, "lwf", &directory))
         return CLI_FAILED;
     int lock = os_lock_directory(directory.text, OS_LOCK_PATIENCE_MS);
@@ -30,7 +30,7 @@ static int edit(const cli_call *call, change *apply, const lwf_contact *given)
 static bool check_relay(const lwf_contacts *contacts, const char *name)
 {
     const lwf_contact *relay = lwf_contacts_need(contacts, name);
-    if (relay && !lwf_place_is_set(&relay->place)) {
+    if (relay && !lwf_link_is_set(&relay->link)) {
         os_say("%s cannot be a relay, since there is no way to reach it", name);
         os_hint("add it again with --replace, and --at, --eth or --via");
         return false;
@@ -134,8 +134,8 @@ static json_t *describe(const lwf_contact *c)
                               rt_format_hex(c->wire.id.cell, SW_LWF_CELL_SIZE).text, "at", "eth", "via",
                               "relay", c->relay[0] ? c->relay : NULL, "kdf",
                               c->wire.keyed_kdf ? "keyed" : "noise", "psk", lwf_contact_has_psk(c));
-    const char *key = lwf_contact_place_key(c);
-    if (key && json_object_set_new(entry, key, json_string(lwf_place_format(&c->place).text)) < 0) {
+    const char *key = lwf_contact_link_key(c);
+    if (key && json_object_set_new(entry, key, json_string(lwf_link_format(&c->link).text)) < 0) {
         json_decref(entry);
         return NULL;
     }
@@ -159,7 +159,7 @@ static int run_list(const cli_call *call)
 {
     lwf_home home = { 0 };
     lwf_contacts contacts = { 0 };
-    lwf_home_find(&home, call);
+    lwf_home_find(&home, cli_value(call, "state-dir"));
     int status =
         lwf_contacts_load(&contacts, &home) ? print_list(&contacts, cli_value(call, "json")) : CLI_FAILED;
     lwf_contacts_release(&contacts);

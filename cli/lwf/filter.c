@@ -5,8 +5,8 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "cli/lwf/pipeline.h"
 #include "os/log.h"
+#include "services/lwf/pipeline.h"
 
 ssize_t lwf_read_frame(int fd, uint8_t frame[SW_LWF_MAX_FRAME])
 {
@@ -17,14 +17,18 @@ ssize_t lwf_read_frame(int fd, uint8_t frame[SW_LWF_MAX_FRAME])
     if (!len)
         return -EBADMSG;
     n = os_read_up_to(fd, frame + SW_LWF_HEADER_SIZE, len - SW_LWF_HEADER_SIZE);
-    return n < 0 ? n : (size_t)n + SW_LWF_HEADER_SIZE == len ? (ssize_t)len : -ENODATA;
+    if (n < 0)
+        return n;
+    return (size_t)n + SW_LWF_HEADER_SIZE == len ? (ssize_t)len : -ENODATA;
 }
 
 const char *lwf_explain_read(ssize_t err)
 {
-    return err == -ENODATA   ? "it is cut short"
-           : err == -EBADMSG ? "it is not an LWF frame"
-                             : strerror((int)-err);
+    if (err == -ENODATA)
+        return "it is cut short";
+    if (err == -EBADMSG)
+        return "it is not an LWF frame";
+    return strerror((int)-err);
 }
 
 static bool explain_output(const char *path, int err)
@@ -83,11 +87,11 @@ bool lwf_filter_commit(lwf_filter *f)
 
 int lwf_filter_run(const cli_call *call, int (*run)(const cli_call *call, lwf_filter *filter))
 {
-    lwf_filter f = { .out = STDOUT_FILENO };
-    if (!lwf_threads_option(call, &f.threads))
+    lwf_filter f = { .out = STDOUT_FILENO, .threads = lwf_default_threads() };
+    if (!cli_number(call, "threads", 1, LWF_MAX_THREADS, &f.threads))
         return CLI_USAGE;
     signal(SIGXFSZ, SIG_IGN);
-    lwf_home_find(&f.home, call);
+    lwf_home_find(&f.home, cli_value(call, "state-dir"));
     bool ready = lwf_home_read_key(&f.home) && lwf_contacts_load(&f.contacts, &f.home) &&
                  open_output(&f, cli_value(call, "output"));
     int status = ready ? run(call, &f) : CLI_FAILED;

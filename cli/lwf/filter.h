@@ -1,7 +1,8 @@
 /* What seal, open and inspect share: a stream of frames coming in, and output that is whole or not there. */
 #pragma once
 
-#include "cli/lwf/contacts.h"
+#include "cli/command.h"
+#include "services/lwf/contacts.h"
 
 #define LWF_NOT_VERSION_3 "it is not LWF version 3: it is a newer one, or no bundle"
 

@@ -109,7 +109,7 @@ static int run(const cli_call *call)
         os_say("cannot read %s: %s", path, strerror(errno));
         return CLI_FAILED;
     }
-    lwf_home_find(&home, call);
+    lwf_home_find(&home, cli_value(call, "state-dir"));
     lwf_contacts_load(&in.contacts, &home); /* without them, only the file's own cards are known */
     bool sound = inspect(&in, fd, path);
     lwf_contacts_release(&in.contacts);

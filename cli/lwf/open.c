@@ -4,10 +4,10 @@
 
 #include "cli/lwf/commands.h"
 #include "cli/lwf/filter.h"
-#include "cli/lwf/pipeline.h"
-#include "cli/lwf/unbundle.h"
 #include "cli/output.h"
 #include "os/log.h"
+#include "services/lwf/bundle.h"
+#include "services/lwf/pipeline.h"
 
 typedef struct {
     lwf_filter *filter;

@@ -1,118 +1,90 @@
+#include "services/lwf/capsule/recv/recv.h"
 #include "cli/lwf/commands.h"
-#include "cli/lwf/receiver.h"
-#include "cli/lwf/sent.h"
-#include "os/clock.h"
+#include "cli/lwf/options.h"
+#include "cli/output.h"
+#include "core/utf8.h"
 
-#define TIDY_EVERY (600 * SW_SECOND)
-#define LINGER (3 * SW_SECOND) /* in which a sender that missed the last ACK asks again */
+enum { MAX_IDS = 25000000, DEFAULT_MAX_SIZE = 1 << 30 };
 
-enum { RUNNING = -1, MAX_IDS = 25000000 };
-
-static void on_event(lwf_capsule *c, const sw_lwf_event *event)
+static json_t *json_text(sw_text text)
 {
-    lwf_receiver *r = (lwf_receiver *)c;
-    if (event->kind == SW_LWF_SESSION_DOWN && event->session == r->last_session)
-        r->last_arrival_at = 1; /* long ago */
-    lwf_couriers_notify(r, event);
+    sw_buffer valid = { 0 };
+    while (text.len)
+        sw_utf8_add(&valid, sw_utf8_repair(sw_utf8_take(&text)));
+    json_t *string = valid.err ? NULL : json_stringn(sw_buffer_text(&valid).at, valid.len);
+    sw_buffer_release(&valid);
+    return string;
 }
 
-static void read_resolver(lwf_capsule *c)
+static void print_message_json(const lwf_received *r)
 {
-    lwf_resolver_read(&((lwf_receiver *)c)->resolver);
+    bool is_text = !r->name[0];
+    cli_print_json(json_pack("{ss ss sb ss ss ss ss so sI so*}", "event", is_text ? "text" : "file", "from",
+                             r->from, "verified", r->verified, "id",
+                             rt_format_hex(r->message.id, sizeof r->message.id).text, "created",
+                             rt_format_date(r->message.created).text, "mode", lwf_mode_name(r->mode), "name",
+                             r->name, "path", json_text(sw_text_of(r->path)), "bytes", (json_int_t)r->size,
+                             "text", is_text ? json_text(r->text) : NULL));
 }
 
-/* The exit status of --once, or RUNNING. */
-static int outcome(const lwf_receiver *r)
+static void print_message(const lwf_received *r)
 {
-    bool fetches = false, drained = false, failed = r->capsule.refusals[LWF_DISK];
-    for (const lwf_courier *c = r->couriers; c < r->couriers + r->courier_count; c++) {
-        if ((c->fetch.wanted && !c->drained && !c->fetch.failed) || (c->deposit.wanted && !c->deposit.failed))
-            return RUNNING;
-        fetches |= c->fetch.wanted;
-        drained |= c->drained;
-        failed |= c->fetch.wanted && !c->drained && cli_value(r->capsule.call, "relay");
+    const char *caveat = r->verified ? "" : " (unverified)";
+    sw_buffer out = { 0 };
+    if (r->name[0]) {
+        sw_buffer_printf(&out, "received ");
+        rt_add_untrusted(&out, r->path);
+        sw_buffer_printf(&out, " from %s%s", r->from, caveat);
+    } else {
+        sw_buffer_printf(&out, "message from %s%s: ", r->from, caveat);
+        rt_add_escaped(&out, r->text, "");
     }
-    if (fetches)
-        return drained && !failed ? CLI_OK : CLI_FAILED;
-    bool quiet = r->last_arrival_at == 1 || (!r->open_letters && os_now() >= r->last_arrival_at + LINGER);
-    return r->last_arrival_at && quiet ? CLI_OK : RUNNING;
-}
-
-/* A relay on Ethernet needs its interface, whether we fetch from it or leave receipts there. To empty the
- * mailboxes and stop takes no fixed port, which a relay or another user on this host may hold. */
-static bool want_relays(lwf_capsule *c)
-{
-    size_t cursor = 0;
-    bool fetches = cli_value(c->call, "relay");
-    for (const char *name; (name = cli_next_value(c->call, "relay", &cursor));) {
-        const lwf_contact *relay = lwf_contacts_need(&c->contacts, name);
-        if (!relay || !lwf_links_want(c, &relay->place))
-            return false;
+    if (!r->name[0] && r->size > r->text.len) {
+        sw_buffer_printf(&out, "... (the rest is in ");
+        rt_add_untrusted(&out, r->path);
+        sw_buffer_printf(&out, ")");
     }
-    for (size_t i = 0; i < lwf_contacts_count(&c->contacts); i++) {
-        const lwf_contact *relay =
-            lwf_contacts_by_name(&c->contacts, lwf_contacts_at(&c->contacts, i)->relay);
-        fetches |= relay != NULL;
-        if (relay && relay->place.interface[0] && if_nametoindex(relay->place.interface) &&
-            !lwf_links_want(c, &relay->place))
-            return false;
-    }
-    if (fetches && !c->no_tx && cli_value(c->call, "once") && !cli_value(c->call, "listen"))
-        c->address.port = 0;
-    return true;
+    sw_buffer_printf(&out, "\n");
+    cli_print(&out);
 }
 
-static bool set_up(lwf_receiver *r, uint32_t max_ids)
+static void print_receipt_json(const char *from, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE], const char *name)
 {
-    lwf_capsule *c = &r->capsule;
-    return lwf_resolver_start(&r->resolver) && lwf_capsule_load(c) && want_relays(c) &&
-           lwf_home_claim(c->call, "lwf/outbox", &r->outbox) && lwf_links_open(c) && lwf_capsule_start(c) &&
-           lwf_inbox_open(&r->inbox, c, max_ids) &&
-           lwf_capsule_confine(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL });
+    cli_print_json(json_pack("{ss ss ss ss}", "event", "receipt", "from", from, "id",
+                             rt_format_hex(id, SW_LWF_MESSAGE_ID_SIZE).text, "name", name));
 }
 
-static int serve(lwf_receiver *r)
+static void print_receipt(const char *from, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE], const char *name)
 {
-    lwf_capsule *c = &r->capsule;
-    bool once = cli_value(c->call, "once");
-    uint64_t tidy_at = 0, deadline;
-    c->contacts_changed = true;
-    do {
-        if (os_now() >= tidy_at) {
-            lwf_inbox_tidy(&r->inbox);
-            lwf_remove_stale(r->outbox.text);
-            tidy_at = os_now() + TIDY_EVERY;
-        }
-        if (c->contacts_changed)
-            lwf_couriers_plan(r);
-        c->contacts_changed = false;
-        deadline = lwf_couriers_run(r);
-        if (once && outcome(r) != RUNNING)
-            return outcome(r);
-    } while (lwf_capsule_turn(c, deadline));
-    return CLI_OK;
+    sw_buffer out = { 0 };
+    (void)id;
+    sw_buffer_printf(&out, "delivered ");
+    rt_add_untrusted(&out, name[0] ? name : "message");
+    sw_buffer_printf(&out, " to %s\n", from);
+    cli_print(&out);
 }
 
 static int run(const cli_call *call)
 {
-    static lwf_receiver r;
-    lwf_capsule *c = &r.capsule;
-    uint32_t max_ids = 0;
-    c->daemon = true;
-    c->no_tx = c->options.dial_only = cli_value(call, "drop-box");
-    c->notify = on_event;
-    c->helper.child = &r.resolver.child;
-    c->helper.readable = read_resolver;
-    c->options.store = &lwf_letter_store;
-    if (c->no_tx && cli_value(call, "relay"))
+    bool json = cli_value(call, "json");
+    lwf_recv_options o = {
+        .node = { .daemon = true, .no_tx = cli_value(call, "drop-box") },
+        .inbox = cli_value(call, "inbox"),
+        .once = cli_value(call, "once"),
+        .max_size = DEFAULT_MAX_SIZE,
+        .on_message = json ? print_message_json : print_message,
+        .on_receipt = json ? print_receipt_json : print_receipt,
+    };
+    if (o.node.no_tx && cli_value(call, "relay"))
         return cli_usage_error(call, "a --drop-box cannot fetch from a --relay");
-    if (!cli_number(call, "max-ids", 1, MAX_IDS, &max_ids))
+    if (!cli_number(call, "max-ids", 1, MAX_IDS, &o.max_ids) || !cli_size(call, "max-size", &o.max_size))
         return CLI_USAGE;
-    int status = lwf_capsule_fork(c, call);
-    if (status == CLI_OK)
-        status = set_up(&r, max_ids) ? serve(&r) : CLI_FAILED;
-    rt_child_stop(&r.resolver.child, 1000);
-    lwf_capsule_exit(c, status);
+    o.relays = lwf_list_values(call, "relay", &o.relay_count);
+    if (!o.relays)
+        return CLI_FAILED;
+    int status = lwf_run_node(call, &o.node, lwf_recv_main);
+    free(o.relays);
+    return status;
 }
 
 const cli_command lwf_recv = {

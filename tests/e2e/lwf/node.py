@@ -122,10 +122,15 @@ class Node:
     def is_running(self):
         return is_running(self.daemon.pid)
 
-    @property
-    def switch_pid(self):
-        (pid,) = (p for p in self.daemon.children if proc_status(p)["Name"] == "sealwire-switch")
-        return pid
+    def child(self, name):
+        """The pid of the daemon's process "sealwire-NAME", once there is one."""
+        listing = Path(f"/proc/{self.daemon.pid}/task/{self.daemon.pid}/children")
+
+        def find():
+            pids = filter(is_running, map(int, listing.read_text().split()))
+            return [pid for pid in pids if proc_status(pid).get("Name") == f"sealwire-{name}"]
+
+        return wait_until(find, f"sealwire-{name}")[0]
 
     @property
     def output(self):

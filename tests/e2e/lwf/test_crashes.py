@@ -37,7 +37,12 @@ def offer_until_settled(node, peer, message):
 
 def recover(node, faults, error, step):
     """Mends the disk, and starts the daemon again if it has crashed."""
-    wait_until(lambda: proc_status(node.daemon.pid)["State"][0] in "SZ", "the daemon to settle")
+    family = node.daemon.children
+
+    def is_quiet():
+        return all(proc_status(pid).get("State", "Z")[0] in "SZ" for pid in family)
+
+    wait_until(is_quiet, "the daemon to settle")
     faults.disk.mend()
     if error is None and faults.disk.steps >= step:
         assert node.daemon.wait() == CRASH_STATUS

@@ -2,7 +2,6 @@
 attempt is made from inside the process, by the preloaded shim."""
 
 import errno
-import signal
 import socket
 from pathlib import Path
 
@@ -34,7 +33,7 @@ def network_sockets(pid):
 
 
 def test_the_switch_cannot_open_the_key(daemon, faults):
-    assert faults.attempt.open_file(daemon.switch_pid, daemon.home / "key") == KILLED
+    assert faults.attempt.open_file(daemon.child("switch"), daemon.home / "key") == KILLED
     assert daemon.daemon.wait() == 1
     assert "the switch has stopped" in daemon.daemon.log
 
@@ -42,18 +41,19 @@ def test_the_switch_cannot_open_the_key(daemon, faults):
 @pytest.mark.parametrize("family", [socket.AF_INET, socket.AF_UNIX])
 def test_the_capsule_cannot_open_a_socket(daemon, faults, family):
     children = daemon.daemon.children
-    assert faults.attempt.open_socket(daemon.daemon.pid, family) == KILLED
-    assert daemon.daemon.wait() == -signal.SIGSYS
+    assert faults.attempt.open_socket(daemon.child("keys"), family) == KILLED
+    assert daemon.daemon.wait() == 1
+    assert "the capsule was ended by a signal" in daemon.daemon.log
     wait_until(lambda: not any(map(is_running, children)), "its children to end")
 
 
 def test_the_switch_cannot_open_another_socket(daemon, faults):
-    assert faults.attempt.open_socket(daemon.switch_pid, socket.AF_INET) == KILLED
+    assert faults.attempt.open_socket(daemon.child("switch"), socket.AF_INET) == KILLED
     assert daemon.daemon.wait() == 1
 
 
 def test_the_capsule_can_open_only_its_own_files(daemon, faults):
-    pid, private = daemon.daemon.pid, daemon.directory / daemon.write("private", b"")
+    pid, private = daemon.child("keys"), daemon.directory / daemon.write("private", b"")
     assert faults.attempt.open_file(pid, daemon.home / "contacts") == 0
     if "Landlock" in daemon.daemon.log:
         pytest.skip("this kernel has no Landlock")
@@ -61,12 +61,12 @@ def test_the_capsule_can_open_only_its_own_files(daemon, faults):
 
 
 def test_only_the_switch_holds_a_socket_and_neither_has_a_privilege(daemon):
-    for pid in daemon.daemon.pid, daemon.switch_pid:
+    for pid in daemon.child("keys"), daemon.child("switch"):
         status = proc_status(pid)
         assert (status["Seccomp"], status["NoNewPrivs"]) == ("2", "1")
         assert int(status["CapPrm"], 16) == 0
-    assert network_sockets(daemon.switch_pid)
-    assert not network_sockets(daemon.daemon.pid)
+    assert network_sockets(daemon.child("switch"))
+    assert not network_sockets(daemon.child("keys"))
 
 
 def test_the_sender_is_split_in_the_same_way(alice, faults):
@@ -75,9 +75,9 @@ def test_the_sender_is_split_in_the_same_way(alice, faults):
         sender = alice.spawn("send", "py", "-m", attempt)
         peer.accept().receive(status=None)
         if attempt == "key":
-            assert faults.attempt.open_file(alice.switch_pid, alice.home / "key") == KILLED
+            assert faults.attempt.open_file(alice.child("switch"), alice.home / "key") == KILLED
         else:
-            assert faults.attempt.open_socket(sender.pid, socket.AF_INET) == KILLED
+            assert faults.attempt.open_socket(alice.child("keys"), socket.AF_INET) == KILLED
         assert sender.wait() != 0
 
 

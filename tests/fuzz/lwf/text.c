@@ -1,7 +1,7 @@
 /* All that is read from a state directory or a command line, and the name in a message. */
-#include "cli/lwf/contacts.h"
-#include "cli/lwf/note.h"
-#include "cli/lwf/sent.h"
+#include "services/lwf/capsule/recv/journal.h"
+#include "services/lwf/capsule/sent.h"
+#include "services/lwf/contacts.h"
 #include "tests/fuzz/fuzz.h"
 
 /* Returns whether it parsed. */
@@ -36,10 +36,10 @@ static void fuzz(sw_reader input)
     sw_lwf_name name = { 0 };
     if (sw_lwf_name_take(&name, &rest) == SW_OK && name.complete)
         expect_harmless(name.name);
-    lwf_note note;
-    if (lwf_note_parse(text, &note)) {
-        expect_harmless(note.folder.text);
-        expect_harmless(note.name);
+    lwf_journal journal;
+    if (lwf_journal_parse(text, &journal)) {
+        expect_harmless(journal.folder.text);
+        expect_harmless(journal.name);
     }
     lwf_sent sent;
     if (lwf_sent_parse(text, &sent))

@@ -1,0 +1,199 @@
+#include "services/lwf/capsule/recv/inbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "core/utf8.h"
+#include "os/clock.h"
+#include "services/lwf/capsule/capsule.h"
+
+enum { NUMBERED_COPIES = 1000, MAX_STEM = 220, SHOWN_TEXT = 4096 };
+
+static const char journal_suffix[] = ".note";
+
+static void announce(const lwf_inbox *inbox, const lwf_journal *j, const char *name, uint64_t size,
+                     sw_text text)
+{
+    const lwf_envelope *e = &j->envelope;
+    os_path path = os_path_format("%s/%s/%s", inbox->root.text, j->folder.text, name);
+    lwf_received received = {
+        .from = j->folder.text,
+        .name = j->name,
+        .path = path.text,
+        .verified = strcmp(j->folder.text, rt_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0,
+        .message = e->message,
+        .mode = e->mode,
+        .size = size,
+        .text = text,
+    };
+    lwf_capsule_await_output(STDOUT_FILENO);
+    inbox->options->on_message(&received);
+}
+
+static int open_folder(const lwf_inbox *inbox, const lwf_journal *j)
+{
+    os_path path = os_path_format("%s/%s", inbox->root.text, j->folder.text);
+    if (mkdir(path.text, 0700) < 0 && errno != EEXIST)
+        return -errno;
+    int err = os_sync_parent(path.text);
+    if (err)
+        return err;
+    int fd = open(path.text, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    return fd < 0 ? -errno : fd;
+}
+
+/* Under its own name, else a numbered one, else one that any file system takes. */
+static int move_in(int folder, const char *content, const lwf_journal *j, os_path *name)
+{
+    sw_label id = rt_format_hex(j->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
+    os_path own = j->name[0] ? os_path_format("%s", j->name) : os_path_format("message-%s.txt", id.text);
+    sw_text stem = sw_utf8_cut(sw_text_of(own.text), MAX_STEM);
+    int err = -EEXIST;
+    for (unsigned copy = 0; err == -EEXIST && copy < NUMBERED_COPIES; copy++) {
+        *name = copy ? os_path_format("%.*s.%u", (int)stem.len, stem.at, copy) : own;
+        err = os_rename_new(folder, content, name->text);
+    }
+    if (err == -EEXIST)
+        *name = os_path_format("%.*s.%s", (int)stem.len, stem.at, id.text);
+    else if (err)
+        *name = os_path_format("file-%s", id.text);
+    bool by_its_name = err == -EEXIST || err == -EINVAL || err == -EILSEQ || err == -ENAMETOOLONG;
+    return by_its_name ? os_rename_new(folder, content, name->text) : err;
+}
+
+static int place(lwf_inbox *inbox, const lwf_journal *j, const char *content)
+{
+    struct stat file;
+    char text[SHOWN_TEXT + 4];
+    int folder = open_folder(inbox, j), fd = open(content, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+    int err = folder < 0 ? folder : fd < 0 && errno != ENOENT ? -errno : 0;
+    /* If it is gone, or has a second name, only the tidying up was left undone. */
+    if (!err && fd >= 0 && fstat(fd, &file) == 0 && file.st_nlink == 1) {
+        os_path name;
+        ssize_t len = j->name[0] ? 0 : os_read_up_to(fd, text, sizeof text);
+        err = move_in(folder, content, j, &name);
+        if (!err)
+            announce(inbox, j, name.text, (uint64_t)file.st_size,
+                     sw_utf8_cut((sw_text){ text, (size_t)SW_MAX(len, 0) }, SHOWN_TEXT));
+    }
+    if (!err && fsync(folder) < 0)
+        err = -errno;
+    os_close(&fd);
+    os_close(&folder);
+    return err;
+}
+
+static int settle(void *context, const char *path, const char *name)
+{
+    lwf_inbox *inbox = context;
+    const char *suffix = strchr(name, '.');
+    if (!suffix || strcmp(suffix, journal_suffix) != 0)
+        return 0;
+    os_path content = os_path_format("%.*s", (int)(strlen(path) - strlen(suffix)), path);
+    lwf_journal j = { 0 };
+    int err = lwf_journal_read(path, &j);
+    if (!err && sw_lwf_ledger_check(inbox->ids.ledger, os_time(), j.envelope.sender.cell, &j.envelope.message,
+                                    SW_LWF_MODE_A, (uint8_t[SW_LWF_RECORD_SIZE]){ 0 }) == SW_ERR_REPLAY)
+        err = place(inbox, &j, content.text);
+    if (!err && ((unlink(content.text) < 0 && errno != ENOENT) || unlink(path) < 0))
+        err = -errno;
+    /* A journal that came back after a power cut would be settled by the id of a later copy. */
+    return err ? err : os_sync_parent(path);
+}
+
+static int settle_all(lwf_inbox *inbox)
+{
+    int err = lwf_ids_repair(&inbox->ids);
+    if (!err && inbox->unsettled)
+        err = os_directory_each(inbox->partial.text, settle, inbox);
+    inbox->unsettled = err;
+    return err;
+}
+
+bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf_home *home,
+                    lwf_report *report)
+{
+    const char *chosen = options->inbox;
+    *inbox = (lwf_inbox){ .options = options, .report = report, .unsettled = true };
+    inbox->root = chosen ? os_path_absolute(chosen) : os_path_format("%s/inbox", home->directory.text);
+    /* Several keys may share an inbox, and each settles only its own. */
+    inbox->partial = os_path_format("%s/.partial-%s", inbox->root.text,
+                                    rt_format_hex(home->id.hint, SW_LWF_HINT_SIZE).text);
+    int err = os_make_directory(inbox->root.text);
+    if (!err)
+        err = os_make_directory(inbox->partial.text);
+    if (err) {
+        os_say("cannot use the inbox %s: %s", inbox->root.text, strerror(-err));
+        os_hint("name a writable directory with --inbox");
+    }
+    if (err || !lwf_ids_open(&inbox->ids, home, options->max_ids))
+        return false;
+    err = settle_all(inbox);
+    if (err)
+        os_warn("cannot finish what is in %s, so new mail must wait: %s", inbox->partial.text,
+                strerror(-err));
+    else
+        lwf_drafts_clear(inbox->partial.text);
+    return true;
+}
+
+void lwf_inbox_tidy(lwf_inbox *inbox)
+{
+    if (settle_all(inbox) == 0)
+        lwf_ids_prune(&inbox->ids);
+}
+
+sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t record[SW_LWF_RECORD_SIZE])
+{
+    int err = settle_all(inbox);
+    if (err)
+        return lwf_refuse(inbox->report, LWF_DISK, &e->sender, strerror(-err));
+    sw_status status =
+        sw_lwf_ledger_check(inbox->ids.ledger, os_time(), e->sender.cell, &e->message, e->mode, record);
+    switch (status) {
+    case SW_OK:
+        return SW_LWF_GO_ON;
+    case SW_ERR_REPLAY:
+        return lwf_refuse(inbox->report, LWF_DUPLICATE, &e->sender, NULL);
+    case SW_ERR_TOO_OLD:
+        return lwf_refuse(inbox->report, LWF_TOO_OLD, &e->sender, NULL);
+    case SW_ERR_CLOCK:
+        return lwf_refuse(inbox->report, LWF_TOO_NEW, &e->sender, NULL);
+    default:
+        return lwf_refuse(inbox->report, LWF_IDS_FULL, &e->sender, NULL);
+    }
+}
+
+static int stage(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft)
+{
+    /* What would stop the move should stop it before the id is recorded. */
+    int folder = open_folder(inbox, j);
+    int err = folder < 0 ? folder : lwf_draft_finish(draft, os_wall_clock());
+    os_close(&folder);
+    if (err)
+        return err;
+    inbox->unsettled = true;
+    return lwf_journal_write(os_path_format("%s%s", draft->path.text, journal_suffix).text, j);
+}
+
+sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const char *name, lwf_draft *draft)
+{
+    uint8_t record[SW_LWF_RECORD_SIZE];
+    sw_lwf_verdict verdict = lwf_inbox_judge(inbox, e, record); /* it may have come another way meanwhile */
+    if (verdict != SW_LWF_GO_ON)
+        return verdict;
+    lwf_journal j = { .envelope = *e,
+                      .folder = lwf_contacts_name_of(inbox->report->contacts, e->sender.cell) };
+    snprintf(j.name, sizeof j.name, "%s", name);
+    int err = stage(inbox, &j, draft);
+    if (!err) {
+        draft->path.text[0] = '\0'; /* from here on, the id decides its fate */
+        err = lwf_ids_append(&inbox->ids, record);
+        inbox->report->messages += !err;
+    }
+    int late_err = settle_all(inbox);
+    err = err ? err : late_err;
+    return err ? lwf_refuse(inbox->report, LWF_DISK, &e->sender, strerror(-err)) : SW_LWF_COMMITTED;
+}

@@ -1,0 +1,35 @@
+/* Puts each message in the inbox exactly once, wherever the process is killed.
+ *
+ * The content and a journal of where it belongs are made durable in a hidden directory. Recording the id is
+ * what commits it. Then it is settled: moved into place if the id is on record, and else removed. A start
+ * settles whatever the last run left. */
+#pragma once
+
+#include "services/lwf/capsule/draft.h"
+#include "services/lwf/capsule/recv/ids.h"
+#include "services/lwf/capsule/recv/journal.h"
+#include "services/lwf/capsule/recv/recv.h"
+#include "services/lwf/capsule/report.h"
+
+typedef struct {
+    const lwf_recv_options *options;
+    lwf_report *report;
+    os_path root, partial;
+    lwf_ids ids;
+    bool unsettled;
+} lwf_inbox;
+
+/* False after saying why not. */
+bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf_home *home,
+                    lwf_report *report);
+
+/* Prunes the ids, and settles what a full disk held up. */
+void lwf_inbox_tidy(lwf_inbox *inbox);
+
+/* GO_ON for a message that may be delivered, and COMMITTED for one that was. */
+sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *envelope,
+                               uint8_t record[SW_LWF_RECORD_SIZE]);
+
+/* `name` is "" for text. */
+sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *envelope, const char *name,
+                                lwf_draft *draft);
