@@ -3,8 +3,8 @@
 #include "cli/lwf/commands.h"
 #include "cli/lwf/options.h"
 #include "cli/output.h"
-#include "runtime/progress.h"
 #include "os/log.h"
+#include "runtime/progress.h"
 #include "services/lwf/capsule/send/send.h"
 
 enum { DEFAULT_MAX_PIPE = 1 << 30 };

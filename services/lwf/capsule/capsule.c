@@ -69,7 +69,6 @@ bool lwf_capsule_load(lwf_capsule *c)
     return lwf_home_read_key(&c->home) && lwf_contacts_load(&c->contacts, &c->home);
 }
 
-/* If this fails, the parent has said why. */
 static bool start_switch(lwf_capsule *c)
 {
     lwf_start start = { .sockets = c->sockets, .has_key = c->home.seed };
@@ -85,6 +84,8 @@ static bool start_switch(lwf_capsule *c)
         if (!c->options->no_rx)
             c->rx = answer.fds.fd[--answer.fds.count];
     }
+    if (err && err != -EPIPE) /* a parent that gives up has said why */
+        os_say("cannot start the switch: %s", strerror(-err));
     rt_message_release(&answer);
     return !err;
 }

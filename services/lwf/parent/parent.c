@@ -100,6 +100,8 @@ static bool await_start(parent *p)
     rt_message message;
     int err = rt_channel_await(p->capsule.channel, sizeof(lwf_start), &message);
     const lwf_start *start = err ? NULL : rt_message_body(&message, sizeof *start);
+    if (err && err != -EPIPE) /* a capsule that has ended has said why */
+        os_say("cannot start the capsule: %s", strerror(-err));
     if (start)
         p->launch.start = *start;
     rt_message_release(&message);

@@ -1,8 +1,8 @@
 /* Any bytes as a stream of frames, with their CRCs mended or not. A switch passes on only what parses, and
  * unchanged. Nothing verifies. */
-#include "cli/lwf/records.h"
-#include "cli/lwf/unbundle.h"
 #include "core/crc32c.h"
+#include "services/lwf/bundle.h"
+#include "services/lwf/records.h"
 #include "tests/fuzz/fuzz.h"
 
 static void offer(sw_lwf_switch *sw, const uint8_t *bytes, size_t len)
@@ -33,7 +33,7 @@ static void read_records(sw_reader input)
 static void fuzz(sw_reader input)
 {
     static sw_lwf_switch *sw;
-    static lwf_cutter cutter;
+    static lwf_frame_reader reader;
     if (!sw) {
         sw_lwf_switch_options options = { .size = sizeof options, .forward = true, .max_rate = UINT32_MAX };
         assert_int_equal(sw_lwf_switch_new(&options, &sw), SW_OK);
@@ -42,15 +42,15 @@ static void fuzz(sw_reader input)
     }
     offer(sw, input.pos, input.left);
     read_records(input);
-    cutter.len = 0;
+    reader.len = 0;
     for (size_t step = 1 + sw_read_le(&input, 1); has_more(&input);) {
         sw_reader part = take_up_to(&input, step);
         sw_text data = sw_bytes(part.pos, part.left);
-        for (ssize_t len; (len = lwf_cutter_next(&cutter, &data));) {
+        for (ssize_t len; (len = lwf_frame_reader_next(&reader, &data));) {
             if (len < 0)
                 return;
-            sw_store_be(cutter.frame + len - 4, sw_crc32c(cutter.frame, (size_t)len - 4), 4);
-            offer(sw, cutter.frame, (size_t)len);
+            sw_store_be(reader.frame + len - 4, sw_crc32c(reader.frame, (size_t)len - 4), 4);
+            offer(sw, reader.frame, (size_t)len);
         }
     }
 }

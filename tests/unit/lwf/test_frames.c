@@ -1,10 +1,10 @@
 /* Frames, bundles and the ledger. The known answers are those of docs/lwf-wire.md. */
 #include <sodium.h>
 
-#include "cli/lwf/unbundle.h"
-#include "cli/lwf/words.h"
 #include "core/crc32c.h"
 #include "crypto/blake3/blake3.h"
+#include "services/lwf/bundle.h"
+#include "services/lwf/format.h"
 #include "tests/unit/lwf/village.h"
 
 #define assert_hex(bytes, hex) assert_string_equal(rt_format_hex(bytes, sizeof(hex) / 2).text, hex)
@@ -194,7 +194,7 @@ TEST(a_bundle_opens_in_its_own_order_only)
     village *v = village_new();
     sw_lwf_box *ours, *theirs;
     static char data[SW_LWF_MAX_WHOLE + 1];
-    static lwf_cutter cutter;
+    static lwf_frame_reader reader;
     assert_int_equal(sw_lwf_box_new(v->people[0].options.seed, &v->people[1].contact, &ours), SW_OK);
     assert_int_equal(sw_lwf_box_new(v->people[1].options.seed, &v->people[0].contact, &theirs), SW_OK);
     sw_lwf_piece piece = { sw_lwf_message_make(village_time(v), SW_LWF_MESSAGE),
@@ -219,10 +219,10 @@ TEST(a_bundle_opens_in_its_own_order_only)
         ssize_t len = 0;
         for (size_t at = 0, n; !len; at += n) {
             n = random_below(at < 200 ? 50 : 9000);
-            len =
-                lwf_cutter_next(&cutter, &(sw_text){ (char *)frame + at, n = SW_MIN(n, sizeof frame - at) });
+            len = lwf_frame_reader_next(&reader,
+                                        &(sw_text){ (char *)frame + at, n = SW_MIN(n, sizeof frame - at) });
         }
-        assert_int_equal(sw_lwf_box_open(theirs, cutter.frame, (size_t)len, &got), SW_LWF_KEPT);
+        assert_int_equal(sw_lwf_box_open(theirs, reader.frame, (size_t)len, &got), SW_LWF_KEPT);
         assert_true(sw_text_equal(got.data, piece.data));
         sw_lwf_piece later = got, foreign = got;
         later.index++;

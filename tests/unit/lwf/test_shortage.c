@@ -8,11 +8,11 @@
 #include <unistd.h>
 
 #include "cli/lwf/commands.h"
-#include "cli/lwf/mailbox.h"
-#include "cli/lwf/receiver.h"
-#include "cli/lwf/sent.h"
 #include "os/clock.h"
 #include "os/sandbox.h"
+#include "services/lwf/capsule/recv/receiver.h"
+#include "services/lwf/capsule/relay/mailbox.h"
+#include "services/lwf/capsule/sent.h"
 #include "tests/unit/lwf/village.h"
 #include "tests/unit/support/scratch.h"
 #include "tests/unit/support/shortage.h"
@@ -239,15 +239,32 @@ TEST(the_commands_that_need_no_network)
 /* ---- The start of `send`, `recv` and `relay` ---- */
 
 static enum start { CUT_SHORT, STARTED_REGARDLESS, STARTED } * progress; /* shared with the capsule */
-static pid_t capsule;
 
-/* These take the place of os/sandbox.c. A start ends at the capsule's sandbox, before any frame is sent. */
+static bool is_sender;
+
+static void note_started(void)
+{
+    *progress = disarm() ? STARTED_REGARDLESS : STARTED;
+}
+
+/* A sender's start ends as it would give the switch its first frame. */
+ssize_t send(int fd, const void *buf, size_t n, int flags)
+{
+    (void)fd, (void)buf, (void)n, (void)flags;
+    note_started();
+    os_say("started");
+    _exit(CLI_FAILED);
+}
+
+/* These take the place of os/sandbox.c. A daemon's start ends at the capsule's sandbox. */
 int os_sandbox_enter_strict(const char *const *extra)
 {
+    char name[16];
     (void)extra;
-    if (getpid() != capsule)
+    prctl(PR_GET_NAME, name);
+    if (is_sender || strcmp(name, "sealwire-keys") != 0)
         return 0;
-    *progress = disarm() ? STARTED_REGARDLESS : STARTED;
+    note_started();
     return -ECANCELED;
 }
 
@@ -268,16 +285,16 @@ int os_drop_capabilities(void)
     return 0;
 }
 
-/* Tells whether an allocation failed. A capsule never returns, so it gets a process. */
+/* Tells whether an allocation failed. The parent and the capsule each lose their Nth. */
 static bool start(size_t n, const char *const *words)
 {
     int status;
     *progress = CUT_SHORT;
+    is_sender = strcmp(words[0], "send") == 0;
     pid_t pid = fork();
     if (pid == 0) {
         signal(SIGSEGV, SIG_DFL); /* cmocka would go on with the next test */
         unsetenv("NOTIFY_SOCKET");
-        capsule = getpid();
         _exit(run(n, "in", words));
     }
     assert_int_equal(waitpid(pid, &status, 0), pid);
@@ -353,8 +370,9 @@ TEST(the_start_of_each_capsule)
 
 static void load(lwf_capsule *c)
 {
-    static const cli_call no_options;
-    c->call = &no_options;
+    static const lwf_options no_options;
+    c->options = &no_options;
+    c->report.contacts = &c->contacts;
     c->home.directory = at("lwf");
     assert_true(lwf_capsule_load(c));
 }
@@ -405,14 +423,29 @@ static size_t files_in(const char *path)
     return count;
 }
 
+static void ignore_message(const lwf_received *received)
+{
+    (void)received;
+}
+
+static void ignore_receipt(const char *from, const uint8_t id[SW_LWF_MESSAGE_ID_SIZE], const char *name)
+{
+    (void)from, (void)id, (void)name;
+}
+
 static lwf_receiver r;
 
 static void open_receiver(void)
 {
     move_in();
-    r = (lwf_receiver){ .capsule.max_size = sizeof stream, .outbox = at("lwf/outbox") };
+    static const lwf_recv_options options = { .max_size = sizeof stream,
+                                              .on_message = ignore_message,
+                                              .on_receipt = ignore_receipt };
+    r = (lwf_receiver){ .options = &options,
+                        .mail = { .capsule = &r.capsule, .options = &options, .outbox = at("lwf/outbox") } };
     load(&r.capsule);
-    assert_true(os_make_directory(r.outbox.text) == 0 && lwf_inbox_open(&r.inbox, &r.capsule, 0));
+    assert_true(os_make_directory(r.mail.outbox.text) == 0 &&
+                lwf_inbox_open(&r.inbox, &options, &r.capsule.home, &r.capsule.report));
 }
 
 static void close_receiver(void)
@@ -426,9 +459,9 @@ static void close_receiver(void)
 static bool receive_mail(size_t n)
 {
     open_receiver();
-    bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
+    bool failed = offer_until_stored(n, &lwf_incoming_store, &r.capsule);
     expect_file("lwf/inbox/me/f", sw_bytes(stream + 2, sizeof stream - 2));
-    assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.outbox.text) == 1);
+    assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.mail.outbox.text) == 1);
     assert_int_equal(files_in(r.inbox.partial.text), 0);
     close_receiver();
     return failed;
@@ -461,7 +494,7 @@ static bool receive_receipt(size_t n)
     memcpy(awaited.to, r.capsule.home.id.cell, sizeof awaited.to);
     assert_true(os_make_directory(at("lwf/sent").text) == 0 &&
                 lwf_sent_write(lwf_sent_path(&r.capsule.home, receipt).text, &awaited) == 0);
-    bool failed = offer_until_stored(n, &lwf_letter_store, &r.capsule);
+    bool failed = offer_until_stored(n, &lwf_incoming_store, &r.capsule);
     EXPECT(files_in(at("lwf/sent").text) == 0, "%zu: the receipt was taken, and did not count", n);
     return failed;
 }
@@ -476,15 +509,16 @@ TEST(a_receiver_that_takes_mail)
 
 static bool hold_mail(size_t n)
 {
-    static lwf_post post;
+    static lwf_relay_state post;
+    static const lwf_relay_options options = { .quota = 1 << 20, .mailbox_quota = 1 << 20 };
     static lwf_mailbox box;
     move_in();
-    post = (lwf_post){ .boxes = &box, .box_count = 1, .quota = 1 << 20, .box_quota = 1 << 20 };
+    post = (lwf_relay_state){ .boxes = &box, .box_count = 1, .options = &options };
     post.partial = at("partial");
     load(&post.capsule);
     memcpy(box.cell, post.capsule.home.id.cell, sizeof box.cell);
     assert_true(os_make_directory(post.partial.text) == 0 && lwf_mailbox_open(&post, &box, directory.text));
-    bool failed = offer_until_stored(n, &lwf_deposit_store, &post.capsule);
+    bool failed = offer_until_stored(n, &lwf_relay_store, &post.capsule);
     assert_true(files_in(box.directory.text) == 1 && files_in(post.partial.text) == 0 &&
                 post.used == bundle.len);
     lwf_mail_remove(&post, &box, TAILQ_FIRST(&box.mail));
