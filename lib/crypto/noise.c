@@ -56,15 +56,15 @@ static void hmac_sha256(uint8_t *mac, const uint8_t *key, sw_text message)
 
 /* ---- Patterns ---- */
 
-typedef enum { END, E, S, PSK, EE, ES, SE, SS } token;
+typedef enum { END, E, S, PSK, EE, ES, SE, SS, EKEM, SKEM } token;
 
 struct sw_noise_protocol {
     const char *name;
     size_t hash_len;
     void (*hash)(uint8_t *digest, sw_text a, sw_text b);
     void (*mac)(uint8_t *mac, const uint8_t *key, sw_text message);
-    bool has_psk, initiator_known, responder_known;
-    token messages[4][5];
+    bool has_psk, hybrid, initiator_known, responder_known;
+    token messages[4][6];
 };
 
 #define XX(mac_function)                                                                                     \
@@ -94,6 +94,18 @@ const sw_noise_protocol sw_noise_kkpsk0 = {
     .initiator_known = true,
     .responder_known = true,
     .messages = { { PSK, E, ES, SS }, { E, EE, SE } },
+};
+
+/* The KEM tokens are not in revision 34. They are those of the crate clatter 2.3.0. */
+const sw_noise_protocol sw_noise_hybrid_kk = {
+    .name = "Noise_hybridKK_25519+MLKEM768_ChaChaPoly_BLAKE2b",
+    .hash_len = BLAKE2B_SIZE,
+    .hash = blake2b,
+    .mac = hmac_blake2b,
+    .hybrid = true,
+    .initiator_known = true,
+    .responder_known = true,
+    .messages = { { SKEM, E, ES, SS }, { EKEM, SKEM, E, EE, SE } },
 };
 
 /* ---- The symmetric state (section 5.2) ---- */
@@ -172,12 +184,96 @@ static sw_status decrypt_and_hash(sw_noise *noise, sw_reader *in, uint8_t *plain
     return SW_OK;
 }
 
+/* ---- ML-KEM's tokens ---- */
+
+static sw_status write_kem_ephemeral(sw_noise *noise, sw_writer *out)
+{
+    uint8_t *key = sw_reserve(out, SW_MLKEM_PUBLIC_SIZE);
+    if (!key)
+        return out->err;
+    sw_status err = noise->kem->derive_public(key, noise->kem->random.ephemeral_seed);
+    if (err == SW_OK)
+        mix_hash(noise, key, SW_MLKEM_PUBLIC_SIZE);
+    return err;
+}
+
+static void read_kem_ephemeral(sw_noise *noise, sw_reader *in)
+{
+    sw_read_into(in, noise->kem->remote_ephemeral, SW_MLKEM_PUBLIC_SIZE);
+    mix_hash(noise, noise->kem->remote_ephemeral, SW_MLKEM_PUBLIC_SIZE);
+}
+
+/* `ekem` encapsulates to their ephemeral key, and its ciphertext is never encrypted. */
+static sw_status write_ekem(sw_noise *noise, sw_writer *out)
+{
+    const sw_noise_kem *kem = noise->kem;
+    uint8_t shared[SW_MLKEM_SHARED_SIZE], *ciphertext = sw_reserve(out, SW_MLKEM_CIPHERTEXT_SIZE);
+    if (!ciphertext)
+        return out->err;
+    sw_status err = kem->encapsulate(shared, ciphertext, kem->remote_ephemeral, kem->random.ekem);
+    if (err == SW_OK) {
+        mix_hash(noise, ciphertext, SW_MLKEM_CIPHERTEXT_SIZE);
+        mix_key(noise, shared, false);
+    }
+    sw_wipe(shared, sizeof shared);
+    return err;
+}
+
+static sw_status read_ekem(sw_noise *noise, sw_reader *in)
+{
+    uint8_t shared[SW_MLKEM_SHARED_SIZE];
+    const uint8_t *ciphertext = sw_read(in, SW_MLKEM_CIPHERTEXT_SIZE);
+    if (!ciphertext)
+        return in->err;
+    sw_status err = noise->kem->decapsulate(shared, ciphertext, noise->kem->random.ephemeral_seed);
+    if (err == SW_OK) {
+        mix_hash(noise, ciphertext, SW_MLKEM_CIPHERTEXT_SIZE);
+        mix_key(noise, shared, false);
+    }
+    sw_wipe(shared, sizeof shared);
+    return err;
+}
+
+/* `skem` encapsulates to their static key. */
+static sw_status write_skem(sw_noise *noise, sw_writer *out)
+{
+    const sw_noise_kem *kem = noise->kem;
+    uint8_t shared[SW_MLKEM_SHARED_SIZE], ciphertext[SW_MLKEM_CIPHERTEXT_SIZE];
+    sw_status err = kem->encapsulate(shared, ciphertext, kem->remote, kem->random.skem);
+    if (err == SW_OK)
+        err = encrypt_and_hash(noise, sw_bytes(ciphertext, sizeof ciphertext), out);
+    if (err == SW_OK)
+        mix_key(noise, shared, true);
+    sw_wipe(shared, sizeof shared);
+    return err;
+}
+
+static sw_status read_skem(sw_noise *noise, sw_reader *in)
+{
+    uint8_t shared[SW_MLKEM_SHARED_SIZE], ciphertext[SW_MLKEM_CIPHERTEXT_SIZE];
+    sw_status err = decrypt_and_hash(noise, in, ciphertext, sizeof ciphertext);
+    if (err == SW_OK)
+        err = noise->kem->decapsulate(shared, ciphertext, noise->kem->seed);
+    if (err == SW_OK)
+        mix_key(noise, shared, true);
+    sw_wipe(shared, sizeof shared);
+    return err;
+}
+
 /* ---- The handshake state (section 5.3) ---- */
+
+static void mix_known_static(sw_noise *noise, bool ours)
+{
+    mix_hash(noise, ours ? noise->local.public_key : noise->remote, SW_CURVE_KEY_SIZE);
+    if (noise->protocol->hybrid)
+        mix_hash(noise, ours ? noise->kem->public_key : noise->kem->remote, SW_MLKEM_PUBLIC_SIZE);
+}
 
 void sw_noise_start(sw_noise *noise, const sw_noise_setup *setup)
 {
     const sw_noise_protocol *protocol = setup->protocol;
     *noise = (sw_noise){ .protocol = protocol, .initiator = setup->initiator, .local = *setup->local };
+    noise->kem = setup->kem;
     memcpy(noise->ephemeral.secret, setup->ephemeral_secret, SW_CURVE_KEY_SIZE);
     if (protocol->has_psk)
         memcpy(noise->psk, setup->psk, sizeof noise->psk);
@@ -195,9 +291,9 @@ void sw_noise_start(sw_noise *noise, const sw_noise_setup *setup)
     memcpy(noise->chain, noise->hash, sizeof noise->chain);
     mix_hash(noise, setup->prologue.at, setup->prologue.len);
     if (protocol->initiator_known)
-        mix_hash(noise, setup->initiator ? noise->local.public_key : noise->remote, SW_CURVE_KEY_SIZE);
+        mix_known_static(noise, setup->initiator);
     if (protocol->responder_known)
-        mix_hash(noise, setup->initiator ? noise->remote : noise->local.public_key, SW_CURVE_KEY_SIZE);
+        mix_known_static(noise, !setup->initiator);
 }
 
 static void mix_ephemeral(sw_noise *noise, const uint8_t key[SW_CURVE_KEY_SIZE])
@@ -234,22 +330,32 @@ static sw_status write_token(sw_noise *noise, token t, sw_writer *out)
 {
     if (t == S)
         return encrypt_and_hash(noise, sw_bytes(noise->local.public_key, SW_CURVE_KEY_SIZE), out);
+    if (t == EKEM)
+        return write_ekem(noise, out);
+    if (t == SKEM)
+        return write_skem(noise, out);
     if (t != E)
         return mix_secret(noise, t);
     sw_x25519_public(noise->ephemeral.public_key, noise->ephemeral.secret);
     sw_write(out, noise->ephemeral.public_key, SW_CURVE_KEY_SIZE);
     mix_ephemeral(noise, noise->ephemeral.public_key);
-    return out->err;
+    return noise->protocol->hybrid ? write_kem_ephemeral(noise, out) : out->err;
 }
 
 static sw_status read_token(sw_noise *noise, token t, sw_reader *in)
 {
     if (t == S)
         return decrypt_and_hash(noise, in, noise->remote, SW_CURVE_KEY_SIZE);
+    if (t == EKEM)
+        return read_ekem(noise, in);
+    if (t == SKEM)
+        return read_skem(noise, in);
     if (t != E)
         return mix_secret(noise, t);
     sw_read_into(in, noise->remote_ephemeral, SW_CURVE_KEY_SIZE);
     mix_ephemeral(noise, noise->remote_ephemeral);
+    if (noise->protocol->hybrid)
+        read_kem_ephemeral(noise, in);
     return in->err;
 }
 
