@@ -20,7 +20,7 @@ packages_for() {
     deb) echo dpkg-dev file ;;
     test)
         packages_for unit
-        echo python3-pytest python3-cryptography iproute2 iputils-ping iperf3 util-linux \
+        echo python3-pytest python3-pytest-xdist python3-cryptography iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace valgrind zsh fish \
             wireguard-go wireguard-tools postgresql openssl
         ;;

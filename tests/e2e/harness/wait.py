@@ -5,11 +5,11 @@ import time
 TIMEOUT = 10  # seconds; only a failing test waits this long
 
 
-def settle(probe, accept=bool, timeout=TIMEOUT):
+def settle(probe, accept=bool, timeout=TIMEOUT, interval=0.002):
     """Polls `probe` until `accept` likes its value or time is up. Returns the last value."""
     deadline = time.monotonic() + timeout
     while not accept(value := probe()) and time.monotonic() < deadline:
-        time.sleep(0.002)
+        time.sleep(interval)
     return value
 
 

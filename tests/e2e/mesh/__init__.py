@@ -1,0 +1,1 @@
+"""The mesh, in a lab of routers made of nftables."""
