@@ -66,7 +66,7 @@ int __wrap_crypto_scalarmult_ristretto255(uint8_t *product, const uint8_t *scala
     return -revealed(__real_crypto_scalarmult_ristretto255(product, scalar, point));
 }
 
-/* What a handshake decrypts: a public key, a time or a signature. */
+/* What a handshake decrypts: a public key, a ciphertext, a time or a signature. */
 int __wrap_crypto_aead_chacha20poly1305_ietf_decrypt(uint8_t *plain, unsigned long long *len, uint8_t *unused,
                                                      const uint8_t *sealed, unsigned long long sealed_len,
                                                      const uint8_t *ad, unsigned long long ad_len,

@@ -4,9 +4,10 @@
 #include "crypto/noise.h"
 #include "crypto/sha256.h"
 #include "lewes/psq.h"
+#include "mesh/noise.h"
 #include "tests/constant_time/secret.h"
 
-enum { MAX_MESSAGE = 1400 };
+enum { MAX_MESSAGE = SW_MESH_RESPONSE_SIZE };
 
 /* Makes what `w` has written public, as sending it would. */
 static sw_text sent(const uint8_t wire[MAX_MESSAGE], const sw_writer *w)
@@ -57,6 +58,32 @@ TEST(secret_noise)
             sw_noise_split(&sides[i], send[i], receive[i]);
         assert_same_secret(send[0], receive[1], SW_NOISE_KEY_SIZE);
     }
+}
+
+TEST(secret_hybrid_noise)
+{
+    sw_mesh_identity identities[2];
+    sw_mesh_noise *sides[2];
+    uint8_t seed[SW_MESH_SEED_SIZE], wire[MAX_MESSAGE], send[2][SW_MESH_KEY_SIZE],
+        receive[2][SW_MESH_KEY_SIZE];
+    for (int i = 0; i < 2; i++) {
+        random_secret(seed, sizeof seed);
+        assert_int_equal(sw_mesh_identity_derive(&identities[i], seed), SW_OK);
+        publish(&identities[i].public_key, sizeof identities[i].public_key);
+    }
+    for (int i = 0; i < 2; i++)
+        sides[i] =
+            sw_mesh_noise_new(i == 0, &identities[i], &identities[!i].public_key, sw_text_of("a prologue"));
+    for (int turn = 0; turn < 2; turn++) {
+        sw_writer w = { .pos = wire, .left = sizeof wire };
+        assert_int_equal(sw_mesh_noise_write(sides[turn], sw_text_of(""), &w), SW_OK);
+        assert_int_equal(sw_mesh_noise_read(sides[!turn], sent(wire, &w), NULL), SW_OK);
+    }
+    for (int i = 0; i < 2; i++) {
+        sw_mesh_noise_split(sides[i], send[i], receive[i]);
+        sw_mesh_noise_free(sides[i]);
+    }
+    assert_same_secret(send[0], receive[1], SW_MESH_KEY_SIZE);
 }
 
 TEST(secret_cpace)

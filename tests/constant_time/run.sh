@@ -12,7 +12,7 @@ flags=(-std=c11 -D_GNU_SOURCE -DNDEBUG -D_FORTIFY_SOURCE=2 -fstack-protector-str
 mlkem=(lib/crypto/mlkem/!(openssl).c)
 sources=("${mlkem[@]}" lib/crypto/{bls12_381,blake3}/*.c lib/lewes/ecash/*.c lib/lewes/{bincode,credential,kem,psq}.c
     lib/crypto/{aead!(_ipsec_mb|*_avx*),base64,blake2b,cpace,curve25519,init,noise,pem,random,sha256,sha3,xwing}.c
-    lib/core/text.c tests/constant_time/*.c tests/unit/support/{main,random,test}.c)
+    lib/core/text.c lib/mesh/noise.c tests/constant_time/*.c tests/unit/support/{main,random,test}.c)
 if [[ $(uname -m) == x86_64 ]]; then sources+=(lib/crypto/*_avx*.c); fi
 mapfile -t wraps < <(sed -n 's/^DECLARE(\(.*\));$/-Wl,--wrap=\1/p' tests/constant_time/declassify.c)
 
