@@ -17,7 +17,7 @@ CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) 
 
 .PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
 	compat compat-build \
-	interop interop-peers xenia-peer tickets-peer interop-ofp interop-xenia interop-tickets \
+	interop interop-peers xenia-peer tickets-peer mesh-peer interop-ofp interop-xenia interop-tickets interop-mesh \
 	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
 	exports install deb router clean
 
@@ -54,14 +54,18 @@ compat-build:
 	@$(NEED) build compat
 	@JOBS=$(JOBS) tests/compat/build.sh
 
-interop: interop-ofp interop-xenia interop-tickets
+interop: interop-ofp interop-xenia interop-tickets interop-mesh
 
-interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang xenia-peer tickets-peer
+interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang xenia-peer tickets-peer mesh-peer
 
-# Optimising this one would take far longer than its tests do.
+# Optimising these two would take far longer than their tests do.
 xenia-peer:
 	@$(NEED) interop
 	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh xenia peer build/cargo
+
+mesh-peer:
+	@$(NEED) interop
+	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh mesh mesh-peer build/cargo
 
 tickets-peer:
 	@$(NEED) interop
@@ -85,6 +89,10 @@ interop-xenia: all xenia-peer
 # Lewes tickets against the nym-compact-ecash crate: each side issues to the other, and verifies its spends.
 interop-tickets: all tickets-peer
 	/usr/bin/python3 -m pytest tests/interop/tickets
+
+# The mesh's handshake against the clatter crate, in each role.
+interop-mesh: all mesh-peer
+	/usr/bin/python3 -m pytest tests/interop/mesh
 
 lint:
 	@$(NEED) build test lint

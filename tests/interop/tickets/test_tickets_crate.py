@@ -1,57 +1,28 @@
 """sealwire against the nym-compact-ecash crate. `make interop-tickets` builds what this needs.
 
-Each side is a program that reads lines of a command and its arguments in hex, and answers "no", or
-"ok" and a result. It keeps its last key, order and book. Tickets are in Nym's stored form.
+Each side keeps its last key, order and book. Tickets are in Nym's stored form.
 """
 
 import base64
-import os
-import random
-import subprocess
 from pathlib import Path
 
 import pytest
+from programs import both_sides
 
-from harness.paths import ROOT, SEALWIRE
+from harness.paths import SEALWIRE
 from harness.process import run
 
-BUILD = SEALWIRE.parent
 DAY = 86400
 EXPIRY = 20473 * DAY
 GATEWAY = bytes(range(32))
 SIDES = ["ours", "crate"]
 
 
-class Side:
-    def __init__(self, process):
-        self.process = process
-
-    def __call__(self, command, *arguments):
-        words = [f"{a:08x}" if isinstance(a, int) else a.hex() for a in arguments]
-        print(command, *words, file=self.process.stdin, flush=True)
-        verdict, _, result = self.process.stdout.readline().strip().partition(" ")
-        assert verdict in ("ok", "no"), f"{self.process.args} ended"
-        return bytes.fromhex(result) if verdict == "ok" else None
-
-
 @pytest.fixture(scope="module")
 def sides(tmp_path_factory):
-    ours = tmp_path_factory.mktemp("tickets") / "peer"
-    flags = ["-D_GNU_SOURCE", f"-I{ROOT}/lib", f"-I{ROOT}/include", "-o", ours]
-    run("cc", *flags, Path(__file__).with_name("peer.c"), BUILD / "libsealwire.a", "-lsodium")
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        subprocess.Popen([ours], **pipes) as first,
-        subprocess.Popen([BUILD / "cargo/release/tickets-peer"], **pipes) as second,
-    ):
-        yield {"ours": Side(first), "crate": Side(second)}
-
-
-@pytest.fixture
-def rng():
-    seed = os.environ.get("SEALWIRE_SEED") or os.urandom(8).hex()
-    print("SEALWIRE_SEED", seed)
-    return random.Random(seed)
+    source = Path(__file__).with_name("peer.c")
+    with both_sides(source, "tickets-peer", tmp_path_factory.mktemp("tickets")) as both:
+        yield both
 
 
 def buy(authority, wallet, kind):
