@@ -1,4 +1,4 @@
-"""BLAKE3 from its specification, for digests of up to 32 bytes. Slow: a second a megabyte."""
+"""BLAKE3 from its specification. Slow: a second a megabyte."""
 
 import struct
 
@@ -12,7 +12,8 @@ BLOCK, CHUNK, WORD = 64, 1024, 0xFFFFFFFF
 
 
 def _compress(chain, block, counter, flags):
-    v = [*struct.unpack("<8I", chain), *IV[:4], counter & WORD, counter >> 32, len(block), flags]
+    h = struct.unpack("<8I", chain)
+    v = [*h, *IV[:4], counter & WORD, counter >> 32, len(block), flags]
     m = struct.unpack("<16I", block.ljust(BLOCK, b"\0"))
     for _ in range(7):
         words = iter(m)
@@ -25,20 +26,27 @@ def _compress(chain, block, counter, flags):
                 x = v[b] ^ v[c]
                 v[b] = (x >> second | x << 32 - second) & WORD
         m = [m[i] for i in PERMUTATION]
-    return struct.pack("<8I", *(v[i] ^ v[i + 8] for i in range(8)))
+    return struct.pack("<16I", *(a ^ b for a, b in zip(v, [*v[8:], *h], strict=True)))
 
 
-def _tree(key, mode, data, first_chunk=0, root=ROOT):
+def _output(chain, block, counter, flags, size):
+    """Only the root, whose counter is 0, gives more than 32 bytes."""
+    counters = range(counter, counter + -(-size // BLOCK))
+    return b"".join(_compress(chain, block, each, flags) for each in counters)[:size]
+
+
+def _tree(key, mode, data, first_chunk=0, root=ROOT, size=32):
     if len(data) > CHUNK:
         half = 1 << (len(data) - 1).bit_length() - 1
         left = _tree(key, mode, data[:half], first_chunk, 0)
         right = _tree(key, mode, data[half:], first_chunk + half // CHUNK, 0)
-        return _compress(key, left + right, 0, mode | PARENT | root)
+        return _output(key, left + right, 0, mode | PARENT | root, size)
     chain = key
     for at in range(0, len(data) or 1, BLOCK):
         start = CHUNK_START if at == 0 else 0
         end = CHUNK_END | root if at + BLOCK >= len(data) else 0
-        chain = _compress(chain, data[at : at + BLOCK], first_chunk, mode | start | end)
+        block = data[at : at + BLOCK]
+        chain = _output(chain, block, first_chunk, mode | start | end, size if end else 32)
     return chain
 
 
@@ -50,7 +58,7 @@ def keyed_hash(key, data):
     return _tree(key, KEYED, bytes(data))
 
 
-def derive_key(context, material):
+def derive_key(context, material, size=32):
     """`context` is text."""
     key = _tree(struct.pack("<8I", *IV), DERIVE_CONTEXT, context.encode())
-    return _tree(key, DERIVE_KEY, bytes(material))
+    return _tree(key, DERIVE_KEY, bytes(material), size=size)
