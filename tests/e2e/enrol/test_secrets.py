@@ -1,13 +1,15 @@
 """Keys and tokens are not on disk or in the log, and are in memory only while in use."""
 
 import hashlib
+import os
 import re
+import signal
 import struct
 from contextlib import suppress
 from pathlib import Path
 
 from harness.clock import SECOND
-from harness.wait import settle
+from harness.wait import settle, wait_until
 
 from .node import Hub, spoke_and_scripted_hub
 
@@ -69,7 +71,7 @@ def test_the_hub(lab, clock):
     new = spoke.rekey()
     spoke.tunnel.ping(new)
     assert_only_the_last_key_is_kept(hub, clock, spoke.token, spoke.plan, old, new)
-    seed = bytes.fromhex((hub.state / "enrol/identity").read_text().split()[-1])
+    seed = seed_in(hub.state / "enrol/identity")
     assert holders(hub, seed) == {"sealwire"}
 
     clock.sleep(10 * SECOND)
@@ -85,6 +87,41 @@ def test_the_spoke(lab, clock):
     new = hub.rekey()
     assert hub.tunnel.receive() == (new, b"")
     assert_only_the_last_key_is_kept(spoke, clock, hub.token, hub.plan, old, new)
-    seed = bytes.fromhex((spoke.joined / "identity").read_text().split()[-1])
+    seed = seed_in(spoke.joined / "identity")
     assert holders(spoke, seed) == set()
     assert holders(spoke, hub.call.responder.session.outer_key) == set()
+
+
+def seed_in(path):
+    return bytes.fromhex(path.read_text().split()[-1])
+
+
+def test_a_listener_that_replaces_another_has_no_seed_either(hub):
+    seed = seed_in(hub.state / "enrol/identity")
+    hub.scripted_member("first")
+    (old,) = hub.children("sealwire-enrol")
+    os.kill(old, signal.SIGKILL)
+    wait_until(lambda: set(hub.children("sealwire-enrol")) - {old}, "another listener")
+    hub.scripted_member("second").rekey()
+    scalar = hashlib.sha512(seed).digest()[1:31]  # of both the signing and the exchange key
+    assert holders(hub, seed, seed.hex().encode(), scalar) == {"sealwire"}
+
+
+def test_a_spoke_reads_and_sends_its_seed_only_once_the_caller_is_sandboxed(hub, lab):
+    spoke = hub.add_spoke()
+    spoke.daemon.stop()
+    seed = "".join(f"\\x{byte:02x}" for byte in seed_in(spoke.joined / "identity"))
+    trace = spoke.directory / "trace"
+    strace = ["strace", "-D", "-f", "-xx", "-s", 200, "-e", "seccomp,recvmsg,sendmsg", "-o", trace]
+    argv = [*strace, spoke.program, "subnetra", "join", "--state-dir", spoke.state.parent]
+    env = spoke.env | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer cannot run under ptrace
+    lab.daemon(spoke.host, argv, spoke.directory, env=env).wait_for_log("[ready]")
+
+    def with_seed():
+        return [n for n, line in enumerate(trace.read_text().splitlines()) if seed in line]
+
+    wait_until(lambda: len(with_seed()) >= 2, "the seed to be sent and received")
+    lines, carrying = trace.read_text().splitlines(), with_seed()
+    caller = next(lines[n] for n in carrying if "recvmsg" in lines[n]).split()[0]
+    sandboxing = re.compile(rf"{caller} +seccomp\(SECCOMP_SET_MODE_FILTER, \w+, {{")
+    assert any(map(sandboxing.match, lines[: carrying[0]]))

@@ -80,3 +80,14 @@ def test_a_full_hub(lab):
     assert "at most 4,096" in hub.cli("invite", "more", expect=1).stderr
     spoke.rekey()
     assert hub.cli("status").stdout.count("post-quantum (X-Wing)") == 1
+
+
+def test_version_2_of_the_members_opens_and_is_written_back_whole(lab):
+    hub = sample_hub(lab)
+    sample = (SAMPLES / "enrol/members-2").read_text()
+    hub.members.write_text(sample)
+    hub.start().invite("passing")
+    hub.cli("revoke", "passing")
+    assert hub.members.read_text() == sample
+    office = restore(Spoke(lab, lab.public_host("office")), "joined", "identity", "hub").join()
+    office.wait_for_link()

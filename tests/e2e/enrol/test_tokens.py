@@ -1,5 +1,6 @@
 """Tokens that are used, expired, mistyped, raced for or roughly handled."""
 
+import re
 import textwrap
 
 import pytest
@@ -154,3 +155,41 @@ def test_the_hub_checks_an_invitation_itself(hub):
     for words in "hub 60", "a", "a 0", "a 60 0.0.0.0/0", "a 60" + " 192.0.2.0/24" * 8:
         assert hub.request(f"invite {words}").startswith("invite failed: the request is malformed")
     assert not hub.members.exists()
+
+
+def test_a_member_may_repeat_its_own_token_and_no_other(lab, clock):
+    hub = Hub(lab, env=clock.env).start()
+    member, other = hub.scripted_member("one"), hub.scripted_member("two")
+    own, unused = member.token, Token.parse(hub.invite("three", "--expires", 1))
+    made_up = own._replace(secret=bytes(16))
+
+    def verdicts(*tokens):
+        found = []
+        for member.token in tokens:
+            found.append(member.join())
+        return found
+
+    assert verdicts(other.token, made_up, own) == [Verdict.USED, Verdict.USED, Verdict.GRANTED]
+    hub.restart()
+    clock.set_wrong_by(HOUR // 2)
+    assert verdicts(other.token, unused, own) == [Verdict.USED, Verdict.EXPIRED, Verdict.GRANTED]
+    assert hub.names() == ["one", "two"]
+
+
+def test_a_member_is_told_that_anothers_token_is_used_and_stays_a_member(hub, lab):
+    spoke, token = hub.add_spoke(), hub.scripted_member("other").token
+    spoke.daemon.stop()
+    assert "the token has already been used" in spoke.refusal(str(token))
+    spoke.join().wait_for_link()
+
+
+def test_a_member_whose_token_was_not_recorded_may_still_repeat_it(hub):
+    """As release 0.1 left its members."""
+    member = hub.scripted_member("old")
+    hub.daemon.stop()
+    version_1 = re.sub(r" token=\w+", "", hub.members.read_text()).replace(" 2\n", " 1\n", 1)
+    hub.members.write_text(version_1)
+    hub.start()
+    assert member.join() == Verdict.GRANTED
+    member.token = hub.scripted_member("new").token
+    assert member.join() == Verdict.USED
