@@ -32,16 +32,6 @@ static bool is_option(const char *word)
     return word[0] == '-' && word[1];
 }
 
-char cli_option_letter(const cli_command *command, const cli_option *option)
-{
-    const cli_option *first = command->options;
-    while (first->name[0] != option->name[0])
-        first++;
-    if (first != option || !command->letters || !strchr(command->letters, option->name[0]))
-        return '\0';
-    return option->name[0];
-}
-
 /* Looks in a command, or in all that a group holds. */
 static const cli_option *find_option(const cli_command *command, sw_text word)
 {

@@ -46,3 +46,13 @@ void cli_print_help(const cli_call *call, int fd)
     os_write_all(fd, out.data, out.len);
     sw_buffer_release(&out);
 }
+
+char cli_option_letter(const cli_command *command, const cli_option *option)
+{
+    const cli_option *first = command->options;
+    while (first->name[0] != option->name[0])
+        first++;
+    if (first != option || !command->letters || !strchr(command->letters, option->name[0]))
+        return '\0';
+    return option->name[0];
+}

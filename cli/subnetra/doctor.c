@@ -1,7 +1,5 @@
 #include "cli/subnetra/doctor.h"
 
-#include <stdarg.h>
-
 #include "cli/output.h"
 #include "cli/subnetra/client.h"
 #include "cli/subnetra/commands.h"
@@ -12,48 +10,9 @@
 
 enum { STATUS_TIMEOUT_MS = 3000 };
 
-static const char *const verdicts[] = { "ok", "note", "fail" };
-
-static json_t *json_printable(const char *text)
-{
-    sw_buffer printable = { 0 };
-    rt_add_untrusted(&printable, text);
-    json_t *string = json_string(printable.data);
-    sw_buffer_release(&printable);
-    return string;
-}
-
-void doctor_find(doctor *d, const char *check, doctor_verdict verdict, const char *remedy, const char *format,
-                 ...)
-{
-    char message[1024];
-    va_list args;
-    va_start(args, format);
-    vsnprintf(message, sizeof message, format, args);
-    va_end(args);
-    rt_json_append(&d->findings,
-                   json_pack("{ss ss so so?}", "check", check, "verdict", verdicts[verdict], "message",
-                             json_printable(message), "remedy", json_printable(remedy)));
-}
-
 static const char *string_of(const json_t *object, const char *key)
 {
     return json_string_value(json_object_get(object, key));
-}
-
-bool doctor_peer_endpoint(const doctor *d, size_t index, sw_endpoint *endpoint)
-{
-    const json_t *peer = json_array_get(json_object_get(d->status, "peers"), index);
-    bool running = json_integer_value(json_object_get(peer, "id")) == d->config->peers[index]->id;
-    const char *text = running ? string_of(peer, "endpoint") : NULL;
-    sw_text port;
-    *endpoint = d->config->peers[index]->endpoint;
-    if (text)
-        sw_endpoint_parse_ip(sw_endpoint_split(sw_text_of(text), &port), endpoint);
-    if (d->config->role == SW_SUBNETRA_HUB && !(running && json_is_true(json_object_get(peer, "online"))))
-        return false;
-    return sw_load_be(endpoint->ip + 12, 4) != 0 ||
-           (sw_endpoint_has_ip(endpoint) && !sw_endpoint_is_ipv4(endpoint));
 }
 
 static void check_node(doctor *d)
@@ -112,7 +71,8 @@ static int conclude(const doctor *d, bool as_json)
 {
     bool healthy = true;
     for (size_t i = 0; i < json_array_size(d->findings); i++)
-        healthy &= strcmp(string_of(json_array_get(d->findings, i), "verdict"), verdicts[DOCTOR_FAIL]) != 0;
+        healthy &=
+            strcmp(string_of(json_array_get(d->findings, i), "verdict"), doctor_verdicts[DOCTOR_FAIL]) != 0;
     int status = as_json ? cli_print_json(json_pack("{sb sO}", "healthy", healthy, "checks", d->findings))
                          : print_findings(d);
     return healthy ? status : CLI_FAILED;

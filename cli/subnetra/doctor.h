@@ -8,6 +8,8 @@
 
 typedef enum { DOCTOR_OK, DOCTOR_NOTE, DOCTOR_FAIL } doctor_verdict;
 
+extern const char *const doctor_verdicts[]; /* their names */
+
 typedef struct {
     const sw_subnetra_config *config; /* NULL if there is none to be had */
     json_t *status;                   /* NULL unless a node is running */

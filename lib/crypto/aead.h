@@ -37,9 +37,8 @@ typedef struct {
     void *state;
 } sw_aead;
 
-/* The fastest one that this machine can run; and the one to which the AVX-512 lanes leave a small batch. */
+/* The fastest one that this machine can run. */
 const sw_aead_backend *sw_aead_best(void);
-const sw_aead_backend *sw_aead_beside_avx512(void);
 
 sw_status sw_aead_init(sw_aead *aead, const sw_aead_backend *backend);
 void sw_aead_release(sw_aead *aead);

@@ -17,10 +17,19 @@ static bool usable(void)
     return sw_cpu_level() >= SW_CPU_AVX512;
 }
 
+static const sw_aead_backend *backend_for_few(void)
+{
+#ifdef SW_HAVE_IPSEC_MB
+    if (sw_aead_ipsec_mb.usable()) /* it has AVX-512 kernels of its own */
+        return &sw_aead_ipsec_mb;
+#endif
+    return &sw_aead_avx2;
+}
+
 static void *start(void)
 {
     sw_aead *single = malloc(sizeof *single);
-    if (single && sw_aead_init(single, sw_aead_beside_avx512()) == SW_OK)
+    if (single && sw_aead_init(single, backend_for_few()) == SW_OK)
         return single;
     free(single);
     return NULL;

@@ -1,7 +1,6 @@
 /* The second pass: what each value means, and the policy that a role implies. */
 #include "subnetra/config.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "core/endpoint.h"
@@ -11,23 +10,6 @@ enum { DEFAULT_MTU = 1436, ROTATE_SECS = 120 };
 
 static const uint16_t default_ports[] = { SW_SUBNETRA_DEFAULT_PORT, 18023,
                                           18026 }; /* a spoke takes the first alone */
-
-void sw_subnetra_complain(sw_subnetra_loader *l, unsigned line, const char *name, const char *hint,
-                          const char *format, ...)
-{
-    if (l->err != SW_OK || (!name && l->warnings++ >= SW_SUBNETRA_MAX_WARNINGS))
-        return;
-    char message[256];
-    va_list args;
-    va_start(args, format);
-    vsnprintf(message, sizeof message, format, args);
-    va_end(args);
-    if (l->report)
-        l->report(l->context,
-                  &(sw_subnetra_problem){ name ? l->stage : SW_SUBNETRA_WARNING, line, name, message, hint });
-    if (name)
-        l->err = SW_ERR_MALFORMED;
-}
 
 static void *allocate(sw_subnetra_loader *l, size_t count, size_t size)
 {

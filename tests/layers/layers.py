@@ -1,10 +1,13 @@
-"""The layers of docs/architecture.md, as rules on what a file includes and what `lib` calls."""
+"""The layers of docs/architecture.md, as rules on what a file includes and what it calls."""
 
 import re
+from collections import defaultdict
+from pathlib import Path
 
 from harness.process import run
 
 SOURCE_DIRECTORIES = ["include", "lib", "os", "runtime", "services", "cli"]
+SHARED_FOLDER = "services/lewes/tickets"  # no process, but the files that several of them read
 CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|wolfssl")
 
 # All that the library may ask of anyone else. None of it opens, reads, writes, logs, waits or
@@ -55,6 +58,20 @@ def may_use(user, used):
             return used in [*below_services, ("services",)] or used[0] == "include"
 
 
+def crosses_processes(user, used):
+    """A process's headers are its own, but a parent may include NAME/NAME.h to start it."""
+
+    def process_of(path):
+        depth = 4 if path.is_relative_to("services/xenia/relay") else 3
+        in_folder = path.parts[0] == "services" and len(path.parts) > depth
+        return path.parts[:depth] if in_folder else None
+
+    ours, theirs = process_of(user), process_of(used)
+    if not ours or not theirs or ours == theirs or used.is_relative_to(SHARED_FOLDER):
+        return False
+    return not (ours[-1] == "parent" and used.stem == theirs[-1])
+
+
 def resolve(root, source, name):
     """The file of ours that `name` means in `source`, or None for one of the system's."""
     for directory in (source.parent, root, root / "lib", root / "include"):
@@ -71,6 +88,7 @@ def forbidden_includes(root):
         for name in re.findall(r'^\s*#\s*include\s*[<"](.+?)[>"]', source.read_text(), re.M):
             if ours := resolve(root, source, name):
                 allowed = may_use(layer_of(path), layer_of(ours))
+                allowed = allowed and not crosses_processes(path, ours)
             else:
                 allowed = layer_of(path) == ("lib", "crypto") or not CRYPTO_LIBRARIES.match(name)
             if not allowed:
@@ -86,3 +104,50 @@ def impure_calls(objects):
     outside = symbols("--undefined-only") - symbols("--defined-only")
     unfortified = {re.sub(r"^__(\w+)_chk$", r"\1", name) for name in outside}
     return {name for name in unfortified if not PURE.fullmatch(name)}
+
+
+def count_lines(directory):
+    return sum(path.read_text().count("\n") for path in directory.rglob("*.[ch]"))
+
+
+def built_objects(root, build):
+    """Each source that the build has compiled, and its object. Stale objects have no source."""
+    objects = {}
+    for top in ("lib", "os", "runtime", "services", "cli"):
+        for path in sorted((build / top).rglob("*.c.o")):
+            name = re.sub(r"CMakeFiles/[^/]+/", "", str(path.relative_to(build)))
+            source = name.removesuffix(".o")
+            newest = objects.get(source, path)
+            if (root / source).exists() and path.stat().st_mtime >= newest.stat().st_mtime:
+                objects[source] = path
+    return objects
+
+
+def call_graph(objects):
+    """For each source, those that define a symbol which it uses."""
+    sources = {path: source for source, path in objects.items()}
+    definers, used = {}, defaultdict(set)
+    for line in run("nm", "--extern-only", "--portability", "-A", *sources).stdout.splitlines():
+        path, _, rest = line.partition(": ")
+        symbol, kind, *_ = rest.split()
+        if kind in "Uvw":
+            used[sources[Path(path)]].add(symbol)
+        else:
+            definers[symbol] = sources[Path(path)]
+    return {source: {definers[s] for s in used[source] if s in definers} for source in objects}
+
+
+def circles(graph):
+    """Each group of sources in which every one reaches every other."""
+
+    def reached_from(start):
+        reached, pending = set(), [start]
+        while pending:
+            new = graph[pending.pop()] - reached
+            reached |= new
+            pending += new
+        return reached
+
+    reach = {source: reached_from(source) for source in graph}
+    groups = {frozenset(b for b in reach[a] if a in reach[b]) for a in graph}
+    return sorted(sorted(group) for group in groups if group)

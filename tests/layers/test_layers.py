@@ -1,5 +1,5 @@
 import pytest
-from layers import forbidden_includes, impure_calls
+from layers import built_objects, call_graph, circles, count_lines, forbidden_includes, impure_calls
 
 from harness.paths import ROOT, SEALWIRE
 from harness.process import run
@@ -10,11 +10,42 @@ HEADERS = [
     "lib/ofp/link.h",
     "os/log.h",
     "cli/output.h",
+    "lib/mesh/peers.h",
+    "runtime/child.h",
+    "services/ofp/messages.h",
+    "services/ofp/parent/pins.h",
+    "services/ofp/worker/links.h",
+    "services/ofp/worker/worker.h",
+]
+MAX_CLI_LINES = 14_000
+
+# What breaks a rule today. Add to neither list.
+# The OFP parent hands the worker's table of pages to the HTTP processes that it starts.
+KNOWN_INCLUDES = {("services/ofp/parent/parent.c", "services/ofp/worker/pages.h")}
+# In each of these, the files are parts of one state machine, and call each other back directly.
+KNOWN_CIRCLES = [
+    {f"lib/lewes/{name}.c" for name in ("kcp", "kcp_recv", "kcp_send")},
+    {
+        f"lib/lwf/{name}.c"
+        for name in ("assembly", "handshake", "memory_store", "node", "session", "transfer")
+    },
+    {f"lib/ofp/{name}.c" for name in ("handshake", "link", "request", "serve")},
 ]
 
 
 def test_each_file_includes_only_the_layers_below_it():
-    assert list(forbidden_includes(ROOT)) == []
+    assert set(forbidden_includes(ROOT)) - KNOWN_INCLUDES == set()
+
+
+def test_no_files_call_each_other_in_a_circle():
+    objects = built_objects(ROOT, SEALWIRE.parent)
+    assert {"cli/main.c", "runtime/child.c", "lib/mesh/enrol/hub.c"} <= set(objects)
+    found = circles(call_graph(objects))
+    assert [c for c in found if not any(set(c) <= known for known in KNOWN_CIRCLES)] == []
+
+
+def test_the_commands_stay_small():
+    assert 0 < count_lines(ROOT / "cli") < MAX_CLI_LINES
 
 
 def test_the_library_does_no_io():
@@ -37,6 +68,17 @@ def test_the_library_does_no_io():
         ("os/a.c", "cli/output.h"),
         ("cli/ofp/a.c", "ofp/link.h"),
         ("cli/ofp/a.c", "openssl/evp.h"),
+        ("lib/ofp/a.c", "mesh/peers.h"),
+        ("lib/mesh/a.c", "os/log.h"),
+        ("os/a.c", "runtime/child.h"),
+        ("runtime/a.c", "mesh/peers.h"),
+        ("runtime/a.c", "sealwire/ofp.h"),
+        ("runtime/a.c", "services/ofp/messages.h"),
+        ("services/ofp/a.c", "cli/output.h"),
+        ("services/ofp/a.c", "ofp/link.h"),
+        ("services/ofp/worker/a.c", "services/ofp/parent/pins.h"),
+        ("services/ofp/parent/a.c", "../worker/links.h"),
+        ("services/ofp/client/a.c", "services/ofp/worker/worker.h"),
     ],
 )
 def test_a_planted_include_is_found(tmp_path, source, header):
@@ -57,3 +99,19 @@ def test_planted_calls_are_found(tmp_path):
     compiler = "cc", "-O2", "-D_FORTIFY_SOURCE=2", "-xc", "-c", "-"
     run(*compiler, "-o", tmp_path / "a.o", input=source)
     assert impure_calls(tmp_path / "a.o") == {"printf", "time", "write"}
+
+
+def test_a_planted_circle_is_found(tmp_path):
+    objects = {}
+    for name, callee in {"a": "b", "b": "c", "c": "a", "outside": "a"}.items():
+        objects[name] = tmp_path / f"{name}.o"
+        source = f"void {callee}(void); void {name}(void) {{ {callee}(); }}"
+        run("cc", "-xc", "-c", "-", "-o", objects[name], input=source)
+    assert circles(call_graph(objects)) == [["a", "b", "c"]]
+
+
+def test_planted_lines_are_counted(tmp_path):
+    (tmp_path / "deep").mkdir()
+    (tmp_path / "a.h").write_text("\n")
+    (tmp_path / "deep/a.c").write_text("\n" * MAX_CLI_LINES)
+    assert count_lines(tmp_path) == MAX_CLI_LINES + 1
