@@ -1,8 +1,8 @@
 /* Commands, their options and their help, all from one table. */
 #pragma once
 
+#include "core/remote.h"
 #include "os/file.h"
-#include "runtime/remote.h"
 
 enum { CLI_OK = 0, CLI_FAILED = 1, CLI_USAGE = 2 };
 

@@ -13,7 +13,7 @@ enum { LOOK_UP, DIAL };
 enum { LOOK_UP_MS = 35000 }; /* the C library gives up on three silent servers in 30 s */
 
 typedef struct {
-    char host[sizeof((rt_remote){ 0 }.host)];
+    char host[sizeof((sw_remote){ 0 }.host)];
     uint16_t port;
     unsigned timeout_ms;
 } question;
@@ -130,7 +130,7 @@ void rt_resolver_look_up(rt_resolver *resolver, const char *host, uint16_t port)
     ask(resolver, LOOK_UP, host, port, 0);
 }
 
-void rt_resolver_dial(rt_resolver *resolver, const rt_remote *remote, unsigned timeout_ms)
+void rt_resolver_dial(rt_resolver *resolver, const sw_remote *remote, unsigned timeout_ms)
 {
     ask(resolver, DIAL, remote->host, remote->port, timeout_ms);
 }

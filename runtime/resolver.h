@@ -2,9 +2,9 @@
  * load any module, so it runs in a child without privilege, which lives only while there are questions. */
 #pragma once
 
+#include "core/remote.h"
 #include "os/resolve.h"
 #include "runtime/child.h"
-#include "runtime/remote.h"
 
 typedef struct {
     char cause[128]; /* of a failure, safe to print. Else empty */
@@ -32,7 +32,7 @@ bool rt_resolver_init(rt_resolver *resolver, struct event_base *base, rt_resolve
 
 /* Each gets exactly one answer, and never from within the call. Ask only while it is not busy. */
 void rt_resolver_look_up(rt_resolver *resolver, const char *host, uint16_t port);
-void rt_resolver_dial(rt_resolver *resolver, const rt_remote *remote, unsigned timeout_ms);
+void rt_resolver_dial(rt_resolver *resolver, const sw_remote *remote, unsigned timeout_ms);
 
 /* Forgets the question under way, if there is one. */
 void rt_resolver_cancel(rt_resolver *resolver);

@@ -6,12 +6,12 @@
 #include "services/lewes/tickets/text.h"
 
 /* With no port, IPv6 needs no brackets. */
-static bool parse_remote(const char *address, rt_remote *remote)
+static bool parse_remote(const char *address, sw_remote *remote)
 {
     sw_endpoint ip = { .port = SW_LEWES_CONTROL_PORT };
     bool is_bare = lewes_ip_parse(sw_text_of(address), &ip);
     sw_label whole = sw_endpoint_format(&ip);
-    return rt_remote_parse(sw_text_of(is_bare ? whole.text : address), SW_LEWES_CONTROL_PORT, remote);
+    return sw_remote_parse(sw_text_of(is_bare ? whole.text : address), SW_LEWES_CONTROL_PORT, remote);
 }
 
 /* NULL, or what is wrong with it. */

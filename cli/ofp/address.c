@@ -19,7 +19,7 @@ bool ofp_target_parse(const cli_call *call, const char *text, ofp_target *target
     sw_text id = { text, at ? (size_t)(at - text) : 0 },
             dialect = sw_text_trim(sw_text_of(at ? at + 1 : text));
     *target = (ofp_target){ 0 };
-    if ((at && !sw_ofp_id_is_valid(id)) || !rt_remote_parse(sw_text_split(&dialect, '/'), 0, &target->remote))
+    if ((at && !sw_ofp_id_is_valid(id)) || !sw_remote_parse(sw_text_split(&dialect, '/'), 0, &target->remote))
         return !cli_usage_error(
             call, "%s is not an address: write it like 10.77.0.1:9090 or NODE_ID@peer.example:9090",
             sw_text_quote(sw_text_of(text)).text);

@@ -47,7 +47,7 @@ static bool parse(const cli_call *call, xenia_connect_options *o)
     o->get = cli_value(call, "get");
     o->put = cli_value(call, "put");
     o->scope = o->get || o->put ? SW_XENIA_SCOPE_FILES : SW_XENIA_SCOPE_VIEW;
-    if (!rt_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &o->remote))
+    if (!sw_remote_parse(sw_text_of(call->arguments[0]), XENIA_DEFAULT_PORT, &o->remote))
         return !cli_usage_error(call, "the address comes first, written like relay.example:4747");
     if (!xenia_scope_option(call, "scope", &o->scope) || !cli_number(call, "time", 1, WEEK, &o->secs) ||
         !xenia_key_option(call, "host-key", o->host_key, &o->has_host_key))

@@ -14,7 +14,7 @@ static bool parse_meeting_place(const cli_call *call, xenia_host_options *o)
         return !cli_usage_error(call, "give either --listen ADDRESS or --relay ADDRESS");
     if (!relay)
         return cli_listen_address(call, "listen", &o->listen);
-    if (!rt_remote_parse(sw_text_of(relay), XENIA_DEFAULT_PORT, &o->relay))
+    if (!sw_remote_parse(sw_text_of(relay), XENIA_DEFAULT_PORT, &o->relay))
         return !cli_usage_error(call, "--relay cannot be %s: write it like relay.example or 192.0.2.1:4747",
                                 sw_text_quote(sw_text_of(relay)).text);
     return true;

@@ -111,7 +111,7 @@ sw_status lewes_client_exchange(lewes_client *c, sw_text request, sw_text *reply
 /* An entry gateway takes no host name. */
 static sw_status locate(lewes_client *c)
 {
-    const rt_remote *remote = &c->target->remote;
+    const sw_remote *remote = &c->target->remote;
     c->address = (sw_endpoint){ .port = remote->port };
     int err = sw_endpoint_parse_ip(sw_text_of(remote->host), &c->address)
                   ? 0
@@ -122,7 +122,7 @@ static sw_status locate(lewes_client *c)
 
 static sw_status reach(lewes_client *c)
 {
-    const rt_remote *remote = &c->target->remote;
+    const sw_remote *remote = &c->target->remote;
     os_sockaddr name = { .v6 = { 0 } };
     unsigned timeout_ms = c->timeout_ms ? c->timeout_ms : CONNECT_MS;
     if (!c->connected)

@@ -4,10 +4,10 @@
 #include <sealwire/lewes.h>
 
 #include "core/queue.h"
-#include "runtime/remote.h"
+#include "core/remote.h"
 
 typedef struct {
-    rt_remote remote;
+    sw_remote remote;
     uint8_t key[SW_LEWES_KEY_SIZE];
     sw_lewes_kem kem;
     bool pinned;

@@ -53,7 +53,7 @@ static const char *set_link(lwf_contact *c, sw_text key, sw_text value)
         return lwf_link_parse_ethernet(value, &c->link)
                    ? NULL
                    : "eth is INTERFACE or INTERFACE/MAC, as in eth0/02:00:00:00:00:0a";
-    return rt_remote_parse(value, SW_LWF_PORT, &c->link.remote)
+    return sw_remote_parse(value, SW_LWF_PORT, &c->link.remote)
                ? NULL
                : "at is HOST or HOST:PORT, with an IPv6 address in [brackets]";
 }

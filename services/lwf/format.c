@@ -58,7 +58,7 @@ bool lwf_link_parse(sw_text text, lwf_link *link)
     if (text.len && memchr(text.at, '/', text.len))
         return lwf_link_parse_ethernet(text, link);
     *link = (lwf_link){ 0 };
-    return rt_remote_parse(text, SW_LWF_PORT, &link->remote);
+    return sw_remote_parse(text, SW_LWF_PORT, &link->remote);
 }
 
 lwf_link_text lwf_link_format(const lwf_link *link)

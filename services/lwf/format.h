@@ -4,8 +4,8 @@
 #include <net/if.h>
 #include <sealwire/lwf.h>
 
+#include "core/remote.h"
 #include "runtime/format.h"
-#include "runtime/remote.h"
 
 typedef struct {
     char text[SW_LWF_ADDRESS_TEXT];
@@ -23,7 +23,7 @@ void lwf_add_name(const char *name, sw_buffer *out);
 
 /* A link as a user writes it: "HOST:PORT", "INTERFACE/MAC", or an interface alone. */
 typedef struct {
-    rt_remote remote;
+    sw_remote remote;
     char interface[IFNAMSIZ];
     uint8_t mac[6];
 } lwf_link;
@@ -38,7 +38,7 @@ bool lwf_link_parse(sw_text text, lwf_link *link);
 bool lwf_link_parse_ethernet(sw_text text, lwf_link *link);
 
 typedef struct {
-    char text[sizeof((rt_remote *)0)->text];
+    char text[sizeof((sw_remote *)0)->text];
 } lwf_link_text;
 
 lwf_link_text lwf_link_format(const lwf_link *link);

@@ -15,7 +15,7 @@ typedef enum {
     /* From the capsule: */
     LWF_START,   /* an lwf_start: once, before it has read any frame */
     LWF_READY,   /* nothing */
-    LWF_LOOK_UP, /* an rt_remote: one at a time */
+    LWF_LOOK_UP, /* an sw_remote: one at a time */
     /* To the capsule: */
     LWF_STARTED, /* the lwf_sockets as opened, with its ends of LWF_RX and LWF_TX */
     LWF_ADDRESS, /* an rt_resolved */

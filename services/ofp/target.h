@@ -3,11 +3,11 @@
 
 #include <sealwire/ofp.h>
 
-#include "runtime/remote.h"
+#include "core/remote.h"
 
 typedef struct {
     char node_id[SW_OFP_MAX_ID + 1]; /* may be empty */
-    rt_remote remote;
+    sw_remote remote;
     sw_ofp_dialect dialect;
 } ofp_target;
 

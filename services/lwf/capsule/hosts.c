@@ -21,7 +21,7 @@ static lwf_host *entry_for(lwf_hosts *hosts, const char *name)
     return stalest;
 }
 
-sw_status lwf_hosts_find(lwf_hosts *hosts, const rt_remote *remote, sw_endpoint *endpoint, const char **cause)
+sw_status lwf_hosts_find(lwf_hosts *hosts, const sw_remote *remote, sw_endpoint *endpoint, const char **cause)
 {
     lwf_host *h = entry_for(hosts, remote->host);
     if (!h)

@@ -6,7 +6,7 @@
 enum { LWF_MAX_HOSTS = 64 };
 
 typedef struct {
-    char name[sizeof((rt_remote *)0)->host];
+    char name[sizeof((sw_remote *)0)->host];
     sw_endpoint address; /* the last that was found */
     char cause[sizeof((rt_resolved *)0)->cause];
     uint64_t fresh_until;
@@ -20,6 +20,6 @@ typedef struct {
 } lwf_hosts;
 
 /* Errors: SW_ERR_BUSY (ask again after the next answer), SW_ERR_NOT_FOUND (`cause` says why). */
-sw_status lwf_hosts_find(lwf_hosts *hosts, const rt_remote *remote, sw_endpoint *endpoint,
+sw_status lwf_hosts_find(lwf_hosts *hosts, const sw_remote *remote, sw_endpoint *endpoint,
                          const char **cause);
 void lwf_hosts_on_answer(lwf_hosts *hosts, const rt_resolved *answer);

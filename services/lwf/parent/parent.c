@@ -39,7 +39,7 @@ static void pass_http_channel(void *context, int channel)
     rt_channel_send(p->capsule.channel, LWF_HTTP, NULL, 0, &(os_fds){ { channel }, 1 });
 }
 
-static bool look_up(parent *p, const rt_remote *remote)
+static bool look_up(parent *p, const sw_remote *remote)
 {
     if (!remote || p->resolver.busy || !memchr(remote->host, '\0', sizeof remote->host))
         return false;
@@ -57,7 +57,7 @@ static bool on_capsule_message(void *context, rt_message *message)
     if (p->options->no_tx) /* even a look-up would carry data out */
         return false;
     if (message->type == LWF_LOOK_UP)
-        return look_up(p, rt_message_body(message, sizeof(rt_remote)));
+        return look_up(p, rt_message_body(message, sizeof(sw_remote)));
     return false;
 }
 

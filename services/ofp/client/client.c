@@ -135,7 +135,7 @@ static bool shake_hands(ofp_client *client)
 
 bool ofp_client_open(ofp_client *client, const ofp_client_options *options)
 {
-    const rt_remote *remote = &options->target.remote;
+    const sw_remote *remote = &options->target.remote;
     sw_buffer secret = { 0 };
     *client = (ofp_client){ .options = options, .fd = -1 };
     bool loaded = ofp_secret_load(options->secret_file, &secret);

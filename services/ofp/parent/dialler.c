@@ -6,7 +6,7 @@
 
 enum { FIRST_BACKOFF_MS = 250, MAX_BACKOFF_MS = 30000 };
 
-static const rt_remote *remote_of(const ofp_dialler *dialler)
+static const sw_remote *remote_of(const ofp_dialler *dialler)
 {
     return &dialler->settings->targets[dialler->target].remote;
 }

@@ -3,12 +3,12 @@
 
 #include <sealwire/xenia.h>
 
-#include "runtime/remote.h"
+#include "core/remote.h"
 
 typedef struct {
     const char *state_directory, *allow_list, *directory; /* each may be NULL */
     bool relayed;
-    rt_remote relay;
+    sw_remote relay;
     sw_endpoint listen;
     sw_xenia_scope max_scope;
     uint32_t wait_secs, max_secs, rekey_secs;

@@ -3,12 +3,12 @@
 
 #include <sealwire/xenia.h>
 
-#include "runtime/remote.h"
+#include "core/remote.h"
 #include "services/xenia/code.h"
 
 typedef struct {
     const char *state_directory; /* may be NULL */
-    rt_remote remote;
+    sw_remote remote;
     xenia_code code;
     sw_xenia_scope scope;
     uint32_t secs;
