@@ -17,6 +17,7 @@ PURE = re.compile(
       (m|c|re)alloc | reallocarray | aligned_alloc | free | qsort | bsearch | abort
     | mem(chr|cmp|cpy|mem|move|rchr|set) | bcmp | explicit_bzero | v?snprintf | inet_(ntop|pton)
     | str(n?(case)?cmp|r?chr|c?spn|n?len|n?dup|str|cpy) | __errno_location
+    | __ctype_tolower_loc
     | crypto_\w+ | sodium_\w+ | randombytes_(buf|uniform)
     | \w+_mb_mgr(_auto)? | imb_\w+ | EVP_\w+ | ERR_(clear_error|\w+_mark) | OSSL_PARAM_\w+
     | LZ4_\w+ | json_(loadb|delete|string_\w+)
