@@ -164,11 +164,13 @@ bench-tickets: all
 	/usr/bin/python3 bench/tickets.py $(BENCH_ARGS)
 
 # Takes PREFIX and DESTDIR. The loader finds a new library in a system directory only after ldconfig.
+# Only root's install to the system itself adds the user that the daemons' children run as.
 install:
 	@$(NEED) build
 	@$(call build,$(INSTALL_FROM),-DCMAKE_INSTALL_PREFIX="$(PREFIX)")
 	DESTDIR="$(DESTDIR)" cmake --install $(INSTALL_FROM)
-	@case "$(DESTDIR):$(abspath $(PREFIX)):$$(id -u)" in :/usr:0 | :/usr/local:0) ldconfig ;; esac
+	@case "$(DESTDIR):$(abspath $(PREFIX)):$$(id -u)" in :/usr:0 | :/usr/local:0) \
+		ldconfig && packaging/add-user.sh ;; esac
 
 # Writes build/sealwire_VERSION_ARCHITECTURE.deb.
 deb:

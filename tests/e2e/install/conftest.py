@@ -9,7 +9,7 @@ from harness.paths import ROOT
 from .tools import all_help, make
 
 SOURCES = ["CMakeLists.txt", "LICENSE", "Makefile"]
-SOURCE_DIRECTORIES = ["cli", "cmake", "include", "lib", "os", "packaging"]
+SOURCE_DIRECTORIES = ["cli", "cmake", "include", "lib", "os", "packaging", "runtime", "services"]
 ONE_BUILD = "INSTALL_FROM=build/deb"  # so that the installs and the package compile once
 
 

@@ -1,5 +1,6 @@
 import re
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +8,7 @@ from harness.process import proc_status, run
 from harness.traffic import ping, transfer
 
 from . import hardening
+from .conftest import ONE_BUILD
 from .machine import Machine
 from .tools import make
 from .tunnel import HUB_ADDRESS, SPOKE_ADDRESS, require_tun, start_node
@@ -66,6 +68,36 @@ def new_machine(lab, deb, stock_deb):
 @pytest.fixture
 def machine(new_machine):
     return new_machine("hub")
+
+
+def uid_of(machine):
+    uid = machine.run("id", "-u", "sealwire").stdout.strip()
+    assert 0 < int(uid) < 1000
+    return uid
+
+
+def test_the_package_has_a_user_of_its_own_and_keeps_it(machine, deb):
+    uid = uid_of(machine)
+    assert machine.run("getent", "passwd", "sealwire").stdout.endswith("/nologin\n")
+    machine.run("dpkg", "--purge", "sealwire")
+    machine.run("dpkg", "--install", deb)
+    assert uid_of(machine) == uid
+
+
+@pytest.mark.parametrize("systemd", [True, False], ids=["sysusers", "useradd"])
+def test_only_an_install_to_the_system_adds_the_user(lab, tree, deb, tmp_path, systemd):
+    """The package's build is installed, with the prefix that it has, so nothing is compiled."""
+    machine, real_users = Machine(lab, "machine"), Path("/etc/passwd").read_text()
+    machine.run("sed", "-i", "/^sealwire:/d", "/etc/passwd")
+    if not systemd:
+        machine.run("rm", "/usr/bin/systemd-sysusers")
+    install = ["MAKEFLAGS=", "make", "-C", tree, "NEED=true", "install", ONE_BUILD, "PREFIX=/usr"]
+    machine.run(*install, f"DESTDIR={tmp_path}/staged")
+    assert (tmp_path / "staged/usr/lib/sysusers.d/sealwire.conf").exists()
+    machine.run("id", "sealwire", expect=1)
+    machine.run(*install, "DESTDIR=")
+    assert uid_of(machine)
+    assert Path("/etc/passwd").read_text() == real_users
 
 
 def test_follows_debian_policy(deb, root):
@@ -144,7 +176,8 @@ def test_two_instances_run_within_the_limits_of_the_unit(lab, machine, tmp_path)
         nodes.append(machine.daemon(argv, env={"NOTIFY_SOCKET": tmp_path / "notify"}))
         assert manager.recv(100) == b"READY=1"
     nodes[1].wait_for_log("localhost is at")
-    assert {proc_status(pid)["Uid"].split()[0] for pid in nodes[0].children} == {"65534"}
+    assert {proc_status(pid)["Uid"].split()[0] for pid in nodes[0].children} == {uid_of(machine)}
+    assert units[0].values("WatchdogSec") == ["30"]
 
     start_node(lab, spoke, [*machine.enter, "sealwire"], tmp_path / "a/spoke1.json")
     ping(spoke, HUB_ADDRESS)
