@@ -23,10 +23,13 @@ NEVER = 86400  # As rotate_secs.
 SPOKES_PER_HOST = 50
 IDLE_SPOKES = 20
 RECALLS_A_SECOND = 250
+MEMBERS = 4000
 
 METHOD = {
     "join": "A join runs from starting the program to the first ping that the hub answers, over a "
     "veth, with both ends' state on disk. Polling adds up to 20 ms.",
+    "stall": f"The stall is all the CPU time that the packet process of a hub with {MEMBERS} idle "
+    "members uses from before a join until the spoke is ready, so no single pause is longer.",
     "stream": "The stream is {pairs} pairs of one-second iperf3 transfers through one tunnel, with "
     "rotate_secs at 1 and at a day, in alternating order. The figure is the geometric mean of the "
     "pairs' ratios.",
@@ -45,8 +48,20 @@ class Hub:
         self.network, self.host = network, network.hub
         self._program, self._state = program, state
         self._write_config(NEVER)
+        self._start()
+
+    def _start(self) -> None:
         self.daemon = self._spawn(self.host, "hub", "up", self.host.file("json"))
         self.daemon.wait_for_line("[ready]")
+
+    def restart_with_members(self, count: int) -> None:
+        self.daemon.stop()
+        lines = (
+            f"m{n} {n} 10.77.{n // 256}.{n % 256}/32 0 {n:064x}\n" for n in range(2, count + 2)
+        )
+        members = self._state / "hub/subnetra/enrol/members"
+        members.write_text("# sealwire-subnetra-members 1\n" + "".join(lines))
+        self._start()
 
     def ask(self, *words: Word) -> str:
         return self.host.run(*self._command("hub", *words))
@@ -106,6 +121,23 @@ def measure_join(hub: Hub, args: argparse.Namespace) -> list[Figure]:
         spoke.stop()
         wait_until(lambda: token.stem not in host.run("ip", "link"), "the device to go")  # noqa: B023
     return [Figure("A join", "ms", samples, under=1000, every_sample=True)]
+
+
+def measure_stall(hub: Hub, args: argparse.Namespace) -> list[Figure]:
+    hub.restart_with_members(MEMBERS)
+    family = (Path("/proc", pid) for pid in run("ip", "netns", "pids", hub.host.name).split())
+    packet = next(path for path in family if (path / "comm").read_text() == "sealwire-packet\n")
+
+    def used_ms() -> float:
+        return int((packet / "schedstat").read_text().split()[0]) / 1e6
+
+    samples = []
+    for number in range(2 * args.rounds):
+        token, before = hub.invite(f"s{number}"), used_ms()
+        host = hub.host.add_neighbour(f"new{number}", 10 + number)
+        hub.join(host, token).wait_for_line("[ready]")
+        samples.append(used_ms() - before)
+    return [Figure("A join's stall of the packet thread", "ms", samples, under=1)]
 
 
 def measure_stream(hub: Hub, args: argparse.Namespace) -> list[Figure]:
@@ -204,7 +236,13 @@ def measure_crowd(hub: Hub, args: argparse.Namespace) -> list[Figure]:
     ]
 
 
-PARTS = {"join": measure_join, "stream": measure_stream, "cpu": measure_cpu, "crowd": measure_crowd}
+PARTS = {
+    "join": measure_join,
+    "stall": measure_stall,
+    "stream": measure_stream,
+    "cpu": measure_cpu,
+    "crowd": measure_crowd,
+}
 
 
 def main() -> None:
