@@ -39,7 +39,8 @@ bool ofp_dialler_start(ofp_dialler *dialler, const ofp_settings *settings, uint3
                        ofp_to_worker worker)
 {
     struct event_base *base = worker.service->base;
-    *dialler = (ofp_dialler){ settings, target, worker, .backoff = { FIRST_BACKOFF_MS, MAX_BACKOFF_MS } };
+    *dialler = (ofp_dialler){ settings, target, worker,
+                              .backoff = { .first_ms = FIRST_BACKOFF_MS, .max_ms = MAX_BACKOFF_MS } };
     if (!rt_resolver_init(&dialler->resolver, base, on_dialled, dialler) ||
         !rt_event_init(&dialler->timer, base, -1, 0, on_timer, dialler))
         return false;

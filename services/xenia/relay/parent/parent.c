@@ -150,7 +150,7 @@ static bool start(parent *p)
 bool xenia_relay_run(xenia_relay_settings *settings)
 {
     parent p = { settings, .service.context = &p, .listener = -1,
-                 .backoff = { FIRST_RESTART_MS, MAX_RESTART_MS } };
+                 .backoff = { .first_ms = FIRST_RESTART_MS, .max_ms = MAX_RESTART_MS } };
     bool started = start(&p);
     if (started)
         rt_service_run(&p.service);
