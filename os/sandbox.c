@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -115,7 +116,19 @@ static int add_rules(scmp_filter_ctx filter, uint32_t action, const char *const 
     return err;
 }
 
-static int enter(const char *const *extra, bool strict)
+static int allow_udp(scmp_filter_ctx filter)
+{
+    static const char *const calls[] = { "bind", "getsockname", "setsockopt", NULL };
+    static const int families[] = { AF_INET, AF_INET6 };
+    int err = add_rules(filter, SCMP_ACT_ALLOW, calls, NULL);
+    for (size_t i = 0; i < SW_COUNT(families) && !err; i++)
+        err = seccomp_rule_add(
+            filter, SCMP_ACT_ALLOW, SCMP_SYS(socket), 3, SCMP_A0(SCMP_CMP_EQ, (scmp_datum_t)families[i], 0),
+            SCMP_A1(SCMP_CMP_EQ, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), SCMP_A2(SCMP_CMP_EQ, 0, 0));
+    return err;
+}
+
+static int enter(const char *const *extra, bool strict, bool udp)
 {
     scmp_filter_ctx filter = seccomp_init(strict ? SCMP_ACT_KILL_PROCESS : SCMP_ACT_ERRNO(EPERM));
     if (!filter)
@@ -129,6 +142,8 @@ static int enter(const char *const *extra, bool strict)
     if (!err)
         err = strict ? add_rules(filter, SCMP_ACT_ERRNO(EPERM), harmless, NULL)
                      : add_rules(filter, SCMP_ACT_ALLOW, for_reports, NULL);
+    if (!err && udp)
+        err = allow_udp(filter);
     if (!err && strict)
         err = seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS);
     if (!err)
@@ -139,10 +154,15 @@ static int enter(const char *const *extra, bool strict)
 
 int os_sandbox_enter(const char *const *extra)
 {
-    return enter(extra, false);
+    return enter(extra, false, false);
+}
+
+int os_sandbox_enter_with_udp(const char *const *extra)
+{
+    return enter(extra, false, true);
 }
 
 int os_sandbox_enter_strict(const char *const *extra)
 {
-    return enter(extra, true);
+    return enter(extra, true, false);
 }

@@ -15,5 +15,8 @@ int os_drop_capabilities(void);
  * with EPERM and does not kill, since the C library makes some that it can do without. */
 int os_sandbox_enter(const char *const *extra);
 
-/* The same, but any other call kills the process. Leave it with _exit. */
+/* The same, but it may also open UDP sockets. */
+int os_sandbox_enter_with_udp(const char *const *extra);
+
+/* The same as the first, but any other call kills the process. Leave it with _exit. */
 int os_sandbox_enter_strict(const char *const *extra);

@@ -32,11 +32,20 @@ int os_udp_open(os_udp_socket *udp, uint16_t port, bool offloads);
 /* The same on one address, unless that is all zero. */
 int os_udp_open_at(os_udp_socket *udp, const sw_endpoint *local, bool offloads);
 
+/* A second socket on the port of `udp`, which only sends. */
+int os_udp_open_twin(os_udp_socket *twin, const os_udp_socket *udp);
+
+/* From now on it never fragments, and takes no notice of what ICMP says of a path. */
+void os_udp_never_fragment(const os_udp_socket *udp);
+
+/* From now on its trains have their ECN. */
+void os_udp_report_ecn(const os_udp_socket *udp);
+
 /* How often the kernel found the socket's buffer full. */
 uint64_t os_udp_overflows(const os_udp_socket *udp);
 
 typedef struct {
-    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo)) + CMSG_SPACE(sizeof(int))];
+    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo)) + 3 * CMSG_SPACE(sizeof(int))];
 } os_udp_control;
 
 /* ---- Receiving ---- */
@@ -46,6 +55,7 @@ typedef struct {
     uint8_t *data;
     size_t len, segment;
     sw_endpoint remote, local;
+    uint8_t ecn;
 } os_udp_train;
 
 typedef struct {
@@ -59,9 +69,15 @@ int os_udp_recv(os_udp_receiver *receiver, const os_udp_socket *udp, unsigned mo
 
 /* ---- Sending ---- */
 
+/* For the IP header. Zero is the usual. */
+typedef struct {
+    uint8_t ecn, ttl;
+} os_udp_marks;
+
 typedef struct {
     const os_udp_socket *udp;
     sw_endpoint remote, local;
+    os_udp_marks marks;
     size_t first, count, len; /* its datagrams in the queue, and their total length */
 } os_udp_run;
 
@@ -86,8 +102,15 @@ typedef struct {
 
 /* Sends a datagram now or later, but in order. It must stay in place until the flush. It leaves from the
  * address of `local`, if that has one which this host still holds. A failure costs no other datagram. */
-void os_udp_send(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
-                 const sw_endpoint *remote, const sw_endpoint *local, void *tag);
+void os_udp_send_marked(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
+                        const sw_endpoint *remote, const sw_endpoint *local, os_udp_marks marks, void *tag);
+
+static inline void os_udp_send(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
+                               const sw_endpoint *remote, const sw_endpoint *local, void *tag)
+{
+    os_udp_send_marked(sender, udp, datagram, remote, local, (os_udp_marks){ 0 }, tag);
+}
+
 void os_udp_flush(os_udp_sender *sender);
 
 /* Forgets what was learned of paths and addresses. Call it when the network has changed. */

@@ -47,6 +47,17 @@ static void attach_source(struct msghdr *message, const os_udp_run *run)
     }
 }
 
+static void attach_marks(struct msghdr *message, const os_udp_run *run)
+{
+    bool ipv4 = sw_endpoint_is_ipv4(&run->remote);
+    int level = ipv4 ? IPPROTO_IP : IPPROTO_IPV6;
+    if (run->marks.ecn)
+        os_control_attach(message, level, ipv4 ? IP_TOS : IPV6_TCLASS, &(int){ run->marks.ecn }, sizeof(int));
+    if (run->marks.ttl)
+        os_control_attach(message, level, ipv4 ? IP_TTL : IPV6_HOPLIMIT, &(int){ run->marks.ttl },
+                          sizeof(int));
+}
+
 static struct mmsghdr address(const os_udp_sender *sender, const os_udp_run *run, envelope *e)
 {
     const struct iovec *datagrams = &sender->datagrams[run->first];
@@ -68,6 +79,7 @@ static struct mmsghdr address(const os_udp_sender *sender, const os_udp_run *run
     };
     if (sw_endpoint_has_ip(&run->local) && !sw_endpoint_equal(&run->local, &sender->lost_source))
         attach_source(&message, run);
+    attach_marks(&message, run);
     if (run->count > 1)
         os_control_attach(&message, IPPROTO_UDP, UDP_SEGMENT, &(uint16_t){ (uint16_t)datagrams[0].iov_len },
                           sizeof(uint16_t));
@@ -159,18 +171,19 @@ static bool extends(const os_udp_sender *sender, const os_udp_run *run, size_t l
            (run->count > 1 || (run->udp->gso && os_udp_can_segment(sender, &run->remote, segment)));
 }
 
-void os_udp_send(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
-                 const sw_endpoint *remote, const sw_endpoint *local, void *tag)
+void os_udp_send_marked(os_udp_sender *sender, const os_udp_socket *udp, struct iovec datagram,
+                        const sw_endpoint *remote, const sw_endpoint *local, os_udp_marks marks, void *tag)
 {
     if (sender->queued == OS_UDP_MAX_QUEUED)
         os_udp_flush(sender);
     os_udp_run *run = sender->run_count ? &sender->runs[sender->run_count - 1] : NULL;
     if (!run || run->udp != udp || !sw_endpoint_equal(&run->remote, remote) ||
-        !sw_endpoint_equal(&run->local, local) || !extends(sender, run, datagram.iov_len)) {
+        !sw_endpoint_equal(&run->local, local) || run->marks.ecn != marks.ecn ||
+        run->marks.ttl != marks.ttl || !extends(sender, run, datagram.iov_len)) {
         if (sender->run_count == OS_UDP_SEND_BATCH)
             os_udp_flush(sender);
         run = &sender->runs[sender->run_count++];
-        *run = (os_udp_run){ udp, *remote, *local, .first = sender->queued };
+        *run = (os_udp_run){ udp, *remote, *local, marks, .first = sender->queued };
     }
     run->count++;
     run->len += datagram.iov_len;

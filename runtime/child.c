@@ -218,6 +218,8 @@ static void on_readable(void *context)
     rt_supervisor supervisor = child->supervisor;
     pid_t pid = child->pid;
     rt_message message;
+    if (!os_wait_for(child->channel, POLLIN, 0)) /* rt_child_recv has since taken what woke us */
+        return;
     int err = rt_channel_recv(child->channel, supervisor.max_message, &message);
     if (!err && !supervisor.on_message(supervisor.context, &message))
         err = -EPROTO;

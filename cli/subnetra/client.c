@@ -22,10 +22,9 @@ int subnetra_exchange(const char *request, unsigned timeout_ms, sw_buffer *repli
     return err;
 }
 
-bool subnetra_ask(const char *request, sw_buffer *replies, size_t count)
+void subnetra_explain_exchange(int err)
 {
     const char *path = subnetra_socket_path();
-    int err = subnetra_exchange(request, TIMEOUT_MS, replies, count);
     if (subnetra_not_running(err)) {
         os_say("no node is running at %s", path);
         os_hint("start one with 'sealwire subnetra up CONFIG', or set SUBNETRA_SOCK to its socket");
@@ -36,7 +35,22 @@ bool subnetra_ask(const char *request, sw_buffer *replies, size_t count)
         os_say("cannot talk to the node at %s: %s", path, strerror(-err));
         os_hint("the socket is private to the user who started the node: try again with sudo");
     }
+}
+
+bool subnetra_ask(const char *request, sw_buffer *replies, size_t count)
+{
+    int err = subnetra_exchange(request, TIMEOUT_MS, replies, count);
+    subnetra_explain_exchange(err);
     return !err;
+}
+
+void subnetra_explain_refusal(const sw_buffer *reply)
+{
+    sw_text rest = sw_buffer_text(reply), cause = sw_text_split(&rest, '\n'), hint = sw_text_trim(rest);
+    if (hint.len == 0)
+        hint = sw_text_of("the node's log has the details");
+    os_say("%.*s", (int)cause.len, cause.at);
+    os_hint("%.*s", (int)hint.len, hint.at);
 }
 
 /* A failure is "VERB failed", then perhaps ": CAUSE" and a line with the remedy. */
@@ -47,11 +61,7 @@ bool subnetra_command_node(const char *request, sw_buffer *reply)
         return false;
     if (strncmp(reply->data, request, verb_len) != 0 || strncmp(reply->data + verb_len, " failed", 7) != 0)
         return true;
-    sw_text rest = sw_buffer_text(reply), cause = sw_text_split(&rest, '\n'), hint = sw_text_trim(rest);
-    if (hint.len == 0)
-        hint = sw_text_of("the node's log has the details");
-    os_say("%.*s", (int)cause.len, cause.at);
-    os_hint("%.*s", (int)hint.len, hint.at);
+    subnetra_explain_refusal(reply);
     return false;
 }
 

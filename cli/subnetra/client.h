@@ -17,6 +17,10 @@ bool subnetra_ask(const char *request, sw_buffer *replies, size_t count);
 /* The same for one request that the node may refuse, which is explained too. */
 bool subnetra_command_node(const char *request, sw_buffer *reply);
 
+/* What those two say: of an error from subnetra_exchange, and of a reply that is a refusal. */
+void subnetra_explain_exchange(int err);
+void subnetra_explain_refusal(const sw_buffer *reply);
+
 static inline bool subnetra_not_running(int err)
 {
     return err == -ENOENT || err == -ECONNREFUSED;

@@ -3,10 +3,10 @@
 static const cli_command *const commands[] = {
     &subnetra_init,      &subnetra_up,
 #ifndef SW_ROUTER
-    &subnetra_invite,    &subnetra_join,   &subnetra_revoke,
+    &subnetra_invite,    &subnetra_join,   &subnetra_revoke, &subnetra_ping_command,
 #endif
-    &subnetra_add_spoke, &subnetra_keygen, &subnetra_check,  &subnetra_status, &subnetra_doctor,
-    &subnetra_reload,    &subnetra_rebind, &subnetra_policy, &subnetra_save,   NULL,
+    &subnetra_add_spoke, &subnetra_keygen, &subnetra_check,  &subnetra_status,       &subnetra_doctor,
+    &subnetra_reload,    &subnetra_rebind, &subnetra_policy, &subnetra_save,         NULL,
 };
 
 const cli_command subnetra_command = {

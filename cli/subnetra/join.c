@@ -92,10 +92,11 @@ static int lock_directory(const cli_call *call, os_path *directory)
 static int run(const cli_call *call)
 {
     subnetra_options options = { 0 };
-    subnetra_membership membership;
+    subnetra_membership membership = { 0 };
     sw_enrol_token token;
     if (!subnetra_read_options(call, &options))
         return CLI_USAGE;
+    options.no_port_search = cli_value(call, "no-port-search");
     int err = take_token(call->argument_count ? call->arguments[0] : NULL, &token);
     int lock = err && err != -ENOENT ? -1 : lock_directory(call, &membership.directory);
     bool ok = lock >= 0 && subnetra_may_make_device();
@@ -114,7 +115,8 @@ const cli_command subnetra_join = {
     .summary = "Join a network with a token, and run its tunnel in the foreground",
     .details =
         "Reads the token from FILE, or from stdin if that is -. The hub gives this machine its address\n"
-        "and routes, and then a fresh post-quantum key every rotate_secs. Later starts need no token.\n"
+        "and routes. Its links have post-quantum keys that change every rotate_secs, and on a hub with the\n"
+        "mesh on they go directly to other members. Later starts need no token.\n"
         "Needs CAP_NET_ADMIN, and honours SUBNETRA_TUN and SUBNETRA_SOCK as 'up' does.",
     .example = "sudo sealwire subnetra join -    # the first time: paste the token\n"
                "sudo sealwire subnetra join      # afterwards",
@@ -122,6 +124,7 @@ const cli_command subnetra_join = {
         (const cli_option[]){
             { "state-dir", "DIR", "Where the identity and the epoch are kept" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
+            { "no-port-search", NULL, "Never search a router's ports for a direct path" },
             { 0 },
         },
     .run = run,

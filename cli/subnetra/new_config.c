@@ -98,7 +98,7 @@ void subnetra_add_hub_head(sw_buffer *out, const subnetra_network *network, uint
     if (network->port != SUBNETRA_DEFAULT_PORT)
         sw_buffer_printf(out, "  \"listen_ports\": [%u],\n", network->port);
     if (network->enrol)
-        sw_buffer_printf(out, "  \"enrol\": {\"address\": \"%s\", \"rotate_secs\": 120},\n",
+        sw_buffer_printf(out, "  \"enrol\": {\"address\": \"%s\", \"mesh\": true, \"rotate_secs\": 120},\n",
                          network->endpoint);
     sw_buffer_printf(out, "  \"public_endpoint\": \"%s\",\n  \"peers\": [", network->endpoint);
 }

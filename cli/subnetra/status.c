@@ -63,13 +63,47 @@ static bool has_endpoint(const json_t *peer)
     return endpoint && strcmp(endpoint, "0.0.0.0:0") != 0 && fnmatch("127.*:9", endpoint, 0) != 0;
 }
 
+static bool has_value(const json_t *object, const char *key, const char *value)
+{
+    const char *found = json_string_value(json_object_get(object, key));
+    return found && strcmp(found, value) == 0;
+}
+
+static bool is_member_link(const json_t *peer)
+{
+    return has_value(peer, "link", "member");
+}
+
+static void add_path(sw_buffer *out, const json_t *peer)
+{
+    bool is_hub = has_value(peer, "name", "hub");
+    sw_buffer_printf(out, "\n  path: ");
+    if (has_value(peer, "path", "direct"))
+        add_string(out, "direct to ", peer, "endpoint", "");
+    else if (has_value(peer, "path", "relay"))
+        sw_buffer_printf(out, "relayed by the hub, which cannot read it");
+    else if (has_value(peer, "path", "tcp") &&
+             (is_hub || !json_is_string(json_object_get(peer, "why_relayed"))))
+        sw_buffer_printf(out, "by TCP, since UDP does not pass");
+    else if (has_value(peer, "path", "tcp"))
+        sw_buffer_printf(out, "relayed by the hub over TCP; the hub cannot read it");
+    else
+        sw_buffer_printf(out, "none: it is offline, or does not answer");
+    if (json_is_number(json_object_get(peer, "rtt_ms")))
+        sw_buffer_printf(out, ", round trip %.1f ms", json_number_value(json_object_get(peer, "rtt_ms")));
+    if (number(peer, "mtu"))
+        sw_buffer_printf(out, ", MTU %" PRIu64, number(peer, "mtu"));
+    add_string(out, "\n  why relayed: ", peer, "why_relayed", "");
+}
+
 static void add_key(sw_buffer *out, const json_t *peer)
 {
     const char *state = json_string_value(json_object_get(peer, "key"));
     if (!state)
         return;
     if (json_is_true(json_object_get(peer, "post_quantum")))
-        sw_buffer_printf(out, "  key: post-quantum (X-Wing), %s old, %" PRIu64 " rotation%s%s\n",
+        sw_buffer_printf(out, "  key: post-quantum (%s), %s old, %" PRIu64 " rotation%s%s\n",
+                         is_member_link(peer) ? "X25519 and ML-KEM-768" : "X-Wing",
                          rt_format_duration(number(peer, "key_age_seconds")).text, number(peer, "rotations"),
                          rt_plural(number(peer, "rotations")),
                          strcmp(state, "failing") == 0 ? "; ROTATION IS FAILING, and the log says why" : "");
@@ -81,11 +115,13 @@ static void add_key(sw_buffer *out, const json_t *peer)
                              : "none yet: the two have not met since this node started");
 }
 
-static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
+static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso, bool in_mesh)
 {
     sw_buffer_printf(out, "\npeer: %" PRIu64, number(peer, "id"));
     add_string(out, " (", peer, "name", ")");
-    if (has_endpoint(peer))
+    if (is_member_link(peer))
+        add_path(out, peer);
+    else if (has_endpoint(peer))
         add_string(out, "\n  endpoint: ", peer, "endpoint", "");
     else
         sw_buffer_printf(out, "\n  endpoint: not yet known");
@@ -97,6 +133,8 @@ static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
         rt_add_untrusted(out, json_string_value(json_array_get(routes, i)));
     }
     sw_buffer_add(out, "\n", json_array_size(routes) > 0);
+    if (has_value(peer, "link", "v1") && in_mesh)
+        sw_buffer_printf(out, "  link: Subnetra v1, readable by the hub\n");
     add_key(out, peer);
     if (json_is_integer(json_object_get(peer, "last_seen_age_seconds")))
         sw_buffer_printf(out, "  last seen: %s ago\n",
@@ -107,7 +145,7 @@ static void add_peer(sw_buffer *out, const json_t *peer, bool node_has_gso)
         sw_buffer_printf(out, "  transfer: %s received, %s sent\n",
                          rt_format_bytes(number(peer, "rx_bytes")).text,
                          rt_format_bytes(number(peer, "tx_bytes")).text);
-    if (node_has_gso && json_is_false(json_object_get(peer, "gso")))
+    if (node_has_gso && !is_member_link(peer) && json_is_false(json_object_get(peer, "gso")))
         sw_buffer_printf(out,
                          "  no gso: the path is too narrow for local_tun_mtu, so datagrams are fragmented\n");
 }
@@ -144,10 +182,11 @@ static int print_summary(const sw_buffer *reply)
         return CLI_FAILED;
     const json_t *peers = json_object_get(status, "peers");
     bool gso = json_is_true(json_object_get(json_object_get(status, "offloads"), "gso"));
+    bool in_mesh = json_is_true(json_object_get(status, "mesh"));
     sw_buffer out = { 0 };
     add_node(&out, status);
     for (size_t i = 0; i < json_array_size(peers); i++)
-        add_peer(&out, json_array_get(peers, i), gso);
+        add_peer(&out, json_array_get(peers, i), gso, in_mesh);
     subnetra_add_drops(&out, status);
     json_decref(status);
     return cli_print(&out);

@@ -68,6 +68,7 @@ typedef struct {
     bool rotating;            /* `psk` is unused: you give the link its keys, and a new config keeps them */
     sw_subnetra_cidr *routes; /* more networks behind it */
     size_t route_count;
+    bool member_link; /* for the program's mesh, which carries this peer's packets. Leave it false */
 } sw_subnetra_peer_config;
 
 typedef enum { SW_SUBNETRA_MANUAL, SW_SUBNETRA_HUB, SW_SUBNETRA_SPOKE } sw_subnetra_role;
@@ -93,6 +94,8 @@ typedef struct {
     sw_endpoint enrol_address; /* only the port, when `enrol_host` is set */
     const char *enrol_host;
     uint32_t rotate_secs, max_key_age_secs; /* the second is 0 for no limit */
+    bool mesh, port_search;
+    uint16_t enrol_second_port; /* TCP, or 0 */
 } sw_subnetra_config;
 
 typedef enum {

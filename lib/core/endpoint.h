@@ -1,7 +1,7 @@
 /* Comparing, reading and printing sw_endpoint. */
 #pragma once
 
-#include "core/bytes.h"
+#include "core/cursor.h"
 #include "core/text.h"
 
 static inline sw_endpoint sw_endpoint_ipv4(uint32_t address, uint16_t port)
@@ -43,6 +43,26 @@ static inline uint64_t sw_endpoint_hash_ip(const sw_endpoint *endpoint)
 static inline uint64_t sw_endpoint_hash(const sw_endpoint *endpoint)
 {
     return sw_endpoint_hash_ip(endpoint) ^ endpoint->port;
+}
+
+static inline uint32_t sw_endpoint_ipv4_address(const sw_endpoint *endpoint)
+{
+    return (uint32_t)sw_load_be(endpoint->ip + 12, 4);
+}
+
+/* As it travels: the address (16) and the port (2). */
+static inline void sw_endpoint_write(sw_writer *w, const sw_endpoint *endpoint)
+{
+    sw_write(w, endpoint->ip, sizeof endpoint->ip);
+    sw_write_be(w, endpoint->port, 2);
+}
+
+static inline sw_endpoint sw_endpoint_read(sw_reader *r)
+{
+    sw_endpoint endpoint;
+    sw_read_into(r, endpoint.ip, sizeof endpoint.ip);
+    endpoint.port = (uint16_t)sw_read_be(r, 2);
+    return endpoint;
 }
 
 /* Parts "HOST:PORT" or "[IPV6]:PORT". With no port, port->at is NULL. Brackets stay on the host. */

@@ -20,6 +20,18 @@ sw_label sw_cidr_format(sw_subnetra_cidr cidr)
     return label;
 }
 
+void sw_cidr_write(sw_writer *w, sw_subnetra_cidr cidr)
+{
+    sw_write_be(w, cidr.address, 4);
+    sw_write_be(w, cidr.prefix, 1);
+}
+
+sw_subnetra_cidr sw_cidr_read(sw_reader *r)
+{
+    uint32_t address = (uint32_t)sw_read_be(r, 4);
+    return (sw_subnetra_cidr){ address, (uint8_t)sw_read_be(r, 1) };
+}
+
 sw_subnetra_cidr sw_cidr_network(sw_subnetra_cidr cidr)
 {
     return (sw_subnetra_cidr){ cidr.address & sw_ip_netmask(cidr.prefix), cidr.prefix };

@@ -3,10 +3,15 @@
 
 #include <sealwire/subnetra.h>
 
+#include "core/cursor.h"
 #include "core/text.h"
 
 sw_label sw_cidr_format_address(uint32_t address);
 sw_label sw_cidr_format(sw_subnetra_cidr cidr);
+
+/* As it travels: the address (4) and the prefix (1), which the reader must check. */
+void sw_cidr_write(sw_writer *w, sw_subnetra_cidr cidr);
+sw_subnetra_cidr sw_cidr_read(sw_reader *r);
 
 /* Without its host bits. */
 sw_subnetra_cidr sw_cidr_network(sw_subnetra_cidr cidr);

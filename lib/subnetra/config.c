@@ -199,9 +199,13 @@ static void load_enrol(sw_subnetra_loader *l)
     if (!enrol->set || l->err != SW_OK)
         return;
     const sw_subnetra_value *rotate = sw_subnetra_child(enrol, KEY_ROTATE_SECS);
+    const sw_subnetra_value *search = sw_subnetra_child(enrol, KEY_PORT_SEARCH);
     load_endpoint(l, &config->enrol_address, &config->enrol_host, sw_subnetra_child(enrol, KEY_ADDRESS));
     config->rotate_secs = rotate->set ? rotate->number : ROTATE_SECS;
     config->max_key_age_secs = sw_subnetra_child(enrol, KEY_MAX_KEY_AGE_SECS)->number;
+    config->mesh = sw_subnetra_child(enrol, KEY_MESH)->number;
+    config->port_search = !search->set || search->number;
+    config->enrol_second_port = (uint16_t)sw_subnetra_child(enrol, KEY_SECOND_PORT)->number;
 }
 
 static void load(sw_subnetra_loader *l)

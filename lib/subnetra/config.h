@@ -36,7 +36,15 @@ typedef enum {
 
 typedef enum { KEY_ID, KEY_ENDPOINT, KEY_ALLOWED_SRC, KEY_PSK, KEY_NAME, PEER_KEYS } sw_subnetra_peer_key;
 
-typedef enum { KEY_ADDRESS, KEY_ROTATE_SECS, KEY_MAX_KEY_AGE_SECS, ENROL_KEYS } sw_subnetra_enrol_key;
+typedef enum {
+    KEY_ADDRESS,
+    KEY_ROTATE_SECS,
+    KEY_MAX_KEY_AGE_SECS,
+    KEY_MESH,
+    KEY_PORT_SEARCH,
+    KEY_SECOND_PORT,
+    ENROL_KEYS
+} sw_subnetra_enrol_key;
 
 /* A JSON value of the type that its key wants. */
 typedef struct sw_subnetra_value {

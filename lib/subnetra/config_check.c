@@ -160,6 +160,11 @@ static void check_enrol(sw_subnetra_loader *l, const sw_subnetra_value *enrol)
     require(l, !config->max_key_age_secs || config->max_key_age_secs > config->rotate_secs,
             sw_subnetra_child(enrol, KEY_MAX_KEY_AGE_SECS), "InvalidEnrol", "is not above rotate_secs",
             "leave time for a few tries, or remove the key for no limit");
+    require(l, config->enrol_second_port != config->enrol_address.port,
+            sw_subnetra_child(enrol, KEY_SECOND_PORT), "InvalidEnrol", "is the port of address",
+            "name another, such as 443, or remove the key");
+    require(l, !config->mesh || !config->ephemeral_port, sw_subnetra_child(enrol, KEY_MESH), "InvalidEnrol",
+            "needs a fixed UDP port", "remove ephemeral_port");
 }
 
 static void check_spoke(sw_subnetra_loader *l)

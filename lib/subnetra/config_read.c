@@ -50,6 +50,9 @@ static const member enrol_members[ENROL_KEYS] = {
     [KEY_ADDRESS] = { "address", &string, STRICT },
     [KEY_ROTATE_SECS] = { "rotate_secs", &u32, NULLABLE },
     [KEY_MAX_KEY_AGE_SECS] = { "max_key_age_secs", &u32, NULLABLE },
+    [KEY_MESH] = { "mesh", &boolean, NULLABLE },
+    [KEY_PORT_SEARCH] = { "port_search", &boolean, NULLABLE },
+    [KEY_SECOND_PORT] = { "second_port", &u16, NULLABLE },
 };
 static const shape enrol = { SW_JSON_OBJECT, "an object such as {\"address\": \"hub.example:18020\"}",
                              ENROL_KEYS, .members = enrol_members };

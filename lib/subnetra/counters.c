@@ -72,7 +72,7 @@ void sw_subnetra_node_failed(sw_subnetra_node *node, const sw_subnetra_packet *p
         node->counters[SW_SUBNETRA_KEEPALIVE_TX]--; /* stock has no counter for this */
 
     sw_subnetra_peer *peer = sw_subnetra_peer_by_id(&node->peers, packet->peer);
-    if (packet->verdict == SW_SUBNETRA_TRANSMIT && peer) {
+    if (packet->verdict == SW_SUBNETRA_TRANSMIT && peer && !peer->member_link) {
         peer->tx_packets--;
         peer->tx_bytes -= packet->len;
     }

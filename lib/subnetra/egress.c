@@ -59,6 +59,8 @@ static sw_subnetra_counter route(sw_subnetra_node *node, const sw_subnetra_packe
         return SW_SUBNETRA_DROP_TUN_UNKNOWN_TARGET;
     if (packet->len > SW_SUBNETRA_MAX_PACKET)
         return SW_SUBNETRA_DROP_TUN_OVERSIZED;
+    if ((*receiver)->member_link)
+        return SW_SUBNETRA_UDP_TX_PACKETS;
     if (!(*receiver)->keys.set)
         return SW_SUBNETRA_DROP_TUN_NO_KEY;
     return sw_endpoint_has_ip(&(*receiver)->remote) ? SW_SUBNETRA_UDP_TX_PACKETS
@@ -77,11 +79,10 @@ void sw_subnetra_node_send(sw_subnetra_node *node, sw_subnetra_packet *packets, 
         sw_subnetra_counter outcome = route(node, packet, &receiver);
         if (outcome == SW_SUBNETRA_UDP_TX_PACKETS) {
             sw_subnetra_outbox_add(node, &outbox, receiver, packet, outcome);
-            node->counters[SW_SUBNETRA_UDP_TX_BYTES] += packet->len;
         } else {
             sw_subnetra_drop(node, packet, outcome);
             if (outcome == SW_SUBNETRA_DROP_TUN_OVERSIZED)
-                sw_subnetra_answer_too_big(packet);
+                sw_subnetra_answer_too_big(packet, SW_SUBNETRA_MAX_PACKET);
         }
     }
     sw_subnetra_outbox_seal(node, &outbox);

@@ -25,12 +25,12 @@ static bool calls_for_answer(const uint8_t *ip)
            (ip[SW_IP_PROTOCOL] != SW_IP_ICMP || type == ICMP_ECHO || type == ICMP_ECHO_REPLY);
 }
 
-void sw_subnetra_answer_too_big(sw_subnetra_packet *packet)
+bool sw_subnetra_answer_too_big(sw_subnetra_packet *packet, size_t mtu)
 {
     uint8_t *ip = packet->data, *icmp = ip + SW_IP_MIN_HEADER;
     const uint8_t *quote = ip + QUOTE_AT;
     if (!calls_for_answer(ip))
-        return;
+        return false;
     memmove(ip + QUOTE_AT, ip, ANSWER_SIZE - QUOTE_AT);
     memset(ip, 0, QUOTE_AT);
 
@@ -44,9 +44,10 @@ void sw_subnetra_answer_too_big(sw_subnetra_packet *packet)
 
     icmp[0] = ICMP_UNREACHABLE;
     icmp[1] = CODE_FRAGMENTATION_NEEDED;
-    sw_store_be(icmp + 6, SW_SUBNETRA_MAX_PACKET, 2);
+    sw_store_be(icmp + 6, mtu, 2);
     sw_checksum_store(icmp + 2, sw_checksum_add(0, icmp, ANSWER_SIZE - SW_IP_MIN_HEADER));
 
     packet->len = ANSWER_SIZE;
     packet->verdict = SW_SUBNETRA_DELIVER;
+    return true;
 }

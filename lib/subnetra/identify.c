@@ -129,6 +129,10 @@ static sw_subnetra_sender search(sw_subnetra_node *node, sw_subnetra_packet *pac
 {
     sw_subnetra_counter reason = SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER;
     bool small = node->peers.count <= FREE_SCAN_PEERS;
+    if (node->peers.member_links == node->peers.count) {
+        sw_subnetra_drop(node, packet, reason);
+        return nobody;
+    }
     sw_subnetra_sender found = try_spare(node, packet, guess);
     if (!found.peer)
         found = small ? try_all(node, packet) : try_likely(node, packet);

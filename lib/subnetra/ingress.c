@@ -116,34 +116,25 @@ static sw_subnetra_counter route(const sw_subnetra_node *node, const sw_subnetra
         return SW_SUBNETRA_DROP_UDP_NO_REFLECT;
     if (packet->len > SW_SUBNETRA_MAX_PACKET)
         return SW_SUBNETRA_DROP_UDP_OVERSIZED;
+    if ((*receiver)->member_link)
+        return SW_SUBNETRA_RELAY_PACKETS;
     if (!(*receiver)->keys.set)
         return SW_SUBNETRA_DROP_UDP_NO_KEY;
     return sw_endpoint_has_ip(&(*receiver)->remote) ? SW_SUBNETRA_RELAY_PACKETS
                                                     : SW_SUBNETRA_DROP_UDP_SEND_ERR;
 }
 
-static void forward(sw_subnetra_node *node, sw_subnetra_outbox *relays, const sw_subnetra_peer *sender,
-                    sw_subnetra_packet *packet)
+void sw_subnetra_forward(sw_subnetra_node *node, sw_subnetra_outbox *relays, const sw_subnetra_peer *sender,
+                         sw_subnetra_packet *packet)
 {
     sw_subnetra_peer *receiver = NULL;
     sw_subnetra_counter outcome = route(node, sender, packet, &receiver);
-    if (outcome == SW_SUBNETRA_TUN_TX_PACKETS) {
-        sw_subnetra_conclude(node, packet, SW_SUBNETRA_DELIVER, outcome);
-        node->counters[SW_SUBNETRA_TUN_TX_BYTES] += packet->len;
-    } else if (outcome == SW_SUBNETRA_RELAY_PACKETS) {
+    if (outcome == SW_SUBNETRA_TUN_TX_PACKETS)
+        sw_subnetra_conclude_with_bytes(node, packet, SW_SUBNETRA_DELIVER, outcome);
+    else if (outcome == SW_SUBNETRA_RELAY_PACKETS)
         sw_subnetra_outbox_add(node, relays, receiver, packet, outcome);
-        node->counters[SW_SUBNETRA_RELAY_BYTES] += packet->len;
-    } else {
+    else
         sw_subnetra_drop(node, packet, outcome);
-    }
-}
-
-static bool may_send_from(const sw_subnetra_peer *peer, uint32_t source)
-{
-    bool allowed = sw_subnetra_cidr_contains(peer->allowed_src, source);
-    for (size_t i = 0; !allowed && i < peer->route_count; i++)
-        allowed = sw_subnetra_cidr_contains(peer->routes[i], source);
-    return allowed;
 }
 
 static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *relays,
@@ -151,6 +142,10 @@ static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *rel
 {
     sw_subnetra_header h = sw_subnetra_read_header(packet->data);
     sw_subnetra_peer *peer = sender.peer;
+    if (peer->member_link) { /* it was offered a v1 key, and chose not to use it */
+        sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER);
+        return;
+    }
     if (!admit(node, sender, &h, job, packet))
         return;
     packet->data = job->data;
@@ -160,11 +155,11 @@ static void act_on(sw_subnetra_node *node, uint64_t now, sw_subnetra_outbox *rel
         sw_subnetra_conclude(node, packet, SW_SUBNETRA_DONE, SW_SUBNETRA_KEEPALIVE_RX);
     } else if (!sw_ip_has_header(packet->data, packet->len)) {
         sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_NOT_IPV4);
-    } else if (!may_send_from(peer, sw_ip_source(packet->data))) {
+    } else if (!sw_subnetra_may_send_from(peer, sw_ip_source(packet->data))) {
         sw_subnetra_drop(node, packet, SW_SUBNETRA_DROP_UDP_SPOOF);
     } else {
         learn(node, now, peer, packet);
-        forward(node, relays, peer, packet);
+        sw_subnetra_forward(node, relays, peer, packet);
     }
 }
 

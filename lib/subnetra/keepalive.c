@@ -30,7 +30,7 @@ size_t sw_subnetra_node_poll(sw_subnetra_node *node, uint64_t now_ns, sw_subnetr
     size_t made = outbox.count = 0;
     while (made < count && node->keepalive_next < node->peers.count) {
         sw_subnetra_peer *peer = node->peers.all[node->keepalive_next++];
-        if (!peer->keys.set || !sw_endpoint_has_ip(&peer->remote))
+        if (peer->member_link || !peer->keys.set || !sw_endpoint_has_ip(&peer->remote))
             continue;
         packets[made].data += SW_SUBNETRA_HEADER_SIZE;
         packets[made].len = 0;

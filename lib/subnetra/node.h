@@ -43,6 +43,10 @@ typedef struct {
     const sw_subnetra_peer *peers[SW_SUBNETRA_BATCH];
 } sw_subnetra_outbox;
 
+/* The verdict on a packet for a peer with a member link. It is still plain and uncounted, with `peer` and
+ * `counter` set, and never gets past lib/mesh. */
+#define SW_SUBNETRA_FOR_MESH ((sw_subnetra_verdict)(SW_SUBNETRA_TRANSMIT + 1))
+
 /* Gives `packet` its header and its place in the link's sequence, and counts it under `counter`. */
 void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, sw_subnetra_peer *peer,
                             sw_subnetra_packet *packet, sw_subnetra_counter counter);
@@ -52,8 +56,12 @@ void sw_subnetra_outbox_seal(sw_subnetra_node *node, sw_subnetra_outbox *outbox)
 void sw_subnetra_identify(sw_subnetra_node *node, uint64_t now, sw_subnetra_packet *packets, size_t count,
                           sw_subnetra_sender *senders);
 
-/* Rewrites an oversized packet as "fragmentation needed", if it calls for that. */
-void sw_subnetra_answer_too_big(sw_subnetra_packet *packet);
+/* Takes an authentic IPv4 packet from `sender`, and delivers, relays or drops it as the policy says. */
+void sw_subnetra_forward(sw_subnetra_node *node, sw_subnetra_outbox *relays, const sw_subnetra_peer *sender,
+                         sw_subnetra_packet *packet);
+
+/* Rewrites a packet of over 576 bytes as "fragmentation needed", if it calls for that, and says whether. */
+bool sw_subnetra_answer_too_big(sw_subnetra_packet *packet, size_t mtu);
 
 static inline void sw_subnetra_conclude(sw_subnetra_node *node, sw_subnetra_packet *packet,
                                         sw_subnetra_verdict verdict, sw_subnetra_counter counter)
@@ -61,6 +69,14 @@ static inline void sw_subnetra_conclude(sw_subnetra_node *node, sw_subnetra_pack
     packet->verdict = verdict;
     packet->counter = counter;
     node->counters[counter]++;
+}
+
+/* For the counters that have one of bytes after them. */
+static inline void sw_subnetra_conclude_with_bytes(sw_subnetra_node *node, sw_subnetra_packet *packet,
+                                                   sw_subnetra_verdict verdict, sw_subnetra_counter counter)
+{
+    sw_subnetra_conclude(node, packet, verdict, counter);
+    node->counters[counter + 1] += packet->len;
 }
 
 static inline void sw_subnetra_drop(sw_subnetra_node *node, sw_subnetra_packet *packet,

@@ -4,6 +4,12 @@
 void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, sw_subnetra_peer *peer,
                             sw_subnetra_packet *packet, sw_subnetra_counter counter)
 {
+    if (peer->member_link) {
+        packet->verdict = SW_SUBNETRA_FOR_MESH;
+        packet->counter = counter;
+        packet->peer = peer->id;
+        return;
+    }
     sw_subnetra_header header = {
         .version = SW_SUBNETRA_VERSION,
         .flags = counter == SW_SUBNETRA_KEEPALIVE_TX ? SW_SUBNETRA_FLAG_KEEPALIVE : 0,
@@ -17,7 +23,10 @@ void sw_subnetra_outbox_add(sw_subnetra_node *node, sw_subnetra_outbox *outbox, 
     packet->local = peer->local;
     packet->peer = peer->id;
     sw_subnetra_write_header(packet->data, &header);
-    sw_subnetra_conclude(node, packet, SW_SUBNETRA_TRANSMIT, counter);
+    if (counter == SW_SUBNETRA_KEEPALIVE_TX)
+        sw_subnetra_conclude(node, packet, SW_SUBNETRA_TRANSMIT, counter);
+    else
+        sw_subnetra_conclude_with_bytes(node, packet, SW_SUBNETRA_TRANSMIT, counter);
     peer->tx_packets++;
     peer->tx_bytes += packet->len;
 

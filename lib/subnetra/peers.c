@@ -74,6 +74,7 @@ static void start_links(sw_subnetra_peer *peer, const sw_subnetra_peer *old,
     if (old && is_unchanged(old, wanted, local_id)) {
         *peer = *old;
         peer->routes = NULL;
+        peer->member_link = false;
         return;
     }
     *peer = (sw_subnetra_peer){ .id = wanted->id, .rotating = wanted->rotating };
@@ -116,7 +117,8 @@ static void free_peer(sw_subnetra_peer *peer)
     sw_wipe_and_free(peer, sizeof *peer);
 }
 
-static sw_status set_networks(sw_subnetra_peer *peer, const sw_subnetra_peer_config *wanted)
+static sw_status set_networks(sw_subnetra_peers *peers, sw_subnetra_peer *peer,
+                              const sw_subnetra_peer_config *wanted)
 {
     sw_subnetra_cidr *routes = NULL;
     if (wanted->route_count) {
@@ -129,6 +131,9 @@ static sw_status set_networks(sw_subnetra_peer *peer, const sw_subnetra_peer_con
     peer->allowed_src = wanted->allowed_src;
     peer->routes = routes;
     peer->route_count = wanted->route_count;
+    peers->member_links -= peer->member_link;
+    peer->member_link = wanted->member_link;
+    peers->member_links += peer->member_link;
     return SW_OK;
 }
 
@@ -154,7 +159,7 @@ static sw_status add_configured(sw_subnetra_peers *peers, const sw_subnetra_peer
     place(peers, peer, peers->count++);
     if (!wanted->host)
         sw_subnetra_peers_set_endpoint(peers, peer, &wanted->endpoint);
-    return set_networks(peer, wanted);
+    return set_networks(peers, peer, wanted);
 }
 
 sw_status sw_subnetra_peers_init(sw_subnetra_peers *peers, const sw_subnetra_peers *old,
@@ -174,7 +179,7 @@ sw_status sw_subnetra_peers_put(sw_subnetra_peers *peers, const sw_subnetra_peer
 {
     sw_subnetra_peer *peer = sw_subnetra_peer_by_id(peers, wanted->id);
     if (peer)
-        return set_networks(peer, wanted);
+        return set_networks(peers, peer, wanted);
     if (peers->count >= SW_SUBNETRA_MAX_PEERS)
         return SW_ERR_LIMIT;
     if (reserve(peers, peers->count + 1) != SW_OK)
@@ -183,7 +188,7 @@ sw_status sw_subnetra_peers_put(sw_subnetra_peers *peers, const sw_subnetra_peer
     if (!peer)
         return SW_ERR_NO_MEMORY;
     *peer = (sw_subnetra_peer){ .id = wanted->id, .rotating = true, .local.port = port };
-    sw_status status = set_networks(peer, wanted);
+    sw_status status = set_networks(peers, peer, wanted);
     if (status == SW_OK)
         place(peers, peer, peers->count++);
     else
@@ -198,6 +203,7 @@ void sw_subnetra_peers_remove(sw_subnetra_peers *peers, uint16_t id)
         return;
     withdraw(peers, peer);
     sw_map_remove(&peers->by_id, id, peer->slot);
+    peers->member_links -= peer->member_link;
     for (size_t i = 0; i < SW_SUBNETRA_RECENT; i++)
         if (peers->recent[i] == peer)
             peers->recent[i] = NULL;

@@ -4,6 +4,7 @@
 #include "core/map.h"
 #include "core/replay.h"
 #include "subnetra/link.h"
+#include "subnetra/policy.h"
 
 enum { SW_SUBNETRA_WINDOW = 64, SW_SUBNETRA_RECENT = 7 };
 
@@ -25,6 +26,7 @@ typedef struct {
     sw_subnetra_keys keys;
     uint64_t tx_seq; /* the last one used, under any key; it would take centuries to wrap */
     bool rotating;
+    bool member_link; /* its packets are left unsealed, for lib/mesh */
     bool seen;
     uint64_t last_seen;
     uint64_t rx_packets, rx_bytes, tx_packets, tx_bytes;
@@ -43,6 +45,7 @@ void sw_subnetra_keys_init(sw_subnetra_keys *keys, const uint8_t *psk, uint16_t 
 typedef struct {
     sw_subnetra_peer **all;
     size_t count, capacity;
+    size_t member_links; /* how many of them have one */
     /* The values are slots. Peers may share an address, so the last two are only hints. */
     sw_map by_id, by_endpoint, by_ip;
     sw_subnetra_peer *recent[SW_SUBNETRA_RECENT]; /* the last ones heard, latest first */
@@ -70,6 +73,14 @@ static inline sw_subnetra_peer *sw_subnetra_peers_get(const sw_subnetra_peers *p
 static inline sw_subnetra_peer *sw_subnetra_peer_by_id(const sw_subnetra_peers *peers, uint32_t id)
 {
     return sw_subnetra_peers_get(peers, &peers->by_id, id);
+}
+
+static inline bool sw_subnetra_may_send_from(const sw_subnetra_peer *peer, uint32_t source)
+{
+    bool allowed = sw_subnetra_cidr_contains(peer->allowed_src, source);
+    for (size_t i = 0; !allowed && i < peer->route_count; i++)
+        allowed = sw_subnetra_cidr_contains(peer->routes[i], source);
+    return allowed;
 }
 
 void sw_subnetra_peers_move(sw_subnetra_peers *peers, sw_subnetra_peer *peer, const sw_endpoint *remote);

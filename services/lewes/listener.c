@@ -41,6 +41,10 @@ static void on_packet(void *context, uint8_t *packet, size_t len)
     lewes_connection *c = context;
     sw_lewes_event event = { .size = sizeof event };
     sw_time time = os_time();
+    if (c->listener->divert && !c->client.proved && c->listener->divert(c, sw_bytes(packet, len))) {
+        lewes_connection_close(c, SW_OK);
+        return;
+    }
     sw_status status = sw_lewes_link_recv(c->link, time, packet, len, &event);
     if (event.reply_len)
         rt_stream_send(&c->stream, event.reply, event.reply_len);

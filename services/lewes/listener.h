@@ -29,6 +29,9 @@ struct lewes_listener {
     /* After each packet, once the link's reply is sent. An error closes the connection, whether it is the
      * link's `status` or what this returns. Do not close it from within. */
     sw_status (*on_packet)(lewes_connection *connection, sw_status status, const sw_lewes_event *event);
+    /* May be NULL. It sees each frame of a connection that is not yet proved, before the link does. If it
+     * returns true, the connection is closed here, with SW_OK. */
+    bool (*divert)(lewes_connection *connection, sw_text frame);
     /* May be NULL. `why` is an error as above, SW_ERR_BUSY if it gave way to another, or as for a stream. */
     void (*on_close)(lewes_connection *connection, sw_status why);
 

@@ -22,7 +22,8 @@ static const char *const meanings[SUBNETRA_COUNTERS] = {
     [SW_SUBNETRA_DROP_TUN_DROP_RULE] = "a drop rule covers the destination: see 'policy show'",
     [SW_SUBNETRA_DROP_TUN_LOCAL_LOOP] = "the host routes a local network into the device: check local_routes",
     [SW_SUBNETRA_DROP_TUN_UNKNOWN_TARGET] = "a rule forwards to an id that is no peer: see 'policy show'",
-    [SW_SUBNETRA_DROP_TUN_OVERSIZED] = "packets above 1452 bytes: lower the MTU of the device",
+    [SW_SUBNETRA_DROP_TUN_OVERSIZED] =
+        "packets too long for the path: harmless on a member link; else lower the MTU of the device",
     [SW_SUBNETRA_DROP_TUN_EGRESS_ERR] = "unused in Subnetra v1",
     [SW_SUBNETRA_DROP_TUN_SEND_ERR] = "no route or address for the peer, or a firewall on this host",
     [SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER] = "the psk, an id or obfuscate differs between the two ends; or junk",
@@ -48,14 +49,20 @@ static const char *const meanings[SUBNETRA_COUNTERS] = {
     [SW_SUBNETRA_DROP_TUN_NO_KEY] =
         "a link that joined has no key yet, or none young enough: see the peer's key",
     [SW_SUBNETRA_DROP_UDP_NO_KEY] = "the link to relay on has no key yet, or none young enough",
+    [SUBNETRA_DROP_CONTROL_BUSY] =
+        "the mesh process was too busy for a control message, or a member sent too many",
+    [SUBNETRA_DROP_CONTROL_INVALID] =
+        "control messages or handshakes that were replayed, damaged, or from no member",
     [SUBNETRA_DROP_UDP_KERNEL] = "the socket's buffer overflowed: this node was short of CPU, or paused",
     [SUBNETRA_DROP_TUN_KERNEL] = "the device's queue overflowed: this node was short of CPU, or paused",
 };
 
 const char *subnetra_counter_name(size_t counter)
 {
-    if (counter >= SUBNETRA_DROP_UDP_KERNEL)
-        return counter == SUBNETRA_DROP_UDP_KERNEL ? "drop_udp_kernel" : "drop_tun_kernel";
+    static const char *const ours[] = { "drop_control_busy", "drop_control_invalid", "drop_udp_kernel",
+                                        "drop_tun_kernel" };
+    if (counter >= SUBNETRA_DROP_CONTROL_BUSY)
+        return ours[counter - SUBNETRA_DROP_CONTROL_BUSY];
     return sw_subnetra_counter_name((sw_subnetra_counter)counter);
 }
 

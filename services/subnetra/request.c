@@ -75,9 +75,12 @@ const char *subnetra_request_parse(sw_text line, subnetra_request *request)
         request->verb = SUBNETRA_RELOAD;
     else if (sw_text_is(verb, "rebind"))
         request->verb = SUBNETRA_REBIND;
-    else if (sw_text_is(verb, "invite") || sw_text_is(verb, "revoke"))
-        *request = (subnetra_request){ sw_text_is(verb, "invite") ? SUBNETRA_INVITE : SUBNETRA_REVOKE,
-                                       .words = line };
+    else if (sw_text_is(verb, "invite"))
+        *request = (subnetra_request){ SUBNETRA_INVITE, .words = line };
+    else if (sw_text_is(verb, "revoke"))
+        *request = (subnetra_request){ SUBNETRA_REVOKE, .words = line };
+    else if (sw_text_is(verb, "ping"))
+        *request = (subnetra_request){ SUBNETRA_PING, .words = line };
     else
         return unknown_command;
     return NULL;

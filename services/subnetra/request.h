@@ -19,13 +19,14 @@ typedef enum {
     SUBNETRA_REBIND,
     SUBNETRA_INVITE,
     SUBNETRA_REVOKE,
+    SUBNETRA_PING,
 } subnetra_verb;
 
 typedef struct {
     subnetra_verb verb;
     sw_subnetra_rule rule;
     bool has_src, has_dst, has_action, has_target;
-    sw_text words; /* after `invite` or `revoke` */
+    sw_text words; /* after `invite`, `revoke` or `ping` */
 } subnetra_request;
 
 /* Empty after the last. Only spaces part words. */

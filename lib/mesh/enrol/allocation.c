@@ -18,7 +18,7 @@ static sw_subnetra_cidr host(uint32_t address)
     return (sw_subnetra_cidr){ address, 32 };
 }
 
-static sw_subnetra_cidr subnet_of(const sw_subnetra_config *config)
+sw_subnetra_cidr sw_enrol_subnet(const sw_subnetra_config *config)
 {
     bool elsewhere = config->has_local_tun_ip &&
                      !sw_cidr_covers(config->virtual_subnet, host(config->local_tun_ip.address));
@@ -53,14 +53,14 @@ static bool describe_clash(char reason[SW_ENROL_MAX_REASON], const sw_enrol_memb
 bool sw_enrol_clashes_with_config(const sw_subnetra_config *config, const sw_enrol_member *member,
                                   char reason[SW_ENROL_MAX_REASON])
 {
-    if (!sw_cidr_covers(subnet_of(config), host(member->address))) {
+    if (!sw_cidr_covers(sw_enrol_subnet(config), host(member->address))) {
         snprintf(reason, SW_ENROL_MAX_REASON, "%s (id %u, %.15s) would be outside the hub's subnet",
                  member->name, member->rotation.id, sw_cidr_format_address(member->address).text);
         return true;
     }
     bool takes_hub = config->has_local_tun_ip && touches(member, host(config->local_tun_ip.address));
     for (size_t i = 0; i < member->route_count; i++)
-        takes_hub |= overlap(member->routes[i], subnet_of(config));
+        takes_hub |= overlap(member->routes[i], sw_enrol_subnet(config));
     if (takes_hub || member->rotation.id == config->local_id)
         return describe_clash(reason, member, "the hub or its subnet", config->local_id);
     for (size_t i = 0; i < config->peer_count; i++) {
@@ -177,8 +177,8 @@ static bool has_room(const sw_subnetra_config *config, const sw_enrol_members *m
     size_t peers = members->count + 1, routes = newcomer->route_count;
     for (size_t i = 0; i < config->peer_count; i++) {
         peers += !config->peers[i]->rotating;
-        routes +=
-            !config->peers[i]->rotating && !sw_cidr_covers(subnet_of(config), config->peers[i]->allowed_src);
+        routes += !config->peers[i]->rotating &&
+                  !sw_cidr_covers(sw_enrol_subnet(config), config->peers[i]->allowed_src);
     }
     SW_ENROL_EACH_MEMBER (m, members)
         routes += m->route_count;
@@ -193,7 +193,7 @@ const char *sw_enrol_allocate(const sw_subnetra_config *config, const sw_enrol_m
     sw_cidr_list held = { 0 };
     list_held(config, members, &held);
     newcomer->rotation.id = free_id(config, members);
-    newcomer->address = free_address(subnet_of(config), &held);
+    newcomer->address = free_address(sw_enrol_subnet(config), &held);
     sw_status status = held.err;
     sw_cidr_list_release(&held);
     if (status != SW_OK)
@@ -208,6 +208,7 @@ sw_status sw_enrol_add_peer(sw_subnetra_config *config, const sw_enrol_member *m
     if (status != SW_OK)
         return status;
     memcpy(peer->name, member->name, sizeof peer->name);
+    peer->member_link = sw_enrol_has_member_link(config, member);
     for (size_t i = 0; i < member->route_count && status == SW_OK; i++)
         status = sw_subnetra_config_add_route(config, peer, member->routes[i]);
     if (status != SW_OK)
@@ -217,7 +218,7 @@ sw_status sw_enrol_add_peer(sw_subnetra_config *config, const sw_enrol_member *m
 
 void sw_enrol_make_plan(sw_enrol_plan *plan, const sw_subnetra_config *config, const sw_enrol_member *member)
 {
-    sw_subnetra_cidr subnet = subnet_of(config);
+    sw_subnetra_cidr subnet = sw_enrol_subnet(config);
     plan->id = member->rotation.id;
     plan->hub_id = config->local_id;
     plan->mtu = config->local_tun_mtu;

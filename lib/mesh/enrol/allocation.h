@@ -5,6 +5,9 @@
 
 enum { SW_ENROL_MAX_REASON = 200 };
 
+/* The network that members' addresses come from. */
+sw_subnetra_cidr sw_enrol_subnet(const sw_subnetra_config *config);
+
 /* Whether another has a member's id, its address or a part of its networks. If so, says who. A config also
  * clashes with one that is outside its subnet. */
 bool sw_enrol_clashes_with_config(const sw_subnetra_config *config, const sw_enrol_member *member,

@@ -12,6 +12,12 @@ static bool save(const sw_enrol_hub *hub)
     return hub->calls.save(context_of(hub));
 }
 
+static void update_link(const sw_enrol_hub *hub, const sw_enrol_member *m)
+{
+    if (hub->config->mesh)
+        hub->calls.update_link(context_of(hub), m);
+}
+
 /* ---- Inviting and revoking ---- */
 
 static const char *add_invitation(sw_enrol_hub *hub, sw_enrol_member *m, char reason[SW_ENROL_MAX_REASON])
@@ -58,6 +64,7 @@ bool sw_enrol_hub_revoke(sw_enrol_hub *hub, sw_enrol_member *m)
     if (joined) {
         sw_enrol_rotation_stop(&m->rotation, &hub->calls.keys);
         hub->calls.reconnect(context_of(hub), m);
+        update_link(hub, m);
     }
     if (!save(hub))
         return false;
@@ -79,7 +86,7 @@ static bool admit(sw_enrol_hub *hub, sw_enrol_member *m, const uint8_t *identity
     if (sw_enrol_add_peer(hub->config, m) != SW_OK)
         return false;
     m->expires = 0;
-    m->has_token = true;
+    m->has_token = m->is_new = true;
     memcpy(m->token, invited.key, sizeof m->token);
     memcpy(m->key, identity, sizeof m->key);
     if (!hub->calls.add_peer(context_of(hub), m) || !save(hub)) {
@@ -125,9 +132,50 @@ static sw_enrol_verdict join(sw_enrol_hub *hub, sw_time time, const uint8_t *ide
 
 /* ---- Keys ---- */
 
+/* A member with a member link can ask for a v1 key only by running an older release. */
+static bool choose_v1(sw_enrol_hub *hub, sw_enrol_member *m)
+{
+    bool had_member_link = sw_enrol_has_member_link(hub->config, m);
+    if (had_member_link) {
+        m->uses_v1 = true;
+        m->uses_v1 = save(hub);
+        if (!m->uses_v1)
+            return false;
+    }
+    bool changed = had_member_link || m->is_new;
+    m->is_new = false;
+    if (changed)
+        update_link(hub, m);
+    return true;
+}
+
+/* Its mesh key comes from its seed, and so never changes. Keeping the first means that whoever breaks its
+ * Ed25519 identity cannot put another in its place. */
+static bool choose_mesh(sw_enrol_hub *hub, sw_enrol_member *m, const sw_enrol_request *request)
+{
+    sw_enrol_member before = *m;
+    if (!hub->config->mesh || !request->serial || request->serial != m->rotation.offered)
+        return false;
+    sw_mesh_key_hash(m->mesh_key, &request->mesh.key);
+    m->has_mesh_key = true;
+    m->uses_v1 = m->is_new = false;
+    bool is_same = !before.has_mesh_key || memcmp(before.mesh_key, m->mesh_key, sizeof m->mesh_key) == 0;
+    bool stored = is_same && hub->calls.store_mesh_key(context_of(hub), &request->mesh.key);
+    if (stored && !sw_enrol_has_member_link(hub->config, &before))
+        stored = save(hub);
+    if (!stored) {
+        *m = before;
+        return false;
+    }
+    sw_enrol_rotation_stop(&m->rotation, &hub->calls.keys);
+    m->rotation = (sw_enrol_rotation){ .id = m->rotation.id };
+    update_link(hub, m);
+    return true;
+}
+
 static bool commit(sw_enrol_hub *hub, uint64_t now, sw_enrol_member *m, uint64_t serial)
 {
-    if (!serial || serial != m->rotation.offered)
+    if (!serial || serial != m->rotation.offered || !choose_v1(hub, m))
         return false;
     sw_enrol_rotation_switch(&m->rotation, &hub->calls.keys);
     sw_enrol_rotation_confirm(&m->rotation, &hub->calls.keys, now, hub->config->rotate_secs);
@@ -155,12 +203,16 @@ static sw_enrol_verdict decide(sw_enrol_hub *hub, sw_time time, const uint8_t *i
     sw_enrol_member *m = sw_enrol_member_with_key(&hub->members, identity, true);
     if (!m)
         return SW_ENROL_STRANGER;
+    if (request->kind == SW_ENROL_COMMIT && request->mesh.has_key)
+        return choose_mesh(hub, m, request) ? SW_ENROL_GRANTED : SW_ENROL_LATER;
     if (request->kind == SW_ENROL_COMMIT)
         return commit(hub, time.now_ns, m, request->serial) ? SW_ENROL_GRANTED : SW_ENROL_LATER;
     if (request->kind == SW_ENROL_ROTATE)
         rotate(hub, time.now_ns, m, request->serial, answer);
     sw_enrol_make_plan(&answer->plan, hub->config, m);
     answer->plan.hub_port = hub->udp_port;
+    if (hub->config->mesh)
+        answer->mesh = (sw_enrol_fields){ true, hub->mesh_key, hub->config->enrol_second_port };
     return SW_ENROL_GRANTED;
 }
 

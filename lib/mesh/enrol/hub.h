@@ -14,13 +14,18 @@ typedef struct {
     void (*reconnect)(void *context, const sw_enrol_member *member);
     void (*on_joined)(void *context, const sw_enrol_member *member);
     void (*on_revoked)(void *context, const sw_enrol_member *member);
+    /* These two are called only with the mesh on. The second follows a change in the member's kind of link,
+     * or its revocation. */
+    bool (*store_mesh_key)(void *context, const sw_mesh_public_key *key);
+    void (*update_link)(void *context, const sw_enrol_member *member);
 } sw_enrol_hub_calls;
 
-/* Set the first three, and load the members. */
+/* Set the first four, and load the members. */
 typedef struct {
     sw_enrol_hub_calls calls;
     sw_subnetra_config *config; /* the one in force */
     uint16_t udp_port;
+    sw_mesh_public_key mesh_key; /* if the config has the mesh on */
     sw_enrol_members members;
     uint64_t verdicts[SW_ENROL_UNSUPPORTED];
 } sw_enrol_hub;

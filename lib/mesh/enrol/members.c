@@ -32,12 +32,20 @@ static bool read_option(sw_text word, sw_enrol_member *m)
         m->has_token = true;
         return sw_hex_decode(m->token, sizeof m->token, value);
     }
+    if (value.at && sw_text_is(name, "mesh")) {
+        m->has_mesh_key = true;
+        return sw_hex_decode(m->mesh_key, sizeof m->mesh_key, value);
+    }
+    if (sw_text_is(word, "link=v1")) {
+        m->uses_v1 = true;
+        return true;
+    }
     if (m->route_count == SW_COUNT(m->routes))
         return false;
     return read_network(word, &m->routes[m->route_count++]);
 }
 
-/* NAME ID ADDRESS EXPIRES KEY [ROUTE...] [token=DIGEST] */
+/* NAME ID ADDRESS EXPIRES KEY [ROUTE...] [token=DIGEST] [mesh=HASH] [link=v1] */
 bool sw_enrol_member_parse(sw_text line, sw_enrol_member *m)
 {
     *m = (sw_enrol_member){ 0 };
@@ -70,7 +78,11 @@ void sw_enrol_member_format(sw_buffer *out, const sw_enrol_member *m)
         sw_hex_encode(key, m->token, sizeof m->token);
         sw_buffer_printf(out, " token=%s", key);
     }
-    sw_buffer_printf(out, "\n");
+    if (m->has_mesh_key) {
+        sw_hex_encode(key, m->mesh_key, sizeof m->mesh_key);
+        sw_buffer_printf(out, " mesh=%s", key);
+    }
+    sw_buffer_printf(out, "%s\n", m->uses_v1 ? " link=v1" : "");
 }
 
 sw_enrol_member *sw_enrol_member_named(const sw_enrol_members *members, sw_text name)

@@ -12,8 +12,12 @@ typedef struct {
     uint8_t key[SW_LEWES_KEY_SIZE];      /* the digest of its token, and once it has joined its identity */
     bool has_token;                      /* false for a member that release 0.1 admitted */
     uint8_t token[SW_ENROL_DIGEST_SIZE]; /* the digest of the token that admitted it */
-    bool revoked;                        /* revoked, but the file does not yet say so */
-    sw_enrol_rotation rotation;          /* which holds the id; the rest is not stored */
+    bool has_mesh_key;
+    uint8_t mesh_key[SW_MESH_HASH_SIZE]; /* its hash */
+    bool uses_v1;                        /* it has a mesh key, but last called as release 0.1 does */
+    bool is_new;  /* it has joined, and has not yet said which kind of link it takes; not stored */
+    bool revoked; /* revoked, but the file does not yet say so */
+    sw_enrol_rotation rotation; /* which holds the id; the rest is not stored */
 } sw_enrol_member;
 
 typedef struct {
@@ -25,6 +29,11 @@ typedef struct {
 #define SW_ENROL_EACH_MEMBER(m, members)                                                                     \
     for (sw_enrol_member *m = (members)->all; m && m < (members)->all + (members)->count; m++)
 /* NOLINTEND(bugprone-macro-parentheses) */
+
+static inline bool sw_enrol_has_member_link(const sw_subnetra_config *config, const sw_enrol_member *member)
+{
+    return config->mesh && member->has_mesh_key && !member->uses_v1;
+}
 
 /* A spoke's name is also that of its file, where it has a config. */
 bool sw_enrol_is_name(sw_text name);

@@ -6,18 +6,14 @@ enum { VERSION = 1, MIN_MTU = 68, MAX_MTU = 1500 };
 
 static void write_networks(sw_writer *w, const sw_subnetra_cidr *networks, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        sw_write_be(w, networks[i].address, 4);
-        sw_write_be(w, networks[i].prefix, 1);
-    }
+    for (size_t i = 0; i < count; i++)
+        sw_cidr_write(w, networks[i]);
 }
 
 static void read_networks(sw_reader *r, sw_subnetra_cidr *networks, size_t count)
 {
-    for (size_t i = 0; i < count; i++) {
-        networks[i].address = (uint32_t)sw_read_be(r, 4);
-        networks[i].prefix = (uint8_t)sw_read_be(r, 1);
-    }
+    for (size_t i = 0; i < count; i++)
+        networks[i] = sw_cidr_read(r);
 }
 
 static bool are_sound(const sw_subnetra_cidr *networks, size_t count, size_t max)
@@ -92,6 +88,43 @@ sw_subnetra_cidr sw_enrol_plan_avoid(sw_enrol_plan *plan, uint32_t hub_address)
     return left_out;
 }
 
+enum { FIELD_KEY = 1, FIELD_SECOND_PORT };
+
+static void write_field(sw_writer *w, uint8_t type, const void *value, size_t len)
+{
+    sw_write_be(w, type, 1);
+    sw_write_be(w, len, 2);
+    sw_write(w, value, len);
+}
+
+static void write_fields(sw_writer *w, const sw_enrol_fields *fields)
+{
+    uint8_t port[2];
+    sw_store_be(port, fields->second_port, sizeof port);
+    if (fields->has_key)
+        write_field(w, FIELD_KEY, &fields->key, sizeof fields->key);
+    if (fields->second_port)
+        write_field(w, FIELD_SECOND_PORT, port, sizeof port);
+}
+
+/* Release 0.1 allowed any bytes here, so what is no field ends them and is no error. */
+static void read_fields(sw_reader r, sw_enrol_fields *fields)
+{
+    for (;;) {
+        uint64_t type = sw_read_be(&r, 1);
+        size_t len = (size_t)sw_read_be(&r, 2);
+        const uint8_t *value = sw_read(&r, len);
+        if (!value)
+            return;
+        if (type == FIELD_KEY && len == sizeof fields->key) {
+            fields->has_key = true;
+            memcpy(&fields->key, value, len);
+        } else if (type == FIELD_SECOND_PORT && len == 2) {
+            fields->second_port = (uint16_t)sw_load_be(value, 2);
+        }
+    }
+}
+
 static void write_head(sw_writer *w, uint8_t kind)
 {
     sw_write_be(w, VERSION, 1);
@@ -117,6 +150,7 @@ void sw_enrol_request_write(sw_writer *w, const sw_enrol_request *request)
     } else {
         sw_write_be(w, request->serial, 8);
     }
+    write_fields(w, &request->mesh);
 }
 
 sw_status sw_enrol_request_read(sw_text bytes, sw_enrol_request *request)
@@ -132,6 +166,7 @@ sw_status sw_enrol_request_read(sw_text bytes, sw_enrol_request *request)
     } else {
         request->serial = sw_read_be(&r, 8);
     }
+    read_fields(r, &request->mesh);
     return r.err == SW_OK ? SW_OK : SW_ERR_MALFORMED;
 }
 
@@ -146,6 +181,7 @@ void sw_enrol_answer_write(sw_writer *w, const sw_enrol_answer *answer)
         sw_write(w, answer->psk, sizeof answer->psk);
     }
     sw_enrol_plan_write(w, &answer->plan);
+    write_fields(w, &answer->mesh);
 }
 
 sw_status sw_enrol_answer_read(sw_text bytes, sw_enrol_answer *answer)
@@ -164,5 +200,7 @@ sw_status sw_enrol_answer_read(sw_text bytes, sw_enrol_answer *answer)
         if (!answer->serial)
             return SW_ERR_MALFORMED;
     }
-    return sw_enrol_plan_read(&r, &answer->plan);
+    status = sw_enrol_plan_read(&r, &answer->plan);
+    read_fields(r, &answer->mesh);
+    return status;
 }

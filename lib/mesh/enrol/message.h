@@ -6,6 +6,7 @@
 
 #include "core/cursor.h"
 #include "mesh/enrol/token.h"
+#include "mesh/noise.h"
 
 enum {
     SW_ENROL_MAX_OWN_ROUTES = SW_SUBNETRA_MAX_ROUTES - 1,
@@ -15,10 +16,18 @@ enum {
 
 typedef enum { SW_ENROL_JOIN = 1, SW_ENROL_ROTATE, SW_ENROL_COMMIT } sw_enrol_kind;
 
+/* What may follow a message, for the mesh. Release 0.1 ignores it. */
+typedef struct {
+    uint8_t has_key;
+    sw_mesh_public_key key; /* the sender's: in a member's COMMIT, and in a hub's answer with a plan */
+    uint16_t second_port;   /* the hub's, or 0 */
+} sw_enrol_fields;
+
 typedef struct {
     uint8_t kind;
     sw_enrol_proof proof; /* JOIN */
     uint64_t serial;      /* ROTATE: of the key that the spoke sends under, or 0. COMMIT: of the new key */
+    sw_enrol_fields mesh;
 } sw_enrol_request;
 
 typedef struct {
@@ -50,9 +59,10 @@ typedef struct {
     uint64_t serial; /* these two answer ROTATE */
     uint8_t psk[SW_SUBNETRA_KEY_SIZE];
     sw_enrol_plan plan; /* JOIN and ROTATE */
+    sw_enrol_fields mesh;
 } sw_enrol_answer;
 
-/* Readers ignore bytes after a message, which later versions may add. Errors: SW_ERR_MALFORMED,
+/* Readers ignore fields that they do not know, which later versions may add. Errors: SW_ERR_MALFORMED,
  * SW_ERR_UNSUPPORTED. */
 void sw_enrol_request_write(sw_writer *w, const sw_enrol_request *request);
 sw_status sw_enrol_request_read(sw_text bytes, sw_enrol_request *request);

@@ -29,9 +29,34 @@ void sw_enrol_spoke_on_failure(sw_enrol_spoke *s, const char *cause)
     sw_enrol_spoke_on_closed(s);
 }
 
+/* The v1 key on offer is left unused. */
+static void ask_for_mesh(sw_enrol_spoke *s, const sw_enrol_answer *answer)
+{
+    sw_enrol_request request = { .kind = SW_ENROL_COMMIT, .serial = answer->serial, .mesh.has_key = true };
+    if (!s->calls.on_mesh_offer(context_of(s), answer, &request.mesh.key)) {
+        sw_enrol_spoke_on_closed(s);
+        return;
+    }
+    s->awaited = SW_ENROL_COMMIT;
+    s->calls.continue_call(context_of(s), &request);
+}
+
+static void on_mesh_agreed(sw_enrol_spoke *s)
+{
+    sw_enrol_rotation_stop(&s->rotation, &s->calls.keys);
+    s->rotation = (sw_enrol_rotation){ .id = s->rotation.id };
+    s->awaited = 0;
+    s->calls.on_mesh_agreed(context_of(s));
+}
+
 static void on_offer(sw_enrol_spoke *s, uint64_t now, const sw_enrol_answer *answer)
 {
     s->policy = answer->plan.policy;
+    s->asked_for_mesh = answer->mesh.has_key;
+    if (s->asked_for_mesh) {
+        ask_for_mesh(s, answer);
+        return;
+    }
     s->calls.on_plan(context_of(s), &answer->plan);
     sw_enrol_rotation_offer(&s->rotation, &s->calls.keys, now, answer->serial, answer->psk);
     sw_enrol_rotation_switch(&s->rotation, &s->calls.keys);
@@ -56,6 +81,8 @@ void sw_enrol_spoke_on_answer(sw_enrol_spoke *s, uint64_t now, const sw_enrol_an
         s->calls.on_revoked(context_of(s));
     else if (s->awaited == SW_ENROL_ROTATE)
         on_offer(s, now, answer);
+    else if (s->asked_for_mesh)
+        on_mesh_agreed(s);
     else if (s->rotation.serial)
         on_committed(s, now);
     else

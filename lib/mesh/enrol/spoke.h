@@ -14,6 +14,10 @@ typedef struct {
     void (*on_plan)(void *context, const sw_enrol_plan *plan);
     void (*on_confirmed)(void *context);
     void (*on_revoked)(void *context);
+    /* These two are called only by a hub with the mesh on. The first takes its offer, and gives our key; or
+     * is false after saying why not. The second comes once the hub has our key. End the call then. */
+    bool (*on_mesh_offer)(void *context, const sw_enrol_answer *offer, sw_mesh_public_key *our_key);
+    void (*on_mesh_agreed)(void *context);
 } sw_enrol_spoke_calls;
 
 /* Set `calls`, `policy` and rotation.id, and zero the rest. */
@@ -22,6 +26,7 @@ typedef struct {
     sw_enrol_policy policy;
     sw_enrol_rotation rotation;
     uint8_t awaited; /* the kind of request that is unanswered, or 0 */
+    bool asked_for_mesh;
     uint64_t called_ns;
     uint64_t due_ns; /* of the next call while all is well, and else 0 */
 } sw_enrol_spoke;

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "core/map.h"
+#include "core/rate.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/sandbox.h"
@@ -27,7 +28,10 @@ enum {
 typedef struct {
     int channel;
     bool parent_gone;
-    lewes_listener lewes;
+    struct event_base *base;
+    sw_lewes_node *node;
+    lewes_listener ports[2];
+    size_t port_count;
     rt_event from_parent, tick, reconnect;
     uint8_t named[MAX_NAMED][SW_LEWES_KEY_SIZE];
     size_t named_count;
@@ -47,7 +51,7 @@ typedef struct {
 static void stop(listener *l)
 {
     l->parent_gone = true;
-    event_base_loopbreak(l->lewes.streams.base);
+    event_base_loopbreak(l->base);
 }
 
 /* ---- Making spokes call again ---- */
@@ -71,11 +75,10 @@ static bool is_named(const listener *l, const client *spoke)
     return l->reconnect_all;
 }
 
-static void on_reconnect(void *context)
+static void expire_named(listener *l, const lewes_listener *port)
 {
-    listener *l = context;
     uint64_t turn = os_now();
-    for (rt_client *each = TAILQ_FIRST(&l->lewes.tcp.proved); each; each = TAILQ_NEXT(each, by_age)) {
+    for (rt_client *each = TAILQ_FIRST(&port->tcp.proved); each; each = TAILQ_NEXT(each, by_age)) {
         lewes_connection *c = each->owner;
         client *spoke = c->data;
         if (!spoke || spoke->must_reconnect || !is_named(l, spoke))
@@ -86,6 +89,13 @@ static void on_reconnect(void *context)
             rt_stream_expire_at(&c->stream, turn);
         }
     }
+}
+
+static void on_reconnect(void *context)
+{
+    listener *l = context;
+    for (size_t i = 0; i < l->port_count; i++)
+        expire_named(l, &l->ports[i]);
     l->named_count = 0;
     l->reconnect_all = false;
 }
@@ -145,11 +155,9 @@ static uint64_t *bucket_of(listener *l, const lewes_connection *c)
 
 static sw_status charge(listener *l, const lewes_connection *c)
 {
-    uint64_t now = os_now(), *full_ns = bucket_of(l, c), cost = HANDSHAKE_COST_MS * SW_MILLISECOND;
-    if (*full_ns >= now + HANDSHAKE_BURST * cost)
-        return SW_ERR_EXHAUSTED; /* SW_ERR_LIMIT would be taken for a frame that is too long */
-    *full_ns = SW_MAX(*full_ns, now) + cost;
-    return SW_OK;
+    if (sw_rate_take(bucket_of(l, c), os_now(), HANDSHAKE_COST_MS * SW_MILLISECOND, HANDSHAKE_BURST))
+        return SW_OK;
+    return SW_ERR_EXHAUSTED; /* SW_ERR_LIMIT would be taken for a frame that is too long */
 }
 
 /* A session may have moved here from another address, so this one may owe nothing. */
@@ -243,6 +251,19 @@ static sw_status on_packet(lewes_connection *c, sw_status status, const sw_lewes
     }
 }
 
+/* The member waits for an answer before it sends more, so nothing of the connection is left with us. */
+static bool divert(lewes_connection *c, sw_text frame)
+{
+    listener *l = c->listener->context;
+    if (!sw_text_is(frame, SUBNETRA_CARRIER_GREETING))
+        return false;
+    if (charge(l, c) != SW_OK)
+        l->refusals[REFUSED_RATE]++;
+    else if (rt_channel_send(l->channel, LISTENER_CARRIER, NULL, 0, &(os_fds){ { c->stream.fd }, 1 }) < 0)
+        stop(l);
+    return true;
+}
+
 static subnetra_refusal refusal_for(sw_status why)
 {
     switch (why) {
@@ -271,9 +292,11 @@ static void on_tick(void *context)
 {
     static const uint64_t none[SUBNETRA_REFUSALS];
     listener *l = context;
-    sw_lewes_node_sweep(l->lewes.node, os_now());
-    l->refusals[REFUSED_CROWDED] += l->lewes.tcp.refused;
-    l->lewes.tcp.refused = 0;
+    sw_lewes_node_sweep(l->node, os_now());
+    for (size_t i = 0; i < l->port_count; i++) {
+        l->refusals[REFUSED_CROWDED] += l->ports[i].tcp.refused;
+        l->ports[i].tcp.refused = 0;
+    }
     if (memcmp(l->refusals, none, sizeof none) != 0 &&
         rt_channel_send(l->channel, LISTENER_REFUSALS, l->refusals, sizeof l->refusals, NULL) < 0)
         stop(l);
@@ -291,24 +314,51 @@ static bool make_node(listener *l, const uint8_t *hub_key)
                                  .session_timeout_ms = STEP_MS,
                                  .clock_tolerance_ms = UINT32_MAX,
                                  .max_handshakes_per_address = HANDSHAKE_BURST };
-    if (!hub_key || sw_lewes_node_new(&options, &l->lewes.node) != SW_OK)
+    if (!hub_key || sw_lewes_node_new(&options, &l->node) != SW_OK)
         return false;
-    return sw_lp_use_monitor(l->lewes.node, hub_key, (sw_lp_monitor_calls){ l, sign, verify });
+    return sw_lp_use_monitor(l->node, hub_key, (sw_lp_monitor_calls){ l, sign, verify });
 }
 
-static bool start(listener *l, struct event_base *base)
+static bool start_port(listener *l, int fd, size_t max_connections)
+{
+    lewes_listener *port = &l->ports[l->port_count++];
+    *port = (lewes_listener){
+        .node = l->node,
+        .context = l,
+        /* A whole office may be behind one address. */
+        .tcp = { .max_connections = max_connections, .max_per_source = max_connections },
+        .handshake_ms = STEP_MS,
+        .idle_ms = STEP_MS,
+        .on_packet = on_packet,
+        .divert = divert,
+        .on_close = on_close,
+    };
+    return lewes_listener_start(port, l->base, fd);
+}
+
+/* Only members of the mesh use the second port, and none of them stays for long. */
+static bool start_ports(listener *l, size_t room)
 {
     rt_message message;
-    bool ok = rt_channel_await(l->channel, SW_LEWES_KEY_SIZE, &message) == 0 && message.fds.count == 1;
+    bool ok = rt_channel_await(l->channel, SW_LEWES_KEY_SIZE, &message) == 0 && message.fds.count;
+    size_t second_room = message.fds.count > 1 ? room / 8 : 0;
     if (ok)
         ok = make_node(l, rt_message_body(&message, SW_LEWES_KEY_SIZE));
-    int fd = message.fds.fd[0];
+    if (ok)
+        ok = start_port(l, message.fds.fd[0], room - second_room);
+    if (ok && second_room)
+        ok = start_port(l, message.fds.fd[1], second_room);
     message.fds.count = 0;
     rt_message_release(&message);
-    return ok && lewes_listener_start(&l->lewes, base, fd) && rt_heartbeat_start(base) &&
-           rt_event_init(&l->tick, base, -1, 0, on_tick, l) &&
-           rt_event_init(&l->reconnect, base, -1, 0, on_reconnect, l) &&
-           rt_event_init(&l->from_parent, base, l->channel, EV_READ | EV_PERSIST, on_parent, l) &&
+    return ok;
+}
+
+static bool start(listener *l, size_t room)
+{
+    return start_ports(l, room) && rt_heartbeat_start(l->base) &&
+           rt_event_init(&l->tick, l->base, -1, 0, on_tick, l) &&
+           rt_event_init(&l->reconnect, l->base, -1, 0, on_reconnect, l) &&
+           rt_event_init(&l->from_parent, l->base, l->channel, EV_READ | EV_PERSIST, on_parent, l) &&
            rt_event_enable(&l->from_parent, true);
 }
 
@@ -318,22 +368,17 @@ int subnetra_listener_main(int channel, void *context)
     static listener l;
     (void)context;
     l.channel = channel;
-    l.lewes = (lewes_listener){ .context = &l,
-                                .handshake_ms = STEP_MS,
-                                .idle_ms = STEP_MS,
-                                .on_packet = on_packet,
-                                .on_close = on_close };
-    l.lewes.tcp.max_connections = os_tcp_make_room(MAX_CONNECTIONS, SPARE_DESCRIPTORS);
-    l.lewes.tcp.max_per_source = l.lewes.tcp.max_connections; /* a whole office may be behind one address */
-    struct event_base *base = event_base_new();
-    int err = base ? os_sandbox_enter(calls) : -ENOMEM;
-    if (err || !start(&l, base)) {
+    l.base = event_base_new();
+    size_t room = os_tcp_make_room(MAX_CONNECTIONS, SPARE_DESCRIPTORS);
+    int err = l.base ? os_sandbox_enter(calls) : -ENOMEM;
+    if (err || !start(&l, room)) {
         os_say("the enrolment listener cannot start: %s", strerror(err ? -err : ENOMEM));
         return 1;
     }
     on_tick(&l);
-    event_base_dispatch(base);
-    lewes_listener_stop(&l.lewes);
-    sw_lewes_node_free(l.lewes.node);
+    event_base_dispatch(l.base);
+    for (size_t i = 0; i < l.port_count; i++)
+        lewes_listener_stop(&l.ports[i]);
+    sw_lewes_node_free(l.node);
     return 0;
 }

@@ -12,6 +12,7 @@ static sw_subnetra_peer_config peer_config(const subnetra_peer *peer, sw_subnetr
         .host = peer->named ? "" : NULL,
         .allowed_src = peer->allowed_src,
         .rotating = peer->rotating,
+        .member_link = peer->member_link,
         .routes = routes,
         .route_count = peer->route_count,
     };

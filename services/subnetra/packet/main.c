@@ -5,25 +5,24 @@
 #include <unistd.h>
 
 #include "os/clock.h"
+#include "os/file.h"
 #include "os/sandbox.h"
 #include "runtime/channel.h"
+#include "services/subnetra/packet/commands.h"
 #include "services/subnetra/packet/configure.h"
 #include "services/subnetra/packet/pump.h"
 
-enum { MAX_MESSAGE = 2 * SW_SUBNETRA_MAX_CONFIG };
-
-/* What epoll reports. A value below these is the index of a socket. */
-enum { SOURCE_DEVICE = SW_SUBNETRA_MAX_PORTS, SOURCE_TIMER, SOURCE_HEARTBEAT, SOURCE_PARENT, SOURCES };
+enum { MAX_MESSAGE = 2 * SW_SUBNETRA_MAX_CONFIG, MAX_EVENTS = 32 };
 
 typedef struct {
     int channel, epoll, timer, heartbeat;
+    subnetra_commands commands;
     subnetra_pump pump;
 } worker;
 
 static int watch(const worker *w, int fd, uint32_t source)
 {
-    struct epoll_event event = { .events = EPOLLIN, .data.u32 = source };
-    return epoll_ctl(w->epoll, EPOLL_CTL_ADD, fd, &event) < 0 ? -errno : 0;
+    return subnetra_watch(w->epoll, fd, source);
 }
 
 static int take_device(worker *w, rt_message *message)
@@ -45,10 +44,8 @@ static int take_sockets(worker *w, rt_message *message)
     subnetra_pump *pump = &w->pump;
     if (message->fds.count * sizeof(os_udp_socket) != message->body.len)
         return -EMFILE;
-    for (size_t i = 0; i < pump->socket_count; i++) {
-        epoll_ctl(w->epoll, EPOLL_CTL_DEL, pump->sockets[i].fd, NULL);
-        close(pump->sockets[i].fd);
-    }
+    for (size_t i = 0; i < pump->socket_count; i++)
+        subnetra_unwatch_and_close(w->epoll, &pump->sockets[i].fd);
     memcpy(pump->sockets, message->body.data, message->body.len);
     pump->socket_count = message->fds.count;
     message->fds.count = 0;
@@ -60,12 +57,39 @@ static int take_sockets(worker *w, rt_message *message)
     return err;
 }
 
+static int take_twin(subnetra_pump *pump, rt_message *message)
+{
+    os_close(&pump->twin.fd);
+    if (!message->body.len)
+        return 0;
+    if (message->fds.count != 1)
+        return -EMFILE;
+    memcpy(&pump->twin, message->body.data, sizeof pump->twin);
+    pump->twin.fd = message->fds.fd[--message->fds.count];
+    return 0;
+}
+
 static int configure(worker *w, const sw_buffer *body)
 {
     bool first = !w->pump.node;
     if (subnetra_configure_node(&w->pump.node, body) != SW_OK)
         return -ENOMEM;
-    return first ? watch(w, w->pump.tun.fd, SOURCE_DEVICE) : 0;
+    if (!first)
+        return 0;
+    w->pump.mesh = sw_mesh_datapath_new(w->pump.node, subnetra_commands_send_event, &w->commands);
+    return w->pump.mesh ? watch(w, w->pump.tun.fd, SOURCE_DEVICE) : -ENOMEM;
+}
+
+static void add_link_counters(subnetra_peer_report *peer, const sw_mesh_link_counters *link)
+{
+    if (!link)
+        return;
+    peer->seen |= link->last_seen != 0;
+    peer->last_seen = SW_MAX(peer->last_seen, link->last_seen);
+    peer->rx_packets += link->rx_packets;
+    peer->rx_bytes += link->rx_bytes;
+    peer->tx_packets += link->tx_packets;
+    peer->tx_bytes += link->tx_bytes;
 }
 
 static void report(const worker *w, const sw_buffer *asked, sw_buffer *out)
@@ -75,6 +99,8 @@ static void report(const worker *w, const sw_buffer *asked, sw_buffer *out)
                                .gso = pump->sockets[0].gso && !pump->sender.gso_broken };
     for (sw_subnetra_counter c = 0; c <= SW_SUBNETRA_DROP_UDP_NO_KEY; c++)
         totals.counters[c] = sw_subnetra_node_counter(pump->node, c);
+    totals.mesh = *sw_mesh_counters_of(pump->mesh);
+    totals.counters[SUBNETRA_DROP_CONTROL_BUSY] = totals.mesh.dropped_events;
     sw_buffer_add(out, &totals, sizeof totals);
 
     const uint16_t *ids = (const void *)asked->data;
@@ -86,6 +112,7 @@ static void report(const worker *w, const sw_buffer *asked, sw_buffer *out)
         bool gso = totals.gso && os_udp_can_segment(&pump->sender, &p.endpoint, SIZE_MAX);
         subnetra_peer_report peer = { p.endpoint,   p.seen,     gso,          p.last_seen_ns,
                                       p.rx_packets, p.rx_bytes, p.tx_packets, p.tx_bytes };
+        add_link_counters(&peer, sw_mesh_link_counters_of(pump->mesh, ids[i]));
         sw_buffer_add(out, &peer, sizeof peer);
     }
 }
@@ -97,6 +124,10 @@ static int handle(worker *w, rt_message *message, sw_buffer *answer)
         return take_device(w, message);
     case PACKET_SOCKETS:
         return take_sockets(w, message);
+    case PACKET_MESH_SOCKET:
+        return take_twin(&w->pump, message);
+    case PACKET_MESH:
+        return subnetra_commands_attach(&w->commands, &message->fds);
     case PACKET_CONFIGURE:
         return configure(w, &message->body);
     case PACKET_ANNOUNCE:
@@ -142,28 +173,42 @@ static int beat(const worker *w)
     return timerfd_settime(w->heartbeat, 0, &when, NULL) < 0 ? -errno : 0;
 }
 
+static int serve_source(worker *w, uint32_t source)
+{
+    subnetra_pump *pump = &w->pump;
+    if (source < SOURCE_KEPT)
+        return subnetra_pump_socket(pump, &pump->sockets[source], 0);
+    if (source < SOURCE_DEVICE)
+        return subnetra_pump_socket(pump, &pump->kept[source - SOURCE_KEPT],
+                                    pump->kept[source - SOURCE_KEPT].port);
+    if (source == SOURCE_DEVICE)
+        return subnetra_pump_device(pump);
+    if (source == SOURCE_BRIDGE)
+        return subnetra_pump_bridge(pump);
+    if (source == SOURCE_HEARTBEAT)
+        return beat(w);
+    subnetra_pump_keepalives(pump);
+    return set_timer(w);
+}
+
+/* The other processes come last, since they may close sockets. */
 static int step(worker *w)
 {
-    struct epoll_event events[SOURCES];
-    int count = epoll_wait(w->epoll, events, SOURCES, -1), err = 0;
+    struct epoll_event events[MAX_EVENTS];
+    int count = epoll_wait(w->epoll, events, MAX_EVENTS, -1), err = 0;
     if (count < 0)
         return errno == EINTR ? 0 : -errno;
-    bool from_parent = false;
+    bool from_mesh = false, from_parent = false;
     for (int i = 0; i < count && !err; i++) {
-        uint32_t source = events[i].data.u32;
-        if (source == SOURCE_PARENT) {
-            from_parent = true; /* last, since it may replace the sockets */
-        } else if (source == SOURCE_DEVICE) {
-            err = subnetra_pump_device(&w->pump);
-        } else if (source == SOURCE_TIMER) {
-            subnetra_pump_keepalives(&w->pump);
-            err = set_timer(w);
-        } else if (source == SOURCE_HEARTBEAT) {
-            err = beat(w);
-        } else {
-            err = subnetra_pump_socket(&w->pump, &w->pump.sockets[source]);
-        }
+        if (events[i].data.u32 == SOURCE_COMMANDS)
+            from_mesh = true;
+        else if (events[i].data.u32 == SOURCE_PARENT)
+            from_parent = true;
+        else
+            err = serve_source(w, events[i].data.u32);
     }
+    if (from_mesh)
+        subnetra_commands_serve(&w->commands);
     if (!from_parent || err)
         return err;
     err = serve_parent(w);
@@ -181,6 +226,7 @@ static int start(worker *w)
     if (w->epoll < 0 || w->timer < 0 || w->heartbeat < 0)
         return -errno;
     int err = watch(w, w->channel, SOURCE_PARENT);
+    w->commands = (subnetra_commands){ &w->pump, w->epoll, -1 };
     if (!err)
         err = watch(w, w->timer, SOURCE_TIMER);
     if (!err)
@@ -202,6 +248,7 @@ int subnetra_packet_main(int channel, void *context)
     int err = start(&w);
     while (!err)
         err = step(&w);
+    sw_mesh_datapath_free(w.pump.mesh);
     sw_subnetra_node_free(w.pump.node);
     if (err == -EBADFD || err == -EFAULT)
         os_say("the device %s was deleted", w.pump.device.name);

@@ -103,7 +103,9 @@ static void on_dialled(void *context, const rt_resolved *answer)
     };
     call->fd = answer->fd;
     if (call->fd < 0) {
-        fail(call, true, answer->cause);
+        subnetra_outcome outcome = { .transient = true, .not_connected = true };
+        memcpy(outcome.cause, answer->cause, sizeof answer->cause);
+        deliver(call, &outcome);
         return;
     }
     call->address = os_socket_remote(call->fd);

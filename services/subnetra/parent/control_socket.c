@@ -37,7 +37,21 @@ static void ask_source(const subnetra_peer_source *source, const subnetra_reques
                      request->verb == SUBNETRA_INVITE ? "invite" : "revoke");
 }
 
-static void handle(subnetra_control_socket *c, const subnetra_request *request, sw_buffer *reply)
+static void ping(const subnetra_control_socket *c, sw_text words, const os_local_address *client,
+                 sw_buffer *reply)
+{
+    subnetra_mesh_process *mesh = &c->reporter->tunnel->mesh;
+    sw_text name = subnetra_next_word(&words);
+    if (!mesh->wanted)
+        sw_buffer_printf(reply, "ping failed: this node has no member links\n"
+                                "set \"mesh\": true in the hub's \"enrol\" and reload, or use ping(8)\n");
+    else
+        subnetra_mesh_ping(mesh, name.len && name.len <= SW_SUBNETRA_MAX_NAME ? name : sw_text_of(""), c->fd,
+                           client);
+}
+
+static void handle(subnetra_control_socket *c, const subnetra_request *request,
+                   const os_local_address *client, sw_buffer *reply)
 {
     subnetra_tunnel *t = c->reporter->tunnel;
     switch (request->verb) {
@@ -65,6 +79,9 @@ static void handle(subnetra_control_socket *c, const subnetra_request *request, 
     case SUBNETRA_REBIND:
         rebind(t, reply);
         break;
+    case SUBNETRA_PING:
+        ping(c, request->words, client, reply);
+        break;
     case SUBNETRA_INVITE:
     case SUBNETRA_REVOKE:
         ask_source(c->reporter->source, request, reply);
@@ -84,7 +101,7 @@ static void on_readable(void *context)
         subnetra_request request;
         sw_buffer reply = { 0 };
         if (!subnetra_request_parse(sw_text_trim(sw_text_split(&lines, '\n')), &request))
-            handle(c, &request, &reply);
+            handle(c, &request, &client, &reply);
         if (reply.len && !reply.err)
             os_local_reply(c->fd, &client, &reply);
         sw_buffer_release(&reply);

@@ -10,6 +10,7 @@ typedef struct {
     bool has_metrics;
     sw_endpoint metrics;
     bool stock;
+    bool no_port_search; /* on a member */
 } subnetra_options;
 
 /* Runs until stopped. `source` is NULL where nothing can enrol. Returns NULL, or stock's name for a failure

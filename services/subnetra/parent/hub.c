@@ -1,6 +1,7 @@
 #include "services/subnetra/parent/hub.h"
 
 #include <errno.h>
+#include <netinet/tcp.h>
 #include <unistd.h>
 
 #include "os/clock.h"
@@ -11,8 +12,14 @@
 #include "services/subnetra/parent/key_log.h"
 #include "services/subnetra/parent/listener_process.h"
 #include "services/subnetra/parent/members_file.h"
+#include "services/subnetra/parent/roster.h"
 
 enum { LOCK_PATIENCE_MS = 2000, BUSY_RETRIES = 250, BUSY_PAUSE_US = 20000 };
+
+enum { FIRST, SECOND, PORTS };
+
+/* So that our own connections cross a path that drops long packets in silence. */
+enum { MAX_SEGMENT = 1200 };
 
 typedef struct {
     int fd;
@@ -24,7 +31,8 @@ typedef struct {
     os_path directory;
     int lock; /* on the directory, from when the members are loaded */
     sw_enrol_hub enrol;
-    tcp_socket socket, next_socket;
+    subnetra_roster roster;
+    tcp_socket sockets[PORTS], next_sockets[PORTS];
     subnetra_listener_process listener;
     rt_event tick;
     os_log_limit refusal_log;
@@ -37,7 +45,7 @@ static os_path path_of(const hub_state *hub, const char *name)
 
 static bool is_enrolling(const hub_state *hub)
 {
-    return hub->socket.fd >= 0;
+    return hub->sockets[FIRST].fd >= 0;
 }
 
 /* ---- What enrolment calls ---- */
@@ -86,8 +94,21 @@ static void on_joined(void *context, const sw_enrol_member *m)
 
 static void on_revoked(void *context, const sw_enrol_member *m)
 {
-    (void)context;
+    const hub_state *hub = context;
+    subnetra_roster_forget_key(&hub->roster, m);
     os_say("revoked %s", m->name);
+}
+
+static bool store_mesh_key(void *context, const sw_mesh_public_key *key)
+{
+    const hub_state *hub = context;
+    return subnetra_roster_store_key(&hub->roster, key);
+}
+
+static void update_link(void *context, const sw_enrol_member *m)
+{
+    hub_state *hub = context;
+    subnetra_roster_update(&hub->roster, m);
 }
 
 /* ---- Events ---- */
@@ -107,12 +128,23 @@ static void on_request(void *context, const uint8_t identity[SW_LEWES_KEY_SIZE],
         os_warn("refused %s", refusals[answer->verdict]);
 }
 
+static void on_carrier(void *context, const os_fds *fds)
+{
+    const hub_state *hub = context;
+    subnetra_mesh_send_carriers(&hub->tunnel->mesh, fds);
+}
+
+static bool start_listener(hub_state *hub)
+{
+    os_fds fds = { { hub->sockets[FIRST].fd, hub->sockets[SECOND].fd }, hub->sockets[SECOND].fd < 0 ? 1 : 2 };
+    return hub->listener.child.pid || subnetra_listener_start(&hub->listener, &fds);
+}
+
 static void on_tick(void *context)
 {
     hub_state *hub = context;
     sw_enrol_hub_tick(&hub->enrol, os_now());
-    if (!hub->listener.child.pid)
-        subnetra_listener_start(&hub->listener, hub->socket.fd);
+    start_listener(hub);
     rt_event_after(&hub->tick, SW_ENROL_TICK_MS);
 }
 
@@ -200,11 +232,13 @@ static int listen_at(sw_endpoint address)
     return fd == -EAFNOSUPPORT || fd == -EADDRNOTAVAIL ? os_tcp_listen(&any_ipv4) : fd;
 }
 
-static bool open_socket(hub_state *hub, subnetra_config_file *file)
+static bool open_socket(hub_state *hub, subnetra_config_file *file, size_t which, uint16_t port)
 {
+    const tcp_socket *now = &hub->sockets[which];
     sw_endpoint address = file->config->enrol_address;
-    bool same_port = hub->socket.fd >= 0 && hub->socket.address.port == address.port;
-    if (same_port && sw_endpoint_equal(&hub->socket.address, &address))
+    address.port = port;
+    bool same_port = now->fd >= 0 && now->address.port == port;
+    if (!port || (same_port && sw_endpoint_equal(&now->address, &address)))
         return true;
     int fd = listen_at(address);
     /* The listener of a hub that was killed a moment ago may still have the port. */
@@ -215,35 +249,57 @@ static bool open_socket(hub_state *hub, subnetra_config_file *file)
         fd = listen_at(address);
     }
     if (fd < 0 && !(same_port && fd == -EADDRINUSE))
-        return subnetra_config_refuse(file, "stop what uses it, or change the port of enrol's address",
+        return subnetra_config_refuse(file,
+                                      which == FIRST
+                                          ? "stop what uses it, or change the port of enrol's address"
+                                          : "stop what uses it, or change enrol's second_port",
                                       "cannot listen on TCP port %u: %s", address.port, strerror(-fd));
     if (fd < 0)
         os_warn("new tokens name the new address, but the listener stays where it is until the hub restarts");
-    hub->next_socket = (tcp_socket){ fd, address };
+    else
+        os_socket_set(fd, IPPROTO_TCP, TCP_MAXSEG, MAX_SEGMENT);
+    hub->next_sockets[which] = (tcp_socket){ fd, address };
     return true;
 }
 
 static bool extend(void *context, subnetra_tunnel *tunnel, subnetra_config_file *file)
 {
     hub_state *hub = context;
-    hub->tunnel = tunnel;
+    hub->tunnel = hub->roster.tunnel = tunnel;
     hub->listener.base = tunnel->service->base;
     if (!file->config->enrol_address.port)
         return true;
     if (!hub->tick.event && !rt_event_init(&hub->tick, tunnel->service->base, -1, 0, on_tick, hub))
         return subnetra_config_refuse(file, "try again", "out of memory");
-    return open_directory(hub, file) && add_members(hub, file) && open_socket(hub, file);
+    return open_directory(hub, file) && add_members(hub, file) &&
+           open_socket(hub, file, FIRST, file->config->enrol_address.port) &&
+           open_socket(hub, file, SECOND, file->config->enrol_second_port);
 }
 
 static void stop(void *context)
 {
     hub_state *hub = context;
+    if (hub->tunnel)
+        subnetra_mesh_stop(&hub->tunnel->mesh);
     subnetra_listener_release(&hub->listener);
     rt_event_release(&hub->tick);
-    os_close(&hub->socket.fd);
-    os_close(&hub->next_socket.fd);
+    for (size_t i = 0; i < PORTS; i++) {
+        os_close(&hub->sockets[i].fd);
+        os_close(&hub->next_sockets[i].fd);
+    }
     os_close(&hub->lock);
     sw_enrol_members_release(&hub->enrol.members);
+}
+
+static void move_socket(hub_state *hub, size_t which, bool wanted)
+{
+    if (wanted && hub->next_sockets[which].fd < 0)
+        return;
+    if (wanted || hub->sockets[which].fd >= 0)
+        subnetra_listener_stop(&hub->listener);
+    os_close(&hub->sockets[which].fd);
+    hub->sockets[which] = hub->next_sockets[which];
+    hub->next_sockets[which].fd = -1;
 }
 
 static bool commit(void *context, bool applied)
@@ -256,20 +312,18 @@ static bool commit(void *context, bool applied)
         return true;
     }
     if (!applied) {
-        os_close(&hub->next_socket.fd);
+        os_close(&hub->next_sockets[FIRST].fd);
+        os_close(&hub->next_sockets[SECOND].fd);
         return true;
     }
-    if (hub->next_socket.fd >= 0) {
-        subnetra_listener_stop(&hub->listener);
-        os_close(&hub->socket.fd);
-        hub->socket = hub->next_socket;
-        hub->next_socket.fd = -1;
-    }
+    move_socket(hub, FIRST, true);
+    move_socket(hub, SECOND, hub->enrol.config->enrol_second_port);
     rt_event_after(&hub->tick, SW_ENROL_TICK_MS);
+    hub->roster.seed = hub->listener.monitor->identity.seed;
+    if (!subnetra_roster_follow_config(&hub->roster))
+        return false;
     reconnect(hub, NULL); /* their plans may have changed */
-    if (hub->listener.child.pid)
-        return true;
-    return subnetra_listener_start(&hub->listener, hub->socket.fd);
+    return start_listener(hub);
 }
 
 /* ---- Questions ---- */
@@ -321,10 +375,13 @@ bool subnetra_hub_run(const subnetra_options *options)
                          remove_peer,
                          reconnect,
                          on_joined,
-                         on_revoked },
-        .socket.fd = -1,
-        .next_socket.fd = -1,
-        .listener = { .context = &hub, .on_request = on_request },
+                         on_revoked,
+                         store_mesh_key,
+                         update_link },
+        .roster = { .enrol = &hub.enrol, .directory = hub.directory.text },
+        .sockets = { { .fd = -1 }, { .fd = -1 } },
+        .next_sockets = { { .fd = -1 }, { .fd = -1 } },
+        .listener = { .context = &hub, .on_request = on_request, .on_carrier = on_carrier },
     };
     subnetra_peer_source source = {
         .context = &hub,

@@ -10,7 +10,7 @@
 #include "services/lewes/identity.h"
 #include "services/subnetra/parent/call.h"
 
-enum { PATIENCE_SECS = 30, FIRST_RETRY_MS = 200, MAX_RETRY_MS = 5000 };
+enum { PATIENCE_SECS = 30, FIRST_RETRY_MS = 200, MAX_RETRY_MS = 5000, WEB_PORT = 443 };
 
 typedef struct {
     struct event_base *base;
@@ -24,14 +24,18 @@ static void on_outcome(void *context, const subnetra_outcome *outcome)
     event_base_loopbreak(w->base);
 }
 
-static void ask_once(const subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
+static void ask_once(const subnetra_membership *m, const sw_enrol_token *token, uint16_t port,
+                     subnetra_outcome *outcome)
 {
+    sw_enrol_hub_address hub = token->hub;
+    if (port)
+        hub.remote.port = port;
     waiter w = { event_base_new(), outcome };
     subnetra_call call = { m->directory.text, &w, .on_outcome = on_outcome };
     sw_enrol_request request = { .kind = SW_ENROL_JOIN, .proof = token->proof };
     *outcome = (subnetra_outcome){ .transient = true, .cause = "out of memory" };
     if (w.base && subnetra_call_init(&call, w.base)) {
-        subnetra_call_start(&call, &token->hub, &request);
+        subnetra_call_start(&call, &hub, &request);
         event_base_dispatch(w.base);
     }
     sw_wipe(&request, sizeof request);
@@ -40,12 +44,26 @@ static void ask_once(const subnetra_membership *m, const sw_enrol_token *token, 
         event_base_free(w.base);
 }
 
+/* A token names one port, and a firewall that lets out only the web may block it. A hub that is meant to be
+ * reached from there has 443 as its second port. Whatever else answers there learns nothing of the token. */
+static void try_web_port(const subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
+{
+    subnetra_outcome second;
+    if (token->hub.remote.port == WEB_PORT)
+        return;
+    ask_once(m, token, WEB_PORT, &second);
+    if (second.answered)
+        *outcome = second;
+}
+
 static void ask(const subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
 {
     uint64_t deadline = os_now() + PATIENCE_SECS * SW_SECOND;
     rt_backoff backoff = { .first_ms = FIRST_RETRY_MS, .max_ms = MAX_RETRY_MS };
     for (bool first = true;; first = false) {
-        ask_once(m, token, outcome);
+        ask_once(m, token, 0, outcome);
+        if (outcome->not_connected)
+            try_web_port(m, token, outcome);
         if (outcome->answered || !outcome->transient || os_now() >= deadline)
             return;
         if (first)
@@ -64,6 +82,8 @@ static bool enrol(subnetra_membership *m, const sw_enrol_token *token)
     if (outcome.answered && outcome.answer.verdict == SW_ENROL_GRANTED) {
         m->hub = token->hub;
         m->plan = outcome.answer.plan;
+        m->mesh.is_on = false; /* until the hub has our key, under what may be a new id */
+        m->mesh.second_port = outcome.answer.mesh.second_port;
         if (!subnetra_membership_save(m))
             return false;
         subnetra_pending_remove(m);

@@ -68,7 +68,11 @@ static bool on_message(void *context, rt_message *message)
         return on_request(l, body);
     if (message->type == LISTENER_REFUSALS && len == sizeof l->refusals)
         return on_refusals(l, body);
-    return false;
+    if (message->type != LISTENER_CARRIER)
+        return false;
+    if (message->fds.count == 1)
+        l->on_carrier(l->context, &message->fds);
+    return true;
 }
 
 static void on_end(void *context)
@@ -78,14 +82,14 @@ static void on_end(void *context)
         os_warn("the enrolment listener has stopped; starting another");
 }
 
-bool subnetra_listener_start(subnetra_listener_process *l, int fd)
+bool subnetra_listener_start(subnetra_listener_process *l, const os_fds *sockets)
 {
     size_t longest = SW_MAX(sizeof(sw_lp_proof), sizeof(subnetra_listener_request));
     rt_supervisor supervisor = { "the enrolment listener", l->base, l, on_message, longest, on_end };
     int err = rt_child_start(&l->child, "sealwire-enrol", subnetra_listener_main, NULL);
     if (!err)
         err = rt_channel_send(l->child.channel, LISTENER_START, l->monitor->identity.public_key,
-                              SW_LEWES_KEY_SIZE, &(os_fds){ { fd }, 1 });
+                              SW_LEWES_KEY_SIZE, sockets);
     if (!err && !rt_child_supervise(&l->child, supervisor))
         err = -ENOMEM;
     if (!err)

@@ -5,12 +5,13 @@
 #include "os/log.h"
 #include "services/subnetra/messages.h"
 
-/* Set the first three and zero the rest. */
+/* Set the first four and zero the rest. */
 typedef struct {
     struct event_base *base;
     void *context;
     void (*on_request)(void *context, const uint8_t identity[SW_LEWES_KEY_SIZE],
                        const sw_enrol_request *request, sw_enrol_answer *answer);
+    void (*on_carrier)(void *context, const os_fds *fds); /* a connection for the mesh process */
 
     sw_lp_monitor *monitor; /* in memory that no child inherits */
     rt_child child;
@@ -21,8 +22,9 @@ typedef struct {
 /* False if out of memory. */
 bool subnetra_listener_set_seed(subnetra_listener_process *l, const uint8_t seed[SW_LEWES_KEY_SIZE]);
 
-/* `fd` stays yours. One that ends or hangs leaves child.pid at 0. False after saying why not. */
-bool subnetra_listener_start(subnetra_listener_process *l, int fd);
+/* The one or two listening sockets stay yours. One that ends or hangs leaves child.pid at 0. False after
+ * saying why not. */
+bool subnetra_listener_start(subnetra_listener_process *l, const os_fds *sockets);
 
 /* Has the spoke with this identity call again, or with NULL all of them. */
 void subnetra_listener_reconnect(subnetra_listener_process *l, const uint8_t *identity);

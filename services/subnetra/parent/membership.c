@@ -24,7 +24,57 @@ static sw_text next_line(sw_text *lines)
     return lines->at ? sw_text_trim(sw_text_split(lines, '\n')) : sw_text_of("");
 }
 
-/* Three lines: the hub's address, its key in base58, and the plan as it travels, in hex. */
+static bool read_port(sw_text text, uint16_t *port)
+{
+    uint64_t number;
+    if (!sw_text_number(text, UINT16_MAX, &number))
+        return false;
+    *port = (uint16_t)number;
+    return true;
+}
+
+static bool read_mesh_line(sw_text line, subnetra_mesh_membership *mesh)
+{
+    sw_text name = sw_text_split(&line, ' ');
+    if (sw_text_is(name, "mesh-key")) {
+        mesh->has_hub_key = true;
+        return sw_hex_decode((uint8_t *)&mesh->hub_key, sizeof mesh->hub_key, line);
+    }
+    if (sw_text_is(name, "mesh"))
+        mesh->is_on = sw_text_is(line, "on");
+    if (sw_text_is(name, "second-port"))
+        return read_port(line, &mesh->second_port);
+    if (sw_text_is(name, "port"))
+        return read_port(line, &mesh->port);
+    if (sw_text_is(name, "address") && mesh->address_count < SW_COUNT(mesh->addresses))
+        return line.len && sw_endpoint_parse_ip(line, &mesh->addresses[mesh->address_count++]);
+    return true;
+}
+
+static bool read_mesh(sw_text lines, subnetra_mesh_membership *mesh)
+{
+    memset(mesh, 0, sizeof *mesh);
+    while (lines.at)
+        if (!read_mesh_line(next_line(&lines), mesh))
+            return false;
+    return mesh->has_hub_key || !mesh->is_on;
+}
+
+static void add_mesh(sw_buffer *out, const subnetra_mesh_membership *mesh)
+{
+    char hex[2 * sizeof mesh->hub_key + 1];
+    if (!mesh->has_hub_key)
+        return;
+    sw_hex_encode(hex, (const uint8_t *)&mesh->hub_key, sizeof mesh->hub_key);
+    sw_buffer_printf(out, "mesh %s\nmesh-key %s\nsecond-port %u\nport %u\n", mesh->is_on ? "on" : "off", hex,
+                     mesh->second_port, mesh->port);
+    for (const sw_endpoint *a = mesh->addresses; a < mesh->addresses + mesh->address_count; a++)
+        sw_buffer_printf(out, sw_endpoint_is_ipv4(a) ? "address %s\n" : "address [%s]\n",
+                         sw_endpoint_format_ip(a).text);
+}
+
+/* Three lines: the hub's address, its key in base58, and the plan as it travels, in hex. Then any number of
+ * NAME VALUE, which release 0.1 ignores. */
 bool subnetra_membership_parse(sw_text lines, subnetra_membership *m)
 {
     uint8_t bytes[SW_ENROL_MAX_MESSAGE];
@@ -34,7 +84,7 @@ bool subnetra_membership_parse(sw_text lines, subnetra_membership *m)
     sw_text hex = next_line(&lines);
     sw_reader r = { .pos = bytes, .left = hex.len / 2 };
     return r.left <= sizeof bytes && sw_hex_decode(bytes, r.left, hex) &&
-           sw_enrol_plan_read(&r, &m->plan) == SW_OK;
+           sw_enrol_plan_read(&r, &m->plan) == SW_OK && read_mesh(lines, &m->mesh);
 }
 
 static int damaged(const char *path)
@@ -88,6 +138,7 @@ void subnetra_membership_format(sw_buffer *out, const subnetra_membership *m)
     sw_hex_encode(hex, bytes, sizeof bytes - w.left);
     sw_lewes_key_format(m->hub.key, key);
     sw_buffer_printf(out, "%s\n%s\n%s\n", m->hub.remote.text, key, hex);
+    add_mesh(out, &m->mesh);
 }
 
 bool subnetra_membership_save(const subnetra_membership *m)

@@ -2,13 +2,24 @@
  * joined it keeps the token too. No link key is ever stored. */
 #pragma once
 
-#include "mesh/enrol/message.h"
+#include "mesh/control.h"
 #include "os/file.h"
+
+/* All of it is zero until the hub has first offered the mesh. */
+typedef struct {
+    bool is_on, has_hub_key;
+    sw_mesh_public_key hub_key;
+    uint16_t second_port;
+    uint16_t port; /* ours. Coming back on the same one keeps a router's mapping, and so the direct paths */
+    size_t address_count;
+    sw_endpoint addresses[SW_MESH_MAX_HUB_ADDRESSES]; /* that the hub's name last had; without ports */
+} subnetra_mesh_membership;
 
 typedef struct {
     os_path directory;
     sw_enrol_hub_address hub;
     sw_enrol_plan plan;
+    subnetra_mesh_membership mesh;
 } subnetra_membership;
 
 os_path subnetra_membership_path(const subnetra_membership *m);

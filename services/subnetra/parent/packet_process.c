@@ -89,10 +89,13 @@ static bool send_and_release(subnetra_packet_process *p, subnetra_packet_message
 
 static void add_peer(sw_buffer *body, const sw_subnetra_peer_config *config)
 {
-    subnetra_peer peer = {
-        config->id,       config->rotating,    config->host,
-        config->endpoint, config->allowed_src, .route_count = (uint32_t)config->route_count
-    };
+    subnetra_peer peer = { config->id,
+                           config->rotating,
+                           config->member_link,
+                           config->host,
+                           config->endpoint,
+                           config->allowed_src,
+                           .route_count = (uint32_t)config->route_count };
     memcpy(peer.psk, config->psk, sizeof peer.psk);
     sw_buffer_add(body, &peer, sizeof peer);
     sw_wipe(&peer, sizeof peer);
@@ -147,11 +150,8 @@ void subnetra_packet_change_key(subnetra_packet_process *p, uint16_t id, sw_enro
     sw_wipe(&key, sizeof key);
 }
 
-bool subnetra_packet_report(subnetra_packet_process *p, const sw_subnetra_config *config, sw_buffer *report)
+bool subnetra_packet_report(subnetra_packet_process *p, const uint16_t *ids, size_t count, sw_buffer *report)
 {
-    uint16_t ids[SW_SUBNETRA_MAX_PEERS];
-    for (size_t i = 0; i < config->peer_count; i++)
-        ids[i] = config->peers[i]->id;
-    return ask(p, PACKET_REPORT, sw_bytes(ids, config->peer_count * sizeof *ids), NULL, report,
-               sizeof(subnetra_totals) + config->peer_count * sizeof(subnetra_peer_report));
+    return ask(p, PACKET_REPORT, sw_bytes(ids, count * sizeof *ids), NULL, report,
+               sizeof(subnetra_totals) + count * sizeof(subnetra_peer_report));
 }

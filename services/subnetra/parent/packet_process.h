@@ -24,5 +24,5 @@ bool subnetra_packet_put_peer(subnetra_packet_process *p, const sw_subnetra_peer
 void subnetra_packet_change_key(subnetra_packet_process *p, uint16_t id, sw_enrol_key_change change,
                                 const uint8_t *psk);
 
-/* The answer to PACKET_REPORT for the peers of `config`, of just the right length. */
-bool subnetra_packet_report(subnetra_packet_process *p, const sw_subnetra_config *config, sw_buffer *report);
+/* The answer to PACKET_REPORT, of just the right length. */
+bool subnetra_packet_report(subnetra_packet_process *p, const uint16_t *ids, size_t count, sw_buffer *report);

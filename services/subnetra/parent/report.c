@@ -19,44 +19,110 @@ static void follow_wall_clock(subnetra_reporter *r, uint64_t now)
         r->wall_offset = offset;
 }
 
-bool subnetra_report_take(subnetra_reporter *r, subnetra_report *report)
+static int compare_id(const void *id, const void *link)
 {
-    *report = (subnetra_report){ 0 };
-    if (!subnetra_packet_report(&r->tunnel->packet, r->tunnel->config, &report->storage))
-        return false;
-    report->totals = (void *)report->storage.data;
-    report->peers = (const void *)(report->totals + 1);
-    report->now = os_now();
-    follow_wall_clock(r, report->now);
+    return *(const uint16_t *)id - ((const sw_mesh_link_report *)link)->id;
+}
 
-    uint64_t *counters = report->totals->counters;
-    counters[SUBNETRA_DROP_TUN_KERNEL] = os_tun_overflows(r->tunnel->tun.name);
-    counters[SUBNETRA_DROP_UDP_KERNEL] = r->tunnel->closed_overflows;
-    for (size_t i = 0; i < r->tunnel->sockets.count; i++)
-        counters[SUBNETRA_DROP_UDP_KERNEL] += os_udp_overflows(&r->tunnel->sockets.udp[i]);
+static void take_link(subnetra_peer_status *peer, const sw_mesh_link_report *link)
+{
+    peer->link = *link;
+    peer->key = (sw_enrol_key_report){ .since_ns = link->key_ns, .rotations = link->rotations };
+    if (link->has_key)
+        peer->key.state = link->key_is_overdue ? SW_ENROL_KEY_FAILING : SW_ENROL_KEY_FRESH;
+}
+
+static void add_configured(const subnetra_reporter *r, const subnetra_mesh_report *mesh,
+                           const sw_subnetra_peer_config *config, subnetra_peer_status *peer)
+{
+    const sw_mesh_link_report *link =
+        mesh->count ? bsearch(&config->id, mesh->links, mesh->count, sizeof *link, compare_id) : NULL;
+    *peer = (subnetra_peer_status){ .config = *config, .link.path = SW_MESH_NO_PATH };
+    if (!config->rotating)
+        peer->key.state = SW_ENROL_KEY_FIXED;
+    else if (!config->member_link)
+        peer->key = r->source->key_of(r->source->context, config->id);
+    else if (link)
+        take_link(peer, link);
+}
+
+static void add_other_members(const sw_subnetra_config *config, const subnetra_mesh_report *mesh,
+                              subnetra_report *report)
+{
+    for (const sw_mesh_link_report *link = mesh->links; link && link < mesh->links + mesh->count; link++) {
+        if (link->id == config->peers[0]->id)
+            continue;
+        subnetra_peer_status *peer = &report->peers[report->count++];
+        peer->config = (sw_subnetra_peer_config){
+            .id = link->id, .allowed_src = { link->address, 32 }, .rotating = true, .member_link = true
+        };
+        memcpy(peer->config.name, link->name, sizeof link->name);
+        take_link(peer, link);
+    }
+}
+
+static bool add_traffic(subnetra_tunnel *t, subnetra_report *report)
+{
+    uint16_t ids[2 * SW_SUBNETRA_MAX_PEERS];
+    sw_buffer answer = { 0 };
+    for (size_t i = 0; i < report->count; i++)
+        ids[i] = report->peers[i].config.id;
+    if (!subnetra_packet_report(&t->packet, ids, report->count, &answer))
+        return false;
+    const subnetra_totals *totals = (const void *)answer.data;
+    const subnetra_peer_report *traffic = (const void *)(totals + 1);
+    report->totals = *totals;
+    for (subnetra_peer_status *peer = report->peers; peer < report->peers + report->count; peer++) {
+        peer->traffic = *traffic++;
+        if (peer->config.member_link)
+            peer->traffic.endpoint = peer->link.remote.port ? peer->link.remote : sw_endpoint_ipv4(0, 0);
+    }
+    sw_buffer_release(&answer);
     return true;
 }
 
-sw_enrol_key_report subnetra_key_of(const subnetra_reporter *r, size_t index)
+bool subnetra_report_take(subnetra_reporter *r, subnetra_report *report)
 {
-    const sw_subnetra_peer_config *peer = r->tunnel->config->peers[index];
-    return peer->rotating ? r->source->key_of(r->source->context, peer->id)
-                          : (sw_enrol_key_report){ .state = SW_ENROL_KEY_FIXED };
+    subnetra_tunnel *t = r->tunnel;
+    subnetra_mesh_report mesh = subnetra_mesh_take_report(&t->mesh);
+    *report =
+        (subnetra_report){ .peers = calloc(t->config->peer_count + mesh.count + 1, sizeof *report->peers) };
+    for (; report->peers && report->count < t->config->peer_count; report->count++)
+        add_configured(r, &mesh, t->config->peers[report->count], &report->peers[report->count]);
+    if (report->peers && t->config->role == SW_SUBNETRA_SPOKE)
+        add_other_members(t->config, &mesh, report);
+    rt_message_release(&mesh.storage);
+    if (!report->peers || !add_traffic(t, report)) {
+        free(report->peers);
+        return false;
+    }
+    report->now = os_now();
+    follow_wall_clock(r, report->now);
+
+    uint64_t *counters = report->totals.counters;
+    counters[SUBNETRA_DROP_CONTROL_INVALID] = mesh.invalid;
+    counters[SUBNETRA_DROP_TUN_KERNEL] = os_tun_overflows(t->tun.name);
+    counters[SUBNETRA_DROP_UDP_KERNEL] = t->closed_overflows;
+    for (size_t i = 0; i < t->sockets.count; i++)
+        counters[SUBNETRA_DROP_UDP_KERNEL] += os_udp_overflows(&t->sockets.udp[i]);
+    return true;
 }
 
-uint64_t subnetra_key_age(const subnetra_report *report, const sw_enrol_key_report *key)
+uint64_t subnetra_key_age(const subnetra_report *report, const subnetra_peer_status *peer)
 {
-    return (report->now - key->since_ns) / SW_SECOND;
+    return (report->now - SW_MIN(peer->key.since_ns, report->now)) / SW_SECOND;
 }
 
-uint64_t subnetra_peer_age(const subnetra_report *report, const subnetra_peer_report *peer)
+uint64_t subnetra_peer_age(const subnetra_report *report, const subnetra_peer_status *peer)
 {
-    return (report->now - SW_MIN(peer->last_seen, report->now)) / SW_SECOND;
+    return (report->now - SW_MIN(peer->traffic.last_seen, report->now)) / SW_SECOND;
 }
 
-bool subnetra_peer_online(const subnetra_report *report, const subnetra_peer_report *peer)
+bool subnetra_peer_online(const subnetra_report *report, const subnetra_peer_status *peer)
 {
-    return peer->seen && subnetra_peer_age(report, peer) <= ONLINE_SECONDS;
+    if (peer->config.member_link)
+        return peer->link.path != SW_MESH_NO_PATH;
+    return peer->traffic.seen && subnetra_peer_age(report, peer) <= ONLINE_SECONDS;
 }
 
 static uint64_t last_seen_wall(const subnetra_reporter *r, const subnetra_peer_report *peer)
@@ -102,15 +168,15 @@ void subnetra_write_stock_status(subnetra_reporter *r, sw_buffer *out)
         const sw_subnetra_peer_config *peer = r->tunnel->config->peers[i];
         sw_buffer_printf(out, "  id=%u%s%s endpoint=%s allowed_src=%s last_seen_wall_ns=%" PRIu64 "\n",
                          peer->id, peer->name[0] ? " name=" : "", peer->name,
-                         sw_endpoint_format(&report.peers[i].endpoint).text,
-                         sw_cidr_format(peer->allowed_src).text, last_seen_wall(r, &report.peers[i]));
+                         sw_endpoint_format(&report.peers[i].traffic.endpoint).text,
+                         sw_cidr_format(peer->allowed_src).text, last_seen_wall(r, &report.peers[i].traffic));
     }
-    const uint64_t *counters = report.totals->counters;
+    const uint64_t *counters = report.totals.counters;
     add_stock_traffic(out, counters);
     sw_buffer_printf(out, "drops:\n");
     add_stock_drops(out, "tun", counters, SW_SUBNETRA_DROP_TUN_NOT_IPV4, SW_SUBNETRA_DROP_TUN_SEND_ERR);
     add_stock_drops(out, "udp", counters, SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER, SW_SUBNETRA_DROP_UDP_SEND_ERR);
-    sw_buffer_release(&report.storage);
+    free(report.peers);
 }
 
 /* ---- JSON: in each object stock's keys in stock's order, then ours ---- */
@@ -123,12 +189,28 @@ static json_t *json_routes(const sw_subnetra_peer_config *peer)
     return routes;
 }
 
-static json_t *json_peer(const subnetra_reporter *r, const subnetra_report *report, size_t index)
+static json_t *json_link(const subnetra_peer_status *peer)
 {
-    const sw_subnetra_peer_config *config = r->tunnel->config->peers[index];
-    const subnetra_peer_report *peer = &report->peers[index];
+    const sw_mesh_link_report *link = &peer->link;
+    bool is_member = peer->config.member_link;
+    // clang-format off
+    return json_pack("{ss sb ss? ss? so so}",
+        "link", is_member ? "member" : "v1",
+        "readable_by_hub", !is_member,
+        "path", is_member ? sw_mesh_path_name(link->path) : NULL,
+        "why_relayed", sw_mesh_why_text(link->why),
+        "rtt_ms", link->rtt_ns ? json_real((double)link->rtt_ns / SW_MILLISECOND) : json_null(),
+        "mtu", link->mtu ? json_integer(link->mtu) : json_null());
+    // clang-format on
+}
+
+static json_t *json_peer(const subnetra_reporter *r, const subnetra_report *report,
+                         const subnetra_peer_status *status)
+{
     static const char *const states[] = { "none", "fresh", "failing", "expired", "fixed" };
-    sw_enrol_key_report key = subnetra_key_of(r, index);
+    const sw_subnetra_peer_config *config = &status->config;
+    const subnetra_peer_report *peer = &status->traffic;
+    sw_enrol_key_report key = status->key;
     bool exchanged = sw_enrol_key_is_exchanged(&key);
     // clang-format off
     return json_pack("{si ss ss ss sI so sb ss* sI sI sI sI sb so ss so sb sI sI}",
@@ -137,8 +219,8 @@ static json_t *json_peer(const subnetra_reporter *r, const subnetra_report *repo
         "endpoint", sw_endpoint_format(&peer->endpoint).text,
         "allowed_src", sw_cidr_format(config->allowed_src).text,
         "last_seen_wall_ns", (json_int_t)last_seen_wall(r, peer),
-        "last_seen_age_seconds", peer->seen ? json_integer((json_int_t)subnetra_peer_age(report, peer)) : json_null(),
-        "online", subnetra_peer_online(report, peer),
+        "last_seen_age_seconds", peer->seen ? json_integer((json_int_t)subnetra_peer_age(report, status)) : json_null(),
+        "online", subnetra_peer_online(report, status),
         "host", config->host,
         "rx_packets", (json_int_t)peer->rx_packets,
         "rx_bytes", (json_int_t)peer->rx_bytes,
@@ -147,7 +229,7 @@ static json_t *json_peer(const subnetra_reporter *r, const subnetra_report *repo
         "gso", peer->gso,
         "routes", json_routes(config),
         "key", states[key.state],
-        "key_age_seconds", exchanged ? json_integer((json_int_t)subnetra_key_age(report, &key)) : json_null(),
+        "key_age_seconds", exchanged ? json_integer((json_int_t)subnetra_key_age(report, status)) : json_null(),
         "post_quantum", exchanged,
         "rotations", (json_int_t)key.rotations,
         "rotation_failures", (json_int_t)key.failures);
@@ -173,14 +255,15 @@ static json_t *json_after_peers(const subnetra_reporter *r, const subnetra_total
     sw_label address = sw_cidr_format(config->local_tun_ip);
     bool from_file = !r->source || !r->source->load;
     // clang-format off
-    return json_pack("{so ss ss ss? so so? s{sb sb sb sb}}",
+    return json_pack("{so ss ss ss? so so? s{sb sb sb sb} sb}",
         "counters", counters,
         "software", "sealwire " SW_VERSION,
         "role", subnetra_role_name(config->role),
         "address", config->has_local_tun_ip ? address.text : NULL,
         "listen_ports", ports,
         "config", from_file ? json_string(r->config_path.text) : NULL,
-        "offloads", "tso", r->tunnel->tun.offloads, "coalesce", totals->coalesce, "gso", totals->gso, "gro", r->tunnel->sockets.udp[0].gro);
+        "offloads", "tso", r->tunnel->tun.offloads, "coalesce", totals->coalesce, "gso", totals->gso, "gro", r->tunnel->sockets.udp[0].gro,
+        "mesh", config->mesh);
     // clang-format on
 }
 
@@ -193,12 +276,15 @@ void subnetra_write_json_status(subnetra_reporter *r, sw_buffer *out)
     sw_buffer_printf(out, "{");
     rt_add_json(out, json_before_peers(r), JSON_COMPACT | JSON_EMBED);
     sw_buffer_printf(out, ",\"peers\":[");
-    for (size_t i = 0; i < r->tunnel->config->peer_count; i++) {
-        sw_buffer_add(out, ",", i > 0);
-        rt_add_json(out, json_peer(r, &report, i), JSON_COMPACT);
+    for (size_t i = 0; i < report.count; i++) {
+        sw_buffer_printf(out, "%s{", i ? "," : "");
+        rt_add_json(out, json_peer(r, &report, &report.peers[i]), JSON_COMPACT | JSON_EMBED);
+        sw_buffer_printf(out, ",");
+        rt_add_json(out, json_link(&report.peers[i]), JSON_COMPACT | JSON_EMBED | JSON_REAL_PRECISION(4));
+        sw_buffer_printf(out, "}");
     }
     sw_buffer_printf(out, "],");
-    rt_add_json(out, json_after_peers(r, report.totals), JSON_COMPACT | JSON_EMBED);
+    rt_add_json(out, json_after_peers(r, &report.totals), JSON_COMPACT | JSON_EMBED);
     sw_buffer_printf(out, "}");
-    sw_buffer_release(&report.storage);
+    free(report.peers);
 }

@@ -15,6 +15,13 @@ static const os_udp_socket *find_socket(const subnetra_sockets *sockets, uint16_
     return NULL;
 }
 
+static int open_socket(os_udp_socket *udp, uint16_t port, uint16_t preferred_port)
+{
+    if (!port && preferred_port && os_udp_open(udp, preferred_port, subnetra_offloads_wanted()) == 0)
+        return 0;
+    return os_udp_open(udp, port, subnetra_offloads_wanted());
+}
+
 bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *config,
                            const subnetra_sockets *old)
 {
@@ -23,7 +30,7 @@ bool subnetra_sockets_open(subnetra_sockets *sockets, const sw_subnetra_config *
         uint16_t port = sockets->ephemeral ? 0 : config->listen_ports[sockets->count];
         const os_udp_socket *kept = find_socket(old, port);
         os_udp_socket *udp = &sockets->udp[sockets->count];
-        int err = kept ? 0 : os_udp_open(udp, port, subnetra_offloads_wanted());
+        int err = kept ? 0 : open_socket(udp, port, old->preferred_port);
         if (err) {
             os_say("cannot listen on UDP port %u: %s", port, strerror(-err));
             os_hint("%s, or change listen_ports",

@@ -9,6 +9,7 @@ typedef struct {
     os_udp_socket udp[SW_SUBNETRA_MAX_PORTS];
     size_t count;
     bool ephemeral;
+    uint16_t preferred_port; /* for an ephemeral socket that is opened after these; may be 0 */
 } subnetra_sockets;
 
 /* Opens those that `config` wants, sharing any that `old` has. False after saying why not. Close them either

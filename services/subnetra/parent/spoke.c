@@ -6,6 +6,7 @@
 #include "os/log.h"
 #include "services/subnetra/parent/call.h"
 #include "services/subnetra/parent/key_log.h"
+#include "services/subnetra/parent/member_mesh.h"
 
 enum { FIRST_RETRY_MS = 200, MAX_RETRY_MS = 5000 };
 
@@ -13,6 +14,9 @@ typedef struct {
     subnetra_tunnel *tunnel;
     subnetra_membership *membership;
     bool warned_of_route;
+    bool hub_lost, use_second_port;
+    subnetra_mesh_plan offer; /* of the mesh, until the hub has our key */
+    subnetra_member_mesh mesh;
     sw_enrol_spoke enrol;
     subnetra_call call;
     rt_backoff backoff;
@@ -21,12 +25,20 @@ typedef struct {
 
 /* ---- The config ---- */
 
+static sw_subnetra_config *make_config(const spoke *s, const sw_enrol_plan *plan, bool mesh)
+{
+    sw_subnetra_config *config;
+    if (sw_enrol_plan_config(plan, s->membership->hub.remote.host, &config) != SW_OK)
+        return NULL;
+    config->mesh = config->peers[0]->member_link = mesh;
+    return config;
+}
+
 static bool load(void *context, subnetra_config_file *file)
 {
-    const subnetra_membership *m = ((const spoke *)context)->membership;
-    if (sw_enrol_plan_config(&m->plan, m->hub.remote.host, &file->config) == SW_OK)
-        return true;
-    return subnetra_config_refuse(file, "try again", "out of memory");
+    const spoke *s = context;
+    file->config = make_config(s, &s->membership->plan, s->membership->mesh.is_on);
+    return file->config || subnetra_config_refuse(file, "try again", "out of memory");
 }
 
 static void follow_hub_id(spoke *s)
@@ -36,29 +48,58 @@ static void follow_hub_id(spoke *s)
         s->enrol.rotation = (sw_enrol_rotation){ .id = id };
 }
 
-/* Only a plan that works is stored, since the next start must get as far as calling the hub. */
-static void on_plan(void *context, const sw_enrol_plan *plan)
+static void warn_of_route(spoke *s, sw_subnetra_cidr left_out)
 {
-    spoke *s = context;
-    subnetra_membership *m = s->membership;
-    sw_subnetra_config *config;
-    if (s->call.left_out.prefix && !s->warned_of_route)
+    if (left_out.prefix && !s->warned_of_route)
         os_warn("the hub's route to %s is left out, since it covers the hub's own address",
-                sw_cidr_format(s->call.left_out).text);
-    s->warned_of_route = s->call.left_out.prefix;
-    if (sw_enrol_plans_equal(&m->plan, plan))
+                sw_cidr_format(left_out).text);
+    s->warned_of_route = left_out.prefix;
+}
+
+/* Only a plan that works is stored, since the next start must get as far as calling the hub. */
+static void follow(spoke *s, const sw_enrol_plan *plan, bool mesh, uint16_t second_port)
+{
+    subnetra_membership *m = s->membership;
+    bool same_plan = sw_enrol_plans_equal(&m->plan, plan);
+    if (same_plan && m->mesh.is_on == mesh && m->mesh.second_port == second_port)
         return;
-    const char *error = "out of memory";
-    if (sw_enrol_plan_config(plan, m->hub.remote.host, &config) == SW_OK)
-        error = subnetra_tunnel_reconfigure(s->tunnel, config);
+    sw_subnetra_config *config = make_config(s, plan, mesh);
+    const char *error = config ? subnetra_tunnel_reconfigure(s->tunnel, config) : "out of memory";
     if (error) {
         os_warn("cannot follow the hub's new plan: %s", error);
         return;
     }
-    os_say("following the hub's new plan");
+    if (!same_plan)
+        os_say("following the hub's new plan");
+    if (m->mesh.is_on && !mesh)
+        os_warn("the hub has turned the mesh off, so all traffic now passes through it, and it can read it");
     m->plan = *plan;
+    m->mesh.is_on = mesh;
+    m->mesh.second_port = second_port;
     follow_hub_id(s);
     subnetra_membership_save(m);
+    if (!subnetra_member_mesh_follow(&s->mesh, s->tunnel))
+        rt_service_fail(s->tunnel->service);
+}
+
+static void on_plan(void *context, const sw_enrol_plan *plan)
+{
+    spoke *s = context;
+    s->hub_lost = false;
+    warn_of_route(s, s->call.left_out);
+    follow(s, plan, false, 0);
+}
+
+/* A call and the roster list the routes in different orders. */
+static void on_mesh_plan(void *context, const sw_enrol_plan *plan, uint16_t second_port)
+{
+    spoke *s = context;
+    sw_enrol_plan ours = *plan;
+    sw_subnetra_cidr left_out = subnetra_member_mesh_avoid_hub(&s->mesh, &ours);
+    if (left_out.prefix)
+        warn_of_route(s, left_out);
+    qsort(ours.routes, ours.route_count, sizeof *ours.routes, sw_cidr_compare);
+    follow(s, &ours, true, second_port);
 }
 
 /* ---- What enrolment calls ---- */
@@ -78,7 +119,10 @@ static void on_key_event(void *context, uint16_t id, sw_enrol_key_event event, c
 static void call(void *context, const sw_enrol_request *request)
 {
     spoke *s = context;
-    subnetra_call_start(&s->call, &s->membership->hub, request);
+    sw_enrol_hub_address hub = s->membership->hub;
+    if (s->use_second_port && s->membership->mesh.second_port)
+        hub.remote.port = s->membership->mesh.second_port;
+    subnetra_call_start(&s->call, &hub, request);
 }
 
 static void continue_call(void *context, const sw_enrol_request *request)
@@ -120,7 +164,51 @@ static void on_revoked(void *context)
     rt_service_fail(s->tunnel->service);
 }
 
+/* The hub's mesh key comes from its seed, so it never changes. */
+static bool on_mesh_offer(void *context, const sw_enrol_answer *offer, sw_mesh_public_key *our_key)
+{
+    spoke *s = context;
+    subnetra_mesh_membership *mesh = &s->membership->mesh;
+    if (mesh->has_hub_key && memcmp(&mesh->hub_key, &offer->mesh.key, sizeof mesh->hub_key) != 0) {
+        os_warn("the hub offers another mesh key than before, so it is not the hub that this machine joined");
+        return false;
+    }
+    mesh->has_hub_key = true;
+    mesh->hub_key = offer->mesh.key;
+    s->offer = (subnetra_mesh_plan){ offer->plan, offer->mesh.second_port };
+    warn_of_route(s, s->call.left_out);
+    return subnetra_member_mesh_key(s->membership, our_key);
+}
+
+static void on_mesh_agreed(void *context)
+{
+    spoke *s = context;
+    subnetra_call_end(&s->call);
+    on_mesh_plan(s, &s->offer.plan, s->offer.second_port);
+    if (s->hub_lost || !s->membership->mesh.is_on)
+        retry(s);
+}
+
 /* ---- Events ---- */
+
+/* A member of the mesh calls only while its link to the hub is down, to learn whether it was revoked or the
+ * mesh was turned off. */
+static void on_hub(void *context, bool reached)
+{
+    spoke *s = context;
+    if (reached && s->hub_lost)
+        os_say("the hub answers again");
+    if (!reached && !s->hub_lost)
+        os_warn("the hub does not answer; direct links go on, and this machine keeps trying");
+    if (reached || s->mesh.has_roster)
+        subnetra_tunnel_say_ready(s->tunnel);
+    s->hub_lost = !reached;
+    rt_backoff_reset(&s->backoff);
+    subnetra_call_end(&s->call);
+    rt_event_enable(&s->retry, false);
+    if (!reached)
+        retry(s);
+}
 
 static void on_outcome(void *context, const subnetra_outcome *outcome)
 {
@@ -129,8 +217,15 @@ static void on_outcome(void *context, const subnetra_outcome *outcome)
         sw_enrol_spoke_on_answer(&s->enrol, os_now(), &outcome->answer);
         return;
     }
+    if (outcome->not_connected)
+        s->use_second_port = !s->use_second_port;
+    if (s->membership->mesh.is_on) {
+        sw_enrol_spoke_on_closed(&s->enrol);
+        return;
+    }
     sw_enrol_spoke_on_failure(&s->enrol, outcome->cause);
-    subnetra_tunnel_say_ready(s->tunnel);
+    if (!s->membership->mesh.second_port) /* else the other port may yet answer */
+        subnetra_tunnel_say_ready(s->tunnel);
 }
 
 static void on_closed(void *context)
@@ -164,9 +259,17 @@ static bool extend(void *context, subnetra_tunnel *tunnel, subnetra_config_file 
     if (!subnetra_call_init(&s->call, base) || !rt_event_init(&s->retry, base, -1, 0, on_retry, s) ||
         !rt_event_init(&s->tick, base, -1, 0, on_tick, s))
         return subnetra_config_refuse(file, "try again", "out of memory");
-    rt_event_after(&s->retry, 0);
+    tunnel->sockets.preferred_port = s->membership->mesh.port;
+    if (!s->membership->mesh.is_on)
+        rt_event_after(&s->retry, 0);
     set_tick(s);
     return true;
+}
+
+static bool commit(void *context, bool applied)
+{
+    spoke *s = context;
+    return !applied || subnetra_member_mesh_follow(&s->mesh, s->tunnel);
 }
 
 static sw_enrol_key_report key_of(void *context, uint16_t id)
@@ -178,6 +281,7 @@ static sw_enrol_key_report key_of(void *context, uint16_t id)
 static void stop(void *context)
 {
     spoke *s = context;
+    subnetra_member_mesh_stop(&s->mesh);
     subnetra_call_release(&s->call);
     rt_event_release(&s->retry);
     rt_event_release(&s->tick);
@@ -193,14 +297,21 @@ bool subnetra_spoke_run(subnetra_membership *membership, subnetra_options option
                          retry,
                          on_plan,
                          on_confirmed,
-                         on_revoked },
+                         on_revoked,
+                         on_mesh_offer,
+                         on_mesh_agreed },
         .enrol.policy = membership->plan.policy,
         .call = { membership->directory.text, &s, on_outcome, .on_closed = on_closed },
+        .mesh = { membership, options.no_port_search, &s, on_mesh_plan, .on_hub = on_hub },
         .backoff.first_ms = FIRST_RETRY_MS,
     };
-    subnetra_peer_source source = {
-        .context = &s, .says_ready = true, .load = load, .extend = extend, .key_of = key_of, .stop = stop
-    };
+    subnetra_peer_source source = { .context = &s,
+                                    .says_ready = true,
+                                    .load = load,
+                                    .extend = extend,
+                                    .commit = commit,
+                                    .key_of = key_of,
+                                    .stop = stop };
     os_path path = subnetra_membership_path(membership);
     options.config_path = path.text;
     follow_hub_id(&s);

@@ -40,10 +40,17 @@ static void on_setup_lost(void *context)
     update_host(context, true);
 }
 
+static bool announce(subnetra_tunnel *t)
+{
+    if (t->observer.on_network)
+        t->observer.on_network(t->observer.context);
+    return subnetra_packet_send(&t->packet, PACKET_ANNOUNCE, NULL, 0);
+}
+
 static void on_network_change(void *context)
 {
     subnetra_tunnel *t = context;
-    subnetra_packet_send(&t->packet, PACKET_ANNOUNCE, NULL, 0);
+    announce(t);
     subnetra_names_refresh(&t->names);
 }
 
@@ -51,7 +58,8 @@ static void on_address(void *context, const subnetra_name *name, const rt_resolv
 {
     subnetra_tunnel *t = context;
     subnetra_endpoint_change change = { name->id, name->endpoint };
-    (void)answer;
+    if (t->observer.on_addresses && answer->count)
+        t->observer.on_addresses(t->observer.context, answer);
     subnetra_packet_send(&t->packet, PACKET_ENDPOINT, &change, sizeof change);
     if (first && t->config->role == SW_SUBNETRA_SPOKE)
         update_host(t, true);
@@ -127,12 +135,35 @@ void subnetra_tunnel_stop(subnetra_tunnel *t)
 
 /* ---- A whole config ---- */
 
+/* v1 leaves a narrow path to the kernel, which fragments. Member links find their own MTU, and so need a
+ * socket that never does. */
+static bool send_twin(subnetra_tunnel *t)
+{
+    os_udp_socket twin;
+    if (!t->config->mesh)
+        return subnetra_packet_send(&t->packet, PACKET_MESH_SOCKET, NULL, 0);
+    int err = os_udp_open_twin(&twin, &t->sockets.udp[0]);
+    if (err) {
+        os_say("cannot open a second socket on UDP port %u: %s", twin.port, strerror(-err));
+        rt_service_fail(t->service);
+        return false;
+    }
+    os_udp_never_fragment(&twin);
+    os_udp_report_ecn(&t->sockets.udp[0]);
+    bool sent = subnetra_packet_send_fds(&t->packet, PACKET_MESH_SOCKET, &twin, sizeof twin,
+                                         &(os_fds){ { twin.fd }, 1 });
+    close(twin.fd);
+    return sent;
+}
+
 static bool adopt_sockets(subnetra_tunnel *t, const subnetra_sockets *sockets)
 {
     t->closed_overflows += subnetra_sockets_close(&t->sockets, sockets);
     t->sockets = *sockets;
     update_host(t, true); /* first, so that the next datagram has its route */
 
+    if (!send_twin(t))
+        return false;
     subnetra_sockets labelled = *sockets;
     os_fds fds = { .count = sockets->count };
     for (size_t i = 0; i < sockets->count; i++) {
@@ -167,7 +198,7 @@ void subnetra_prepared_release(subnetra_prepared *prepared, const subnetra_tunne
     subnetra_table_release(&prepared->table);
 }
 
-static const sw_subnetra_peer_config *find_peer(const sw_subnetra_config *config, uint32_t id)
+static sw_subnetra_peer_config *find_peer(const sw_subnetra_config *config, uint32_t id)
 {
     for (size_t i = config->peer_count; i-- > 0;)
         if (config->peers[i]->id == id)
@@ -216,7 +247,7 @@ bool subnetra_tunnel_rebind(subnetra_tunnel *t)
     subnetra_sockets sockets;
     if (!subnetra_sockets_open(&sockets, t->config, &(subnetra_sockets){ 0 }) || !adopt_sockets(t, &sockets))
         return false;
-    return subnetra_packet_send(&t->packet, PACKET_ANNOUNCE, NULL, 0);
+    return announce(t);
 }
 
 /* ---- One peer, or one rule ---- */
@@ -229,6 +260,8 @@ static void send_rule(subnetra_tunnel *t, sw_subnetra_cidr dst)
         subnetra_packet_send(&t->packet, PACKET_PUT_RULE, rule, sizeof *rule);
     else
         subnetra_packet_send(&t->packet, PACKET_REMOVE_RULE, &dst, sizeof dst);
+    if (t->observer.on_rule)
+        t->observer.on_rule(t->observer.context, sw_cidr_network(dst));
 }
 
 /* After the config has gained or lost the peer that has these networks. */
@@ -267,6 +300,15 @@ bool subnetra_tunnel_add_peer(subnetra_tunnel *t, uint16_t id)
     if (!added)
         os_say("the policy would have too many rules");
     return added;
+}
+
+void subnetra_tunnel_set_member_link(subnetra_tunnel *t, uint16_t id, bool member_link)
+{
+    sw_subnetra_peer_config *peer = find_peer(t->config, id);
+    if (peer->member_link == member_link)
+        return;
+    peer->member_link = member_link;
+    subnetra_packet_put_peer(&t->packet, peer);
 }
 
 void subnetra_tunnel_remove_peer(subnetra_tunnel *t, uint16_t id)

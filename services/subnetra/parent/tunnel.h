@@ -2,10 +2,19 @@
 #pragma once
 
 #include "services/subnetra/parent/host.h"
+#include "services/subnetra/parent/mesh_process.h"
 #include "services/subnetra/parent/names.h"
 #include "services/subnetra/parent/packet_process.h"
 #include "services/subnetra/parent/sockets.h"
 #include "services/subnetra/parent/table.h"
+
+/* What the mesh follows. Any of them may be NULL. */
+typedef struct {
+    void *context;
+    void (*on_rule)(void *context, sw_subnetra_cidr dst); /* what wins for this prefix may have changed */
+    void (*on_addresses)(void *context, const rt_resolved *answer); /* of a peer with a host name */
+    rt_handler *on_network;                                         /* the host's addresses, or our port */
+} subnetra_observer;
 
 typedef struct {
     rt_service *service;
@@ -18,6 +27,8 @@ typedef struct {
     subnetra_sockets sockets;
     uint64_t closed_overflows; /* of sockets that we no longer have */
     subnetra_packet_process packet;
+    subnetra_mesh_process mesh;
+    subnetra_observer observer;
     subnetra_names names;
     subnetra_host host;
     bool said_ready;
@@ -45,6 +56,9 @@ const char *subnetra_tunnel_reconfigure(subnetra_tunnel *t, sw_subnetra_config *
 
 /* For a rotating peer that was just added to t->config. False after saying why not. */
 bool subnetra_tunnel_add_peer(subnetra_tunnel *t, uint16_t id);
+
+/* Moves a rotating peer to the other kind of link. */
+void subnetra_tunnel_set_member_link(subnetra_tunnel *t, uint16_t id, bool member_link);
 
 /* Takes it out of t->config too. */
 void subnetra_tunnel_remove_peer(subnetra_tunnel *t, uint16_t id);

@@ -26,7 +26,8 @@ def test_the_quick_start(lab):
     hub = Hub(lab)
     run(SEALWIRE, "subnetra", "init", "--endpoint", hub.host.address, "--enrol", cwd=hub.directory)
     hub.config = json.loads((hub.directory / "hub.json").read_text())
-    assert hub.config["enrol"] == {"address": f"{hub.host.address}:{PORT}", "rotate_secs": 120}
+    address = f"{hub.host.address}:{PORT}"
+    assert hub.config["enrol"] == {"address": address, "rotate_secs": 120, "mesh": True}
     assert not hub.start().names()
     laptop = hub.add_spoke("laptop", host=lab.private_host("laptop", lab.nat("nat")))
     office = hub.add_spoke("office")

@@ -3,7 +3,6 @@
 import time
 
 from . import editor
-from .testbed import CTRL_C
 
 PATIENCE = 40
 
@@ -17,9 +16,9 @@ def test_a_stalled_technician_is_dropped_and_the_output_goes_on(left_alone):
 
 def test_the_shell_outlives_consent_that_expires(left_alone):
     host, technician = left_alone.expiring
-    technician.expect("consent has expired", PATIENCE)
+    technician.expect("consent was revoked: its time has expired", PATIENCE)
     editor.leave(technician)
-    editor.check_that_the_shell_lives_on(left_alone.testbed, host, technician)
+    editor.check_that_the_shell_lives_on(left_alone.desk, host, technician)
 
 
 def test_a_dead_technician_is_noticed(left_alone):
@@ -30,8 +29,7 @@ def test_a_dead_technician_is_noticed(left_alone):
 
 def test_a_dead_host_is_noticed(left_alone):
     _, technician = left_alone.dead_host
-    technician.expect("the link is down: it does not answer", PATIENCE)
-    technician.type(CTRL_C)
+    technician.expect("failed: it does not answer", PATIENCE)
     assert technician.wait() == 1
 
 
