@@ -77,6 +77,13 @@ class Plan:
 
     @classmethod
     def decode(cls, data):
+        plan, fields = cls.decode_with_fields(data)
+        assert not fields
+        return plan
+
+    @classmethod
+    def decode_with_fields(cls, data):
+        """The plan, and the bytes after it."""
         stream = BytesIO(data)
 
         def networks():
@@ -84,8 +91,7 @@ class Plan:
 
         numbers = cls.NUMBERS.unpack(stream.read(cls.NUMBERS.size))
         plan = cls(*numbers, _read_network(stream), networks(), networks())
-        assert not stream.read()
-        return plan
+        return plan, stream.read()
 
 
 def serial(number):
