@@ -52,6 +52,8 @@ static void carry(sw_ofp_link *from, sw_ofp_link *to, const char *name)
     sw_text bytes = sw_ofp_link_output(from);
     sw_ofp_link_feed(to, bytes);
     sw_ofp_link_sent(from, bytes.len);
+    if (sw_ofp_link_can_prepare(to))
+        sw_ofp_link_prepare(to); /* optional: a busy server would do this on another thread */
 
     for (const sw_ofp_event *event; (event = sw_ofp_link_next(to, now_ns));) {
         if (event->kind == SW_OFP_OPENED) {

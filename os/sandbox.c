@@ -128,8 +128,11 @@ static int allow_udp(scmp_filter_ctx filter)
     return err;
 }
 
-static int enter(const char *const *extra, bool strict, bool udp)
+typedef enum { USUAL, ALL_THREADS, WITH_UDP, STRICT } profile;
+
+static int enter(const char *const *extra, profile kind)
 {
+    bool strict = kind == STRICT;
     scmp_filter_ctx filter = seccomp_init(strict ? SCMP_ACT_KILL_PROCESS : SCMP_ACT_ERRNO(EPERM));
     if (!filter)
         return -ENOSYS;
@@ -142,10 +145,12 @@ static int enter(const char *const *extra, bool strict, bool udp)
     if (!err)
         err = strict ? add_rules(filter, SCMP_ACT_ERRNO(EPERM), harmless, NULL)
                      : add_rules(filter, SCMP_ACT_ALLOW, for_reports, NULL);
-    if (!err && udp)
+    if (!err && kind == WITH_UDP)
         err = allow_udp(filter);
     if (!err && strict)
         err = seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS);
+    if (!err && kind == ALL_THREADS)
+        err = seccomp_attr_set(filter, SCMP_FLTATR_CTL_TSYNC, 1);
     if (!err)
         err = seccomp_load(filter);
     seccomp_release(filter);
@@ -154,15 +159,20 @@ static int enter(const char *const *extra, bool strict, bool udp)
 
 int os_sandbox_enter(const char *const *extra)
 {
-    return enter(extra, false, false);
+    return enter(extra, USUAL);
+}
+
+int os_sandbox_enter_all_threads(const char *const *extra)
+{
+    return enter(extra, ALL_THREADS);
 }
 
 int os_sandbox_enter_with_udp(const char *const *extra)
 {
-    return enter(extra, false, true);
+    return enter(extra, WITH_UDP);
 }
 
 int os_sandbox_enter_strict(const char *const *extra)
 {
-    return enter(extra, true, false);
+    return enter(extra, STRICT);
 }

@@ -15,7 +15,10 @@ int os_drop_capabilities(void);
  * with EPERM and does not kill, since the C library makes some that it can do without. */
 int os_sandbox_enter(const char *const *extra);
 
-/* The same, but it may also open UDP sockets. */
+/* The same for every thread that the process has already. */
+int os_sandbox_enter_all_threads(const char *const *extra);
+
+/* The same as the first, but it may also open UDP sockets. */
 int os_sandbox_enter_with_udp(const char *const *extra);
 
 /* The same as the first, but any other call kills the process. Leave it with _exit. */

@@ -2,7 +2,7 @@ pkg_check_modules(event REQUIRED IMPORTED_TARGET GLOBAL libevent_extra libevent_
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 if(SEALWIRE_ROUTER)
-  list(FILTER sources EXCLUDE REGEX "/(sqlite|postgres)\\.c$")
+  list(FILTER sources EXCLUDE REGEX "/(sqlite|postgres|pool)\\.c$")
 endif()
 add_library(sealwire_runtime STATIC ${sources})
 target_link_libraries(sealwire_runtime PUBLIC sealwire_os PkgConfig::event PkgConfig::jansson)

@@ -7,8 +7,9 @@
  *     sw_ofp_link_next       until it returns NULL, acting on each event
  *     sw_ofp_link_output     write this to the socket, and tell sw_ofp_link_sent
  *
- * Pings, discovery and refusals are answered for you. A node and its links serve one thread at a time. Times
- * are nanoseconds on any clock that never steps back. examples/ofp_pair.c is a whole program. */
+ * Pings, discovery and refusals are answered for you. A node and its links serve one thread at a time, but
+ * see sw_ofp_link_prepare. Times are nanoseconds on any clock that never steps back. examples/ofp_pair.c is a
+ * whole program. */
 #ifndef SEALWIRE_OFP_H
 #define SEALWIRE_OFP_H
 
@@ -222,6 +223,14 @@ SW_API void sw_ofp_link_feed(sw_ofp_link *link, sw_text bytes);
  * peers, only until the next call that changes the node or a link. At the end of the stream, take every event
  * before you close. */
 SW_API const sw_ofp_event *sw_ofp_link_next(sw_ofp_link *link, uint64_t now_ns);
+
+/* Optional, for a server with several cores. Most of the cost of accepting a handshake is arithmetic on
+ * curves. Once a whole handshake has been fed to an accepted link, the first returns true, and the second
+ * does that arithmetic, so that sw_ofp_link_next need not. It changes no event. It may run on any thread
+ * while the node and its other links are in use, provided that nothing else is called on this link meanwhile.
+ */
+SW_API bool sw_ofp_link_can_prepare(const sw_ofp_link *link);
+SW_API void sw_ofp_link_prepare(sw_ofp_link *link);
 
 /* When sw_ofp_link_next has work even if nothing arrives, or UINT64_MAX. */
 SW_API uint64_t sw_ofp_link_deadline(const sw_ofp_link *link);

@@ -61,34 +61,58 @@ static size_t agents_that_fit(const sw_ofp_message *hello, const sw_ofp_agents *
     return count;
 }
 
+static void introduce(const sw_ofp_link *link, sw_ofp_message *hello)
+{
+    hello->strings[OFP_NODE_ID] = sw_buffer_text(&link->node->id);
+    hello->strings[OFP_NONCE] = sw_text_of(link->nonce);
+}
+
+static sw_status make_proof(const sw_ofp_link *link, sw_text recipient, terms t, sw_ofp_proof *proof)
+{
+    uint8_t raw[SW_SIGNATURE_SIZE];
+    sw_ofp_message hello = { 0 };
+    sw_buffer auth = { 0 };
+    introduce(link, &hello);
+    if (t.kex) {
+        sw_x25519_public(raw, link->ephemeral);
+        sw_base64_encode(proof->ephemeral, raw, SW_CURVE_KEY_SIZE);
+        hello.strings[OFP_EPHEMERAL_PUBKEY] = sw_text_of(proof->ephemeral);
+    }
+    if (t.sign) {
+        write_auth(&auth, t.joined, &hello, recipient);
+        add_ephemeral(&auth, &hello);
+        sw_sign(raw, &link->node->identity, auth.data, auth.len);
+        sw_base64_encode(proof->signature, raw, SW_SIGNATURE_SIZE);
+    }
+    sw_status status = auth.err;
+    sw_buffer_release(&auth);
+    return status;
+}
+
 static sw_status write_ours(sw_ofp_link *link, sw_ofp_kind kind, sw_text id, sw_text recipient, terms t)
 {
     const sw_ofp_node *node = link->node;
-    char mac[SW_OFP_MAC_SIZE + 1], ephemeral[SW_OFP_KEY_TEXT], signature[SW_BASE64_SIZE(SW_SIGNATURE_SIZE)];
-    uint8_t raw[SW_SIGNATURE_SIZE];
+    sw_ofp_proof proof = link->prepared.proof;
+    sw_status status = link->prepared.done ? SW_OK : make_proof(link, recipient, t, &proof);
+    if (status != SW_OK)
+        return status;
+    char mac[SW_OFP_MAC_SIZE + 1];
     sw_buffer auth = { 0 };
     sw_ofp_message hello = { kind, .number = VERSION, .agents = sw_ofp_agents_all(&node->agents) };
+    introduce(link, &hello);
     hello.strings[OFP_ID] = id;
-    hello.strings[OFP_NODE_ID] = sw_buffer_text(&node->id);
     hello.strings[OFP_NODE_NAME] = sw_buffer_text(&node->name);
-    hello.strings[OFP_NONCE] = sw_text_of(link->nonce);
     write_auth(&auth, t.joined, &hello, recipient);
     sw_ofp_mac(mac, node->options.secret, sw_buffer_text(&auth));
     hello.strings[OFP_AUTH_HMAC] = sw_text_of(mac);
-    if (t.kex) {
-        sw_x25519_public(raw, link->ephemeral);
-        sw_base64_encode(ephemeral, raw, SW_CURVE_KEY_SIZE);
-        hello.strings[OFP_EPHEMERAL_PUBKEY] = sw_text_of(ephemeral);
-    }
+    if (t.kex)
+        hello.strings[OFP_EPHEMERAL_PUBKEY] = sw_text_of(proof.ephemeral);
     if (t.sign) {
-        add_ephemeral(&auth, &hello);
-        sw_sign(raw, &node->identity, auth.data, auth.len);
-        sw_base64_encode(signature, raw, SW_SIGNATURE_SIZE);
         hello.strings[OFP_PUBLIC_KEY] = sw_text_of(node->public_key);
-        hello.strings[OFP_IDENTITY_SIGNATURE] = sw_text_of(signature);
+        hello.strings[OFP_IDENTITY_SIGNATURE] = sw_text_of(proof.signature);
     }
     link->agents_told = hello.agent_count = agents_that_fit(&hello, &node->agents);
-    sw_status status = auth.err ? auth.err : sw_ofp_write(link, &hello);
+    status = auth.err ? auth.err : sw_ofp_write(link, &hello);
     sw_buffer_release(&auth);
     return status;
 }
@@ -108,16 +132,17 @@ sw_status sw_ofp_write_hello(sw_ofp_link *link)
 
 typedef struct {
     sw_ofp_link *link;
-    const sw_text *field;
+    const sw_ofp_message *hello;
+    const sw_text *field; /* its strings */
     char id[SW_OFP_MAX_ID + 1];
     sw_buffer auth;
     terms terms;
-    bool new_pin;
+    bool new_pin, silent;
 } check;
 
 static bool proves_secret(check *c, bool joined, sw_text recipient)
 {
-    write_auth(&c->auth, joined, &c->link->message, recipient);
+    write_auth(&c->auth, joined, c->hello, recipient);
     c->terms.joined = joined;
     return !c->auth.err && sw_ofp_mac_matches(c->field[OFP_AUTH_HMAC], c->link->node->options.secret,
                                               sw_buffer_text(&c->auth));
@@ -130,10 +155,10 @@ static sw_ofp_reason check_secret(check *c)
     bool joined = link->dialects & JOINED;
     if (link->dialled)
         return proves_secret(c, joined, our_id) ? SW_OFP_NO_REASON : SW_OFP_WRONG_SECRET;
-    link->silent = proves_secret(c, false, our_id);
-    if (link->silent || proves_secret(c, false, sw_text_of("")))
+    c->silent = proves_secret(c, false, our_id);
+    if (c->silent || proves_secret(c, false, sw_text_of("")))
         return SW_OFP_NO_REASON;
-    link->silent = true; /* the joined dialect's one-shot calls look like its lasting links */
+    c->silent = true; /* the joined dialect's one-shot calls look like its lasting links */
     return joined && proves_secret(c, true, our_id) ? SW_OFP_NO_REASON : SW_OFP_WRONG_SECRET;
 }
 
@@ -152,14 +177,21 @@ static sw_ofp_reason check_names(check *c)
     return sized && !memchr(nonce.at, '|', nonce.len) ? SW_OFP_NO_REASON : SW_OFP_BAD_NONCE;
 }
 
+static bool signature_holds(check *c)
+{
+    uint8_t key[SW_CURVE_KEY_SIZE], signature[SW_SIGNATURE_SIZE];
+    add_ephemeral(&c->auth, c->hello);
+    if (c->auth.err || !sw_base64_decode(key, sizeof key, c->field[OFP_PUBLIC_KEY]) ||
+        !sw_base64_decode(signature, sizeof signature, c->field[OFP_IDENTITY_SIGNATURE]))
+        return false;
+    return sw_verify(signature, key, c->auth.data, c->auth.len);
+}
+
 static sw_ofp_reason check_identity(check *c)
 {
-    sw_text key = c->field[OFP_PUBLIC_KEY], signature = c->field[OFP_IDENTITY_SIGNATURE];
-    uint8_t raw_key[SW_CURVE_KEY_SIZE], raw_signature[SW_SIGNATURE_SIZE];
-    add_ephemeral(&c->auth, &c->link->message);
-    if ((key.at || signature.at) && (c->auth.err || !sw_base64_decode(raw_key, sizeof raw_key, key) ||
-                                     !sw_base64_decode(raw_signature, sizeof raw_signature, signature) ||
-                                     !sw_verify(raw_signature, raw_key, c->auth.data, c->auth.len)))
+    sw_text key = c->field[OFP_PUBLIC_KEY];
+    bool is_signed = key.at || c->field[OFP_IDENTITY_SIGNATURE].at;
+    if (is_signed && !c->link->prepared.done && !signature_holds(c))
         return SW_OFP_BAD_SIGNATURE;
     const sw_ofp_node *node = c->link->node;
     const sw_ofp_pin *pin = sw_ofp_node_find_pin(node, c->id);
@@ -190,11 +222,20 @@ static sw_ofp_reason agree_terms(check *c)
     return c->terms.sign || dialects & SW_OFP_UNSIGNED ? SW_OFP_NO_REASON : SW_OFP_OLD_DIALECT;
 }
 
+static bool compute_shared(const check *c, uint8_t shared[SW_CURVE_KEY_SIZE])
+{
+    uint8_t theirs[SW_CURVE_KEY_SIZE];
+    if (!sw_base64_decode(theirs, sizeof theirs, c->field[OFP_EPHEMERAL_PUBKEY]))
+        return false;
+    return sw_x25519(shared, c->link->ephemeral, theirs);
+}
+
 static bool exchange_keys(check *c, sw_text nonces)
 {
-    uint8_t theirs[SW_CURVE_KEY_SIZE], shared[SW_CURVE_KEY_SIZE], key[SW_SHA256_SIZE];
-    if (!sw_base64_decode(theirs, sizeof theirs, c->field[OFP_EPHEMERAL_PUBKEY]) ||
-        !sw_x25519(shared, c->link->ephemeral, theirs))
+    uint8_t shared[SW_CURVE_KEY_SIZE], key[SW_SHA256_SIZE];
+    if (c->link->prepared.done)
+        memcpy(shared, c->link->prepared.shared, sizeof shared);
+    else if (!compute_shared(c, shared))
         return false;
     sw_hkdf_sha256(key, nonces.at, nonces.len, shared, sizeof shared,
                    sw_text_of("librefang-ofp/v1/session-key"));
@@ -223,7 +264,9 @@ static sw_ofp_reason derive_key(check *c)
 static sw_ofp_reason check_nonce(check *c, uint64_t now)
 {
     sw_status status = sw_ofp_track_nonce(c->link->node, now, c->field[OFP_NONCE]);
-    return status == SW_OK ? SW_OFP_NO_REASON : status == SW_ERR_REPLAY ? SW_OFP_REPLAYED_NONCE : SW_OFP_FULL;
+    if (status == SW_OK)
+        return SW_OFP_NO_REASON;
+    return status == SW_ERR_REPLAY ? SW_OFP_REPLAYED_NONCE : SW_OFP_FULL;
 }
 
 /* A link that claimed this id with no key, or with one since unpinned, must not pass for its new owner. */
@@ -274,7 +317,7 @@ static sw_ofp_reason judge(check *c, uint64_t now)
 static void refuse(sw_ofp_link *link, sw_ofp_reason reason)
 {
     static const char identity[] = "Ed25519 identity verification failed";
-    static const char *const words[] = {
+    static const char *const texts[] = {
         [SW_OFP_NO_HANDSHAKE] = "Authentication required: complete HMAC handshake first",
         [SW_OFP_WRONG_SECRET] = "HMAC authentication failed",
         [SW_OFP_BAD_ID] = "Invalid node_id",
@@ -293,7 +336,7 @@ static void refuse(sw_ofp_link *link, sw_ofp_reason reason)
              (unsigned)link->message.number);
     int32_t code = reason == SW_OFP_WRONG_VERSION ? 1 : reason == SW_OFP_NO_HANDSHAKE ? 401 : 403;
     sw_ofp_write_error(link, link->message.strings[OFP_ID], code,
-                       sw_text_of(code == 1 ? mismatch : words[reason]));
+                       sw_text_of(code == 1 ? mismatch : texts[reason]));
 }
 
 const sw_ofp_event *sw_ofp_take_hello(sw_ofp_link *link, uint64_t now)
@@ -304,19 +347,67 @@ const sw_ofp_event *sw_ofp_take_hello(sw_ofp_link *link, uint64_t now)
         link->event.code = (int32_t)hello->number;
         return &link->event;
     }
-    check c = { link, hello->strings, .id = "" };
+    check c = { link, hello, hello->strings, .id = "" };
     sw_ofp_reason reason = judge(&c, now);
     if (c.auth.err) /* no check could pass, and the peer is not to blame */
         reason = SW_OFP_FULL;
     sw_buffer_release(&c.auth);
     sw_wipe(link->ephemeral, sizeof link->ephemeral);
+    sw_wipe(&link->prepared, sizeof link->prepared);
     if (reason && !link->dialled)
         refuse(link, reason);
     if (reason)
         return sw_ofp_close(link, reason, hello->strings[OFP_NODE_ID]);
 
     link->state = OFP_OPEN;
+    link->silent = c.silent;
     link->bare = c.terms.joined && link->dialects & SW_OFP_BARE;
     sw_ofp_catch_up(link);
     return sw_ofp_emit(link, (sw_ofp_event){ SW_OFP_OPENED, .new_pin = c.new_pin });
+}
+
+/* ---- Ahead, perhaps on another thread. Of the node, this reads only what never changes. ---- */
+
+static bool peek_hello(const sw_ofp_link *link, sw_text *frame)
+{
+    sw_queue in = link->in;
+    char *body;
+    if (in.bytes.err || sw_queue_take_frame(&in, 1, SW_OFP_MAX_HELLO, &body, &frame->len) != SW_OK)
+        return false;
+    frame->at = body;
+    return true;
+}
+
+bool sw_ofp_link_can_prepare(const sw_ofp_link *link)
+{
+    return link->state == OFP_GREETING && !link->dialled && !link->prepared.tried &&
+           peek_hello(link, &(sw_text){ 0 });
+}
+
+/* Only for the current dialect. Whatever is refused here, sw_ofp_take_hello judges from the start. */
+static bool prepare(check *c, sw_ofp_prepared *prepared)
+{
+    if (c->hello->kind != OFP_HANDSHAKE || check_secret(c) || check_names(c) || agree_terms(c) ||
+        !c->terms.kex)
+        return false;
+    if (!signature_holds(c) || !compute_shared(c, prepared->shared))
+        return false;
+    return make_proof(c->link, c->field[OFP_NODE_ID], c->terms, &prepared->proof) == SW_OK;
+}
+
+void sw_ofp_link_prepare(sw_ofp_link *link)
+{
+    sw_text frame;
+    if (!sw_ofp_link_can_prepare(link) || !peek_hello(link, &frame))
+        return;
+    sw_buffer copy = { 0 }; /* decoding changes it */
+    sw_ofp_message hello = { 0 };
+    check c = { link, &hello, hello.strings, .id = "" };
+    sw_buffer_add(&copy, frame.at, frame.len);
+    link->prepared.tried = true;
+    if (!copy.err && sw_ofp_decode(&hello, copy.data, copy.len) == SW_OK)
+        link->prepared.done = prepare(&c, &link->prepared);
+    sw_ofp_message_release(&hello);
+    sw_buffer_release(&c.auth);
+    sw_buffer_release(&copy);
 }

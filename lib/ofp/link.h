@@ -3,6 +3,7 @@
 #pragma once
 
 #include "core/queue.h"
+#include "crypto/base64.h"
 #include "crypto/random.h"
 #include "ofp/node.h"
 
@@ -24,6 +25,19 @@ typedef struct {
     sw_buffer id;
 } sw_ofp_debt;
 
+/* What our handshake or ack offers and signs, in base64. */
+typedef struct {
+    char ephemeral[SW_OFP_KEY_TEXT], signature[SW_BASE64_SIZE(SW_SIGNATURE_SIZE)];
+} sw_ofp_proof;
+
+/* The arithmetic for the handshake that is waiting in a link's input, if that was done ahead. */
+typedef struct {
+    bool tried;
+    bool done; /* its signature holds, and so do the two below */
+    uint8_t shared[SW_CURVE_KEY_SIZE];
+    sw_ofp_proof proof;
+} sw_ofp_prepared;
+
 struct sw_ofp_link {
     sw_ofp_node *node;
     LIST_ENTRY(sw_ofp_link) siblings;
@@ -38,6 +52,7 @@ struct sw_ofp_link {
     sw_buffer address, wanted_id;
     char id_prefix[SW_UUID_SIZE], nonce[SW_UUID_SIZE];
     uint8_t ephemeral[SW_CURVE_KEY_SIZE];
+    sw_ofp_prepared prepared;
     char session_key[SW_OFP_MAC_SIZE + 1];
     size_t agents_told;      /* how many fitted into our handshake */
     sw_ofp_agents withdrawn; /* since we wrote it; their ids alone */

@@ -26,6 +26,8 @@ typedef struct ofp_connection {
     sw_label remote;
     rt_event readable, writable, timer;
     uint64_t probe_at, stalled_at;
+    rt_job handshake;
+    bool preparing; /* its link is the pool's until that job is collected */
     size_t jobs;
     bool proved; /* by a frame after the handshake, which cannot be a replay from an older connection */
     bool ended;  /* the peer will send no more */
@@ -51,6 +53,8 @@ static void redial(ofp_connections *set, const ofp_target *target, bool was_work
 static void free_connection(ofp_connection *c)
 {
     ofp_connections *set = c->set;
+    if (c->preparing)
+        rt_pool_cancel(&set->pool, &c->handshake);
     if (c->jobs)
         ofp_jobs_forget_owner(&set->jobs, c);
     if (c->target) {
@@ -201,6 +205,8 @@ static void serve(void *connection)
     ofp_connection *c = connection;
     uint64_t now = os_now();
     bool drained, alive;
+    if (c->preparing)
+        return;
     do {
         drained = take_events(c, now);
         probe(c, now);
@@ -222,12 +228,35 @@ static void on_readable(void *connection)
 {
     ofp_connection *c = connection;
     char input[65536];
+    if (c->preparing)
+        return;
     ssize_t n = read(c->fd, input, sizeof input);
     if (n > 0)
         sw_ofp_link_feed(c->link, sw_bytes(input, (size_t)n));
     else if (n == 0 || errno != EAGAIN)
         c->ended = true;
-    serve(c);
+    if (!sw_ofp_link_can_prepare(c->link)) {
+        serve(c);
+        return;
+    }
+    c->preparing = true;
+    rt_pool_submit(&c->set->pool, &c->handshake, c);
+    event_active(c->set->collect.event, EV_TIMEOUT, 0); /* behind the other events of this turn */
+}
+
+static void prepare_handshake(void *connection)
+{
+    const ofp_connection *c = connection;
+    sw_ofp_link_prepare(c->link);
+}
+
+static void collect_handshakes(void *context)
+{
+    ofp_connections *set = context;
+    for (ofp_connection *c = rt_pool_collect(&set->pool); c; c = rt_pool_collect(&set->pool)) {
+        c->preparing = false;
+        serve(c);
+    }
 }
 
 static unsigned dialects_for(const ofp_settings *settings, const sw_endpoint *remote)
@@ -342,7 +371,9 @@ bool ofp_connections_start(ofp_connections *set, int listener)
         .on_refuse = on_refuse,
         .on_evict = on_evict,
     };
-    if (!ofp_agent_log_start(&set->jobs.log, s, set->parent->base))
+    rt_pool_start(&set->pool, prepare_handshake);
+    if (!rt_event_init(&set->collect, set->parent->base, -1, 0, collect_handshakes, set) ||
+        !ofp_agent_log_start(&set->jobs.log, s, set->parent->base))
         return false;
     return rt_listener_start(&set->listener, set->parent->base, listener);
 }
@@ -352,7 +383,7 @@ bool ofp_connections_start(ofp_connections *set, int listener)
 void ofp_connections_close_unpinned(ofp_connections *set)
 {
     for (ofp_connection *c = LIST_FIRST(&set->all); c; c = LIST_NEXT(c, siblings)) {
-        const sw_ofp_peer *peer = sw_ofp_link_peer(c->link);
+        const sw_ofp_peer *peer = c->preparing ? NULL : sw_ofp_link_peer(c->link);
         if (!peer)
             continue;
         const sw_ofp_pin *pin = sw_ofp_node_find_pin(set->node, peer->node_id);
@@ -364,6 +395,8 @@ void ofp_connections_close_unpinned(ofp_connections *set)
 void ofp_connections_say_goodbye(ofp_connections *set)
 {
     for (ofp_connection *c = LIST_FIRST(&set->all); c; c = LIST_NEXT(c, siblings)) {
+        if (c->preparing)
+            continue;
         sw_ofp_link_say_goodbye(c->link);
         sw_text output = sw_ofp_link_output(c->link);
         if (output.len)

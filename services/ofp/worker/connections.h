@@ -2,6 +2,7 @@
 #pragma once
 
 #include "runtime/listener.h"
+#include "runtime/pool.h"
 #include "services/ofp/worker/jobs.h"
 #include "services/ofp/worker/pins.h"
 
@@ -15,6 +16,8 @@ typedef struct {
     ofp_pin_client *pins;
 
     rt_listener listener;
+    rt_pool pool; /* for the arithmetic of handshakes */
+    rt_event collect;
     ofp_jobs jobs;
     LIST_HEAD(, ofp_connection) all;
     size_t count;

@@ -110,7 +110,7 @@ int ofp_worker_main(int channel, void *context)
         os_say("cannot start serving: out of memory or descriptors");
         return 1;
     }
-    int err = os_sandbox_enter(calls);
+    int err = os_sandbox_enter_all_threads(calls);
     if (err) {
         os_say("cannot enter the sandbox: %s", strerror(-err));
         return 1;

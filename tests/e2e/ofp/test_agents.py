@@ -198,7 +198,9 @@ def test_the_parent_starts_agents_and_its_children_are_sandboxed(node, peer):
     children = node.serve(status="exec cat /proc/self/status").daemon.children
     assert "sealwire-ofp" in [proc_status(pid)["Name"] for pid in children]
     parent = proc_status(node.daemon.pid)
-    for status in map(proc_status, children):
+    threads = [int(task.name) for pid in children for task in Path(f"/proc/{pid}/task").iterdir()]
+    assert len(threads) - len(children) >= min(len(os.sched_getaffinity(0)) - 1, 7)
+    for status in map(proc_status, threads):
         assert (status["Seccomp"], status["NoNewPrivs"]) == ("2", "1")
         assert int(status["Seccomp_filters"]) > int(parent["Seccomp_filters"])
         for capabilities in ("CapInh", "CapPrm", "CapEff", "CapAmb"):

@@ -106,3 +106,14 @@ def test_the_share_can_be_set(node, peer):
     link = peer.dial(node.serve("--max-per-source", 1))
     assert peer.connect(node).receive() is None
     link.ping()
+
+
+def test_handshakes_that_are_with_the_threads_can_be_displaced(node, peer):
+    peer.dial(node.serve("--max-connections", 4)).close()
+    node.wait_for_counter("ofp_connections", 0)
+    with node.daemon.paused():
+        links = [peer.connect(node) for _ in range(30)]
+        for link in links:
+            link.write(wire.frame(peer.hello(node.id)))
+    assert [link.receive()["method"] for link in links[-4:]] == ["handshake_ack"] * 4
+    assert node.counters()["ofp_connections_turned_away_total"] == 26

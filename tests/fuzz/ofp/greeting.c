@@ -1,5 +1,6 @@
-/* A link before its handshake. The first byte picks its role and its dialects, and the second what the rest
- * is: a stream, the body of a frame, or members for a handshake that proves the secret. */
+/* A link before its handshake. The first byte picks its role, its dialects and whether it is prepared, and
+ * the second what the rest is: a stream, the body of a frame, or members for a handshake that proves the
+ * secret. */
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/ofp/mock.h"
 
@@ -46,6 +47,7 @@ static void fuzz(sw_reader input)
     sw_ofp_node *node = node_named("node");
     sw_ofp_link *link = role & 16 ? link_dial(node, role & 4 ? "mock" : NULL, dialects[role & 3])
                                   : link_accept(node, role & 15);
+    prepare_ahead = role & 32;
     json_t *members = how & 2 ? json_loadb(rest.at, rest.len, 0, NULL) : NULL;
     if (members) {
         shake_hands(link, how, keep(members));

@@ -3,6 +3,7 @@
 #include <sodium.h>
 
 uint64_t test_now;
+bool prepare_ahead;
 
 static sw_ofp_node *nodes[256];
 static size_t node_count;
@@ -11,6 +12,7 @@ static uint8_t fixed[16 + 16 + 32];
 
 void nodes_reset(void)
 {
+    prepare_ahead = false;
     while (node_count) {
         sw_ofp_node *node = nodes[--node_count];
         for (sw_ofp_link *link = LIST_FIRST(&node->links), *next; link; link = next) {
@@ -76,6 +78,8 @@ sw_ofp_link *link_accept(sw_ofp_node *node, unsigned dialects)
 
 const sw_ofp_event *next_event(sw_ofp_link *link)
 {
+    if (prepare_ahead)
+        sw_ofp_link_prepare(link);
     return sw_ofp_link_next(link, test_now);
 }
 

@@ -18,6 +18,7 @@
 #define SECRET "example-secret"
 
 extern uint64_t test_now;
+extern bool prepare_ahead; /* next_event calls sw_ofp_link_prepare first. nodes_reset clears it */
 
 void nodes_reset(void);
 
