@@ -52,6 +52,9 @@ const char *cli_next_value(const cli_call *call, const char *option, size_t *cur
 /* Leaves `number` alone if the option is not given. False after a usage error. */
 bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *number);
 
+/* The same for a time: a number of seconds, or one such as "90s", "30m", "1h30m" or "2d". */
+bool cli_duration(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *seconds);
+
 /* The same for "4096", "64k", "10MB" or "2 GiB", all by powers of 1024, and never 0. */
 bool cli_size(const cli_call *call, const char *option, uint64_t *size);
 

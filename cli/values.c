@@ -3,6 +3,7 @@
 #include <strings.h>
 
 #include "cli/command.h"
+#include "runtime/format.h"
 #include "runtime/state.h"
 
 const char *cli_value(const cli_call *call, const char *option)
@@ -31,6 +32,52 @@ bool cli_number(const cli_call *call, const char *option, uint32_t min, uint32_t
         return !cli_usage_error(call, "--%s cannot be %s: write a whole number from %u to %u", option,
                                 sw_text_quote(sw_text_of(text)).text, min, max);
     *number = (uint32_t)value;
+    return true;
+}
+
+/* Takes a number and its unit off the text, and returns their seconds, or UINT64_MAX. */
+static uint64_t take_duration(const char **text)
+{
+    static const struct {
+        char letter;
+        uint32_t seconds;
+    } units[] = { { 's', 1 }, { 'm', 60 }, { 'h', 3600 }, { 'd', 86400 } };
+    sw_text digits = { *text, strspn(*text, "0123456789") };
+    uint64_t count;
+    if (!sw_text_number(digits, UINT32_MAX, &count))
+        return UINT64_MAX;
+    for (size_t i = 0; i < SW_COUNT(units); i++) {
+        if (digits.at[digits.len] == units[i].letter) {
+            *text += digits.len + 1;
+            return count * units[i].seconds;
+        }
+    }
+    return UINT64_MAX;
+}
+
+static bool parse_duration(const char *text, uint32_t max, uint64_t *seconds)
+{
+    if (sw_text_number(sw_text_of(text), max, seconds))
+        return true;
+    *seconds = 0;
+    do {
+        uint64_t part = take_duration(&text);
+        if (part > max - *seconds)
+            return false;
+        *seconds += part;
+    } while (*text);
+    return true;
+}
+
+bool cli_duration(const cli_call *call, const char *option, uint32_t min, uint32_t max, uint32_t *seconds)
+{
+    const char *text = cli_value(call, option);
+    uint64_t value = *seconds;
+    if (text && (!parse_duration(text, max, &value) || value < min))
+        return !cli_usage_error(
+            call, "--%s cannot be %s: write a time such as 90s, 30m or 1h30m, from %s to %s", option,
+            sw_text_quote(sw_text_of(text)).text, rt_format_duration(min).text, rt_format_duration(max).text);
+    *seconds = (uint32_t)value;
     return true;
 }
 

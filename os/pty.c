@@ -30,6 +30,7 @@ static void become(char *const *argv, const char *term)
     argv = argv ? argv : fallback;
     execvp(argv[0], argv);
     os_log_for_raw_terminal(false);
+    os_log_intercept(NULL, NULL);
     os_say("cannot run %s: %s", argv[0], strerror(errno));
     _exit(NOT_FOUND);
 }
@@ -64,13 +65,6 @@ void os_pty_discard_input(const os_pty *pty)
     if (inside >= 0)
         tcflush(inside, TCIFLUSH);
     os_close(&inside);
-}
-
-void os_pty_redraw(const os_pty *pty)
-{
-    pid_t group = pty->pid ? tcgetpgrp(pty->fd) : 0;
-    if (group > 0)
-        kill(-group, SIGWINCH);
 }
 
 bool os_pty_has_exited(const os_pty *pty)

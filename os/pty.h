@@ -15,9 +15,6 @@ void os_pty_resize(const os_pty *pty, os_window size);
 /* Throws away what was typed and has not yet been read. */
 void os_pty_discard_input(const os_pty *pty);
 
-/* Asks whatever is in the foreground to draw its screen again. */
-void os_pty_redraw(const os_pty *pty);
-
 /* Whether its command has ended. It is not reaped, so the session's number stays ours. */
 bool os_pty_has_exited(const os_pty *pty);
 

@@ -6,7 +6,8 @@ set -eu
 packages_for() {
     case $1 in
     libraries)
-        echo libc6-dev libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev libsqlite3-dev libpq-dev
+        echo libc6-dev libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev libsqlite3-dev libpq-dev \
+            libvterm-dev
         ;;
     unit) echo libcmocka-dev ;;
     build)
@@ -20,7 +21,7 @@ packages_for() {
     deb) echo dpkg-dev file ;;
     test)
         packages_for unit
-        echo python3-pytest python3-pytest-xdist python3-cryptography iproute2 iputils-ping iperf3 util-linux \
+        echo python3-pytest python3-pytest-xdist python3-cryptography tmux iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace valgrind zsh fish \
             wireguard-go wireguard-tools postgresql openssl
         ;;

@@ -54,7 +54,7 @@ static int run_client(const cli_call *call, uint32_t default_timeout_secs, clien
         .timeout_secs = default_timeout_secs,
     };
     if (!ofp_target_parse(call, call->arguments[0], &options.target) ||
-        !cli_number(call, "timeout", 1, MAX_TIMEOUT_SECS, &options.timeout_secs))
+        !cli_duration(call, "timeout", 1, MAX_TIMEOUT_SECS, &options.timeout_secs))
         return CLI_USAGE;
     ofp_client client = { .fd = -1 };
     failure last = { 0 };
@@ -215,7 +215,7 @@ static int run_discover(const cli_call *call)
 // clang-format off
 #define CLIENT_OPTIONS(seconds) OFP_NETWORK_OPTIONS, \
     { "pinned-only", NULL, "Refuse a peer that is not pinned yet" }, \
-    { "timeout", "SECONDS", "How long to wait for the answer (default " #seconds ")" }
+    { "timeout", "TIME", "How long to wait for the answer (default " #seconds "s)" }
 // clang-format on
 
 const cli_command ofp_send = {

@@ -105,8 +105,8 @@ static bool parse(const cli_call *call, ofp_settings *s)
                  parse_targets(call, s) && parse_allowances(call, s) &&
                  parse_rate(call, "per-minute", &s->node.peer_messages_per_minute) &&
                  parse_rate(call, "total-per-minute", &s->node.node_messages_per_minute) &&
-                 cli_number(call, "timeout", 1, 3600, &timeout_secs) &&
-                 cli_number(call, "agent-timeout", 1, 86400, &s->agent_timeout_secs) &&
+                 cli_duration(call, "timeout", 1, 3600, &timeout_secs) &&
+                 cli_duration(call, "agent-timeout", 1, 86400, &s->agent_timeout_secs) &&
                  parse_max_output(call, &s->max_output) &&
                  cli_number(call, "max-running", 1, OFP_MAX_JOBS, &s->max_running) &&
                  cli_number(call, "max-connections", 1, 100000, &s->max_connections) &&
@@ -166,14 +166,14 @@ const cli_command ofp_serve = {
             { "name", "NAME", "What peers see this node called (default: the host name)" },
             { "http", "ADDRESS", "Serve the daemon's status routes under http://ADDRESS/api/" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
-            { "agent-timeout", "SECONDS", "How long an agent may run (default 60)" },
+            { "agent-timeout", "TIME", "How long an agent may run (default 60s)" },
             { "max-output", "SIZE", "How much an agent may write (default 1M)" },
             { "max-running", "N", "How many runs of one agent at once (default 16; 100 in all)" },
             { "max-connections", "N", "How many connections at once (default 4096)" },
             { "max-per-source", "N", "How many from one address (default: a quarter, and at least 32)" },
             { "per-minute", "N", "Messages a minute from one peer (default 60; 0 for no limit)" },
             { "total-per-minute", "N", "Messages a minute from all peers (default: ten times --per-minute)" },
-            { "timeout", "SECONDS", "For a dial or a handshake (default 10); six times it for a frame" },
+            { "timeout", "TIME", "For a dial or a handshake (default 10s); six times it for a frame" },
             { 0 },
         },
     .run = run,

@@ -5,12 +5,24 @@
 #include "os/log.h"
 #include "services/xenia/identity.h"
 
-static const char *const limits[] = {
-    "A key is not a person: compare each with what 'sealwire xenia id' prints on their machine.",
-    "An approval carries no time of its own, and says nothing of what was then done.",
-    "Whoever holds a receipt can leave lines out, so a missing revocation proves nothing.",
-    "Names and reasons are what their signer claimed. Notes are signed by nobody.",
-};
+static void add_limits(sw_buffer *out, const xenia_audit_report *r)
+{
+    sw_buffer_printf(
+        out, "\nWhat a receipt cannot prove:\n"
+             "- A key is not a person: compare each with what 'sealwire xenia id' prints on their machine.\n"
+             "- An approval carries no time of its own, and says nothing of what was then done.\n");
+    if (!r->ended.text[0])
+        sw_buffer_printf(out, "- Whoever holds a receipt without an end can leave lines out, so a missing "
+                              "revocation proves nothing.\n");
+    if (r->writer)
+        sw_buffer_printf(out,
+                         "- Names, reasons, times and notes are what their signer claimed. The %s could have "
+                         "signed other notes.\n",
+                         r->writer);
+    else
+        sw_buffer_printf(out,
+                         "- Names and reasons are what their signer claimed. Notes are signed by nobody.\n");
+}
 
 static const char *field(const json_t *request, const char *key)
 {
@@ -28,29 +40,60 @@ static void add_request(sw_buffer *out, const json_t *request)
         !json_is_true(json_object_get(request, "bound")))
         sw_buffer_printf(
             out, "  NOT BOUND: the verdict does not name this request, so its scope and time are unproven\n");
-    if (field(request, "revoked_by"))
+    if (json_is_true(json_object_get(request, "expired")))
+        sw_buffer_printf(out, "  expired: at %s\n", field(request, "revoked_at"));
+    else if (field(request, "revoked_by"))
         sw_buffer_printf(out, "  revoked: by the %s, at %s\n", field(request, "revoked_by"),
                          field(request, "revoked_at"));
 }
 
-static int print(const cli_call *call, const xenia_audit_report *r)
+static const char *or_null(const sw_label *label)
 {
-    sw_label host = xenia_format_key(r->host_key), technician = xenia_format_key(r->technician_key);
-    if (cli_value(call, "json"))
-        return cli_print_json(json_pack("{ss ss sO sO}", "host", host.text, "technician", technician.text,
-                                        "requests", r->requests, "notes", r->notes));
+    return label->text[0] ? label->text : NULL;
+}
+
+static int print_json(const xenia_audit_report *r)
+{
+    // clang-format off
+    return cli_print_json(json_pack("{ss ss ss? ss? ss? sO sO sO}",
+        "host", xenia_format_key(r->host_key).text,
+        "technician", xenia_format_key(r->technician_key).text,
+        "signed_by", r->writer,
+        "started", or_null(&r->started),
+        "ended", or_null(&r->ended),
+        "requests", r->requests,
+        "notes", r->notes,
+        "note_times", r->note_times));
+    // clang-format on
+}
+
+static void add_notes(sw_buffer *out, const xenia_audit_report *r)
+{
+    for (size_t i = 0; i < json_array_size(r->notes); i++) {
+        const char *time = json_string_value(json_array_get(r->note_times, i));
+        sw_buffer_printf(out, "%s%s%snote: %s\n", i ? "" : "\n", time ? time : "", time ? " " : "",
+                         json_string_value(json_array_get(r->notes, i)));
+    }
+}
+
+static int print(const xenia_audit_report *r)
+{
     sw_buffer out = { 0 };
     sw_buffer_printf(&out,
-                     "Every signature holds. Requests are the technician's, and verdicts the host's.\n\n"
-                     "host:       %s\ntechnician: %s\n",
-                     host.text, technician.text);
+                     "Every signature holds. Requests are the technician's, and verdicts the host's.\n");
+    if (r->writer)
+        sw_buffer_printf(&out, "The times and notes are signed by the %s.\n", r->writer);
+    sw_buffer_printf(&out, "\nhost:       %s\ntechnician: %s\n", xenia_format_key(r->host_key).text,
+                     xenia_format_key(r->technician_key).text);
+    if (r->writer)
+        sw_buffer_printf(&out, "started:    %s\nended:      %s\n", r->started.text,
+                         r->ended.text[0]
+                             ? r->ended.text
+                             : "NO END: it is still going, it was killed, or its last lines were removed");
     for (size_t i = 0; i < json_array_size(r->requests); i++)
         add_request(&out, json_array_get(r->requests, i));
-    for (size_t i = 0; i < json_array_size(r->notes); i++)
-        sw_buffer_printf(&out, "%snote: %s\n", i ? "" : "\n", json_string_value(json_array_get(r->notes, i)));
-    sw_buffer_printf(&out, "\nWhat a receipt cannot prove:\n");
-    for (size_t i = 0; i < SW_COUNT(limits); i++)
-        sw_buffer_printf(&out, "- %s\n", limits[i]);
+    add_notes(&out, r);
+    add_limits(&out, r);
     return cli_print(&out);
 }
 
@@ -73,7 +116,7 @@ static int run(const cli_call *call)
     int status = CLI_FAILED;
     if (xenia_audit_file(call->arguments[0], &r) && is_expected(has_host, host, r.host_key, "host") &&
         is_expected(has_technician, technician, r.technician_key, "technician"))
-        status = print(call, &r);
+        status = cli_value(call, "json") ? print_json(&r) : print(&r);
     xenia_audit_report_release(&r);
     return status;
 }

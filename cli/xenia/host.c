@@ -26,6 +26,7 @@ static int run(const cli_call *call)
         .state_directory = cli_value(call, "state-dir"),
         .allow_list = cli_value(call, "allow"),
         .directory = cli_value(call, "dir"),
+        .record = cli_value(call, "record"),
         .max_scope = SW_XENIA_SCOPE_SHELL,
         .wait_secs = 600,
         .max_secs = 8 * 3600,
@@ -33,9 +34,9 @@ static int run(const cli_call *call)
         .command = call->argument_count ? (char **)call->arguments : NULL,
     };
     if (!parse_meeting_place(call, &o) || !xenia_scope_option(call, "max-scope", &o.max_scope) ||
-        !cli_number(call, "wait", 1, DAY, &o.wait_secs) ||
-        !cli_number(call, "max-time", 1, 7 * DAY, &o.max_secs) ||
-        !cli_number(call, "rekey", 1, DAY, &o.rekey_secs))
+        !cli_duration(call, "wait", 1, DAY, &o.wait_secs) ||
+        !cli_duration(call, "max-time", 1, 7 * DAY, &o.max_secs) ||
+        !cli_duration(call, "rekey", 1, DAY, &o.rekey_secs))
         return CLI_USAGE;
     return xenia_host_run(&o);
 }
@@ -56,11 +57,12 @@ const cli_command xenia_host = {
             { "listen", "ADDRESS", "Wait for the technician here" },
             { "relay", "ADDRESS", "Or meet them at this relay, which can read nothing" },
             { "max-scope", "SCOPE", "Deny unasked anything above view, input, files or shell" },
-            { "max-time", "SECONDS", "Deny unasked anything longer (default 28800)" },
+            { "max-time", "TIME", "Deny unasked anything longer (default 8h)" },
             { "allow", "FILE", "Admit only the technicians whose keys this lists" },
             { "dir", "DIR", "Where files may be copied from and to (default: here)" },
-            { "wait", "SECONDS", "How long a code lasts (default 600)" },
-            { "rekey", "SECONDS", "How often the key changes (default 120)" },
+            { "record", "FILE", "Write the shared terminal's output to this new file, as an asciicast" },
+            { "wait", "TIME", "How long a code lasts (default 10m)" },
+            { "rekey", "TIME", "How often the key changes (default 2m)" },
             { 0 },
         },
     .run = run,

@@ -17,8 +17,8 @@ static int run(const cli_call *call)
         (s.has_metrics && !cli_listen_address(call, "metrics", &s.metrics)) ||
         !cli_number(call, "max-connections", XENIA_RELAY_MIN_CONNECTIONS, MAX_CONNECTIONS,
                     &s.max_connections) ||
-        !cli_number(call, "max-wait", 1, MAX_SECONDS, &s.max_wait_secs) ||
-        !cli_number(call, "idle-timeout", 1, MAX_SECONDS, &s.idle_secs))
+        !cli_duration(call, "max-wait", 1, MAX_SECONDS, &s.max_wait_secs) ||
+        !cli_duration(call, "idle-timeout", 1, MAX_SECONDS, &s.idle_secs))
         return CLI_USAGE;
     return xenia_relay_run(&s) ? CLI_OK : CLI_FAILED;
 }
@@ -34,8 +34,8 @@ const cli_command xenia_relay = {
         (const cli_option[]){
             { "listen", "ADDRESS", "Where to listen (default: port 4747 of every address)" },
             { "max-connections", "N", "How many connections at once; a session takes two (default 4096)" },
-            { "max-wait", "SECONDS", "How long a host may wait for its technician (default 900)" },
-            { "idle-timeout", "SECONDS", "How long a session may be silent (default 120)" },
+            { "max-wait", "TIME", "How long a host may wait for its technician (default 15m)" },
+            { "idle-timeout", "TIME", "How long a session may be silent (default 2m)" },
             { "metrics", "ADDRESS", "Serve Prometheus metrics at http://ADDRESS/metrics" },
             XENIA_UNUSED_STATE_OPTION,
             { 0 },

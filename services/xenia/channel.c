@@ -19,12 +19,18 @@ enum {
     GOODBYE_MS = 2000,
 };
 
+static void say_goodbye(xenia_channel *c, const char *why)
+{
+    if (xenia_session_send(&c->session, XENIA_GOODBYE, why, strlen(why)) == SW_OK)
+        rt_stream_linger(&c->stream, GOODBYE_MS);
+}
+
 void xenia_channel_close(xenia_channel *c, const char *goodbye)
 {
     if (!c->side)
         return;
-    if (goodbye && xenia_session_send(&c->session, XENIA_GOODBYE, goodbye, strlen(goodbye)) == SW_OK)
-        rt_stream_linger(&c->stream, GOODBYE_MS);
+    if (goodbye)
+        say_goodbye(c, goodbye);
     rt_stream_close(&c->stream);
     rt_event_release(&c->tick);
     sw_xenia_handshake_free(c->handshake.library);
@@ -87,6 +93,24 @@ static void on_handshake_frame(xenia_channel *c, sw_text frame)
 
 /* ---- In the session ---- */
 
+static const char tampered[] = "the stream was tampered with";
+
+/* Without a goodbye, a peer that resumes would take this for a dropped link. */
+static void end_for_tampering(xenia_channel *c)
+{
+    if (c->session.peer_said_hello)
+        say_goodbye(c, tampered);
+    end(c, XENIA_BROKEN, tampered);
+}
+
+static void on_goodbye(xenia_channel *c, sw_text why)
+{
+    if (sw_text_is(why, tampered))
+        end(c, XENIA_BROKEN, "the other side found the stream tampered with");
+    else
+        end(c, XENIA_SAID_GOODBYE, xenia_show(why).text);
+}
+
 static void on_envelope(xenia_channel *c, uint8_t *envelope, size_t len)
 {
     sw_xenia_message message;
@@ -94,11 +118,11 @@ static void on_envelope(xenia_channel *c, uint8_t *envelope, size_t len)
     c->heard_at = os_now();
     xenia_disposition disposition = xenia_session_receive(&c->session, envelope, len, &message, &status);
     if (disposition == XENIA_TAMPERED)
-        end(c, XENIA_BROKEN, "the stream was tampered with");
+        end_for_tampering(c);
     else if (sw_queue_len(&c->stream.out) > MAX_BACKLOG)
         end(c, XENIA_BROKEN, "it has stopped reading");
     else if (disposition == XENIA_FOR_OWNER && message.type == XENIA_GOODBYE)
-        end(c, XENIA_SAID_GOODBYE, xenia_show(message.data).text);
+        on_goodbye(c, message.data);
     else if (disposition == XENIA_FOR_OWNER)
         c->handlers->on_message(c->context, &message, status);
 }

@@ -5,6 +5,7 @@
 #include "services/xenia/session.h"
 
 typedef enum {
+    XENIA_UNREACHABLE, /* for those who dial */
     XENIA_LINK_LOST,
     XENIA_BROKEN, /* by what was said on it */
     XENIA_WRONG_CODE,

@@ -88,3 +88,11 @@ xenia_password xenia_code_password(const xenia_code *code)
     memcpy(password.secret, code->secret, sizeof code->secret);
     return password;
 }
+
+xenia_password xenia_password_new(void)
+{
+    xenia_password password = { .secret_len = sizeof password.secret };
+    sw_random(password.channel, sizeof password.channel);
+    sw_random(password.secret, sizeof password.secret);
+    return password;
+}

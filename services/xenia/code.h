@@ -25,3 +25,6 @@ typedef struct {
 } xenia_password;
 
 xenia_password xenia_code_password(const xenia_code *code);
+
+/* One that nobody could guess, since nobody has to type it. */
+xenia_password xenia_password_new(void);

@@ -14,11 +14,16 @@ enum {
     XENIA_REKEY_ACK,
     XENIA_GOODBYE,
     XENIA_WINDOW,
+    XENIA_HELLO,
+    XENIA_RESTORE,
     XENIA_FILE_GET = 0x40,
     XENIA_FILE_BEGIN,
     XENIA_FILE_DATA,
     XENIA_FILE_END,
     XENIA_FILE_RESULT,
+    XENIA_FILE_OFFER,
+    XENIA_FILE_ENTRY,
+    XENIA_FILE_LIST,
     XENIA_SHELL_OPEN = 0x50,
     XENIA_SHELL_DATA,
     XENIA_SHELL_EXIT,
@@ -36,6 +41,7 @@ typedef struct {
     uint64_t spoke_at, rekey_at;
     uint64_t sealed, opened; /* envelopes since the last acknowledged rekey */
     bool awaiting_ack;
+    bool peer_said_hello; /* so it knows every type above. Release 0.1 does not */
 } xenia_session;
 
 /* Errors: SW_ERR_STATE (the handshake has not finished), SW_ERR_NO_MEMORY. */

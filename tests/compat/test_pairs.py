@@ -1,9 +1,12 @@
 """Nodes of release 0.1 and of today's build work together, in every role."""
 
+import json
 import os
+import signal
 
 import pytest
 
+from harness.process import run
 from harness.traffic import ping, transfer, wait_for_answer
 from harness.wait import wait_until
 from lewes import wireguard
@@ -13,7 +16,7 @@ from subnetra import configs
 from subnetra.node import Node
 
 from . import nodes
-from .releases import running
+from .releases import NEW, OLD, running
 
 CONTENT = os.urandom(200_000)
 CTRL_RIGHT_BRACKET = "\x1d"
@@ -101,17 +104,68 @@ def test_xenia(lab, programs, way):
     assert (helper.files / "down").read_bytes() == CONTENT
 
     host.type(CTRL_RIGHT_BRACKET)
-    for reader, writer in (owner, helper), (helper, owner):
+    for writer in owner, helper:
         (receipt,) = writer.receipts()
 
-        def revoked_by_host(reader=reader, receipt=receipt):
-            (request,) = reader.json("audit", receipt)["requests"]
+        def revoked_by_host(receipt=receipt):  # only today's build reads both versions
+            audit = run(NEW, "xenia", "audit", receipt, "--json")
+            (request,) = json.loads(audit.stdout)["requests"]
             return (request["verdict"], request["revoked_by"]) == ("approved", "host")
 
         wait_until(revoked_by_host, "the revocation to reach a receipt")
 
     helper.put(owner.host(relay=relay), "up", CONTENT)
     assert (owner.files / "up").read_bytes() == CONTENT
+
+
+def test_an_old_technician_sees_the_present_screen_and_hears_of_a_recording(lab):
+    owner, helper = nodes.XeniaUser(lab, NEW, "host"), nodes.XeniaUser(lab, OLD, "technician")
+    (owner.files / "tree").mkdir()
+    host = owner.host("--record", "cast")
+    first = helper.connect(host, "--scope", "files")
+    first.expect("the host is recording this terminal")
+    first.type(f"echo =$((6*7))=\r{CTRL_RIGHT_BRACKET}get tree\r")
+    first.expect("too old to move directories")
+    host.expect("=42=")
+    first.signal(signal.SIGKILL)
+    host.expect("Ctrl-] makes a new code")  # it could not come back, so nobody waits for it
+    host.type(CTRL_RIGHT_BRACKET)
+    host.invitation = host.expect(r"sealwire xenia connect (\S+) (\S+)\r")[1:]
+    helper.connect(host).expect("(?s)=42=.*the host is recording this terminal")
+    refusal = run(OLD, "xenia", "audit", owner.receipts()[0], expect=1).stderr
+    assert "has format version 2" in refusal
+
+
+def test_an_old_host_is_asked_nothing_that_it_does_not_know(lab):
+    owner, helper = nodes.XeniaUser(lab, OLD, "host"), nodes.XeniaUser(lab, NEW, "technician")
+    (helper.files / "tree").mkdir()
+    host = owner.host()
+    technician = helper.connect(host, "--scope", "files")
+    technician.expect("ready>")
+    technician.type(f"{CTRL_RIGHT_BRACKET}ls\r")
+    technician.expect("the host's sealwire is too old")
+    technician.type(f"{CTRL_RIGHT_BRACKET}put tree\r")
+    technician.expect("too old to move directories")
+    technician.type(f"{CTRL_RIGHT_BRACKET}scope shell\r")
+    host.expect(r"\[y/N\] ")
+    host.type("n\r")
+    technician.expect("asks again")
+    host.signal(signal.SIGKILL)
+    assert technician.wait() == 1
+    assert host.text.count("[y/N]") == 2
+
+
+def test_todays_sides_reconnect_through_an_old_relay(lab):
+    owner, helper = (nodes.XeniaUser(lab, NEW, name) for name in ("host", "technician"))
+    operator = nodes.XeniaUser(lab, OLD, "relay")
+    relay = operator.relay()
+    host = owner.host(relay=relay)
+    technician = helper.connect(host)
+    technician.expect("ready>")
+    relay.signal(signal.SIGTERM)
+    relay.wait()
+    operator.relay("--listen", relay.address)
+    technician.expect("you have the scope view again")
 
 
 def test_lwf_live(lab, programs):

@@ -7,7 +7,8 @@ from pathlib import Path
 from harness.process import run
 
 SOURCE_DIRECTORIES = ["include", "lib", "os", "runtime", "services", "cli"]
-SHARED_FOLDER = "services/lewes/tickets"  # no process, but the files that several of them read
+# These are no processes, but hold what several of them use.
+SHARED_FOLDERS = ["services/lewes/tickets", "services/xenia/files", "services/xenia/terminal"]
 CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|wolfssl")
 
 # All that the library may ask of anyone else. None of it opens, reads, writes, logs, waits or
@@ -68,7 +69,7 @@ def crosses_processes(user, used):
         return path.parts[:depth] if in_folder else None
 
     ours, theirs = process_of(user), process_of(used)
-    if not ours or not theirs or ours == theirs or used.is_relative_to(SHARED_FOLDER):
+    if not ours or not theirs or ours == theirs or any(map(used.is_relative_to, SHARED_FOLDERS)):
         return False
     return not (ours[-1] == "parent" and used.stem == theirs[-1])
 

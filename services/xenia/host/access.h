@@ -2,15 +2,19 @@
  */
 #pragma once
 
+#include "services/xenia/files/path.h"
+#include "services/xenia/files/transfer.h"
 #include "services/xenia/host/options.h"
 #include "services/xenia/host/shell.h"
-#include "services/xenia/transfer.h"
 
+/* It must stay in place. A zeroed one can be released. */
 typedef struct {
     const xenia_host_options *options;
     xenia_receipt *receipt;
-    int directory;
-    xenia_session *session; /* NULL while there is no technician */
+    xenia_display *display;
+    xenia_root root;
+    xenia_recording recording;
+    xenia_session *session; /* NULL while there is no technician, or their link is down */
     xenia_shell shared, own;
     xenia_transfer transfer;
     os_window technician_size;
@@ -19,7 +23,7 @@ typedef struct {
 
 /* False after saying why not. Release it either way. */
 bool xenia_access_init(xenia_access *access, const xenia_host_options *options, xenia_receipt *receipt,
-                       struct event_base *base);
+                       xenia_display *display, struct event_base *base);
 void xenia_access_release(xenia_access *access);
 
 void xenia_access_set_session(xenia_access *access, xenia_session *session);
@@ -27,7 +31,8 @@ void xenia_access_set_session(xenia_access *access, xenia_session *session);
 /* Starts the shared command, the first time. False after saying why it cannot. */
 bool xenia_access_grant(xenia_access *access);
 
-/* Takes back all that consent gave. */
+/* Each takes back all that consent gave. The first leaves their own shell running, for their return. */
+void xenia_access_suspend(xenia_access *access, const char *why);
 void xenia_access_withdraw(xenia_access *access);
 
 void xenia_access_on_message(xenia_access *access, const sw_xenia_message *message);

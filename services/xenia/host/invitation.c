@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "os/clock.h"
 #include "os/log.h"
 #include "os/tcp.h"
 #include "runtime/format.h"
@@ -36,6 +37,7 @@ void xenia_invitation_close(xenia_invitation *inv)
     rt_resolver_cancel(&inv->resolver);
     rt_event_enable(&inv->expiry, false);
     rt_event_enable(&inv->redial, false);
+    xenia_display_set_status(inv->display, "%s", "");
     sw_wipe(&inv->code, sizeof inv->code);
     sw_wipe(&inv->side->credentials.password, sizeof inv->side->credentials.password);
 }
@@ -51,10 +53,17 @@ static void announce(xenia_invitation *inv, const char *address)
     if (inv->announced)
         return;
     inv->announced = true;
-    os_say("pass this line to your technician. It works once, within %s:",
-           rt_format_duration(inv->options->wait_secs).text);
-    dprintf(STDOUT_FILENO, "sealwire xenia connect %s %s%s\n", address, xenia_code_format(&inv->code).text,
-            isatty(STDOUT_FILENO) ? "\r" : "");
+    char line[sizeof inv->options->relay.text + 64];
+    sw_label wait = rt_format_duration(inv->options->wait_secs);
+    snprintf(line, sizeof line, "sealwire xenia connect %s %s", address, xenia_code_format(&inv->code).text);
+    if (xenia_display_is_active(inv->display)) { /* where it stays in sight, and no technician will see it */
+        xenia_display_set_status(inv->display,
+                                 "pass this line to your technician. It works once, within %s:\n%s",
+                                 wait.text, line);
+        return;
+    }
+    os_say("pass this line to your technician. It works once, within %s:", wait.text);
+    dprintf(STDOUT_FILENO, "%s%s\n", line, isatty(STDOUT_FILENO) ? "\r" : "");
     os_say("you will be asked before they see anything");
 }
 
@@ -89,6 +98,12 @@ static void on_end(void *context, xenia_ending ending, const char *why)
     const xenia_host_options *options = inv->options;
     unsigned left = inv->side->credentials.guesses_left;
     unlist(context);
+    if (inv->resuming) { /* its password is past guessing */
+        inv->side->credentials.guesses_left = XENIA_MAX_GUESSES;
+        if (options->relayed)
+            rt_event_after(&inv->redial, rt_backoff_next(&inv->backoff));
+        return;
+    }
     if (ending == XENIA_WRONG_CODE && left)
         os_warn("someone tried a wrong code; %u more wrong guess%s will end this one", left,
                 left > 1 ? "es" : "");
@@ -119,6 +134,10 @@ static void on_dialled(void *context, const rt_resolved *answer)
     xenia_candidate *only = &inv->candidates[0];
     if (answer->fd >= 0 && xenia_channel_start(&only->channel, inv->side, answer->fd, true, &handlers, only))
         return;
+    if (inv->resuming) {
+        rt_event_after(&inv->redial, rt_backoff_next(&inv->backoff));
+        return;
+    }
     os_say("cannot reach the relay at %s: %s", inv->options->relay.text,
            answer->fd < 0 ? answer->cause : "out of memory");
     os_hint("check the address, and that 'sealwire xenia relay' runs there");
@@ -170,16 +189,21 @@ static sw_label reachable_address(const sw_endpoint *bound)
 
 /* ---- Its life ---- */
 
+static void begin(xenia_invitation *inv, xenia_password password, bool resuming, uint64_t deadline)
+{
+    inv->side->credentials.password = password;
+    inv->side->credentials.guesses_left = XENIA_MAX_GUESSES;
+    inv->open = true;
+    inv->resuming = inv->announced = resuming;
+    inv->accepted = NULL;
+    rt_backoff_reset(&inv->backoff);
+    rt_event_at(&inv->expiry, deadline);
+}
+
 void xenia_invitation_open(xenia_invitation *inv)
 {
     inv->code = xenia_code_new();
-    inv->side->credentials.password = xenia_code_password(&inv->code);
-    inv->side->credentials.guesses_left = XENIA_MAX_GUESSES;
-    inv->open = true;
-    inv->announced = false;
-    inv->accepted = NULL;
-    rt_backoff_reset(&inv->backoff);
-    rt_event_after(&inv->expiry, inv->options->wait_secs * 1000);
+    begin(inv, xenia_code_password(&inv->code), false, os_now() + inv->options->wait_secs * SW_SECOND);
     if (inv->options->relayed)
         dial(inv);
     else if (listen_at(inv, inv->options->listen))
@@ -188,10 +212,21 @@ void xenia_invitation_open(xenia_invitation *inv)
         give_up(inv);
 }
 
+void xenia_invitation_reopen(xenia_invitation *inv, const xenia_password *password, uint64_t deadline)
+{
+    begin(inv, *password, true, deadline);
+    if (inv->options->relayed)
+        dial(inv);
+    else if (!listen_at(inv, inv->address))
+        give_up(inv);
+}
+
 static void on_expiry(void *context)
 {
-    os_say("nobody came, and the code has expired");
-    give_up(context);
+    xenia_invitation *inv = context;
+    if (!inv->resuming)
+        os_say("nobody came, and the code has expired");
+    give_up(inv);
 }
 
 bool xenia_invitation_init(xenia_invitation *inv)

@@ -6,6 +6,7 @@
 #include "runtime/resolver.h"
 #include "services/xenia/channel.h"
 #include "services/xenia/host/options.h"
+#include "services/xenia/terminal/display.h"
 
 enum { XENIA_MAX_CANDIDATES = 16 };
 
@@ -23,12 +24,13 @@ typedef struct {
 struct xenia_invitation {
     const xenia_host_options *options;
     xenia_side *side;
+    xenia_display *display;
     void *context;
     /* Give the channel your handlers, and close it before you open the invitation again. */
     void (*on_accepted)(void *context, xenia_channel *channel);
     rt_handler *on_failed; /* it has said why */
 
-    bool open, announced;
+    bool open, announced, resuming;
     xenia_code code;
     sw_endpoint address; /* where we listen, or last did */
     int fd;
@@ -46,4 +48,8 @@ void xenia_invitation_release(xenia_invitation *invitation);
 
 /* Makes a code, and prints the line to pass on. */
 void xenia_invitation_open(xenia_invitation *invitation);
+
+/* Waits where the last one did, for a technician who comes back with this password. It keeps trying a relay
+ * that is down, and fails in silence at the deadline. */
+void xenia_invitation_reopen(xenia_invitation *invitation, const xenia_password *password, uint64_t deadline);
 void xenia_invitation_close(xenia_invitation *invitation);

@@ -6,7 +6,7 @@
 #include "core/remote.h"
 
 typedef struct {
-    const char *state_directory, *allow_list, *directory; /* each may be NULL */
+    const char *state_directory, *allow_list, *directory, *record; /* each may be NULL */
     bool relayed;
     sw_remote relay;
     sw_endpoint listen;

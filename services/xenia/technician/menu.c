@@ -1,92 +1,163 @@
-/* The technician's keyboard: keys for the host, and after Ctrl-] one line for us. */
-#include <stdio.h>
+#include "services/xenia/technician/menu.h"
+
 #include <unistd.h>
 
-#include "os/log.h"
-#include "services/xenia/technician/technician.h"
+#include "os/file.h"
+#include "services/xenia/format.h"
 
-enum { CTRL_C = 3, ESCAPE_KEY = 0x1d, MAX_UNSENT = 256 << 10 };
+enum { CTRL_C = 3, PAGE_MARGIN = 4 };
 
-static bool has_scope(const xenia_technician *t, sw_xenia_scope scope)
+/* ---- A line ---- */
+
+/* Returns the string without the space around it. */
+static char *trim(char *string)
 {
-    if (!xenia_session_grants(&t->channel.session, scope))
-        os_say("that needs the scope %s: ask for it with 'scope %s'", xenia_scope_name(scope),
-               xenia_scope_name(scope));
-    return xenia_session_grants(&t->channel.session, scope);
+    sw_text kept = sw_text_trim(sw_text_of(string));
+    char *start = kept.len ? string + (kept.at - string) : string;
+    start[kept.len] = '\0';
+    return start;
 }
 
-static void begin_transfer(xenia_technician *t, void (*begin)(xenia_technician *, const char *),
-                           const char *path)
+/* Finds an option that stands as a word of its own. */
+static char *find_option(char *arguments, const char *option)
 {
-    if (t->wanted[0] || t->transfer.state != XENIA_IDLE)
-        os_say("wait for the transfer that is under way");
-    else if (has_scope(t, SW_XENIA_SCOPE_FILES))
-        begin(t, path);
+    size_t len = strlen(option);
+    for (char *at = strstr(arguments, option); at; at = strstr(at + 1, option))
+        if ((at == arguments || at[-1] == ' ') && (at[len] == ' ' || at[len] == '\0'))
+            return at;
+    return NULL;
 }
 
-static void ask(xenia_technician *t, sw_xenia_scope scope)
+/* A path is all that is not an option, so it may have spaces. */
+static xenia_menu_choice parse_transfer(xenia_file_verb verb, char *arguments)
 {
-    if (!t->channel.session.library ||
-        sw_xenia_session_consent(t->channel.session.library)->state == SW_XENIA_REQUESTED)
-        os_say("wait for the answer to the last request");
+    xenia_file_request request = { .verb = verb };
+    char *replace = find_option(arguments, "--replace"), *to = find_option(arguments, "--to");
+    if (replace)
+        memset(replace, ' ', strlen("--replace"));
+    request.replace = replace;
+    if (to) {
+        *to = '\0';
+        request.to = trim(to + strlen("--to"));
+    }
+    request.path = trim(arguments);
+    if (!*request.path || (request.to && !*request.to))
+        return (xenia_menu_choice){ .action = XENIA_DO_UNKNOWN };
+    return (xenia_menu_choice){ XENIA_DO_FILES, .files = request };
+}
+
+static xenia_menu_choice parse_pan(const char *direction)
+{
+    xenia_menu_choice choice = { .action = XENIA_DO_PAN };
+    if (strcmp(direction, "up") == 0)
+        choice.down = -1;
+    else if (strcmp(direction, "down") == 0)
+        choice.down = 1;
+    else if (strcmp(direction, "left") == 0)
+        choice.right = -1;
+    else if (strcmp(direction, "right") == 0)
+        choice.right = 1;
     else
-        xenia_technician_ask(t, scope);
+        choice.action = XENIA_DO_UNKNOWN;
+    return choice;
 }
 
-static void run_command(xenia_technician *t, sw_text line)
+xenia_menu_choice xenia_menu_parse(char *line)
 {
-    sw_text verb = sw_text_split(&line, ' '), rest = sw_text_trim(line);
-    char path[sizeof t->line.text];
-    sw_xenia_scope scope;
-    snprintf(path, sizeof path, "%.*s", (int)rest.len, rest.len ? rest.at : "");
-    if (sw_text_is(verb, "quit")) {
-        xenia_technician_stop(t, XENIA_OK);
-    } else if (sw_text_is(verb, "scope") && xenia_scope_parse(rest, &scope)) {
-        ask(t, scope);
-    } else if (rest.len && (sw_text_is(verb, "get") || sw_text_is(verb, "put"))) {
-        begin_transfer(t, sw_text_is(verb, "get") ? xenia_technician_get : xenia_technician_put, path);
-    } else if (sw_text_is(verb, "shell")) {
-        if (has_scope(t, SW_XENIA_SCOPE_SHELL))
-            xenia_technician_open_shell(t);
-    } else if (sw_text_is(verb, "revoke")) {
-        if (has_scope(t, SW_XENIA_SCOPE_VIEW))
-            xenia_technician_give_up(t);
-    } else if (verb.len) {
-        os_say("that is not on the menu");
+    line = trim(line);
+    sw_text verb = { line, strcspn(line, " ") };
+    char *rest = trim(line + verb.len);
+    xenia_menu_choice choice = { .action = XENIA_DO_UNKNOWN };
+    if (sw_text_is(verb, "get") || sw_text_is(verb, "put"))
+        return parse_transfer(sw_text_is(verb, "get") ? XENIA_GET : XENIA_PUT, rest);
+    if (sw_text_is(verb, "ls"))
+        return (xenia_menu_choice){ XENIA_DO_FILES, .files = { XENIA_LIST, .path = *rest ? rest : "." } };
+    if (sw_text_is(verb, "pan"))
+        return parse_pan(rest);
+    if (sw_text_is(verb, "scope") && xenia_scope_parse(sw_text_of(rest), &choice.scope))
+        choice.action = XENIA_DO_SCOPE;
+    else if (sw_text_is(verb, "shell"))
+        choice.action = XENIA_DO_SHELL;
+    else if (sw_text_is(verb, "revoke"))
+        choice.action = XENIA_DO_REVOKE;
+    else if (sw_text_is(verb, "quit"))
+        choice.action = XENIA_DO_QUIT;
+    else if (verb.len == 0)
+        choice.action = XENIA_DO_NOTHING;
+    return choice;
+}
+
+void xenia_menu_open(xenia_menu *menu)
+{
+    menu->state = XENIA_MENU_READING;
+    menu->line = (xenia_line){ 0 };
+    xenia_display_open_dialog(
+        menu->display, "ls [PATH]   get PATH   put PATH   (these two take --to PATH and --replace)\n"
+                       "scope view|input|files|shell   shell   pan up|down|left|right   revoke   quit\n"
+                       "Enter goes back, and Ctrl-] sends that key itself\n"
+                       "xenia> ");
+}
+
+void xenia_menu_close(xenia_menu *menu)
+{
+    menu->state = XENIA_MENU_CLOSED;
+    xenia_display_close_dialog(menu->display);
+}
+
+/* ---- A listing ---- */
+
+static size_t rows_of(size_t len, os_window size)
+{
+    return 1 + len / size.columns;
+}
+
+static void show_page(xenia_menu *menu)
+{
+    const xenia_listing *listing = menu->listing;
+    os_window size = os_terminal_size();
+    sw_buffer text = { 0 };
+    for (size_t rows = 0; menu->listed < listing->count && (rows == 0 || rows + PAGE_MARGIN < size.rows);) {
+        size_t before = text.len;
+        xenia_entry_format(&listing->entries[menu->listed++], &text);
+        rows += rows_of(text.len - before, size);
     }
+    if (menu->listed < listing->count)
+        sw_buffer_printf(&text, "%zu of %zu entries. Any key shows more, and q goes back ", menu->listed,
+                         listing->count);
+    else
+        sw_buffer_printf(&text, "%zu %s. Any key goes back ", listing->count,
+                         listing->count == 1 ? "entry" : "entries");
+    xenia_display_open_dialog(menu->display, sw_buffer_text(&text).at);
+    sw_buffer_release(&text);
 }
 
-/* Without leave to type, keys are thrown away, and Ctrl-C is then for us. */
-static void pass_on(xenia_technician *t, sw_text keys)
+void xenia_menu_page(xenia_menu *menu, const xenia_listing *listing)
 {
-    if (keys.len && xenia_session_grants(&t->channel.session, SW_XENIA_SCOPE_INPUT) && !xenia_is_one_shot(t))
-        xenia_session_send(&t->channel.session, t->in_own_shell ? XENIA_SHELL_DATA : SW_XENIA_INPUT, keys.at,
-                           keys.len);
-    else if (memchr(keys.at, CTRL_C, keys.len))
-        xenia_technician_stop(t, t->was_approved && !xenia_is_one_shot(t) ? XENIA_OK : XENIA_FAILED);
+    menu->state = XENIA_MENU_PAGING;
+    menu->listing = listing;
+    menu->listed = 0;
+    show_page(menu);
 }
 
-void xenia_technician_type(void *technician)
+static void end_line_and_close(xenia_menu *menu)
 {
-    xenia_technician *t = technician;
-    char typed[4096];
-    ssize_t n = os_terminal_read(typed, sizeof typed);
-    t->keyboard_open = n >= 0;
-    for (sw_text keys = { typed, (size_t)SW_MAX(n, 0) }; keys.len;) {
-        if (t->in_menu) {
-            t->in_menu = !xenia_line_take(&t->line, *keys.at);
-            keys = (sw_text){ keys.at + 1, keys.len - 1 };
-            if (!t->in_menu)
-                run_command(t, sw_text_trim(sw_text_of(t->line.text)));
-            continue;
-        }
-        pass_on(t, sw_text_split(&keys, ESCAPE_KEY));
-        t->in_menu = keys.at;
-        if (t->in_menu)
-            dprintf(STDERR_FILENO,
-                    "\r\nscope view|input|files|shell, get FILE, put FILE, shell, revoke, quit; "
-                    "or Enter to go back\r\nxenia> ");
+    os_write_all(STDERR_FILENO, "\r\n", 2);
+    xenia_menu_close(menu);
+}
+
+xenia_menu_choice xenia_menu_on_key(xenia_menu *menu, char key)
+{
+    if (menu->state == XENIA_MENU_PAGING) {
+        if (menu->listed == menu->listing->count || key == 'q' || key == CTRL_C)
+            end_line_and_close(menu);
+        else
+            show_page(menu);
+    } else if (key == XENIA_MENU_KEY && menu->line.len == 0) {
+        end_line_and_close(menu);
+        return (xenia_menu_choice){ .action = XENIA_DO_SEND_MENU_KEY };
+    } else if (xenia_line_take(&menu->line, key)) {
+        xenia_menu_close(menu);
+        return xenia_menu_parse(menu->line.text);
     }
-    /* The channel turns it on again once it has caught up. */
-    rt_event_enable(&t->keyboard, t->keyboard_open && sw_queue_len(&t->channel.stream.out) < MAX_UNSENT);
+    return (xenia_menu_choice){ .action = XENIA_DO_NOTHING };
 }

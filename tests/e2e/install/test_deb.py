@@ -103,6 +103,7 @@ def test_only_an_install_to_the_system_adds_the_user(lab, tree, deb, tmp_path, s
 def test_follows_debian_policy(deb, root):
     depends = run("dpkg-deb", "--field", deb, "Depends").stdout
     assert {"libc6", "libsodium23", "libjansson4", "libseccomp2"} <= set(depends.split())
+    assert "libvterm0" in depends
     assert "libpq5" not in depends
     assert not run("dpkg-deb", "--field", deb, "Recommends").stdout.strip()
     assert "wireguard-tools" in run("dpkg-deb", "--field", deb, "Suggests").stdout

@@ -2,7 +2,7 @@
 
 import re
 
-from .desk import ESCAPE
+from .testbed import ESCAPE
 
 EDITOR = r"""
 stty raw -echo; printf '\033[?1049h\033[?25l\033[?1000hediting'
@@ -11,10 +11,10 @@ printf '\033[?1000l\033[?25h\033[?1049l'; stty sane
 """
 
 
-def start_editing(desk, seconds):
-    host = desk.host()
+def start_editing(testbed, seconds):
+    host = testbed.host()
     (host.files / "editor").write_text(EDITOR)
-    technician = desk.admit(host, "input", "--time", seconds)
+    technician = testbed.admit(host, "input", "--time", seconds)
     technician.type("sh editor\r")
     technician.expect("editing")
     return host, technician
@@ -26,7 +26,7 @@ def leave(technician):
     technician.menu("quit")
 
 
-def check_that_the_shell_lives_on(desk, host, first):
+def check_that_the_shell_lives_on(testbed, host, first):
     first.wait()
     host.expect("Ctrl-] makes a new code")
     assert first.modes == first.first_modes
@@ -39,7 +39,7 @@ def check_that_the_shell_lives_on(desk, host, first):
 
     host.type(ESCAPE)
     host.read_invitation()
-    second = desk.connect(host, home=first.home)
+    second = testbed.connect(host, home=first.home)
     host.answer("n")
     assert second.wait() == 1
     assert "ready>" not in second.text

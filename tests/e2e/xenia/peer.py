@@ -1,4 +1,4 @@
-"""A technician that sends whatever it is told to, whatever its scope."""
+"""A technician and a host that send whatever they are told to, whatever the scope."""
 
 import socket
 import struct
@@ -12,22 +12,39 @@ from harness.wait import TIMEOUT
 
 from . import wire
 
+_END = wire.entry(b"e")
+_BAD_NAMES = (b"../out", b"..", b".", b"/tmp", b"a/b", b"a\0b", b"", b"n" * 256)
 
-class Peer:
+# The entries of directories that a receiver must refuse.
+BAD_TREES = [
+    *(
+        [wire.entry(kind, name), *[_END] * ends]
+        for name in _BAD_NAMES
+        for kind, ends in ((b"f", 1), (b"d", 2))
+    ),
+    [_END, wire.entry(b"f", b"out"), _END],
+    [wire.entry(b"f", b"twice"), wire.entry(b"f", b"twice"), _END],
+    [(wire.entry(b"f", b"short", 9), b"half"), _END],
+    [(wire.entry(b"f", b"long", 1), b"more"), _END],
+    [(wire.entry(b"l", b"link", 4), b"/etc"), _END],
+    [wire.entry(b"?", b"what"), _END],
+    [wire.entry(b"d", b"unfinished"), _END],
+    [wire.entry(b"d", b"deep")] * 200 + [_END] * 201,
+    [b"f"],
+]
+
+
+class Endpoint:
     """`received` holds the type and the plaintext of all that it has read. It follows each
     rekey that it reads, and acknowledges it with a count that is off by `miscount`."""
 
-    def __init__(self, desk, host):
-        self.socket = desk.connect_socket(host.address)
-        self._file = desk.enter_context(self.socket.makefile("rb"))
-        self.identity = Ed25519PrivateKey.generate()
+    def __init__(self, testbed, sock, identity, flip):
+        self.socket = sock
+        self._file = testbed.enter_context(sock.makefile("rb"))
+        self.identity = identity or Ed25519PrivateKey.generate()
         self.received = []
+        self._flip = flip
         self._sealed = self._opened = self.request_id = self.miscount = 0
-        code = host.code.replace("-", "").encode()
-        assert self._exchange(b"XNR1T" + code[:12]) == b"J"
-        self.host_key, self._key, self._binding = wire.shake_hands(
-            self._exchange, code[:12], code[12:19], self.identity
-        )
 
     def _exchange(self, frame):
         self.socket.sendall(wire.framed(frame))
@@ -38,16 +55,16 @@ class Peer:
         return struct.pack("<B5sBBI", b[0] ^ flip, b[1:6], kind, b[8], sequence)
 
     def send(self, kind, plaintext=b""):
-        nonce = self._nonce(0x80, kind, self._sealed)
+        nonce = self._nonce(self._flip, kind, self._sealed)
         self._sealed += 1
         sealed = ChaCha20Poly1305(self._key).encrypt(nonce, plaintext, None)
         self.socket.sendall(wire.framed(nonce + sealed))
 
     def receive(self):
         envelope = wire.read_frame(self._file)
-        assert envelope, "the host hung up"
+        assert envelope, "the other side hung up"
         kind = envelope[wire.TYPE_AT]
-        assert envelope[:12] == self._nonce(0, kind, self._opened)
+        assert envelope[:12] == self._nonce(self._flip ^ 0x80, kind, self._opened)
         self._opened += 1
         plaintext = ChaCha20Poly1305(self._key).decrypt(envelope[:12], envelope[12:], None)
         self.received.append((kind, plaintext))
@@ -75,10 +92,74 @@ class Peer:
     def sign(self, fields):
         return wire.sign(self.identity, self.request_id, self._fingerprint, fields)
 
-    def ask(self, scope, seconds=600):
+    def hang_up(self):
+        self.socket.shutdown(socket.SHUT_RDWR)
+
+    def send_tree(self, entries, digest=None):
+        """Each is an entry's payload, or a pair of one and the data that follows it."""
+        stream = b""
+        for item in entries:
+            entry, data = item if isinstance(item, tuple) else (item, b"")
+            self.send(wire.FILE_ENTRY, entry)
+            if data:
+                self.send(wire.FILE_DATA, data)
+            stream += entry + data
+        self.send(wire.FILE_END, digest or sha256(stream).digest())
+
+
+class HostPeer(Endpoint):
+    """Takes the next connection to `listener`. `password` is the channel and the secret."""
+
+    def __init__(self, testbed, listener, password, identity=None):
+        super().__init__(testbed, testbed.adopt(listener.accept()[0]), identity, flip=0)
+        assert wire.read_frame(self._file) == b"XNR1T" + password[:12]
+        last, self._key, self._binding = wire.answer_handshake(
+            self._exchange(b"J"), self._exchange, password[:12], password[12:], self.identity
+        )
+        self.socket.sendall(wire.framed(last))
+
+    def await_request(self):
+        self.request = self.expect(wire.REQUEST)
+        (self.request_id,) = struct.unpack_from("<Q", self.request)
+
+    def verdict_fields(self, approved=True, words=b""):
+        reason = b"req-sha256:" + sha256(self.request).hexdigest().encode()
+        reason += b" " + words if words else b""
+        return struct.pack("<BQ", approved, len(reason)) + reason
+
+    def answer(self, approved=True, words=b""):
+        self.send(wire.RESPONSE, self.sign(self.verdict_fields(approved, words)))
+
+    def show(self, output):
+        self.send(wire.FRAME, struct.pack("<3Q", 0, 0, len(output)) + output)
+
+
+class Peer(Endpoint):
+    """A technician, with the host's code unless it is given a `password`."""
+
+    def __init__(self, testbed, host, password=None, identity=None):
+        super().__init__(testbed, testbed.connect_socket(host.address), identity, flip=0x80)
+        password = password or host.code.replace("-", "").encode()[:19]
+        assert self._exchange(b"XNR1T" + password[:12]) == b"J"
+        self.host_key, self._key, self._binding = wire.shake_hands(
+            self._exchange, password[:12], password[12:], self.identity
+        )
+
+    def say_hello(self):
+        """Returns the password to come back with."""
+        self.send(wire.HELLO, b"\1")
+        return self.expect(wire.HELLO)[1:]
+
+    def ask(self, scope, seconds=600, until=None):
         self.request_id += 1
-        self.request = self.sign(wire.request_fields(scope, int(time.time()) + seconds, b"peer\n"))
+        self.until = until or int(time.time()) + seconds
+        self.request = self.sign(wire.request_fields(scope, self.until, b"peer\n"))
         self.send(wire.REQUEST, self.request)
+
+    def restore(self, scope, until):
+        self.send(wire.RESTORE)
+        self.ask(scope, until=until)
+        return self.verdict()
 
     def verdict(self):
         """Whether the host approved, once its answer has been checked in full."""
@@ -104,9 +185,6 @@ class Peer:
         self.begin_put(name, len(data))
         self.send(wire.FILE_DATA, data)
         self.send(wire.FILE_END, sha256(data).digest())
-
-    def hang_up(self):
-        self.socket.shutdown(socket.SHUT_RDWR)
 
     @property
     def screen(self):

@@ -10,21 +10,21 @@ from . import wire
 class Tamperer:
     """Carries the one connection that is made to `address`."""
 
-    def __init__(self, desk, relay):
+    def __init__(self, testbed, relay):
         self.recorded = bytearray()
-        self._desk, self._relay = desk, relay
+        self._testbed, self._relay = testbed, relay
         self._kind = self._trick = None
-        self._listener, self.address = desk.reserve_port()
+        self._listener, self.address = testbed.reserve_port()
         self._listener.listen()
 
     def accept(self):
-        near = self._desk.adopt(self._listener.accept()[0])
-        far = self._desk.connect_socket(self._relay.address)
+        near = self._testbed.adopt(self._listener.accept()[0])
+        far = self._testbed.connect_socket(self._relay.address)
         for source, sink in ((near, far), (far, near)):
             thread = threading.Thread(target=self._carry, args=(source, sink))
             thread.start()
-            self._desk.callback(thread.join)
-        self._desk.callback(_cut, near, far)
+            self._testbed.callback(thread.join)
+        self._testbed.callback(_cut, near, far)
 
     def spoil_next(self, kind, trick):
         self._trick, self._kind = trick, bytes([kind])

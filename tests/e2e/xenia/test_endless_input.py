@@ -19,13 +19,13 @@ from harness.process import capped, run
     ],
     ids=["receipt", "allow-list", "identity", "file to put", "code"],
 )
-def test_an_endless_file_is_refused(desk, command, name, cause):
-    (desk.root / "xenia").mkdir()
+def test_an_endless_file_is_refused(testbed, command, name, cause):
+    (testbed.root / "xenia").mkdir()
     for path in ("endless", "xenia/identity"):
-        (desk.root / path).symlink_to("/dev/zero")
-    words = command.format(address=desk.reserve_port()[1]).split()
+        (testbed.root / path).symlink_to("/dev/zero")
+    words = command.format(address=testbed.reserve_port()[1]).split()
     with Path("/dev/zero").open() as endless:
         argv = (*capped(256), SEALWIRE, "xenia", *words, "--state-dir", ".")
-        first = run(*argv, cwd=desk.root, stdin=endless, expect=1).stderr.splitlines()[0]
+        first = run(*argv, cwd=testbed.root, stdin=endless, expect=1).stderr.splitlines()[0]
     assert name in first
     assert cause in first

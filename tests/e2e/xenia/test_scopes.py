@@ -7,17 +7,17 @@ import pytest
 from harness.wait import wait_until
 
 from . import wire
-from .desk import ESCAPE
 from .peer import Peer
+from .testbed import ESCAPE
 
 HOST_ONLY = (wire.FRAME, wire.FRAME_LZ4, wire.REKEY, wire.SHELL_EXIT)
 UNASSIGNED = (0x00, 0x13, 0x23, 0x31, 0x7F, 0xFF)
-EFFECTS = {"view": [], "input": ["typed"], "files": ["put", "typed"]}
-EFFECTS["shell"] = ["own", "put", "typed"]
+EFFECTS = {"view": [], "input": ["typed"], "files": ["put", "tree", "typed"]}
+EFFECTS["shell"] = ["own", "put", "tree", "typed"]
 ANSWERS = {"view": {wire.FRAME, wire.WINDOW}}
 ANSWERS["input"] = ANSWERS["view"]
 ANSWERS["files"] = ANSWERS["view"] | {
-    *(wire.FILE_BEGIN, wire.FILE_DATA, wire.FILE_END, wire.FILE_RESULT)
+    *(wire.FILE_BEGIN, wire.FILE_DATA, wire.FILE_END, wire.FILE_RESULT, wire.FILE_ENTRY)
 }
 ANSWERS["shell"] = ANSWERS["files"] | {wire.SHELL_DATA, wire.SHELL_EXIT}
 
@@ -37,6 +37,11 @@ def try_everything(host, peer, scope):
     if wire.FILE_END in allowed:
         peer.expect(wire.FILE_END)
     peer.send(wire.FILE_RESULT)
+    peer.send(wire.FILE_LIST, b".")
+    if wire.FILE_ENTRY in allowed:
+        peer.expect(wire.FILE_RESULT)
+    peer.send(wire.FILE_OFFER, wire.offer(b"d", b"tree"))
+    peer.send_tree([wire.entry(b"e")])
     peer.send(wire.SHELL_OPEN, struct.pack("<HH", 24, 80))
     peer.send(wire.SHELL_DATA, b"touch own; exit\r")
     if wire.SHELL_EXIT in allowed:
@@ -56,9 +61,9 @@ def effects(host):
 
 
 @pytest.mark.parametrize("scope", wire.SCOPES)
-def test_each_scope_allows_its_own_and_no_more(desk, scope):
-    host = desk.host()
-    peer = Peer(desk, host)
+def test_each_scope_allows_its_own_and_no_more(testbed, scope):
+    host = testbed.host()
+    peer = Peer(testbed, host)
     peer.obtain(host, scope)
     host.expect("ready> ")
     assert try_everything(host, peer, scope) | {wire.FRAME} == ANSWERS[scope]
@@ -66,9 +71,9 @@ def test_each_scope_allows_its_own_and_no_more(desk, scope):
 
 
 @pytest.mark.parametrize("state", ["unasked", "denied", "revoked"])
-def test_nothing_passes_without_consent_or_waits_for_it(desk, state):
-    host = desk.host()
-    peer = Peer(desk, host)
+def test_nothing_passes_without_consent_or_waits_for_it(testbed, state):
+    host = testbed.host()
+    peer = Peer(testbed, host)
     if state != "unasked":
         peer.obtain(host, "shell")
     if state == "denied":
@@ -83,9 +88,9 @@ def test_nothing_passes_without_consent_or_waits_for_it(desk, state):
     assert effects(host) == []
 
 
-def test_a_technician_cannot_approve_their_own_request(desk):
-    host = desk.host()
-    peer = Peer(desk, host)
+def test_a_technician_cannot_approve_their_own_request(testbed):
+    host = testbed.host()
+    peer = Peer(testbed, host)
     peer.ask("shell")
     peer.send(wire.RESPONSE, peer.sign(struct.pack("<BQ", 1, 0)))
     peer.put("put", b"data")
@@ -95,17 +100,17 @@ def test_a_technician_cannot_approve_their_own_request(desk):
 
 
 @pytest.mark.parametrize(("ceiling", "scope"), zip(wire.SCOPES, wire.SCOPES[1:], strict=False))
-def test_a_request_above_the_ceiling_is_denied_unasked(desk, ceiling, scope):
-    host = desk.host("--max-scope", ceiling)
-    technician = desk.connect(host, "--scope", scope)
+def test_a_request_above_the_ceiling_is_denied_unasked(testbed, ceiling, scope):
+    host = testbed.host("--max-scope", ceiling)
+    technician = testbed.connect(host, "--scope", scope)
     technician.expect(f"denied: this host allows at most the scope {ceiling}")
     assert (technician.wait(), host.wait()) == (1, 1)
     assert "y/N" not in host.text
 
 
-def test_a_second_implementation_agrees_on_the_handshake_and_the_rekey(desk):
-    host = desk.host("--rekey", 1, relay=desk.relay())
-    peer = Peer(desk, host)
+def test_a_second_implementation_agrees_on_the_handshake_and_the_rekey(testbed):
+    host = testbed.host("--rekey", 1, relay=testbed.relay())
+    peer = Peer(testbed, host)
     assert peer.host_key.hex() == host.home.key
     peer.expect(wire.REKEY)
     peer.obtain(host, "input")

@@ -12,48 +12,56 @@ from harness.faults import CRASH_STATUS, each_step
 from harness.process import is_running
 from harness.wait import wait_until
 
-from .desk import xenia
+from .testbed import xenia
 
 SAMPLES = Path(__file__).with_name("samples")
 each_failure = pytest.mark.parametrize("error", [None, errno.ENOSPC], ids=["crash", "full"])
 
 
-def sample_home(desk):
+def sample_home(testbed):
     """Of the technician whom the sample receipt and allow-list name."""
-    home = desk.home("technician")
+    home = testbed.home("technician")
     (home.state / "xenia").mkdir(parents=True)
     shutil.copy(SAMPLES / "identity", home.state / "xenia")
     return home
 
 
 def newer(name, path):
-    path.write_text((SAMPLES / name).read_text().replace(" 1\n", " 2\n", 1))
+    path.write_text((SAMPLES / name).read_text().replace(" 1\n", " 9\n", 1))
     return path
 
 
-def test_the_samples_are_read(desk):
-    home = sample_home(desk)
+def test_the_samples_are_read(testbed):
+    home = sample_home(testbed)
     audit = xenia("audit", SAMPLES / "receipt", "--json", "--technician-key", home.key)
     report = json.loads(audit.stdout)
     assert [(r["name"], r["scope"], r["verdict"], r["revoked_by"]) for r in report["requests"]] == [
         ("support", "files", "approved", "host")
     ]
     assert report["notes"][0] == 'receiving "note.txt", 6 bytes'
-    host = desk.host("--allow", SAMPLES / "allow")
-    desk.admit(host, "view", home=home)
+    host = testbed.host("--allow", SAMPLES / "allow")
+    testbed.admit(host, "view", home=home)
     assert "on your allow-list: support desk" in host.text
 
 
-def test_a_newer_format_is_refused(desk):
-    home = sample_home(desk)
+def test_the_sample_with_signed_notes_is_read():
+    report = json.loads(xenia("audit", SAMPLES / "receipt-2", "--json").stdout)
+    assert (report["signed_by"], report["notes"][0]) == ("host", 'receiving "note.txt", 6 bytes')
+    assert report["started"] <= report["ended"]
+
+
+def test_a_newer_format_is_refused(testbed):
+    home = sample_home(testbed)
     identity = newer("identity", home.state / "xenia/identity")
-    assert "format version 2" in xenia("id", "--state-dir", home.state, expect=1).stderr
-    assert identity.read_text().startswith("# sealwire-xenia-identity 2")
-    receipt = newer("receipt", desk.root / "receipt")
-    assert "format version 2" in xenia("audit", receipt, expect=1).stderr
-    host = desk.start("host", "--listen", "127.0.0.1:0", "--allow", newer("allow", desk.root / "a"))
+    assert "format version 9" in xenia("id", "--state-dir", home.state, expect=1).stderr
+    assert identity.read_text().startswith("# sealwire-xenia-identity 9")
+    receipt = newer("receipt", testbed.root / "receipt")
+    assert "format version 9" in xenia("audit", receipt, expect=1).stderr
+    host = testbed.start(
+        "host", "--listen", "127.0.0.1:0", "--allow", newer("allow", testbed.root / "a")
+    )
     assert host.wait() == 1
-    assert "format version 2" in host.text
+    assert "format version 9" in host.text
 
 
 @pytest.mark.parametrize(
@@ -74,9 +82,9 @@ def test_a_receipt_past_its_limits_is_refused_there(tmp_path, line, count, cause
 
 
 @each_failure
-def test_a_key_is_shown_only_once_it_is_stored(desk, faults, error):
+def test_a_key_is_shown_only_once_it_is_stored(testbed, faults, error):
     for _ in each_step(faults, error, at_least=4):
-        home = desk.home("new")
+        home = testbed.home("new")
         first = xenia("id", "--state-dir", home.state, env=faults.env, expect=None)
         assert first.returncode in (0, 1 if error else CRASH_STATUS)
         key = home.key
@@ -89,16 +97,16 @@ def is_asking(host):
 
 
 @each_failure
-def test_a_host_gives_nothing_and_confirms_no_file_that_it_has_not_stored(desk, faults, error):
-    home, data = sample_home(desk), bytes(range(256)) * 4
+def test_a_host_gives_nothing_and_confirms_no_file_that_it_has_not_stored(testbed, faults, error):
+    home, data = sample_home(testbed), bytes(range(256)) * 4
     (home.files / "f").write_bytes(data)
     steps = each_step(faults, error, at_least=16)
     while True:
         faults.disk.mend()
-        host = desk.host("--", "cat", env=faults.env)
+        host = testbed.host("--", "cat", env=faults.env)
         if not (step := next(steps, None)):
             break
-        technician = desk.connect(host, "--put", "f", home=home)
+        technician = testbed.connect(host, "--put", "f", home=home)
         if is_asking(host):
             host.type("y\r")
         sent = technician.wait() == 0

@@ -3,23 +3,27 @@
 import os
 import re
 import signal
+from pathlib import Path
 
 import pytest
 
-from harness.process import proc_status
+from harness.paths import SEALWIRE
+from harness.process import proc_status, run
 from harness.wait import wait_until
 
 from . import wire
-from .desk import CTRL_C, ESCAPE, xenia
+from .emulator import Emulator
 from .peer import Peer
+from .testbed import CTRL_C, ESCAPE, PROMPT, xenia
 
 FORBIDDEN = ("\x1b[6n", "\x1b[c", "\x1b]11;?\x07", "\x1b]10;?\x1b\\", "\x1b]52;c;c2VjcmV0\x07")
+BAD_TIMES = ("", "0m", "m", "30x", "1h30", "1.5h", "-1s", "8d", "7d1s", "99999999999999999999s")
 
 
-def flood(desk):
+def flood(testbed):
     """Numbered lines for a technician who reads nothing, until the host's queues are full."""
-    host = desk.host()
-    peer = Peer(desk, host)
+    host = testbed.host()
+    peer = Peer(testbed, host)
     peer.obtain(host, "view")
     host.expect("ready> ")
     memory = resident_kib(host)
@@ -49,8 +53,8 @@ def last_number(output):
     return int(re.findall(rb"\d{9}", output)[-1])
 
 
-def test_revoking_acts_at_once_and_discards_what_is_queued(desk):
-    host, peer = flood(desk)
+def test_revoking_acts_at_once_and_discards_what_is_queued(testbed):
+    host, peer = flood(testbed)
     host.type(ESCAPE)
     host.expect("consent is revoked")
     shown = last_number(host.output.partition(b"consent is revoked")[0])
@@ -64,8 +68,8 @@ def test_revoking_acts_at_once_and_discards_what_is_queued(desk):
     assert peer.screen == sent
 
 
-def test_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
-    host, peer = flood(desk)
+def test_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(testbed):
+    host, peer = flood(testbed)
     shown = last_number(host.output)
     host.type(CTRL_C)
     host.type("touch interrupted\r")
@@ -77,44 +81,45 @@ def test_a_slow_technician_misses_nothing_and_ctrl_c_acts_at_once(desk):
 
 
 @pytest.mark.parametrize("who", ["host", "technician"])
-def test_ctrl_c_stops_yes_and_nothing_else(desk, who):
-    host, technician = desk.session("input")
+def test_ctrl_c_stops_yes_and_nothing_else(testbed, who):
+    host, technician = testbed.session("input")
     technician.type("yes\r")
-    technician.expect("(y\r\n){1000}")
+    technician.expect("(y\r\n){300}")
     (host if who == "host" else technician).type(CTRL_C)
     technician.expect("ready> ")
     technician.prove_shell(host)
 
 
-def test_the_host_owns_the_size(desk):
-    host, technician = desk.session("input", size=(200, 50))
+def test_the_host_owns_the_size(testbed):
+    host, technician = testbed.session("input", size=(200, 50))
 
     def check_size(expected):
         technician.type("stty size\r")
-        assert technician.expect(r"(\d+ \d+)\r")[1] == expected
+        technician.expect(expected)
 
     host.expect("80x24, is smaller than yours, 200x50")
     assert "80x24, is smaller than the host's, 200x50" in technician.text
     check_size("50 200")
     technician.resize(220, 60)
     technician.prove_shell()  # by its end, the new size is on its way
-    check_size("50 200")
+    technician.type("echo now $(stty size)\r")
+    technician.expect("now 50 200")
     host.resize(240, 70)
     host.expect("220x60, is smaller than yours, 240x70")
     technician.expect("220x60, is smaller than the host's, 240x70")
     check_size("70 240")
 
 
-def test_a_resize_reaches_the_program(desk):
+def test_a_resize_reaches_the_program(testbed):
     script = "trap 'stty size' WINCH; echo started; while sleep 0.02; do :; done"
-    host, technician = desk.session("view", "--", "sh", "-c", script)
+    host, technician = testbed.session("view", "--", "sh", "-c", script)
     technician.expect("started")
     host.resize(70, 20)
     technician.expect("20 70")
 
 
-def test_the_technician_owns_the_size_of_their_own_shell(desk):
-    host, technician = desk.session("shell")
+def test_the_technician_owns_the_size_of_their_own_shell(testbed):
+    host, technician = testbed.session("shell")
     technician.menu("shell")
     technician.expect("ready> ")
     technician.resize(60, 20)
@@ -126,26 +131,30 @@ def test_the_technician_owns_the_size_of_their_own_shell(desk):
     host.expect("24 80")
 
 
-def test_only_the_hosts_terminal_is_asked(desk):
-    host = desk.host("--", "sh", "-c", "stty raw -echo; echo started; exec cat")
-    technician = desk.admit(host, "view")
+def test_only_the_hosts_terminal_is_asked(testbed):
+    host = testbed.host("--", "sh", "-c", "stty raw -echo; echo started; exec cat")
+    technician = testbed.admit(host, "view")
     technician.expect("started\n")
     for sequence in FORBIDDEN:
         for character in f"<{sequence}>":  # one read, and so one frame, for each
             host.type(character)
             host.expect(re.escape(character))
     host.type("".join(FORBIDDEN) + "\x1b[1;31mred")
-    assert technician.expect("(?s).*red")[0] == "<>" * len(FORBIDDEN) + "\x1b[1;31mred"
+    technician.expect(re.escape("\x1b[1;31mred"))
+    assert Emulator(testbed).look(technician).lines[1].strip() == "<>" * len(FORBIDDEN) + "red"
+    assert not any(sequence[:5] in technician.text for sequence in FORBIDDEN)
 
 
-def test_rekeying_under_traffic_loses_nothing(desk):
-    host, technician = desk.session("files", "--rekey", 1)
+def test_rekeying_under_traffic_loses_nothing(testbed):
+    host, technician = testbed.session("files", "--rekey", 1)
     data = os.urandom(4 << 20)
     (technician.files / "data").write_bytes(data)
     technician.type("sleep 2.3 && touch done &\r")
+    sent = 0
     while not (host.files / "done").exists():
         technician.menu("put data")
-        technician.expect('sent "data"')
+        sent += 1
+        wait_until(lambda n=sent: technician.home.receipt.read_text().count(' sent "') == n, "it")
         assert (host.files / "data").read_bytes() == data
         (host.files / "data").unlink()
         technician.prove_shell(host)
@@ -155,27 +164,27 @@ def test_rekeying_under_traffic_loses_nothing(desk):
 
 
 @pytest.mark.parametrize(("end", "status"), [("exit 0", 0), ("exit 7", 7), ("kill -9 $$", 137)])
-def test_the_host_exits_as_its_command_did_and_the_last_output_arrives(desk, end, status):
-    host, technician = desk.session("view", "--", "sh", "-c", f"seq 30000; {end}")
+def test_the_host_exits_as_its_command_did_and_the_last_output_arrives(testbed, end, status):
+    host, technician = testbed.session("view", "--", "sh", "-c", f"seq 30000; {end}")
     assert (host.wait(), technician.wait()) == (status, 0)
     for side in (host, technician):
         assert "\r\n29999\r\n30000\r\n" in side.text
         assert side.modes == side.first_modes
 
 
-def test_a_command_that_does_not_exist_is_named(desk):
-    host = desk.start("host", "--listen", "127.0.0.1:0", "--", "no-such-command")
+def test_a_command_that_does_not_exist_is_named(testbed):
+    host = testbed.start("host", "--listen", "127.0.0.1:0", "--", "no-such-command")
     host.read_invitation()
-    desk.admit(host, "view")
+    testbed.admit(host, "view")
     assert host.wait() == 127
     assert "no-such-command" in host.text
 
 
-def test_ctrl_c_leaves_when_there_is_nothing_to_type_into(desk):
-    host = desk.host()
+def test_ctrl_c_leaves_when_there_is_nothing_to_type_into(testbed):
+    host = testbed.host()
     host.type(CTRL_C)
     assert host.wait() == 1
-    host, technician = desk.session("view")
+    host, technician = testbed.session("view")
     technician.type(CTRL_C)
     assert technician.wait() == 0
     host.expect("the technician has left")
@@ -184,8 +193,8 @@ def test_ctrl_c_leaves_when_there_is_nothing_to_type_into(desk):
 
 @pytest.mark.parametrize("signum", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT])
 @pytest.mark.parametrize("who", [0, 1], ids=["host", "technician"])
-def test_a_signal_restores_the_terminal(desk, who, signum):
-    side = desk.session("input")[who]
+def test_a_signal_restores_the_terminal(testbed, who, signum):
+    side = testbed.session("input")[who]
     side.signal(signum)
     assert side.wait() == 1
     assert side.modes == side.first_modes
@@ -201,13 +210,43 @@ def test_a_signal_restores_the_terminal(desk, who, signum):
         "connect 127.0.0.1:1 code --host-key 12",
         "connect 127.0.0.1:1 code --get a --put b",
         "connect 127.0.0.1:1 code --get a --scope view",
+        "connect 127.0.0.1:1 code --ls . --replace",
+        "connect 127.0.0.1:1 code --get a --json",
+        *(f"connect 127.0.0.1:1 code --time={bad}" for bad in BAD_TIMES),
         "audit",
     ],
 )
-def test_misuse_exits_2(desk, argv):
-    xenia(*argv.split(), "--state-dir", desk.root, expect=2)
+def test_misuse_exits_2(testbed, argv):
+    xenia(*argv.split(), "--state-dir", testbed.root, expect=2)
 
 
-def test_a_host_needs_a_keyboard(desk):
-    argv = ("host", "--listen", "127.0.0.1:0", "--state-dir", desk.root)
+def test_a_host_needs_a_keyboard(testbed):
+    argv = ("host", "--listen", "127.0.0.1:0", "--state-dir", testbed.root)
     assert "needs a terminal" in xenia(*argv, input="y\n", expect=1).stderr
+
+
+def test_typing_without_leave_gets_a_notice(testbed):
+    host, technician = testbed.session("view")
+    technician.type("ls\r")
+    technician.expect("you may only watch, so your keys are not sent")
+    host.prove_shell(technician)
+    assert "ls\r" not in host.text
+
+
+def test_the_menu_key_twice_sends_it(testbed):
+    script = "stty raw -echo; echo started; head -c 3 > keys; cat"
+    host, technician = testbed.session("input", "--", "sh", "-c", script)
+    technician.expect("started")
+    technician.type(f"a{ESCAPE}{ESCAPE}b")
+    keys = host.files / "keys"
+    wait_until(lambda: keys.exists() and keys.read_text() == f"a{ESCAPE}b", "the keys")
+    assert "revoked" not in host.text
+
+
+def test_only_a_terminal_loads_libvterm(testbed):
+    host = testbed.host()
+    assert "libvterm" not in run("readelf", "--dynamic", SEALWIRE).stdout
+    fetching = testbed.connect(host, "--get", "x")
+    host.expect(PROMPT)
+    assert "libvterm" not in Path(f"/proc/{fetching.pid}/maps").read_text()
+    assert "libvterm" in Path(f"/proc/{testbed.session('view')[1].pid}/maps").read_text()

@@ -3,6 +3,7 @@
 import time
 
 from . import editor
+from .testbed import CTRL_C
 
 PATIENCE = 40
 
@@ -16,9 +17,9 @@ def test_a_stalled_technician_is_dropped_and_the_output_goes_on(left_alone):
 
 def test_the_shell_outlives_consent_that_expires(left_alone):
     host, technician = left_alone.expiring
-    technician.expect("consent was revoked: its time has expired", PATIENCE)
+    technician.expect("consent has expired", PATIENCE)
     editor.leave(technician)
-    editor.check_that_the_shell_lives_on(left_alone.desk, host, technician)
+    editor.check_that_the_shell_lives_on(left_alone.testbed, host, technician)
 
 
 def test_a_dead_technician_is_noticed(left_alone):
@@ -29,7 +30,8 @@ def test_a_dead_technician_is_noticed(left_alone):
 
 def test_a_dead_host_is_noticed(left_alone):
     _, technician = left_alone.dead_host
-    technician.expect("failed: it does not answer", PATIENCE)
+    technician.expect("the link is down: it does not answer", PATIENCE)
+    technician.type(CTRL_C)
     assert technician.wait() == 1
 
 

@@ -1,5 +1,5 @@
 /* Any split gives the same output, which a second filter leaves alone, and which holds no string or C1. */
-#include "services/xenia/filter.h"
+#include "services/xenia/terminal/filter.h"
 #include "core/text.h"
 #include "core/utf8.h"
 #include "tests/fuzz/fuzz.h"

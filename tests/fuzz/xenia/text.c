@@ -1,8 +1,10 @@
-/* What people hand to the program: a code, an allow-list and a receipt. */
+/* What people hand to the program: a code, a line of the menu, an allow-list and a receipt; and a hello. */
 #include "cli/output.h"
 #include "cli/xenia/commands.h"
 #include "services/xenia/code.h"
+#include "services/xenia/hello.h"
 #include "services/xenia/host/allow_list.h"
+#include "services/xenia/technician/menu.h"
 #include "tests/fuzz/program.h"
 
 enum { KEY_DIGITS = 2 * SW_XENIA_KEY_SIZE };
@@ -22,6 +24,18 @@ static void check_code(sw_text text)
         *c = *c == 'x' ? 'y' : 'x';
         assert_non_null(xenia_code_parse(sw_bytes(&mistyped, sizeof mistyped), &again));
     }
+}
+
+/* A path is never empty, and is a part of what was typed. */
+static void check_menu_line(sw_text text)
+{
+    sw_buffer line = { 0 };
+    sw_buffer_add(&line, text.at, text.len);
+    xenia_menu_choice choice = xenia_menu_parse(line.data);
+    const char *path = choice.files.path;
+    if (choice.action == XENIA_DO_FILES)
+        assert_true(*path && (strcmp(path, ".") == 0 || (path > line.data && path < line.data + line.len)));
+    sw_buffer_release(&line);
 }
 
 static bool starts_with_key(sw_text line, uint8_t key[SW_XENIA_KEY_SIZE])
@@ -71,7 +85,7 @@ static void check_receipt(char *path)
         return;
     json_t *report = json_loadb(printed().at, printed().len, 0, NULL), *requests, *notes;
     const char *host, *technician;
-    assert_true(json_unpack(report, "{ss ss so so !}", "host", &host, "technician", &technician, "requests",
+    assert_true(json_unpack(report, "{ss ss so so}", "host", &host, "technician", &technician, "requests",
                             &requests, "notes", &notes) == 0);
     assert_true(json_array_size(requests) > 0 && audit(path, "--"));
     assert_true(strstr(printed().at, host) && strstr(printed().at, technician));
@@ -87,6 +101,8 @@ static void fuzz(sw_reader input)
     sw_text text = sw_bytes(input.pos, input.left);
     os_path path = scratch_file("input", text);
     check_code(text);
+    check_menu_line(text);
+    assert_int_equal(xenia_hello_read(text).password.secret_len > 0, text.len > 44);
     check_allow_list(path.text);
     check_receipt(path.text);
 }

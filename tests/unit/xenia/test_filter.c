@@ -1,5 +1,5 @@
 #include "core/text.h"
-#include "services/xenia/filter.h"
+#include "services/xenia/terminal/filter.h"
 #include "tests/unit/support/test.h"
 
 #define ESC "\033"
@@ -127,31 +127,4 @@ TEST(a_long_sequence_is_removed_whole)
     snprintf(input, sizeof input, CSI "%0300dmb", 1);
     expect(input, "b");
     expect(CSI ";;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;;mb", "b");
-}
-
-static bool reset_writes(const char *input, const char *wanted)
-{
-    xenia_filter filter = { 0 };
-    sw_buffer shown = { 0 }, out = { 0 };
-    xenia_filter_pass(&filter, sw_text_of(input), &shown);
-    xenia_filter_reset(&filter, &out);
-    xenia_filter_pass(&filter, sw_text_of("afresh"), &out);
-    bool found = strstr(out.data, wanted);
-    sw_buffer_release(&shown);
-    sw_buffer_release(&out);
-    return found;
-}
-
-TEST(reset_leaves_the_alternate_screen_only_if_it_is_showing)
-{
-    assert_true(reset_writes(CSI "?1049h", CSI "?1049l"));
-    assert_true(reset_writes(CSI "?47h", CSI "?1049l"));
-    assert_false(reset_writes(CSI "?1049h" CSI "?1049l", CSI "?1049l"));
-    assert_false(reset_writes("", CSI "?1049l"));
-}
-
-TEST(reset_forgets_what_had_not_ended)
-{
-    assert_true(reset_writes(ESC "]0;", CSI "mafresh"));
-    assert_true(reset_writes("\xe2\x94", CSI "mafresh"));
 }

@@ -81,10 +81,11 @@ static bool record(xenia_receipt *receipt, sw_xenia_message message, const uint8
 
 static xenia_receipt begin_receipt(void)
 {
-    xenia_identity host = { .directory = { "." } };
+    static xenia_identity host = { .directory = { "." } };
     xenia_receipt receipt;
     sw_xenia_audit_options keys = peers_audit_options();
     memcpy(host.key, keys.host_key, sizeof host.key);
+    memcpy(host.seed, HOST_SEED, sizeof host.seed);
     xenia_receipt_begin(&receipt, &host, SW_XENIA_HOST, keys.technician_key);
     receipt.path = os_path_format("receipt");
     return receipt;

@@ -1,4 +1,4 @@
-#include "services/xenia/line.h"
+#include "services/xenia/terminal/line.h"
 
 #include <stdint.h>
 #include <unistd.h>

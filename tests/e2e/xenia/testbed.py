@@ -56,6 +56,10 @@ class Side(Terminal):
         argv = [SEALWIRE, "xenia", command, "--state-dir", home.state, *options]
         super().__init__(argv, home.files, home.env | (env or {}), **more)
 
+    def resize(self, columns, rows):
+        self.size = columns, rows
+        super().resize(columns, rows)
+
     def read_invitation(self):
         _, self.address, self.code = self.expect(r"sealwire xenia connect (\S+) (\S+)\r")
 
@@ -85,8 +89,10 @@ class Side(Terminal):
             terminal.expect(f"={number}=")
 
 
-class Desk(Loopback):
+class Testbed(Loopback):
     """Owns what it starts, and stops it in reverse order."""
+
+    __test__ = False
 
     def __init__(self, root):
         super().__init__()

@@ -1,16 +1,16 @@
 /* Bytes become characters, characters become ECMA-48's sequences, and a sequence is written only once it has
  * ended and is on a list. So between any two writes the terminal, which must speak UTF-8, is in its ground
  * state, and nothing that we leave out can change the meaning of what we let through. */
-#include "services/xenia/filter.h"
+#include "services/xenia/terminal/filter.h"
 
 #include "core/text.h"
 #include "core/utf8.h"
 
 enum { GROUND, ESCAPE, CONTROL_SEQUENCE, COMMAND_STRING, OTHER_STRING };
 enum { BEL = 0x07, CR = 0x0d, SO = 0x0e, SI = 0x0f, CAN = 0x18, SUB = 0x1a, ESC = 0x1b, ST = 0x9c };
-enum { INSERT_MODE = 4, MAX_PARAMETERS = 32 };
+enum { INSERT_MODE = 4 };
 
-/* ---- What may pass. Nothing here makes a terminal answer, or outlasts xenia_filter_reset. ---- */
+/* ---- What may pass. Nothing here makes a terminal answer, or outlasts xenia_usual_modes. ---- */
 
 // clang-format off
 static const char *const escapes[] = {
@@ -48,7 +48,7 @@ static const uint16_t private_modes[] = {
     2004, 2026,                      /* bracketed paste, synchronised drawing */
 };
 
-static const char usual_modes[] =
+const char xenia_usual_modes[] =
     "\0337\033[?69l\033[r\0338" /* clearing the margins would move the cursor */
     "\033[?1;5;12;66l\033[?9;1000;1002;1003;1006;1015l\033[?2004;2026l\033[?7;25h\033[4l\033>"
     "\033(B\033)B\017\033[0 q\033[m";
@@ -56,22 +56,15 @@ static const char usual_modes[] =
 
 /* ---- Control sequences ---- */
 
-typedef struct {
-    char marker, intermediate, final;
-    uint16_t parameters[MAX_PARAMETERS]; /* of one with parts, such as 4:3, the first */
-    size_t count;
-    bool has_parts;
-} control;
-
 static bool is_intermediate(uint32_t code)
 {
     return code >= ' ' && code <= '/';
 }
 
 /* Terminals disagree about what a huge number means, so none passes. */
-static bool parse_parameter(sw_text text, control *c)
+static bool parse_parameter(sw_text text, xenia_control *c)
 {
-    if (c->count == MAX_PARAMETERS)
+    if (c->count == XENIA_MAX_PARAMETERS)
         return false;
     for (bool first = true; text.at; first = false) {
         sw_text part = sw_text_split(&text, ':');
@@ -86,9 +79,9 @@ static bool parse_parameter(sw_text text, control *c)
     return true;
 }
 
-static bool parse_control(sw_text text, control *c)
+bool xenia_control_parse(sw_text text, xenia_control *c)
 {
-    *c = (control){ .final = text.at[--text.len] };
+    *c = (xenia_control){ .final = text.at[--text.len] };
     if (text.len && is_intermediate((uint8_t)text.at[text.len - 1]))
         c->intermediate = text.at[--text.len];
     if (text.len && text.at[0] == '?') {
@@ -101,7 +94,7 @@ static bool parse_control(sw_text text, control *c)
     return true;
 }
 
-static bool is_listed_function(const control *c)
+static bool is_listed_function(const xenia_control *c)
 {
     for (size_t i = 0; i < SW_COUNT(functions); i++)
         if (c->marker == functions[i].marker && c->intermediate == functions[i].intermediate &&
@@ -112,7 +105,7 @@ static bool is_listed_function(const control *c)
 
 /* Fonts 11 and 12 stop Linux's console from decoding UTF-8, and the tail of a character could then be a C1
  * control. As part of a colour those numbers are harmless. */
-static bool is_safe_rendition(const control *c)
+static bool is_safe_rendition(const xenia_control *c)
 {
     if (c->marker || c->intermediate || c->final != 'm')
         return false;
@@ -130,7 +123,7 @@ static bool is_safe_rendition(const control *c)
     return true;
 }
 
-static bool is_listed_mode(const control *c, uint16_t mode)
+static bool is_listed_mode(const xenia_control *c, uint16_t mode)
 {
     for (size_t i = 0; c->marker && i < SW_COUNT(private_modes); i++)
         if (mode == private_modes[i])
@@ -139,7 +132,7 @@ static bool is_listed_mode(const control *c, uint16_t mode)
 }
 
 /* One sequence may name several modes, and those on the list must not be lost with the others. */
-static void pass_modes(xenia_filter *f, const control *c, sw_buffer *out)
+static void pass_modes(const xenia_control *c, sw_buffer *out)
 {
     const char *start = c->marker ? "\033[?" : "\033[";
     size_t passed = 0;
@@ -147,20 +140,18 @@ static void pass_modes(xenia_filter *f, const control *c, sw_buffer *out)
         if (!is_listed_mode(c, *mode))
             continue;
         sw_buffer_printf(out, "%s%d", passed++ ? ";" : start, *mode);
-        if (*mode == 47 || *mode == 1047 || *mode == 1049)
-            f->alternate_screen = c->final == 'h';
     }
     if (passed)
         sw_buffer_add(out, &c->final, 1);
 }
 
-static void pass_control(xenia_filter *f, sw_text text, sw_buffer *out)
+static void pass_control(sw_text text, sw_buffer *out)
 {
-    control c;
-    if (!parse_control(text, &c))
+    xenia_control c;
+    if (!xenia_control_parse(text, &c))
         return;
     if ((c.final == 'h' || c.final == 'l') && !c.intermediate && !c.has_parts) {
-        pass_modes(f, &c, out);
+        pass_modes(&c, out);
     } else if (is_safe_rendition(&c) || is_listed_function(&c)) {
         sw_buffer_add(out, "\033[", 2);
         sw_buffer_add(out, text.at, text.len);
@@ -169,33 +160,39 @@ static void pass_control(xenia_filter *f, sw_text text, sw_buffer *out)
 
 /* ---- Characters into sequences ---- */
 
-static void pass_escape(xenia_filter *f, sw_text text, sw_buffer *out)
+static void pass_escape(sw_text text, sw_buffer *out)
 {
     for (size_t i = 0; i < SW_COUNT(escapes); i++)
         if (sw_text_is(text, escapes[i]))
             sw_buffer_printf(out, "\033%s", escapes[i]);
-    if (sw_text_is(text, "c"))
-        f->alternate_screen = false;
 }
 
 static unsigned state_after_escape(char c)
 {
     if (strchr("PX^_k", c)) /* DCS, SOS, PM, APC, and screen's title */
         return OTHER_STRING;
-    return c == '[' ? CONTROL_SEQUENCE : c == ']' ? COMMAND_STRING : ESCAPE;
+    if (c == '[')
+        return CONTROL_SEQUENCE;
+    return c == ']' ? COMMAND_STRING : ESCAPE;
 }
 
 static void extend_sequence(xenia_filter *f, char c, sw_buffer *out)
 {
-    if (f->state == ESCAPE && f->sequence_len == 0 && (f->state = state_after_escape(c)) != ESCAPE)
-        return;
+    if (f->state == ESCAPE && f->sequence_len == 0) {
+        f->state = state_after_escape(c);
+        if (f->state != ESCAPE)
+            return;
+    }
     bool fits = f->sequence_len < sizeof f->sequence;
     if (fits)
         f->sequence[f->sequence_len++] = c;
     if (c < (f->state == ESCAPE ? '0' : '@'))
         return;
-    if (fits)
-        (f->state == ESCAPE ? pass_escape : pass_control)(f, (sw_text){ f->sequence, f->sequence_len }, out);
+    sw_text sequence = { f->sequence, f->sequence_len };
+    if (fits && f->state == ESCAPE)
+        pass_escape(sequence, out);
+    else if (fits)
+        pass_control(sequence, out);
     f->state = GROUND;
 }
 
@@ -236,6 +233,16 @@ static void take_character(xenia_filter *f, uint32_t code, sw_buffer *out)
 
 /* ---- Bytes into characters ---- */
 
+size_t xenia_character_size(char first_byte)
+{
+    uint8_t lead = (uint8_t)first_byte;
+    if (lead < 0xc0)
+        return 1;
+    if (lead < 0xe0)
+        return 2;
+    return lead < 0xf0 ? 3 : 4;
+}
+
 static void end_character(xenia_filter *f, sw_buffer *out)
 {
     sw_text text = { f->character, f->character_len };
@@ -248,8 +255,7 @@ static void take_byte(xenia_filter *f, char byte, sw_buffer *out)
     if (f->character_len && (byte & 0xc0) != 0x80)
         end_character(f, out);
     f->character[f->character_len++] = byte;
-    uint8_t lead = (uint8_t)f->character[0];
-    if (f->character_len == (lead < 0xc0 ? 1u : lead < 0xe0 ? 2u : lead < 0xf0 ? 3u : 4u))
+    if (f->character_len == xenia_character_size(f->character[0]))
         end_character(f, out);
 }
 
@@ -257,7 +263,7 @@ static void take_byte(xenia_filter *f, char byte, sw_buffer *out)
 static size_t plain_run(const xenia_filter *f, const char *at, const char *end)
 {
     const char *next = at;
-    if (f->state == GROUND && f->character_len == 0)
+    if (xenia_filter_is_between_sequences(f))
         while (next < end && ((*next >= ' ' && *next <= '~') || (*next >= BEL && *next <= CR)))
             next++;
     return (size_t)(next - at);
@@ -275,10 +281,7 @@ void xenia_filter_pass(xenia_filter *filter, sw_text bytes, sw_buffer *out)
     }
 }
 
-void xenia_filter_reset(xenia_filter *filter, sw_buffer *out)
+bool xenia_filter_is_between_sequences(const xenia_filter *filter)
 {
-    if (filter->alternate_screen) /* at any other time this would move the cursor */
-        sw_buffer_printf(out, "\033[?1049l");
-    sw_buffer_add(out, usual_modes, sizeof usual_modes - 1);
-    *filter = (xenia_filter){ 0 };
+    return filter->state == GROUND && filter->character_len == 0;
 }
