@@ -17,6 +17,7 @@ enum {
     DIRECT_AFTER_MS = 600, /* see send_initiation */
     RESEND_GAP_MS = 100,
     MAX_RESENDS = 16,
+    MAX_AMPLIFICATION = 3,
     REPLAY_GAP_MS = 1000,
     OVERDUE_MS = 5000,
 };
@@ -215,9 +216,14 @@ bool sw_mesh_on_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, c
 
 /* ---- Responding ---- */
 
-static void send_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const sw_mesh_address *to)
+/* `to` may be forged, so the bytes that we send are limited by those that we have received. */
+static void send_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, size_t received,
+                          const sw_mesh_address *to)
 {
     sw_mesh_response *r = link->response;
+    r->bytes_received += received;
+    if ((size_t)r->ours.len * (r->tries + 1) > MAX_AMPLIFICATION * r->bytes_received)
+        return;
     if (r->tries > MAX_RESENDS || (r->tries && now - r->sent_at < SW_MS(RESEND_GAP_MS)))
         return;
     sw_mesh_send_pieces(m, link->peer, SW_MESH_RESPONSE, &r->ours, to);
@@ -251,7 +257,7 @@ static bool respond(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const 
         end_initiation(m, link, true);
     }
     if (good && make_response(m, link, noise, &fields))
-        send_response(m, now, link, to);
+        send_response(m, now, link, link->incoming->len, to);
     sw_mesh_noise_free(noise);
     return good;
 }
@@ -283,7 +289,7 @@ bool sw_mesh_on_initiation(sw_mesh *m, uint64_t now, sw_mesh_control_link *link,
     if (link->next && link->next->initiator)
         return true;
     if (link->next && link->response && link->response->ours.serial == piece->serial) {
-        send_response(m, now, link, from);
+        send_response(m, now, link, piece->bytes.len, from);
         return true;
     }
     if (is_outdated(link, now, piece->serial))

@@ -86,6 +86,8 @@ static bool read_piece(sw_text plain, sw_mesh_piece *piece)
     if (r.err != SW_OK || piece->message_len > SW_MESH_MAX_MESSAGE || piece->count > MAX_PIECES ||
         piece->index >= piece->count)
         return false;
+    if (piece->message_len < SW_MESH_INITIATION_SIZE) /* it could draw a far longer answer */
+        return false;
     size_t size = piece_size(piece->message_len, piece->count), start = piece->index * size;
     return start < piece->message_len && r.left == SW_MIN(size, piece->message_len - start);
 }

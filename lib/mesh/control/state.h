@@ -67,6 +67,7 @@ typedef struct {
 typedef struct {
     uint64_t sent_at;
     unsigned tries;
+    size_t bytes_received; /* in all copies of the initiation */
     sw_mesh_message ours;
 } sw_mesh_response;
 

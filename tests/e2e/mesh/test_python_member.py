@@ -438,15 +438,17 @@ def test_pinging_from_the_address_of_another_draws_little_to_it(hub, internet, w
 
 
 @pytest.mark.parametrize("way", ["hub", "direct"])
-def test_initiating_from_the_address_of_another_draws_little_to_it(hub, internet, way):
+@pytest.mark.parametrize("length", [1, 2330])
+def test_initiating_from_the_address_of_another_draws_little_to_it(hub, internet, way, length):
+    """It then repeats one piece, of a message of that length, as slowly as draws the most."""
     pair, bystander = make_pair(hub, way), Bystander(internet)
     python = pair.python
     forged = bystander.path_to((pair.path or python.hub_path).endpoint)
     pieces = python.initiate(pair.link)
     python.send_pieces(pair.link, pieces, forged)
-    for _ in range(50):
-        time.sleep(0.01)
-        python.send_pieces(pair.link, pieces[-1:], forged)
+    for _ in range(12):
+        time.sleep(0.12)
+        python.send_pieces(pair.link, Piece.cut(pieces[0].serial, bytes(length))[:1], forged)
     assert 0 < bystander.received() <= 3 * bystander.sent()
     assert pair.answer().path == (pair.path or python.hub_path)
 
