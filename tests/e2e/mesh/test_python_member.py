@@ -413,14 +413,17 @@ class Bystander:
 
 def test_listing_the_address_of_another_draws_little_to_it(hub, internet):
     python, bystander = scripted(hub, direct=False).connect(), Bystander(internet)
+    laptop, start = real_member(hub), time.monotonic()
     python.announce(bystander.endpoints)
-    pair = with_member(python, real_member(hub))
+    pair = with_member(python, laptop)
     pair.ping()
     for _ in range(50):
         python.announce(bystander.endpoints)
         python.query(pair.link.id, 0)
         assert pair.answer().path is RELAY
-    assert 0 < bystander.received() < 8000
+    # However many the queries, each address gets five pings of 90 bytes a second.
+    received = bystander.received()
+    assert 0 < received <= len(bystander.endpoints) * 90 * (1 + 5 * (time.monotonic() - start))
 
 
 @pytest.mark.parametrize("way", ["hub", "direct"])
