@@ -56,33 +56,31 @@ static void report_loop(subnetra_pump *pump, const sw_subnetra_packet *packet)
         os_write_all(pump->loop_pipe, &to, sizeof to);
 }
 
-static const os_udp_socket *mesh_socket_for(const subnetra_pump *pump, const sw_endpoint *remote,
-                                            uint16_t number)
+static const os_udp_socket *kept_socket(const subnetra_pump *pump, uint16_t number)
 {
-    if (sw_mesh_is_tcp(remote))
-        return NULL;
-    if (!number)
-        return &pump->twin;
     for (size_t i = 0; i < SUBNETRA_MAX_KEPT_SOCKETS; i++)
         if (pump->kept[i].fd >= 0 && pump->kept[i].port == number)
             return &pump->kept[i];
     return NULL;
 }
 
-static void send_for_mesh(subnetra_pump *pump, const sw_endpoint *remote, const sw_endpoint *local,
-                          os_udp_marks marks, struct iovec datagram, void *tag)
+static void send_over_bridge(subnetra_pump *pump, sw_mesh_address to, struct iovec datagram, void *tag)
 {
-    const os_udp_socket *udp = mesh_socket_for(pump, remote, local->port);
-    if (udp) {
-        os_udp_send_marked(&pump->sender, udp, datagram, remote, local, marks, tag);
-        return;
-    }
-    sw_mesh_address to = { *remote, *local };
     struct iovec parts[] = { { &to, sizeof to }, datagram };
     ssize_t sent = os_send_with_fds(pump->bridge, (struct msghdr){ .msg_iov = parts, .msg_iovlen = 2 }, NULL,
                                     MSG_DONTWAIT);
     if (sent < 0)
         send_failed(pump, tag, (int)sent);
+}
+
+static void send_for_mesh(subnetra_pump *pump, const sw_endpoint *remote, const sw_endpoint *local,
+                          os_udp_marks marks, struct iovec datagram, void *tag)
+{
+    const os_udp_socket *udp = local->port ? kept_socket(pump, local->port) : &pump->twin;
+    if (sw_mesh_is_tcp(remote) || (local->port && !udp))
+        send_over_bridge(pump, (sw_mesh_address){ *remote, *local }, datagram, tag);
+    else
+        os_udp_send_marked(&pump->sender, udp, datagram, remote, local, marks, tag);
 }
 
 void subnetra_pump_send_control(subnetra_pump *pump, const sw_mesh_address *to, uint8_t ttl,

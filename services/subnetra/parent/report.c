@@ -72,8 +72,9 @@ static bool add_traffic(subnetra_tunnel *t, subnetra_report *report)
     const subnetra_totals *totals = (const void *)answer.data;
     const subnetra_peer_report *traffic = (const void *)(totals + 1);
     report->totals = *totals;
-    for (subnetra_peer_status *peer = report->peers; peer < report->peers + report->count; peer++) {
-        peer->traffic = *traffic++;
+    for (size_t i = 0; i < report->count; i++) {
+        subnetra_peer_status *peer = &report->peers[i];
+        peer->traffic = traffic[i];
         if (peer->config.member_link)
             peer->traffic.endpoint = peer->link.remote.port ? peer->link.remote : sw_endpoint_ipv4(0, 0);
     }
@@ -81,18 +82,28 @@ static bool add_traffic(subnetra_tunnel *t, subnetra_report *report)
     return true;
 }
 
+/* False if out of memory. */
+static bool list_peers(const subnetra_reporter *r, const subnetra_mesh_report *mesh, subnetra_report *report)
+{
+    const sw_subnetra_config *config = r->tunnel->config;
+    *report = (subnetra_report){ .count = config->peer_count };
+    report->peers = calloc(config->peer_count + mesh->count + 1, sizeof *report->peers);
+    if (!report->peers)
+        return false;
+    for (size_t i = 0; i < report->count; i++)
+        add_configured(r, mesh, config->peers[i], &report->peers[i]);
+    if (config->role == SW_SUBNETRA_SPOKE)
+        add_other_members(config, mesh, report);
+    return true;
+}
+
 bool subnetra_report_take(subnetra_reporter *r, subnetra_report *report)
 {
     subnetra_tunnel *t = r->tunnel;
     subnetra_mesh_report mesh = subnetra_mesh_take_report(&t->mesh);
-    *report =
-        (subnetra_report){ .peers = calloc(t->config->peer_count + mesh.count + 1, sizeof *report->peers) };
-    for (; report->peers && report->count < t->config->peer_count; report->count++)
-        add_configured(r, &mesh, t->config->peers[report->count], &report->peers[report->count]);
-    if (report->peers && t->config->role == SW_SUBNETRA_SPOKE)
-        add_other_members(t->config, &mesh, report);
+    bool listed = list_peers(r, &mesh, report);
     rt_message_release(&mesh.storage);
-    if (!report->peers || !add_traffic(t, report)) {
+    if (!listed || !add_traffic(t, report)) {
         free(report->peers);
         return false;
     }
