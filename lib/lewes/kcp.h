@@ -94,6 +94,9 @@ void sw_kcp_fragment_drop(sw_kcp_fragment **slot);
 /* False, with nothing written, if it does not fit. */
 bool sw_kcp_write(const sw_lewes_kcp *kcp, const sw_kcp_segment *segment, sw_writer *out);
 
+/* Also refuses a segment that does not fit the state of `kcp`. Its data is borrowed from `in`. */
+sw_status sw_kcp_read(const sw_lewes_kcp *kcp, sw_reader *in, sw_kcp_segment *segment);
+
 void sw_kcp_sender_input(sw_lewes_kcp *kcp, uint64_t now, const sw_kcp_segment *segment);
 void sw_kcp_sender_poll(sw_lewes_kcp *kcp, uint64_t now, sw_writer *out);
 uint64_t sw_kcp_sender_deadline(const sw_lewes_kcp *kcp);
