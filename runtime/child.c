@@ -17,7 +17,8 @@ enum {
     CHANNEL_FD = 3,
     LIFELINE_FD = 4,
     CHECK_MS = 1000,
-    EXIT_PATIENCE_MS = 200, /* from closing its channel until it has exited */
+    GRACE_MS = RT_HEARTBEAT_MS + 900, /* time for a beat, and just short of a check */
+    EXIT_PATIENCE_MS = 200,           /* from closing its channel until it has exited */
     KILL_PATIENCE_MS = 2000,
     FIRST_PAUSE_US = 50,
     LONGEST_PAUSE_US = 10000,
@@ -179,18 +180,22 @@ bool rt_child_stop_and_report(rt_child *child, const char *what, unsigned patien
 
 /* ---- Supervising ---- */
 
-/* It takes two silent checks, since the child may have stood still only because we all did. */
+/* The child may have stood still only because we all did, as in a paused container. So the last GRACE_MS
+ * count from when we notice the silence, however long it has been by then. */
 bool rt_child_is_hung(rt_child *child)
 {
     unsigned beat = atomic_load_explicit(child->beats, memory_order_relaxed);
+    uint64_t now = os_awake();
     if (beat != child->last_beat) {
         child->last_beat = beat;
-        child->heard_ns = os_awake();
-        child->silent_checks = 0;
-        return false;
+        child->heard_ns = now;
+        child->suspected_ns = 0;
     }
-    child->silent_checks++;
-    return child->silent_checks >= 2 && os_awake() - child->heard_ns >= RT_HUNG_MS * SW_MILLISECOND;
+    if (now - child->heard_ns < (RT_HUNG_MS - GRACE_MS) * SW_MILLISECOND)
+        return false;
+    if (!child->suspected_ns)
+        child->suspected_ns = now;
+    return now - child->suspected_ns >= GRACE_MS * SW_MILLISECOND;
 }
 
 int rt_child_recv(rt_child *child, size_t max, rt_message *message)

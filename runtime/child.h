@@ -25,8 +25,8 @@ typedef struct {
     int channel;
     int lifeline[2];
     atomic_uint *beats;
-    unsigned last_beat, silent_checks;
-    uint64_t heard_ns;
+    unsigned last_beat;
+    uint64_t heard_ns, suspected_ns; /* the second is 0 until its silence has grown long */
     rt_supervisor supervisor;
     rt_event readable, check;
 } rt_child;

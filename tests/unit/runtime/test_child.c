@@ -78,6 +78,22 @@ TEST(trickled_bytes_do_not_extend_the_deadline)
     rt_child_stop(&child, 0);
 }
 
+/* Checks come oftener than beats, so a pause may well begin after a check that heard nothing. */
+TEST(one_that_was_paused_with_us_has_time_to_beat)
+{
+    rt_child child;
+    start_and_await_hang_up(&child, NULL);
+    assert_false(rt_child_is_hung(&child));
+    child.heard_ns -= 2 * SW_MILLISECOND * RT_HUNG_MS;
+    assert_false(rt_child_is_hung(&child));
+    assert_false(rt_child_is_hung(&child));
+    child.suspected_ns -= SW_MILLISECOND * RT_HUNG_MS;
+    assert_true(rt_child_is_hung(&child));
+    atomic_fetch_add(child.beats, 1);
+    assert_false(rt_child_is_hung(&child));
+    rt_child_stop(&child, 0);
+}
+
 TEST(a_long_message_is_refused)
 {
     rt_child child;
