@@ -100,12 +100,14 @@ static bool admit(sw_enrol_hub *hub, sw_enrol_member *m, const uint8_t *identity
     return true;
 }
 
-/* Release 0.1 did not record tokens. For its members, any token that is not another's may be their own. */
+/* Release 0.1 did not record tokens. For its members, any token that is not on record may be their own. */
 static bool was_admitted_by(const sw_enrol_hub *hub, const sw_enrol_member *member, const uint8_t *digest)
 {
     SW_ENROL_EACH_MEMBER (m, &hub->members)
         if (m->has_token && memcmp(m->token, digest, sizeof m->token) == 0)
             return m == member;
+    if (sw_enrol_member_with_key(&hub->members, digest, false)) /* an invitation that nobody took */
+        return false;
     return !member->has_token;
 }
 

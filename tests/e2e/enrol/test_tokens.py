@@ -183,8 +183,9 @@ def test_a_member_is_told_that_anothers_token_is_used_and_stays_a_member(hub, la
     spoke.join().wait_for_link()
 
 
-def test_a_member_whose_token_was_not_recorded_may_still_repeat_it(hub):
+def test_a_member_whose_token_was_not_recorded_may_still_repeat_it(lab, clock):
     """As release 0.1 left its members."""
+    hub = Hub(lab, env=clock.env).start()
     member = hub.scripted_member("old")
     hub.daemon.stop()
     version_1 = re.sub(r" token=\w+", "", hub.members.read_text()).replace(" 2\n", " 1\n", 1)
@@ -193,3 +194,6 @@ def test_a_member_whose_token_was_not_recorded_may_still_repeat_it(hub):
     assert member.join() == Verdict.GRANTED
     member.token = hub.scripted_member("new").token
     assert member.join() == Verdict.USED
+    member.token = Token.parse(hub.invite("unused", "--expires", 1))
+    clock.set_wrong_by(HOUR // 2)
+    assert member.join() == Verdict.EXPIRED
