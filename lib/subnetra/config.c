@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "core/endpoint.h"
-#include "subnetra/spelling.h"
+#include "subnetra/numbers.h"
 
 enum { DEFAULT_MTU = 1436, ROTATE_SECS = 120 };
 

@@ -3,7 +3,7 @@
 
 #include "core/json.h"
 #include "subnetra/config.h"
-#include "subnetra/spelling.h"
+#include "subnetra/numbers.h"
 
 enum { FORMAT = 1, STOCK_READS = 65536 };
 

@@ -129,7 +129,7 @@ bool expect_sound_membership(sw_text lines)
     return true;
 }
 
-/* ---- The layout, against a map of 256 addresses. They are the last of all, where sums overflow. ---- */
+/* ---- Allocation, against a map of 256 addresses. They are the last of all, where sums overflow. ---- */
 
 enum { WORLD = 256, FIRST_ID = 32768 };
 #define BASE IP(255, 255, 255, 0)
@@ -236,7 +236,7 @@ static bool invite(sw_subnetra_config *config, sw_enrol_members *members, sw_enr
     return true;
 }
 
-size_t expect_sound_layout(sw_reader choices)
+size_t expect_sound_allocation(sw_reader choices)
 {
     sw_subnetra_config *config = take_config(&choices);
     sw_enrol_members members = { 0 };

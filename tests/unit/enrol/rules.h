@@ -1,5 +1,5 @@
-/* What must hold of enrolment's parsers and of its layout, for any input. The tests and the fuzzers share it.
- */
+/* What must hold of enrolment's parsers and of its address allocation, for any input. The tests and the
+ * fuzzers share it. */
 #pragma once
 
 #include <stdbool.h>
@@ -16,4 +16,4 @@ bool expect_sound_membership(sw_text lines);
 
 /* Reads a hub's config out of `choices`, and then invitations and revocations. Returns how many got a place.
  */
-size_t expect_sound_layout(sw_reader choices);
+size_t expect_sound_allocation(sw_reader choices);

@@ -1,4 +1,4 @@
-#include "subnetra/spelling.h"
+#include "subnetra/numbers.h"
 
 enum { MAX_EXPONENT = 100000, MAX_DIGITS = 10 };
 

@@ -9,7 +9,7 @@ TEST(places_are_given_out_as_a_plain_search_would)
     for (int round = 0; round < 500; round++) {
         uint8_t choices[128];
         random_fill(choices, sizeof choices);
-        placed += expect_sound_layout((sw_reader){ .pos = choices, .left = sizeof choices });
+        placed += expect_sound_allocation((sw_reader){ .pos = choices, .left = sizeof choices });
     }
     assert_true(placed > 2000);
 }

@@ -3,5 +3,5 @@
 
 static void fuzz(sw_reader input)
 {
-    expect_sound_layout(input);
+    expect_sound_allocation(input);
 }
