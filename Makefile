@@ -18,7 +18,7 @@ CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) 
 .PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
 	compat compat-build \
 	interop interop-peers xenia-peer tickets-peer mesh-peer interop-ofp interop-xenia interop-tickets interop-mesh \
-	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lewes bench-tickets bench-enrol \
+	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lwf-links bench-lewes bench-tickets bench-enrol \
 	exports install deb router clean
 
 all:
@@ -156,6 +156,10 @@ bench-lwf bench-lewes: bench-%: all
 	@$(NEED) build test bench
 	@$(call build,build,-DSEALWIRE_TESTS=ON) --target $*_timer
 	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
+
+bench-lwf-links: all
+	@$(NEED) bench
+	/usr/bin/python3 bench/lwf_links.py $(BENCH_ARGS)
 
 bench-tickets: all
 	@$(NEED) build test

@@ -16,6 +16,7 @@ TOOL_PACKAGES = {
     "nsenter": "util-linux",
     "setpriv": "util-linux",
 }
+OTHER_PACKAGES = {"nft": "nftables"}
 
 
 def add_common_options(parser: argparse.ArgumentParser, seconds: int = 3) -> None:
@@ -39,7 +40,11 @@ def positive(text: str) -> int:
 def require_tools(*tools: str) -> None:
     """With none named, all of them."""
     missing = sorted(
-        {TOOL_PACKAGES.get(t, t) for t in tools or TOOL_PACKAGES if not shutil.which(t)}
+        {
+            (TOOL_PACKAGES | OTHER_PACKAGES).get(t, t)
+            for t in tools or TOOL_PACKAGES
+            if not shutil.which(t)
+        }
     )
     if missing:
         raise BenchError(f"some tools are missing\nhint: apt install {' '.join(missing)}")

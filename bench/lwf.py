@@ -30,8 +30,8 @@ and verified by libsodium alone, and taken by sealwire. Our time includes the ci
 and in Mode A the handshake, reassembly and ACKs of one 8 MiB message.
 Bundles: {megabytes} MB of random bytes from the page cache to /dev/null, on all cores unless \
 marked, taking turns with age {age}, which does not sign. Memory is the peak resident size.
-Live: one file of {live} MB on loopback with the default MTU, from starting `send` until it says \
-"delivered", which is after the receiver's fsync. Both ends share the cores."""
+Live: one file of {live} MB over UDP on loopback with the default MTU, from starting `send` until \
+it says "delivered", which is after the receiver's fsync. Both ends share the cores."""
 
 
 def measure_frames(timer: Path, rounds: int) -> list[Figure]:
@@ -122,12 +122,12 @@ def measure_live(alice: User, bob: User, file: Path, rounds: int) -> Figure:
         run(*alice.command("contact", "add", "bob", bob.address, "--at", at, "--replace"))
         for _ in range(rounds):
             began = time.monotonic()
-            run(*alice.command("send", "bob", file, "--live"), timeout=600)
+            run(*alice.command("send", "bob", file, "--no-tcp"), timeout=600)
             rates.append(file.stat().st_size / MEGABYTE / (time.monotonic() - began))
             require_copy(file, inbox / "alice" / file.name)
     finally:
         receiver.stop()
-    return Figure("`send` to `recv`", "MB/s", rates)
+    return Figure("`send --no-tcp` to `recv`", "MB/s", rates)
 
 
 def main() -> None:

@@ -126,7 +126,7 @@ static void release(void *draft)
 
 static void start(side *s, uint8_t number)
 {
-    static const sw_lwf_store store = { sizeof(sw_lwf_store), begin, count, commit, release };
+    static const sw_lwf_store store = { sizeof(sw_lwf_store), begin, count, commit, release, NULL };
     s->options = (sw_lwf_options){
         .size = sizeof s->options,
         .seed = { number },

@@ -170,6 +170,12 @@ int os_file_replace(const char *path, const void *data, size_t len)
     return err ? err : os_sync_parent(path);
 }
 
+/* Waiting would take a write error for itself, so that fsync missed it: only start the writes. */
+void os_write_behind(int fd)
+{
+    sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
 int os_file_scratch(const char *directory)
 {
     int fd = open(directory, O_RDWR | O_TMPFILE | O_CLOEXEC, 0600);

@@ -43,6 +43,11 @@ int os_file_replace(const char *path, const void *data, size_t len);
 /* Makes a file's name, or the lack of it, durable. */
 int os_sync_parent(const char *path);
 
+/* Starts writing the file to disk. Called each
+ * OS_WRITE_BEHIND bytes, it keeps the final fsync of a large file short. */
+enum { OS_WRITE_BEHIND = 8 << 20 };
+void os_write_behind(int fd);
+
 /* A private file in `directory` that has no name, and so goes when it is closed. */
 int os_file_scratch(const char *directory);
 

@@ -149,7 +149,7 @@ static int enter(const char *const *extra, profile kind)
         err = allow_udp(filter);
     if (!err && strict)
         err = seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS);
-    if (!err && kind == ALL_THREADS)
+    if (!err && (strict || kind == ALL_THREADS))
         err = seccomp_attr_set(filter, SCMP_FLTATR_CTL_TSYNC, 1);
     if (!err)
         err = seccomp_load(filter);

@@ -21,5 +21,5 @@ int os_sandbox_enter_all_threads(const char *const *extra);
 /* The same as the first, but it may also open UDP sockets. */
 int os_sandbox_enter_with_udp(const char *const *extra);
 
-/* The same as the first, but any other call kills the process. Leave it with _exit. */
+/* The same as the first, for every thread, but any other call kills the process. Leave it with _exit. */
 int os_sandbox_enter_strict(const char *const *extra);

@@ -16,7 +16,7 @@ packages_for() {
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
     demo) echo iproute2 iputils-ping iperf3 util-linux ;;
-    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age time ;;
+    bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age time nftables rsync ;;
     cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
     test)

@@ -6,7 +6,14 @@
 #include <unistd.h>
 
 #include "os/log.h"
-#include "services/lwf/pipeline.h"
+
+int lwf_open_input(const char *path)
+{
+    int fd = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
+    if (fd < 0)
+        os_say("cannot read %s: %s", path, strerror(errno));
+    return fd;
+}
 
 ssize_t lwf_read_frame(int fd, uint8_t frame[SW_LWF_MAX_FRAME])
 {
@@ -87,14 +94,17 @@ bool lwf_filter_commit(lwf_filter *f)
 
 int lwf_filter_run(const cli_call *call, int (*run)(const cli_call *call, lwf_filter *filter))
 {
-    lwf_filter f = { .out = STDOUT_FILENO, .threads = lwf_default_threads() };
-    if (!cli_number(call, "threads", 1, LWF_MAX_THREADS, &f.threads))
+    lwf_filter f = { .out = STDOUT_FILENO };
+    uint32_t threads = lwf_default_threads();
+    if (!cli_number(call, "threads", 1, LWF_MAX_THREADS, &threads))
         return CLI_USAGE;
     signal(SIGXFSZ, SIG_IGN);
     lwf_home_find(&f.home, cli_value(call, "state-dir"));
     bool ready = lwf_home_read_key(&f.home) && lwf_contacts_load(&f.contacts, &f.home) &&
                  open_output(&f, cli_value(call, "output"));
+    lwf_workers_start(&f.workers, threads);
     int status = ready ? run(call, &f) : CLI_FAILED;
+    lwf_workers_stop(&f.workers);
     if (f.temporary.text[0])
         unlink(f.temporary.text);
     if (f.out != STDOUT_FILENO)

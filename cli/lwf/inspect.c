@@ -1,5 +1,3 @@
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <unistd.h>
 
@@ -25,10 +23,10 @@ typedef struct {
 static const char *type_name(uint16_t type)
 {
     static const char *const control[] = { "CARD", "HS1", "HS2", "HS3", "HEARTBEAT", "CLOSE", "ACK" };
-    static const char *const messages[] = { "MESSAGE", "RECEIPT", "BUNDLE", "FETCH" };
+    static const char *const messages[] = { "MESSAGE", "RECEIPT", "BUNDLE", "FETCH", "SHARED_KEY" };
     if (type >= SW_LWF_CARD && type <= SW_LWF_ACK)
         return control[type - SW_LWF_CARD];
-    if (type >= SW_LWF_MESSAGE && type <= SW_LWF_FETCH)
+    if (type >= SW_LWF_MESSAGE && type <= SW_LWF_SHARED_KEY)
         return messages[type - SW_LWF_MESSAGE];
     return type == SW_LWF_DATA ? "DATA" : "unassigned";
 }
@@ -44,7 +42,9 @@ static const char *check_signature(inspector *in, const sw_lwf_header *h, size_t
     }
     const lwf_contact *contact = lwf_contacts_by_cell(&in->contacts, h->source);
     sw_lwf_drop drop = sw_lwf_frame_verify(sw_bytes(in->frame, len), contact ? &contact->wire.id : &in->card);
-    return drop == SW_LWF_DROP_UNKNOWN_SENDER ? "unknown" : drop ? "bad" : "ok";
+    if (drop == SW_LWF_DROP_UNKNOWN_SENDER)
+        return "unknown";
+    return drop ? "bad" : "ok";
 }
 
 static findings examine(inspector *in, size_t len)
@@ -52,7 +52,9 @@ static findings examine(inspector *in, size_t len)
     findings f;
     sw_lwf_drop drop = f.drop = sw_lwf_frame_read(sw_bytes(in->frame, len), &f.header);
     f.fault = drop ? sw_lwf_drop_name(drop) : NULL;
-    f.crc = drop == SW_LWF_DROP_CRC ? "bad" : drop ? "unchecked" : "ok";
+    f.crc = drop ? "unchecked" : "ok";
+    if (drop == SW_LWF_DROP_CRC)
+        f.crc = "bad";
     f.signature = drop ? "unchecked" : check_signature(in, &f.header, len);
     in->faulty |= drop || strcmp(f.signature, "bad") == 0;
     return f;
@@ -104,11 +106,9 @@ static int run(const cli_call *call)
     inspector in = { .json = cli_value(call, "json") };
     lwf_home home = { 0 };
     const char *path = call->arguments[0];
-    int fd = strcmp(path, "-") == 0 ? STDIN_FILENO : open(path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
-    if (fd < 0) {
-        os_say("cannot read %s: %s", path, strerror(errno));
+    int fd = lwf_open_input(path);
+    if (fd < 0)
         return CLI_FAILED;
-    }
     lwf_home_find(&home, cli_value(call, "state-dir"));
     lwf_contacts_load(&in.contacts, &home); /* without them, only the file's own cards are known */
     bool sound = inspect(&in, fd, path);

@@ -2,6 +2,7 @@
 
 #include "os/log.h"
 #include "services/lwf/parent/parent.h"
+#include "services/lwf/source.h"
 
 enum { MAX_SESSIONS = 4096, MAX_RATE = 100000000 };
 
@@ -27,6 +28,7 @@ static bool read_options(const cli_call *call, lwf_options *o)
     o->accept_any = cli_value(call, "accept-any");
     o->cleartext = cli_value(call, "cleartext");
     o->listen_chosen = cli_value(call, "listen");
+    o->no_tcp = cli_value(call, "no-tcp") || o->no_rx || o->no_tx;
     o->has_metrics = cli_value(call, "metrics");
     if (!cli_number(call, "mtu", SW_LWF_MIN_MTU, SW_LWF_MAX_MTU, &o->sockets.mtu) ||
         !cli_number(call, "max-sessions", 1, MAX_SESSIONS, &o->max_sessions) ||
@@ -99,13 +101,16 @@ const char **lwf_list_values(const cli_call *call, const char *option, size_t *c
     return values;
 }
 
-bool lwf_check_name(const cli_call *call, const char *name)
+bool lwf_check_name(const cli_call *call, const char *path)
 {
-    if (sw_lwf_name_is_valid(sw_text_of(name)))
+    bool is_directory;
+    lwf_file_name own = lwf_default_name(path, &is_directory), wire;
+    const char *name = cli_value(call, "name") ? cli_value(call, "name") : own.text;
+    if (lwf_name_to_wire(name, is_directory, &wire))
         return true;
-    cli_usage_error(call,
-                    "%s cannot be sent as a name: give --name up to 255 bytes of UTF-8, with no "
-                    "'/', control character or leading dot",
-                    sw_text_quote(sw_text_of(name)).text);
+    cli_usage_error(
+        call,
+        "%s cannot be sent as a name: give --name up to %d bytes of UTF-8, with no '/' or control character",
+        sw_text_quote(sw_text_of(name)).text, is_directory ? 251 : 255);
     return false;
 }

@@ -19,7 +19,8 @@ static json_t *json_text(sw_text text)
 static void print_message_json(const lwf_received *r)
 {
     bool is_text = !r->name[0];
-    cli_print_json(json_pack("{ss ss sb ss ss ss ss so sI so*}", "event", is_text ? "text" : "file", "from",
+    const char *kind = r->is_directory ? "directory" : "file";
+    cli_print_json(json_pack("{ss ss sb ss ss ss ss so sI so*}", "event", is_text ? "text" : kind, "from",
                              r->from, "verified", r->verified, "id",
                              rt_format_hex(r->message.id, sizeof r->message.id).text, "created",
                              rt_format_date(r->message.created).text, "mode", lwf_mode_name(r->mode), "name",
@@ -34,7 +35,7 @@ static void print_message(const lwf_received *r)
     if (r->name[0]) {
         sw_buffer_printf(&out, "received ");
         rt_add_untrusted(&out, r->path);
-        sw_buffer_printf(&out, " from %s%s", r->from, caveat);
+        sw_buffer_printf(&out, "%s from %s%s", r->is_directory ? "/" : "", r->from, caveat);
     } else {
         sw_buffer_printf(&out, "message from %s%s: ", r->from, caveat);
         rt_add_escaped(&out, r->text, "");
@@ -68,7 +69,7 @@ static int run(const cli_call *call)
 {
     bool json = cli_value(call, "json");
     lwf_recv_options o = {
-        .node = { .daemon = true, .no_tx = cli_value(call, "drop-box") },
+        .node = { .daemon = true, .max_sessions = 256, .no_tx = cli_value(call, "drop-box") },
         .inbox = cli_value(call, "inbox"),
         .once = cli_value(call, "once"),
         .max_size = DEFAULT_MAX_SIZE,
@@ -78,6 +79,9 @@ static int run(const cli_call *call)
     if (o.node.no_tx && cli_value(call, "relay"))
         return cli_usage_error(call, "a --drop-box cannot fetch from a --relay");
     if (!cli_number(call, "max-ids", 1, MAX_IDS, &o.max_ids) || !cli_size(call, "max-size", &o.max_size))
+        return CLI_USAGE;
+    o.max_partial = 4 * o.max_size;
+    if (!cli_size(call, "max-partial", &o.max_partial))
         return CLI_USAGE;
     o.relays = lwf_list_values(call, "relay", &o.relay_count);
     if (!o.relays)
@@ -90,7 +94,8 @@ static int run(const cli_call *call)
 const cli_command lwf_recv = {
     .name = "recv",
     .summary = "Listen for contacts, fetch from relays, and send and show receipts",
-    .details = "Files land in the inbox, in a directory for each sender. Nothing there is ever overwritten.",
+    .details =
+        "What arrives lands in the inbox, in a directory for each sender. Nothing there is ever overwritten.",
     .example = "sealwire lwf recv --inbox ~/inbox\n"
                "sealwire lwf recv --once --relay post",
     .options =
@@ -102,11 +107,13 @@ const cli_command lwf_recv = {
             { "accept-any", NULL, "Take mail from strangers too, marked as unverified" },
             { "cleartext", NULL, "Take messages that are signed but not encrypted" },
             { "drop-box", NULL, "Give up the means to transmit, and take only one-way messages" },
-            { "max-sessions", "N", "How many sessions at once (default 8)" },
+            { "max-sessions", "N", "How many sessions at once (default 256)" },
             { "max-size", "SIZE", "Refuse a larger message, or leave it at the relay (default 1G)" },
+            { "max-partial", "SIZE", "Disk for transfers that broke off (default: 4 times --max-size)" },
             { "max-ids", "N", "How many messages to take in 30 days (default 1000000)" },
             LWF_DAEMON_OPTIONS,
             LWF_MTU_OPTION,
+            LWF_NO_TCP_OPTION,
             LWF_JSON_OPTION,
             { 0 },
         },

@@ -42,6 +42,7 @@ const cli_command lwf_relay = {
             LWF_ROUTE_OPTION,
             LWF_DAEMON_OPTIONS,
             LWF_MTU_OPTION,
+            LWF_NO_TCP_OPTION,
             { 0 },
         },
     .run = run,

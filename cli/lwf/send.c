@@ -4,35 +4,20 @@
 #include "cli/lwf/options.h"
 #include "cli/output.h"
 #include "os/log.h"
-#include "runtime/progress.h"
 #include "services/lwf/capsule/send/send.h"
 
 enum { DEFAULT_MAX_PIPE = 1 << 30 };
 
 static const char *const outcomes[] = {
-    [LWF_DELIVERED] = "delivered", [LWF_QUEUED] = "queued", [LWF_SENT] = "sent"
+    [LWF_DELIVERED] = "delivered", [LWF_QUEUED] = "queued", [LWF_SENT] = "sent", [LWF_KEPT] = "kept"
 };
-
-static rt_progress progress;
-
-static void show_progress(uint64_t done, uint64_t size)
-{
-    if (!progress.due_at)
-        progress = rt_progress_start(true);
-    rt_progress_show(&progress, done, size);
-}
-
-static void end_progress(void)
-{
-    rt_progress_end(&progress);
-    progress.due_at = 0;
-}
 
 static bool print_json(const lwf_send_result *r)
 {
-    return cli_print_json(json_pack("{ss ss ss ss sI ss?}", "status", outcomes[r->outcome], "to", r->to,
+    return cli_print_json(json_pack("{ss ss? ss ss sI ss? ss*}", "status", outcomes[r->outcome], "to", r->to,
                                     "name", r->name, "id", rt_format_hex(r->id, SW_LWF_MESSAGE_ID_SIZE).text,
-                                    "bytes", (json_int_t)r->size, "relay", r->relay)) == CLI_OK;
+                                    "bytes", (json_int_t)r->size, "relay", r->relay, "path", r->path)) ==
+           CLI_OK;
 }
 
 static bool print_line(const lwf_send_result *r)
@@ -40,27 +25,22 @@ static bool print_line(const lwf_send_result *r)
     sw_buffer out = { 0 };
     sw_buffer_printf(&out, "%s ", outcomes[r->outcome]);
     rt_add_untrusted(&out, r->name[0] ? r->name : "message");
-    if (r->outcome == LWF_QUEUED)
+    if (r->outcome == LWF_KEPT)
+        sw_buffer_printf(&out, " for you in %s\n", r->path);
+    else if (r->outcome == LWF_QUEUED)
         sw_buffer_printf(&out, " for %s at %s\n", r->to, r->relay);
     else
         sw_buffer_printf(&out, " to %s\n", r->to);
     return cli_print(&out) == CLI_OK;
 }
 
-static const char *name_for(const cli_call *call, const char *path)
-{
-    if (cli_value(call, "name"))
-        return cli_value(call, "name");
-    return strcmp(path, "-") == 0 ? "stdin" : basename(path);
-}
-
 static bool read_inputs(const cli_call *call, lwf_send_options *o)
 {
     if (cli_value(call, "message"))
-        o->inputs[o->input_count++] = (lwf_input){ .name = "", .text = cli_value(call, "message") };
+        o->inputs[o->input_count++] = (lwf_source_options){ .text = cli_value(call, "message") };
     for (size_t i = 1; i < call->argument_count; i++) {
-        lwf_input input = { .path = call->arguments[i], .name = name_for(call, call->arguments[i]) };
-        if (!lwf_check_name(call, input.name))
+        lwf_source_options input = { .path = call->arguments[i], .name = cli_value(call, "name") };
+        if (!lwf_check_name(call, input.path))
             return false;
         o->inputs[o->input_count++] = input;
     }
@@ -81,6 +61,8 @@ static int run(const cli_call *call)
         .mode = mode_for(call),
         .live_only = cli_value(call, "live"),
         .queue_only = cli_value(call, "queue"),
+        .keep_copy = cli_value(call, "self"),
+        .show_progress = isatty(STDERR_FILENO),
         .max_pipe = DEFAULT_MAX_PIPE,
         .on_result = cli_value(call, "json") ? print_json : print_line,
     };
@@ -94,10 +76,6 @@ static int run(const cli_call *call)
     if (!cli_number(call, "timeout", 0, 365 * 86400, &o.timeout_secs) ||
         !cli_size(call, "max-pipe", &o.max_pipe))
         return CLI_USAGE;
-    if (isatty(STDERR_FILENO)) {
-        o.on_progress = show_progress;
-        o.on_progress_end = end_progress;
-    }
     o.inputs = calloc(call->argument_count, sizeof *o.inputs);
     if (!o.inputs) {
         os_say("out of memory");
@@ -111,17 +89,20 @@ static int run(const cli_call *call)
 const cli_command lwf_send = {
     .name = "send",
     .arguments = "NAME [FILE...]",
-    .summary = "Deliver files or text to a contact, or queue them at its relay",
+    .summary = "Deliver files, directories or text, or queue them at a relay",
     .details =
         "'delivered' means on the contact's disk, and 'queued' on the relay's; 'recv' then shows the "
         "receipt.\n"
-        "If it is interrupted, run the same command again: nothing arrives twice. FILE may be - for stdin.",
-    .example = "sealwire lwf send bob report.pdf -m 'the figures for March'",
+        "If it is interrupted, run the same command again: it resumes, and nothing arrives twice.\n"
+        "NAME may be several contacts, with commas between them. FILE may be a directory, or - for stdin.",
+    .example = "sealwire lwf send bob report.pdf -m 'the figures for March'\n"
+               "sealwire lwf send bob,carol photos/",
     .options =
         (const cli_option[]){
             LWF_STATE_OPTION,
             { "message", "TEXT", "Send this text" },
             { "name", "NAME", "Send the one FILE under this name" },
+            { "self", NULL, "Keep a bundle that you can open, in lwf/copies" },
             { "live", NULL, "Never queue" },
             { "queue", NULL, "Queue at once, without trying to deliver" },
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
@@ -130,6 +111,7 @@ const cli_command lwf_send = {
             { "max-pipe", "SIZE", "Refuse a longer pipe, which is first copied to disk (default 1G)" },
             { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,
+            LWF_NO_TCP_OPTION,
             LWF_JSON_OPTION,
             { 0 },
         },

@@ -1,7 +1,7 @@
 /* LWF v3: frames that are each signed and, unless both sides opt out, encrypted.
  *
- * A node carries messages of any size over datagrams, in Noise sessions (Mode A). A box seals and opens
- * frames that can wait on a disk (Mode B). A switch forwards frames, and has no key. To run a node:
+ * A node carries messages of any size over datagrams or streams, in Noise sessions (Mode A). A box seals and
+ * opens frames that can wait on a disk (Mode B). A switch forwards frames, and has no key. To run a node:
  *
  *     sw_lwf_node_send   each message
  *     sw_lwf_node_recv   each frame that arrives
@@ -64,6 +64,7 @@ enum {
     SW_LWF_RECEIPT = 0x5311,
     SW_LWF_BUNDLE = 0x5312,
     SW_LWF_FETCH = 0x5313,
+    SW_LWF_SHARED_KEY = 0x5314, /* in a bundle for several recipients. To a node it is not assigned */
 };
 
 typedef enum { SW_LWF_MODE_A, SW_LWF_MODE_B, SW_LWF_MODE_CLEAR } sw_lwf_mode;
@@ -123,8 +124,12 @@ SW_API void sw_lwf_id_format(const sw_lwf_id *id, char address[SW_LWF_ADDRESS_TE
  * Errors: SW_ERR_MALFORMED, SW_ERR_AUTH (it is mistyped). */
 SW_API sw_status sw_lwf_id_parse(sw_text address, sw_lwf_id *id);
 
-/* Where a frame comes from or goes: on Ethernet if `interface` is not 0, else over UDP. Zero what does not
- * apply. */
+/* In `interface`, with a number of your choice in the other bits, this marks a stream such as TCP. A stream
+ * carries frames of up to SW_LWF_MAX_FRAME in order, and loses none. */
+#define SW_LWF_STREAM UINT32_C(0x80000000)
+
+/* Where a frame comes from or goes: on a stream or on Ethernet if `interface` is not 0, else over UDP. Zero
+ * what does not apply. */
 typedef struct {
     sw_endpoint udp;
     uint8_t mac[6]; /* all ones while it is unknown */
@@ -210,8 +215,8 @@ SW_API void sw_lwf_box_free(sw_lwf_box *box); /* Wipes every key. Accepts NULL. 
 
 SW_API void sw_lwf_box_card(sw_lwf_box *box, uint8_t frame[SW_LWF_CARD_FRAME]);
 
-/* Errors: SW_ERR_ARGUMENT (the piece is empty and not the last, or is neither of a MESSAGE nor of a RECEIPT),
- * SW_ERR_LIMIT (it fits no frame), SW_ERR_NO_SPACE. */
+/* Errors: SW_ERR_ARGUMENT (the piece is empty and not the last, or is not of a MESSAGE, a RECEIPT or a whole
+ * SHARED_KEY), SW_ERR_LIMIT (it fits no frame), SW_ERR_NO_SPACE. */
 SW_API sw_status sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t *frame, size_t capacity,
                                  size_t *len);
 
@@ -301,6 +306,9 @@ typedef struct {
     sw_lwf_verdict (*write)(void *draft, sw_text data);
     sw_lwf_verdict (*commit)(void *draft);
     void (*release)(void *draft);
+    /* May be NULL. It is called after `begin`, and tells how many bytes of the stream the draft already has
+     * from an earlier one. `write` then goes on from there. */
+    uint64_t (*resume)(void *draft);
 } sw_lwf_store;
 
 /* A callback may call sw_lwf_node_send, and nothing else on its node. */
@@ -318,9 +326,12 @@ typedef struct {
     bool cleartext;  /* send and accept DATA and MESSAGE frames that are only signed */
     bool dial_only;  /* answer no handshake */
     /* For each of these, 0 means the default. */
-    uint32_t mtu;          /* 1,350: the largest frame that we send */
+    uint32_t mtu;          /* 1,350: the largest frame that we send, except on a stream */
     uint32_t max_sessions; /* 8; at most 4,096 */
     uint64_t max_message;  /* 1 GiB of content */
+    /* May be NULL. It must call `job` for each index below `count`, on any threads, and return when all are
+     * done. The node then signs and verifies several frames at once. */
+    void (*run_parallel)(void *context, void (*job)(void *jobs, size_t index), void *jobs, size_t count);
 } sw_lwf_options;
 
 /* Copies the options, but `store` must last. Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
@@ -332,6 +343,20 @@ SW_API void sw_lwf_node_free(sw_lwf_node *node);
 /* Feeds one frame, which is decrypted in place. A drop needs nothing from you but counting. */
 SW_API sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_neighbour *from,
                                     uint8_t *frame, size_t len);
+
+typedef struct {
+    sw_lwf_neighbour from;
+    uint8_t *frame;
+    size_t len;
+    sw_lwf_drop drop; /* the result */
+} sw_lwf_input;
+
+/* The same for several in turn, whose signatures `run_parallel` checks together. */
+SW_API void sw_lwf_node_recv_many(sw_lwf_node *node, sw_time time, sw_lwf_input *inputs, size_t count);
+
+/* Call it when a stream has closed. Its sessions and handshakes end, and so do the messages to contacts on
+ * it, with SW_ERR_STATE. */
+SW_API void sw_lwf_node_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link);
 
 /* The `now_ns` at which sw_lwf_node_poll next has work, or UINT64_MAX. Any other call may bring it forward.
  */
@@ -405,8 +430,13 @@ SW_API sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour 
 
 typedef enum { SW_LWF_TO_NODE, SW_LWF_TO_NEIGHBOUR } sw_lwf_direction;
 
+/* For a frame from a stream, which has its own flow control: it checks the frame and tells where it goes,
+ * with no queue and no limit on the rate. `to` is set for SW_LWF_TO_NEIGHBOUR. */
+SW_API sw_lwf_drop sw_lwf_switch_route(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_neighbour *from,
+                                       sw_text frame, sw_lwf_direction *direction, sw_lwf_neighbour *to);
+
 /* Takes the next frame that way, four of PRIORITY to each other one, or returns NULL. `neighbour` is where it
- * came from, or where it goes. It lasts until the next call of the two above. */
+ * came from, or where it goes. It lasts until the next frame is queued. */
 SW_API uint8_t *sw_lwf_switch_take(sw_lwf_switch *sw, sw_lwf_direction direction, sw_lwf_neighbour *neighbour,
                                    size_t *len);
 

@@ -2,9 +2,10 @@
 #include "core/text.h"
 #include "lwf/node.h"
 
-enum { PER_PEER = 4, MAX_HELD = 16 << 20, ACK_EVERY = 16 };
+enum { MAX_HELD = 16 << 20, ACK_EVERY = 16, ACK_WIDE_EVERY = 4 };
 
 #define ACK_DELAY (10 * SW_MILLISECOND)
+#define LOSSY_ACK_DELAY SW_MILLISECOND
 #define IDLE (120 * SW_SECOND)
 #define UNKNOWN UINT64_MAX
 
@@ -17,18 +18,16 @@ struct sw_lwf_assembly {
     uint8_t cell[SW_LWF_CELL_SIZE];
     sw_lwf_message message;
     sw_lwf_mode mode;
+    bool wide, lossy;
     void *draft;
+    uint64_t skip;            /* the bytes from `next` on that the store has from an earlier draft */
+    size_t cut;               /* of a message that was resumed, the size of each fragment but the last */
     uint64_t next, last, end; /* the lowest missing, that marked last, and one past the highest seen */
     uint64_t room;            /* in bytes */
     fragment *held[SW_LWF_WINDOW];
     uint64_t session, heard_at, ack_at;
     unsigned unacknowledged;
 };
-
-static const sw_lwf_store *store_of(const sw_lwf_node *node)
-{
-    return node->options.store ? node->options.store : &sw_lwf_memory_store;
-}
 
 static uint64_t session_of(const sw_lwf_arrival *a)
 {
@@ -50,6 +49,7 @@ static void acknowledge(sw_lwf_node *node, sw_lwf_assembly *m)
 {
     sw_lwf_session *session = sw_lwf_session_by_number(node, m->session);
     m->unacknowledged = 0;
+    m->ack_at = UNKNOWN;
     if (!session)
         return;
     uint8_t *bitmap = write_ack(node, &m->message, SW_LWF_GO_ON, m->next);
@@ -83,7 +83,8 @@ static void conclude(sw_lwf_node *node, const sw_lwf_arrival *a, const sw_lwf_me
 }
 
 /* For a message that was turned away, index 0 or another session is a new attempt, and is judged anew. */
-static const sw_lwf_outcome *recall(sw_lwf_node *node, const sw_lwf_arrival *a, const sw_lwf_piece *piece)
+static const sw_lwf_outcome *find_outcome(sw_lwf_node *node, const sw_lwf_arrival *a,
+                                          const sw_lwf_piece *piece)
 {
     for (sw_lwf_outcome *o = node->outcomes; o < node->outcomes + SW_LWF_OUTCOMES; o++) {
         if (o->until <= node->time.now_ns || !sw_lwf_same_id(&o->message, &piece->message) ||
@@ -97,7 +98,7 @@ static const sw_lwf_outcome *recall(sw_lwf_node *node, const sw_lwf_arrival *a, 
     return NULL;
 }
 
-static void let_go(sw_lwf_node *node, fragment **held)
+static void drop_held(sw_lwf_node *node, fragment **held)
 {
     if (!*held)
         return;
@@ -110,8 +111,8 @@ static void release(sw_lwf_node *node, sw_lwf_assembly **slot)
 {
     sw_lwf_assembly *m = *slot;
     for (size_t i = 0; i < SW_LWF_WINDOW; i++)
-        let_go(node, &m->held[i]);
-    store_of(node)->release(m->draft);
+        drop_held(node, &m->held[i]);
+    node->store.release(m->draft);
     free(m);
     *slot = NULL;
 }
@@ -130,11 +131,11 @@ static sw_lwf_assembly **find_slot(sw_lwf_node *node, const sw_lwf_arrival *a, c
             of_peer++;
         }
     }
-    return of_peer < PER_PEER ? vacant : NULL;
+    return of_peer < SW_LWF_ASSEMBLIES_PER_PEER ? vacant : NULL;
 }
 
 static sw_lwf_verdict begin(sw_lwf_node *node, const sw_lwf_arrival *a, const sw_lwf_message *message,
-                            sw_lwf_assembly **slot)
+                            bool wide, sw_lwf_assembly **slot)
 {
     sw_lwf_assembly *m = malloc(sizeof *m);
     if (!m)
@@ -142,17 +143,25 @@ static sw_lwf_verdict begin(sw_lwf_node *node, const sw_lwf_arrival *a, const sw
     uint64_t room = node->options.max_message;
     if (message->type != SW_LWF_MESSAGE) /* a bundle's own frames come on top of the content */
         room += room / 256 + 1024;
-    *m = (sw_lwf_assembly){ .message = *message, .mode = a->header.mode, .last = UNKNOWN, .room = room };
+    *m = (sw_lwf_assembly){ .message = *message,
+                            .mode = a->header.mode,
+                            .wide = wide,
+                            .last = UNKNOWN,
+                            .room = room,
+                            .ack_at = UNKNOWN };
     memcpy(m->cell, a->header.source, sizeof m->cell);
     sw_lwf_event event = sw_lwf_event_about(SW_LWF_RECEIVED, &a->peer, session_of(a));
     event.mode = m->mode;
     event.message = *message;
     sw_lwf_verdict verdict =
-        store_of(node)->begin(node->options.store ? node->options.context : node, &event, &m->draft);
-    if (verdict == SW_LWF_GO_ON)
-        *slot = m;
-    else
+        node->store.begin(node->options.store ? node->options.context : node, &event, &m->draft);
+    if (verdict != SW_LWF_GO_ON) {
         free(m);
+        return verdict;
+    }
+    *slot = m;
+    if (node->store.resume)
+        m->skip = node->store.resume(m->draft);
     return verdict;
 }
 
@@ -165,7 +174,10 @@ static sw_lwf_verdict append(sw_lwf_node *node, sw_lwf_assembly *m, sw_text data
         return SW_LWF_REFUSED;
     }
     m->room -= data.len;
-    return data.len ? store_of(node)->write(m->draft, data) : SW_LWF_GO_ON;
+    size_t skipped = (size_t)SW_MIN(m->skip, data.len);
+    m->skip -= skipped;
+    data = (sw_text){ data.at + skipped, data.len - skipped };
+    return data.len ? node->store.write(m->draft, data) : SW_LWF_GO_ON;
 }
 
 static sw_lwf_verdict advance(sw_lwf_node *node, sw_lwf_assembly *m, sw_text data, sw_lwf_drop *drop)
@@ -173,11 +185,15 @@ static sw_lwf_verdict advance(sw_lwf_node *node, sw_lwf_assembly *m, sw_text dat
     sw_lwf_verdict verdict = append(node, m, data, drop);
     for (fragment **held; verdict == SW_LWF_GO_ON && *(held = &m->held[m->next % SW_LWF_WINDOW]);) {
         verdict = append(node, m, sw_bytes((*held)->data, (*held)->len), drop);
-        let_go(node, held);
+        drop_held(node, held);
     }
     if (verdict != SW_LWF_GO_ON || m->next <= m->last)
         return verdict;
-    verdict = store_of(node)->commit(m->draft);
+    if (m->skip) { /* it is shorter than it was */
+        *drop = SW_LWF_DROP_INCONSISTENT;
+        return SW_LWF_REFUSED;
+    }
+    verdict = node->store.commit(m->draft);
     return verdict == SW_LWF_GO_ON ? SW_LWF_TRY_LATER : verdict;
 }
 
@@ -195,17 +211,44 @@ static sw_lwf_drop hold(sw_lwf_node *node, sw_lwf_assembly *m, const sw_lwf_piec
     return SW_LWF_KEPT;
 }
 
+/* Moves past the fragments that the store has, once one of them shows their size. False until then. */
+static bool resume(sw_lwf_assembly *m, const sw_lwf_piece *piece)
+{
+    if (!m->skip || m->cut)
+        return true;
+    if (piece->last)
+        return piece->index == 0;
+    m->cut = piece->data.len;
+    m->next = m->end = SW_MIN((m->skip - 1) / m->cut, (uint64_t)UINT32_MAX);
+    uint64_t passed = m->next * m->cut;
+    m->skip -= passed;
+    if (passed) /* with room for the longest name, which is among them */
+        m->room -= SW_MIN(m->room, passed - SW_MIN(passed, UINT64_C(256)));
+    return true;
+}
+
+static bool is_consistent(const sw_lwf_assembly *m, const sw_lwf_piece *piece)
+{
+    return sw_lwf_piece_fits(piece, &m->message) && (!m->cut || piece->last || piece->data.len == m->cut);
+}
+
 static sw_lwf_verdict take(sw_lwf_node *node, sw_lwf_assembly *m, const sw_lwf_piece *piece,
                            sw_lwf_drop *drop)
 {
+    if (is_consistent(m, piece) && !resume(m, piece))
+        return SW_LWF_GO_ON;
     uint64_t index = piece->index;
     bool repeated = index < m->next || (index < m->end && m->held[index % SW_LWF_WINDOW]);
     bool misplaced = index > m->last || (piece->last && (m->last != UNKNOWN || index < m->end));
-    if (!sw_lwf_piece_fits(piece, &m->message) || (misplaced && !repeated)) {
+    if (!is_consistent(m, piece) || (misplaced && !repeated)) {
         *drop = SW_LWF_DROP_INCONSISTENT;
         return SW_LWF_REFUSED;
     }
-    if (repeated || (index > m->next && (*drop = hold(node, m, piece))))
+    if (repeated)
+        return SW_LWF_GO_ON;
+    if (index > m->next)
+        *drop = hold(node, m, piece);
+    if (*drop)
         return SW_LWF_GO_ON;
     m->end = SW_MAX(m->end, index + 1);
     if (piece->last)
@@ -213,22 +256,32 @@ static sw_lwf_verdict take(sw_lwf_node *node, sw_lwf_assembly *m, const sw_lwf_p
     return index == m->next ? advance(node, m, piece->data, drop) : SW_LWF_GO_ON;
 }
 
+/* An ACK costs a signature, so even an urgent one waits for the next poll, and serves all frames until then.
+ */
+static void schedule_ack(sw_lwf_node *node, sw_lwf_assembly *m, bool urgent)
+{
+    uint64_t delay = m->lossy ? LOSSY_ACK_DELAY : ACK_DELAY;
+    m->unacknowledged++;
+    if (urgent || m->unacknowledged >= (m->wide ? (unsigned)ACK_WIDE_EVERY : ACK_EVERY))
+        delay = 0;
+    m->ack_at = SW_MIN(m->ack_at, node->time.now_ns + delay);
+}
+
 static sw_lwf_drop continue_with(sw_lwf_node *node, sw_lwf_assembly **slot, const sw_lwf_arrival *a,
                                  const sw_lwf_piece *piece)
 {
     sw_lwf_assembly *m = *slot;
     sw_lwf_drop drop = SW_LWF_KEPT;
-    bool orderly = piece->index == m->next && m->end == m->next;
+    uint64_t end = m->end;
     m->session = session_of(a);
     m->heard_at = node->time.now_ns;
     sw_lwf_verdict verdict = take(node, m, piece, &drop);
     if (verdict != SW_LWF_GO_ON) {
         conclude(node, a, &m->message, verdict, m->next);
         release(node, slot);
-    } else if (a->session && (!orderly || ++m->unacknowledged == ACK_EVERY)) {
-        acknowledge(node, m);
-    } else if (m->unacknowledged == 1) {
-        m->ack_at = node->time.now_ns + ACK_DELAY;
+    } else if (a->session) {
+        m->lossy |= m->end > m->next;
+        schedule_ack(node, m, piece->index != end || m->end != end + 1); /* a gap, a resend or a resumption */
     }
     return drop;
 }
@@ -236,12 +289,18 @@ static sw_lwf_drop continue_with(sw_lwf_node *node, sw_lwf_assembly **slot, cons
 sw_lwf_drop sw_lwf_assembly_receive(sw_lwf_node *node, const sw_lwf_arrival *a)
 {
     sw_lwf_piece piece;
-    if (!sw_lwf_piece_read(&piece, &a->header, a->plaintext))
+    bool wide = false, on_stream = a->session && sw_lwf_is_stream(a->from);
+    if (!sw_lwf_piece_read(&piece, on_stream ? &wide : NULL, &a->header, a->plaintext))
         return SW_LWF_DROP_MALFORMED;
     sw_lwf_assembly **slot = find_slot(node, a, &piece.message);
+    if (slot && *slot && (*slot)->wide != wide) { /* it is cut anew, and only the store's bytes carry over */
+        if (session_of(a) <= (*slot)->session)
+            return SW_LWF_DROP_INCONSISTENT;
+        release(node, slot);
+    }
     if (slot && *slot)
         return continue_with(node, slot, a, &piece);
-    const sw_lwf_outcome *outcome = recall(node, a, &piece);
+    const sw_lwf_outcome *outcome = find_outcome(node, a, &piece);
     if (outcome) {
         answer(node, a, &piece.message, outcome->verdict, outcome->next);
         return SW_LWF_KEPT;
@@ -250,7 +309,7 @@ sw_lwf_drop sw_lwf_assembly_receive(sw_lwf_node *node, const sw_lwf_arrival *a)
         answer(node, a, &piece.message, SW_LWF_TRY_LATER, 0);
         return SW_LWF_DROP_TOO_MANY;
     }
-    sw_lwf_verdict verdict = begin(node, a, &piece.message, slot);
+    sw_lwf_verdict verdict = begin(node, a, &piece.message, wide, slot);
     if (verdict == SW_LWF_GO_ON)
         return continue_with(node, slot, a, &piece);
     conclude(node, a, &piece.message, verdict, 0);

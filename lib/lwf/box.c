@@ -44,22 +44,24 @@ void sw_lwf_box_card(sw_lwf_box *box, uint8_t frame[SW_LWF_CARD_FRAME])
 
 static bool can_be_stored(uint16_t type)
 {
-    return type == SW_LWF_MESSAGE || type == SW_LWF_RECEIPT;
+    return type == SW_LWF_MESSAGE || type == SW_LWF_RECEIPT || type == SW_LWF_SHARED_KEY;
 }
 
 sw_status sw_lwf_box_seal(sw_lwf_box *box, const sw_lwf_piece *piece, uint8_t *frame, size_t capacity,
                           size_t *len)
 {
-    size_t overhead = SW_LWF_OVERHEAD + SW_AEAD_TAG_SIZE + sw_lwf_piece_head(piece);
+    size_t overhead = SW_LWF_OVERHEAD + SW_AEAD_TAG_SIZE + sw_lwf_piece_head(piece, false);
     *len = 0;
     if (!can_be_stored(piece->message.type) || !sw_lwf_piece_fits(piece, &piece->message))
+        return SW_ERR_ARGUMENT;
+    if (piece->message.type == SW_LWF_SHARED_KEY && (piece->index || !piece->last))
         return SW_ERR_ARGUMENT;
     if (piece->data.len > SW_LWF_MAX_FRAME - overhead)
         return SW_ERR_LIMIT;
     if (overhead + piece->data.len > capacity)
         return SW_ERR_NO_SPACE;
     sw_lwf_header header = sw_lwf_header_new(&box->self, &box->peer, piece->message.type, SW_LWF_MODE_B);
-    size_t plain_len = sw_lwf_piece_write(piece, &header, frame);
+    size_t plain_len = sw_lwf_piece_write(piece, false, &header, frame);
     *len = sw_lwf_frame_seal(&box->self, &header, box->keys.send, frame, plain_len);
     return SW_OK;
 }
@@ -80,5 +82,5 @@ sw_lwf_drop sw_lwf_box_open(sw_lwf_box *box, uint8_t *frame, size_t len, sw_lwf_
         return SW_LWF_DROP_UNEXPECTED;
     if (!sw_lwf_frame_open(&box->self, &header, box->keys.receive, frame, &plaintext))
         return SW_LWF_DROP_DECRYPT;
-    return sw_lwf_piece_read(piece, &header, plaintext) ? SW_LWF_KEPT : SW_LWF_DROP_MALFORMED;
+    return sw_lwf_piece_read(piece, NULL, &header, plaintext) ? SW_LWF_KEPT : SW_LWF_DROP_MALFORMED;
 }

@@ -69,9 +69,10 @@ static void read_header(const uint8_t *frame, sw_lwf_header *h)
     h->seq = (uint32_t)sw_read_be(&r, 4);
     h->payload_len = (uint32_t)sw_read_be(&r, 4);
     sw_read_into(&r, h->nonce, sizeof h->nonce);
-    h->mode = h->flags & SW_LWF_CLEARTEXT        ? SW_LWF_MODE_CLEAR
-              : h->flags & SW_LWF_SESSION_CIPHER ? SW_LWF_MODE_B
-                                                 : SW_LWF_MODE_A;
+    if (h->flags & SW_LWF_CLEARTEXT)
+        h->mode = SW_LWF_MODE_CLEAR;
+    else
+        h->mode = h->flags & SW_LWF_SESSION_CIPHER ? SW_LWF_MODE_B : SW_LWF_MODE_A;
 }
 
 static void write_header(uint8_t *frame, const sw_lwf_header *h, size_t payload_len)
@@ -105,8 +106,8 @@ static bool nonce_is_padded(const sw_lwf_header *h)
 {
     static const uint8_t zeros[sizeof h->nonce];
     bool counts = h->mode == SW_LWF_MODE_A || (h->type >= SW_LWF_HS1 && h->type <= SW_LWF_HS3);
-    size_t used = h->mode == SW_LWF_MODE_B ? sizeof zeros : counts ? 8 : 0;
-    return memcmp(h->nonce + used, zeros, sizeof zeros - used) == 0;
+    size_t used = counts ? 8 : 0;
+    return h->mode == SW_LWF_MODE_B || memcmp(h->nonce + used, zeros, sizeof zeros - used) == 0;
 }
 
 sw_lwf_drop sw_lwf_frame_read(sw_text bytes, sw_lwf_header *h)
@@ -193,18 +194,29 @@ static bool run_cipher(sw_lwf_self *self, const sw_lwf_header *header, const uin
     return job.authentic;
 }
 
-size_t sw_lwf_frame_seal(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key, uint8_t *frame,
-                         size_t len)
+size_t sw_lwf_frame_encrypt(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key,
+                            uint8_t *frame, size_t len)
 {
     bool encrypted = header->mode != SW_LWF_MODE_CLEAR;
-    size_t payload_len = len + (encrypted ? SW_AEAD_TAG_SIZE : 0), end = SW_LWF_HEADER_SIZE + payload_len;
+    size_t payload_len = len + (encrypted ? SW_AEAD_TAG_SIZE : 0);
     write_header(frame, header, payload_len);
     if (encrypted)
         run_cipher(self, header, key, frame, len, sw_aead_seal);
-    sw_sign(frame + end, &self->signing, frame, end);
-    end += SW_SIGNATURE_SIZE;
-    sw_store_be(frame + end, sw_crc32c(frame, end), CRC_SIZE);
-    return end + CRC_SIZE;
+    return SW_LWF_OVERHEAD + payload_len;
+}
+
+void sw_lwf_frame_sign(const sw_lwf_self *self, uint8_t *frame, size_t len)
+{
+    sw_sign(frame + len - TRAILER, &self->signing, frame, len - TRAILER);
+    sw_store_be(frame + len - CRC_SIZE, sw_crc32c(frame, len - CRC_SIZE), CRC_SIZE);
+}
+
+size_t sw_lwf_frame_seal(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key, uint8_t *frame,
+                         size_t len)
+{
+    len = sw_lwf_frame_encrypt(self, header, key, frame, len);
+    sw_lwf_frame_sign(self, frame, len);
+    return len;
 }
 
 bool sw_lwf_frame_open(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key, uint8_t *frame,

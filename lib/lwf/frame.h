@@ -9,6 +9,9 @@ enum { SW_LWF_HS1_SIZE = 32, SW_LWF_HS2_SIZE = 96, SW_LWF_HS3_SIZE = 64 };
 /* An ACK's bitmap covers the whole window. */
 enum { SW_LWF_WINDOW = 256, SW_LWF_ACK_SIZE = SW_LWF_MESSAGE_ID_SIZE + 1 + 4 + SW_LWF_WINDOW / 8 };
 
+/* The one byte of a HEARTBEAT which says that its sender is on a stream, and takes wide fragments. */
+enum { SW_LWF_OFFER_WIDE = 1 };
+
 static inline bool sw_lwf_is_message(uint16_t type)
 {
     return type >= SW_LWF_MESSAGE && type <= SW_LWF_FETCH;
@@ -51,6 +54,11 @@ static inline uint32_t sw_lwf_tag(const sw_lwf_header *header)
 /* Finishes a frame whose `len` bytes of plaintext are in place, and returns its length. */
 size_t sw_lwf_frame_seal(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key, uint8_t *frame,
                          size_t len);
+
+/* The same in two steps. The first returns the length, and the second may run on any thread. */
+size_t sw_lwf_frame_encrypt(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key,
+                            uint8_t *frame, size_t len);
+void sw_lwf_frame_sign(const sw_lwf_self *self, uint8_t *frame, size_t len);
 
 /* For a frame that is parsed and verified. Cleartext needs no `key`. */
 bool sw_lwf_frame_open(sw_lwf_self *self, const sw_lwf_header *header, const uint8_t *key, uint8_t *frame,

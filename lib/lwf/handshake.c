@@ -5,7 +5,11 @@
 #include "crypto/random.h"
 #include "lwf/node.h"
 
-enum { HALF_OPEN_PER_PEER = 4, MAX_DIALS = 1024 };
+enum { MAX_DIALS = 1024 };
+
+#define RENEW_AFTER (SW_SECOND * 23 * 3600)
+#define RENEW_AGAIN (30 * SW_SECOND)
+#define RENEW_COUNTER (UINT64_C(1) << 31)
 
 /* When each try of a message is due, and last when it has failed. */
 static const uint64_t schedule_ms[] = { 0, 500, 1500, 3500, 5000 };
@@ -13,7 +17,9 @@ enum { TRIES = SW_COUNT(schedule_ms) - 1 };
 
 static size_t message_size(uint16_t type)
 {
-    return type == SW_LWF_HS1 ? SW_LWF_HS1_SIZE : type == SW_LWF_HS2 ? SW_LWF_HS2_SIZE : SW_LWF_HS3_SIZE;
+    if (type == SW_LWF_HS1)
+        return SW_LWF_HS1_SIZE;
+    return type == SW_LWF_HS2 ? SW_LWF_HS2_SIZE : SW_LWF_HS3_SIZE;
 }
 
 void sw_lwf_handshake_start(sw_lwf_handshake *h, const sw_lwf_self *self, const uint8_t *ephemeral)
@@ -101,23 +107,6 @@ static uint64_t next_try(const sw_lwf_handshake *dial)
     return dial->started_at + schedule_ms[dial->tries] * SW_MILLISECOND;
 }
 
-sw_lwf_handshake *sw_lwf_dial_to(sw_lwf_node *node, const uint8_t *cell)
-{
-    sw_lwf_handshake *dial = node->dials;
-    while (dial && !sw_lwf_session_is_with(&dial->session, cell))
-        dial = dial->next;
-    return dial;
-}
-
-void sw_lwf_dial_forget(sw_lwf_node *node, sw_lwf_handshake *dial)
-{
-    sw_lwf_handshake **place = &node->dials;
-    while (*place != dial)
-        place = &(*place)->next;
-    *place = dial->next;
-    sw_locked_free(dial);
-}
-
 sw_status sw_lwf_dial(sw_lwf_node *node, const sw_lwf_contact *contact)
 {
     size_t count = 0;
@@ -165,19 +154,42 @@ static sw_lwf_drop receive_hs2(sw_lwf_node *node, const sw_lwf_arrival *a)
     return SW_LWF_KEPT;
 }
 
-static void retry(sw_lwf_node *node, sw_lwf_handshake *dial)
+/* False once it has failed. */
+static bool retry(sw_lwf_node *node, sw_lwf_handshake *dial)
 {
     if (!sw_lwf_due(node, next_try(dial)))
-        return;
-    if (dial->tries < TRIES) {
-        send_message(node, dial);
-        node->wake_at = SW_MIN(node->wake_at, next_try(dial));
-        return;
-    }
-    sw_lwf_transfers_unanswered(node, dial->session.peer.contact.id.cell);
+        return true;
+    if (dial->tries == TRIES)
+        return false;
+    send_message(node, dial);
+    node->wake_at = SW_MIN(node->wake_at, next_try(dial));
+    return true;
+}
+
+static void give_up(sw_lwf_node *node, sw_lwf_handshake *dial)
+{
     sw_lwf_event event = sw_lwf_event_about(SW_LWF_NO_ANSWER, &dial->session.peer, 0);
     sw_lwf_notify(node, &event);
     sw_lwf_dial_forget(node, dial);
+}
+
+void sw_lwf_dials_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link)
+{
+    for (sw_lwf_handshake *dial = node->dials, *next; dial; dial = next) {
+        next = dial->next;
+        if (sw_lwf_same_neighbour(&dial->session.peer.contact.neighbour, link))
+            give_up(node, dial);
+    }
+}
+
+static void renew_if_due(sw_lwf_node *node, sw_lwf_session *s)
+{
+    bool worn =
+        sw_lwf_due(node, s->born_at + RENEW_AFTER) || SW_MAX(s->counter, s->window->seq) >= RENEW_COUNTER;
+    if (worn && sw_lwf_due(node, s->renew_at)) {
+        s->renew_at = node->time.now_ns + RENEW_AGAIN;
+        sw_lwf_dial(node, &s->peer.contact);
+    }
 }
 
 /* ---- The responder ---- */
@@ -227,7 +239,7 @@ static sw_lwf_handshake *entry_to_replace(sw_lwf_node *node, const uint8_t *cell
             (of_peer++ == 0 || h->session.last_use < oldest_of_peer->session.last_use))
             oldest_of_peer = h;
     }
-    return of_peer >= HALF_OPEN_PER_PEER ? oldest_of_peer : oldest;
+    return of_peer >= SW_LWF_HALF_OPEN_PER_PEER ? oldest_of_peer : oldest;
 }
 
 static sw_lwf_drop answer_hs1(sw_lwf_node *node, const sw_lwf_arrival *a, sw_lwf_handshake *fresh)
@@ -268,6 +280,16 @@ static sw_lwf_drop receive_hs1(sw_lwf_node *node, const sw_lwf_arrival *a)
     return drop;
 }
 
+/* Past a relay, the initiator cannot see what kind of link we are on. */
+static void confirm(sw_lwf_node *node, sw_lwf_session *session)
+{
+    if (session->peer.contact.relayed && sw_lwf_is_stream(&session->peer.contact.neighbour)) {
+        *sw_lwf_payload(node) = SW_LWF_OFFER_WIDE;
+        sw_lwf_session_signal(node, session, SW_LWF_HEARTBEAT, 1);
+    }
+    sw_lwf_session_signal(node, session, SW_LWF_HEARTBEAT, 0);
+}
+
 static sw_lwf_drop receive_hs3(sw_lwf_node *node, const sw_lwf_arrival *a)
 {
     const uint8_t *hs3 = a->frame + SW_LWF_HEADER_SIZE;
@@ -285,7 +307,7 @@ static sw_lwf_drop receive_hs3(sw_lwf_node *node, const sw_lwf_arrival *a)
     } else if (!may_reply(node, a->header.source)) {
         return SW_LWF_DROP_HANDSHAKE_RATE;
     }
-    sw_lwf_session_signal(node, session, SW_LWF_HEARTBEAT, 0);
+    confirm(node, session);
     return SW_LWF_KEPT;
 }
 
@@ -299,11 +321,17 @@ sw_lwf_drop sw_lwf_handshake_receive(sw_lwf_node *node, const sw_lwf_arrival *a)
     return a->header.type == SW_LWF_HS2 ? receive_hs2(node, a) : receive_hs3(node, a);
 }
 
-void sw_lwf_handshakes_poll(sw_lwf_node *node)
+void sw_lwf_handshakes_poll(sw_lwf_node *node, void (*on_failure)(sw_lwf_node *node, const uint8_t *cell))
 {
+    for (sw_lwf_session *s = node->sessions; s < node->sessions + node->options.max_sessions; s++)
+        if (s->number && s->initiator)
+            renew_if_due(node, s);
     for (sw_lwf_handshake *dial = node->dials, *next; dial; dial = next) {
         next = dial->next;
-        retry(node, dial);
+        if (!retry(node, dial)) {
+            on_failure(node, dial->session.peer.contact.id.cell);
+            give_up(node, dial);
+        }
     }
     for (sw_lwf_handshake *h = node->half_open; h < node->half_open + SW_LWF_HALF_OPEN; h++)
         is_half_open(node, h);

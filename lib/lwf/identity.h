@@ -38,6 +38,11 @@ static inline bool sw_lwf_same_neighbour(const sw_lwf_neighbour *a, const sw_lwf
            (a->interface ? memcmp(a->mac, b->mac, sizeof a->mac) == 0 : sw_endpoint_equal(&a->udp, &b->udp));
 }
 
+static inline bool sw_lwf_is_stream(const sw_lwf_neighbour *neighbour)
+{
+    return neighbour->interface & SW_LWF_STREAM;
+}
+
 SW_FIRST_RELEASED(sw_lwf_contact, relay_hint, 176);
 
 /* Copies a caller's contact, which may be NULL. The copy holds the psk. */

@@ -78,4 +78,4 @@ static void release(void *context)
     free(d);
 }
 
-const sw_lwf_store sw_lwf_memory_store = { sizeof(sw_lwf_store), begin, add, commit, release };
+const sw_lwf_store sw_lwf_memory_store = { sizeof(sw_lwf_store), begin, add, commit, release, NULL };

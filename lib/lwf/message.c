@@ -5,6 +5,8 @@
 #include "core/utf8.h"
 #include "crypto/random.h"
 
+enum { LAST = 1, WIDE = 2 };
+
 sw_lwf_message sw_lwf_message_make(sw_time time, uint16_t type)
 {
     sw_lwf_message message = { .type = type, .created = time.unix_ns / SW_SECOND };
@@ -12,9 +14,9 @@ sw_lwf_message sw_lwf_message_make(sw_time time, uint16_t type)
     return message;
 }
 
-size_t sw_lwf_piece_write(const sw_lwf_piece *piece, sw_lwf_header *header, uint8_t *frame)
+size_t sw_lwf_piece_write(const sw_lwf_piece *piece, bool wide, sw_lwf_header *header, uint8_t *frame)
 {
-    size_t head = sw_lwf_piece_head(piece);
+    size_t head = sw_lwf_piece_head(piece, wide);
     sw_writer w = { .pos = frame + SW_LWF_HEADER_SIZE, .left = head };
     if (piece->data.len)
         memmove(w.pos + head, piece->data.at, piece->data.len);
@@ -23,26 +25,30 @@ size_t sw_lwf_piece_write(const sw_lwf_piece *piece, sw_lwf_header *header, uint
     if (head == SW_LWF_FRAGMENT_HEAD) {
         header->flags |= SW_LWF_FRAGMENT;
         sw_write_be(&w, piece->index, 4);
-        sw_write_be(&w, piece->last, 1);
+        sw_write_be(&w, (piece->last ? LAST : 0) | (wide ? WIDE : 0), 1);
     }
     header->seq = piece->index;
     return head + piece->data.len;
 }
 
-bool sw_lwf_piece_read(sw_lwf_piece *piece, const sw_lwf_header *header, sw_text plaintext)
+bool sw_lwf_piece_read(sw_lwf_piece *piece, bool *wide, const sw_lwf_header *header, sw_text plaintext)
 {
     sw_reader r = sw_reader_of(plaintext);
-    uint64_t last = 1;
+    uint64_t marks = LAST;
     *piece = (sw_lwf_piece){ .message.type = header->type };
     sw_read_into(&r, piece->message.id, sizeof piece->message.id);
     piece->message.created = sw_read_be(&r, 8);
     if (header->flags & SW_LWF_FRAGMENT) {
         piece->index = (uint32_t)sw_read_be(&r, 4);
-        last = sw_read_be(&r, 1);
+        marks = sw_read_be(&r, 1);
     }
-    piece->last = last;
+    piece->last = marks & LAST;
     piece->data = sw_bytes(r.pos, r.left);
-    return r.err == SW_OK && last <= 1;
+    if (r.err != SW_OK || marks > (wide ? LAST | WIDE : LAST))
+        return false;
+    if (wide)
+        *wide = marks & WIDE;
+    return marks != WIDE || piece->data.len == SW_LWF_MAX_PIECE;
 }
 
 bool sw_lwf_order_next(sw_lwf_order *order, const sw_lwf_piece *piece)

@@ -3,14 +3,11 @@
 #include "core/options.h"
 #include "core/text.h"
 #include "crypto/locked.h"
-#include "crypto/sha256.h"
 
 enum { DEFAULT_MTU = 1350, DEFAULT_SESSIONS = 8, MAX_SESSIONS = 4096, MAX_IN_MEMORY = 16 << 20 };
 
 SW_FIRST_RELEASED(sw_lwf_options, max_message, 104);
 SW_FIRST_RELEASED(sw_lwf_store, release, 40);
-_Static_assert(sizeof(sw_lwf_store) == sw_lwf_store_first_size,
-               "a store is used in place, so check its size before each use of a later member");
 
 static bool settle_options(sw_lwf_options *o)
 {
@@ -37,8 +34,10 @@ sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
     if (!node)
         return SW_ERR_NO_MEMORY;
     node->options = settled;
+    SW_SIZED_READ(sw_lwf_store, &node->store, settled.store ? settled.store : &sw_lwf_memory_store);
+    node->outputs = calloc(settled.run_parallel ? SW_LWF_BATCH : 1, sizeof *node->outputs);
     node->sessions = sw_locked_new(settled.max_sessions * sizeof *node->sessions);
-    if (!node->sessions || sw_lwf_self_init(&node->self, options->seed) != SW_OK ||
+    if (!node->outputs || !node->sessions || sw_lwf_self_init(&node->self, options->seed) != SW_OK ||
         (!settled.store && sw_lwf_ledger_new((sw_text){ 0 }, 0, &node->ledger) != SW_OK)) {
         sw_lwf_node_free(node);
         return SW_ERR_NO_MEMORY;
@@ -57,43 +56,9 @@ void sw_lwf_node_free(sw_lwf_node *node)
         sw_lwf_dial_forget(node, node->dials);
     sw_lwf_ledger_free(node->ledger);
     sw_lwf_self_release(&node->self);
+    free(node->outputs);
     sw_locked_free(node->sessions);
     sw_locked_free(node);
-}
-
-sw_lwf_event sw_lwf_event_about(sw_lwf_event_kind kind, const sw_lwf_peer *peer, uint64_t session)
-{
-    return (sw_lwf_event){
-        .kind = kind,
-        .peer = &peer->contact.id,
-        .verified = peer->verified,
-        .session = session,
-        .neighbour = peer->contact.neighbour,
-    };
-}
-
-void sw_lwf_notify(sw_lwf_node *node, const sw_lwf_event *event)
-{
-    if (node->options.notify)
-        node->options.notify(node->options.context, event);
-}
-
-void sw_lwf_emit(sw_lwf_node *node, const sw_lwf_contact *to, const sw_lwf_header *header, const uint8_t *key,
-                 size_t len)
-{
-    len = sw_lwf_frame_seal(&node->self, header, key, node->frame, len);
-    node->options.transmit(node->options.context, &to->neighbour, sw_bytes(node->frame, len));
-}
-
-const sw_lwf_key_pair *sw_lwf_node_stored_keys(sw_lwf_node *node, const sw_lwf_contact *contact)
-{
-    if (!node->stored.set || !sw_lwf_same_cell(node->stored.cell, contact->id.cell) ||
-        !sw_secrets_equal(node->stored.psk, contact->psk, SW_LWF_KEY_SIZE)) {
-        node->stored.set = sw_lwf_stored_keys(&node->stored.keys, &node->self, contact);
-        memcpy(node->stored.cell, contact->id.cell, SW_LWF_CELL_SIZE);
-        memcpy(node->stored.psk, contact->psk, SW_LWF_KEY_SIZE);
-    }
-    return node->stored.set ? &node->stored.keys : NULL;
 }
 
 /* The stranger with this CellID, or else the one to forget first. */
@@ -188,6 +153,9 @@ static sw_lwf_drop dispatch(sw_lwf_node *node, const sw_lwf_arrival *a)
         event.message.type = a->header.type;
         event.data = a->plaintext;
         sw_lwf_notify(node, &event);
+    } else if (a->header.type == SW_LWF_HEARTBEAT && a->plaintext.len == 1 &&
+               a->plaintext.at[0] == SW_LWF_OFFER_WIDE) {
+        a->session->wide = sw_lwf_is_stream(&a->session->peer.contact.neighbour);
     } else if (a->plaintext.len) {
         return SW_LWF_DROP_MALFORMED;
     } else if (a->header.type == SW_LWF_CLOSE) {
@@ -196,38 +164,102 @@ static sw_lwf_drop dispatch(sw_lwf_node *node, const sw_lwf_arrival *a)
     return SW_LWF_KEPT;
 }
 
-static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, size_t len)
+/* What is known of a frame before its turn comes. */
+typedef struct {
+    sw_text frame;
+    sw_lwf_header header;
+    sw_lwf_drop form, signature;
+    bool has_signer; /* not if an earlier frame of the batch introduces it */
+    sw_lwf_id signer;
+} precheck;
+
+static void find_signer(sw_lwf_node *node, precheck *p, const sw_lwf_input *input)
 {
-    sw_lwf_drop drop = sw_lwf_frame_read(sw_bytes(a->frame, len), &a->header);
-    if (drop)
-        return drop;
-    if (!sw_lwf_same_cell(a->header.destination, node->self.id.cell))
-        return SW_LWF_DROP_NOT_OURS;
+    sw_lwf_peer peer;
+    *p = (precheck){ .frame = sw_bytes(input->frame, input->len) };
+    p->form = sw_lwf_frame_read(p->frame, &p->header);
+    if (!p->form && !sw_lwf_same_cell(p->header.destination, node->self.id.cell))
+        p->form = SW_LWF_DROP_NOT_OURS;
+    if (p->form || p->header.type == SW_LWF_CARD || !find_peer(node, &p->header, &peer))
+        return;
+    p->has_signer = true;
+    p->signer = peer.contact.id;
+    sw_wipe(peer.contact.psk, sizeof peer.contact.psk);
+}
+
+static void verify_job(void *jobs, size_t index)
+{
+    precheck *p = (precheck *)jobs + index;
+    if (p->has_signer)
+        p->signature = sw_lwf_frame_verify(p->frame, &p->signer);
+}
+
+static sw_lwf_drop verify(const precheck *p, const sw_lwf_id *sender)
+{
+    if (p->has_signer && memcmp(&p->signer, sender, sizeof *sender) == 0)
+        return p->signature;
+    return sw_lwf_frame_verify(p->frame, sender);
+}
+
+static sw_lwf_drop receive(sw_lwf_node *node, sw_lwf_arrival *a, const precheck *p)
+{
+    if (p->form)
+        return p->form;
     if (a->header.type == SW_LWF_CARD)
-        return receive_card(node, a, len);
+        return receive_card(node, a, p->frame.len);
     if (!find_peer(node, &a->header, &a->peer))
         return SW_LWF_DROP_UNKNOWN_SENDER;
-    drop = sw_lwf_frame_verify(sw_bytes(a->frame, len), &a->peer.contact.id);
+    sw_lwf_drop drop = verify(p, &a->peer.contact.id);
     if (drop)
         return drop;
     a->peer.contact.neighbour = *a->from;
     if (a->header.type >= SW_LWF_HS1 && a->header.type <= SW_LWF_HS3)
         return sw_lwf_handshake_receive(node, a);
     drop = decrypt(node, a);
-    if (!drop && !a->peer.verified && !a->session)
+    if (drop)
+        return drop;
+    if (!a->peer.verified && !a->session)
         remember_stranger(node, &a->peer.contact.id);
-    return drop ? drop : dispatch(node, a);
+    return dispatch(node, a);
+}
+
+static void receive_batch(sw_lwf_node *node, sw_lwf_input *inputs, size_t count)
+{
+    precheck checks[SW_LWF_BATCH];
+    for (size_t i = 0; i < count; i++)
+        find_signer(node, &checks[i], &inputs[i]);
+    sw_lwf_run_jobs(node, verify_job, checks, count);
+    for (size_t i = 0; i < count; i++) {
+        sw_lwf_arrival arrival = { .header = checks[i].header,
+                                   .frame = inputs[i].frame,
+                                   .from = &inputs[i].from };
+        inputs[i].drop = receive(node, &arrival, &checks[i]);
+        sw_wipe(arrival.peer.contact.psk, SW_LWF_KEY_SIZE);
+    }
+}
+
+void sw_lwf_node_recv_many(sw_lwf_node *node, sw_time time, sw_lwf_input *inputs, size_t count)
+{
+    node->time = time;
+    for (size_t done = 0; done < count; done += SW_LWF_BATCH)
+        receive_batch(node, inputs + done, SW_MIN(count - done, (size_t)SW_LWF_BATCH));
+    node->wake_at = 0;
 }
 
 sw_lwf_drop sw_lwf_node_recv(sw_lwf_node *node, sw_time time, const sw_lwf_neighbour *from, uint8_t *frame,
                              size_t len)
 {
-    sw_lwf_arrival arrival = { .frame = frame, .from = from };
-    node->time = time;
-    sw_lwf_drop drop = receive(node, &arrival, len);
+    sw_lwf_input input = { .from = *from, .frame = frame, .len = len };
+    sw_lwf_node_recv_many(node, time, &input, 1);
+    return input.drop;
+}
+
+void sw_lwf_node_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link)
+{
+    sw_lwf_transfers_link_down(node, link);
+    sw_lwf_dials_link_down(node, link);
+    sw_lwf_sessions_link_down(node, link);
     node->wake_at = 0;
-    sw_wipe(arrival.peer.contact.psk, SW_LWF_KEY_SIZE);
-    return drop;
 }
 
 uint64_t sw_lwf_node_deadline(const sw_lwf_node *node)
@@ -240,7 +272,7 @@ void sw_lwf_node_poll(sw_lwf_node *node, sw_time time)
     node->time = time;
     node->wake_at = UINT64_MAX;
     sw_lwf_sessions_poll(node);
-    sw_lwf_handshakes_poll(node);
+    sw_lwf_handshakes_poll(node, sw_lwf_transfers_unanswered);
     sw_lwf_assemblies_poll(node);
     sw_lwf_transfers_poll(node);
 }

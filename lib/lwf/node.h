@@ -1,5 +1,5 @@
 /* The inside of a node. node.c sorts frames; handshake.c makes sessions and session.c keeps them; assembly.c
- * receives messages and transfer.c sends them. */
+ * receives messages and transfer.c sends them. output.c, beneath them all, calls the caller. */
 #pragma once
 
 #include "core/replay.h"
@@ -8,10 +8,13 @@
 
 enum {
     SW_LWF_REPLAY_WIDTH = 2048,
-    SW_LWF_HALF_OPEN = 64,
-    SW_LWF_REPLY_RATE = 10, /* to one peer's handshakes, in a second */
+    SW_LWF_HALF_OPEN = 128,
+    SW_LWF_HALF_OPEN_PER_PEER = 64,
+    SW_LWF_REPLY_RATE = 64, /* to one peer's handshakes, in a second */
     SW_LWF_STRANGERS = 64,
-    SW_LWF_ASSEMBLIES = 32,
+    SW_LWF_ASSEMBLIES = 256,
+    SW_LWF_ASSEMBLIES_PER_PEER = 64,
+    SW_LWF_BATCH = 16, /* frames that are signed or verified together */
     SW_LWF_OUTCOMES = 256,
 };
 
@@ -24,6 +27,7 @@ typedef struct {
     uint64_t number;  /* 0: not in the table */
     sw_lwf_peer peer; /* whose neighbour changes when it roams */
     bool initiator;
+    bool wide; /* the whole path is a stream */
     uint8_t id[16], hs3[SW_LWF_HS3_SIZE];
     sw_lwf_key_pair keys;
     uint64_t counter;
@@ -62,11 +66,19 @@ typedef struct {
     uint64_t session, next, until;
 } sw_lwf_outcome;
 
+/* A frame that is being made, or waits for its signature. */
+typedef struct {
+    sw_lwf_neighbour to;
+    size_t len;
+    uint8_t frame[SW_LWF_MAX_FRAME];
+} sw_lwf_output;
+
 typedef struct sw_lwf_assembly sw_lwf_assembly;
 typedef struct sw_lwf_transfer sw_lwf_transfer;
 
 struct sw_lwf_node {
     sw_lwf_options options;
+    sw_lwf_store store;
     sw_lwf_self self;
     sw_time time;
     uint64_t wake_at;
@@ -74,7 +86,7 @@ struct sw_lwf_node {
 
     sw_lwf_session *sessions;
     sw_lwf_handshake *dials, half_open[SW_LWF_HALF_OPEN];
-    sw_lwf_reply_budget budgets[SW_LWF_HALF_OPEN];
+    sw_lwf_reply_budget budgets[SW_LWF_STRANGERS];
     sw_lwf_stranger strangers[SW_LWF_STRANGERS];
     struct {
         uint8_t cell[SW_LWF_CELL_SIZE], psk[SW_LWF_KEY_SIZE];
@@ -93,7 +105,9 @@ struct sw_lwf_node {
     size_t transfer_count;
 
     uint64_t counts[SW_LWF_RESENDS + 1];
-    uint8_t frame[SW_LWF_MAX_MTU]; /* the one being made */
+    sw_lwf_output *outputs; /* SW_LWF_BATCH of them with run_parallel, else one */
+    size_t output_count;
+    bool batching;
 };
 
 /* A frame that is for us, and signed by `peer`. */
@@ -106,9 +120,15 @@ typedef struct {
     sw_text plaintext;
 } sw_lwf_arrival;
 
+/* The one being made. */
+static inline uint8_t *sw_lwf_next_frame(sw_lwf_node *node)
+{
+    return node->outputs[node->output_count].frame;
+}
+
 static inline uint8_t *sw_lwf_payload(sw_lwf_node *node)
 {
-    return node->frame + SW_LWF_HEADER_SIZE;
+    return sw_lwf_next_frame(node) + SW_LWF_HEADER_SIZE;
 }
 
 /* Whether it is time. If not, the node will wake when it is. */
@@ -135,14 +155,19 @@ static inline bool sw_lwf_session_matches(const sw_lwf_session *session, const s
            sw_lwf_session_is_with(session, header->source);
 }
 
-/* ---- node.c ---- */
+/* ---- output.c ---- */
 
 sw_lwf_event sw_lwf_event_about(sw_lwf_event_kind kind, const sw_lwf_peer *peer, uint64_t session);
 void sw_lwf_notify(sw_lwf_node *node, const sw_lwf_event *event);
 
-/* Seals and transmits the `len` bytes at sw_lwf_payload. */
+/* Calls `job` for each index, in parallel if the caller offers that. */
+void sw_lwf_run_jobs(sw_lwf_node *node, void (*job)(void *jobs, size_t index), void *jobs, size_t count);
+
+/* Seals and transmits the `len` bytes at sw_lwf_payload: at once, or while `batching` by the next flush. */
 void sw_lwf_emit(sw_lwf_node *node, const sw_lwf_contact *to, const sw_lwf_header *header, const uint8_t *key,
                  size_t len);
+
+void sw_lwf_flush(sw_lwf_node *node);
 
 /* NULL if the contact's key is of small order. */
 const sw_lwf_key_pair *sw_lwf_node_stored_keys(sw_lwf_node *node, const sw_lwf_contact *contact);
@@ -152,6 +177,8 @@ const sw_lwf_key_pair *sw_lwf_node_stored_keys(sw_lwf_node *node, const sw_lwf_c
 sw_lwf_session *sw_lwf_session_by_number(sw_lwf_node *node, uint64_t number);
 sw_lwf_session *sw_lwf_session_by_header(sw_lwf_node *node, const sw_lwf_header *header);
 sw_lwf_session *sw_lwf_session_dialled(sw_lwf_node *node, const uint8_t *cell);
+sw_lwf_handshake *sw_lwf_dial_to(sw_lwf_node *node, const uint8_t *cell);
+void sw_lwf_dial_forget(sw_lwf_node *node, sw_lwf_handshake *dial);
 
 /* Copies a finished handshake into the table. */
 sw_lwf_session *sw_lwf_session_install(sw_lwf_node *node, const sw_lwf_session *finished);
@@ -165,6 +192,7 @@ void sw_lwf_session_signal(sw_lwf_node *node, sw_lwf_session *session, uint16_t 
 
 /* Decrypts a Mode A frame, and sets its session and plaintext. */
 sw_lwf_drop sw_lwf_session_open(sw_lwf_node *node, sw_lwf_arrival *arrival);
+void sw_lwf_sessions_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link);
 void sw_lwf_sessions_poll(sw_lwf_node *node);
 
 /* ---- handshake.c ---- */
@@ -172,10 +200,11 @@ void sw_lwf_sessions_poll(sw_lwf_node *node);
 /* Sets up Noise for session.peer and session.initiator. */
 void sw_lwf_handshake_start(sw_lwf_handshake *handshake, const sw_lwf_self *self, const uint8_t *ephemeral);
 sw_status sw_lwf_dial(sw_lwf_node *node, const sw_lwf_contact *contact);
-sw_lwf_handshake *sw_lwf_dial_to(sw_lwf_node *node, const uint8_t *cell);
-void sw_lwf_dial_forget(sw_lwf_node *node, sw_lwf_handshake *dial);
 sw_lwf_drop sw_lwf_handshake_receive(sw_lwf_node *node, const sw_lwf_arrival *arrival);
-void sw_lwf_handshakes_poll(sw_lwf_node *node);
+
+/* `on_failure` hears of each dial that gets no answer. */
+void sw_lwf_handshakes_poll(sw_lwf_node *node, void (*on_failure)(sw_lwf_node *node, const uint8_t *cell));
+void sw_lwf_dials_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link);
 
 /* ---- assembly.c ---- */
 
@@ -192,5 +221,6 @@ sw_lwf_drop sw_lwf_transfer_receive_ack(sw_lwf_node *node, const sw_lwf_arrival 
 
 /* Fails those to `cell` that have never been acknowledged. */
 void sw_lwf_transfers_unanswered(sw_lwf_node *node, const uint8_t *cell);
+void sw_lwf_transfers_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link);
 void sw_lwf_transfers_poll(sw_lwf_node *node);
 void sw_lwf_transfers_release(sw_lwf_node *node);

@@ -1,12 +1,10 @@
 /* The session table, and Mode A. */
+#include "crypto/locked.h"
 #include "lwf/node.h"
 
 #define HEARTBEAT_AFTER (30 * SW_SECOND)
 #define SILENCE (90 * SW_SECOND)
-#define RENEW_AFTER (SW_SECOND * 23 * 3600)
-#define RENEW_AGAIN (30 * SW_SECOND)
 #define LIFETIME (SW_SECOND * 24 * 3600)
-#define RENEW_COUNTER (UINT64_C(1) << 31)
 #define MAX_COUNTER (UINT64_C(1) << 32)
 
 static sw_lwf_session *table_end(const sw_lwf_node *node)
@@ -38,6 +36,23 @@ sw_lwf_session *sw_lwf_session_dialled(sw_lwf_node *node, const uint8_t *cell)
     return NULL;
 }
 
+sw_lwf_handshake *sw_lwf_dial_to(sw_lwf_node *node, const uint8_t *cell)
+{
+    sw_lwf_handshake *dial = node->dials;
+    while (dial && !sw_lwf_session_is_with(&dial->session, cell))
+        dial = dial->next;
+    return dial;
+}
+
+void sw_lwf_dial_forget(sw_lwf_node *node, sw_lwf_handshake *dial)
+{
+    sw_lwf_handshake **place = &node->dials;
+    while (*place != dial)
+        place = &(*place)->next;
+    *place = dial->next;
+    sw_locked_free(dial);
+}
+
 static void announce(sw_lwf_node *node, const sw_lwf_session *session, sw_lwf_event_kind kind)
 {
     sw_lwf_event event = sw_lwf_event_about(kind, &session->peer, session->number);
@@ -65,6 +80,13 @@ void sw_lwf_node_close(sw_lwf_node *node, uint64_t number)
             close_session(node, s);
 }
 
+void sw_lwf_sessions_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link)
+{
+    for (sw_lwf_session *s = node->sessions; s < table_end(node); s++)
+        if (s->number && sw_lwf_same_neighbour(&s->peer.contact.neighbour, link))
+            sw_lwf_session_end(node, s);
+}
+
 static sw_lwf_session *free_slot(sw_lwf_node *node)
 {
     sw_lwf_session *oldest = node->sessions;
@@ -87,6 +109,7 @@ sw_lwf_session *sw_lwf_session_install(sw_lwf_node *node, const sw_lwf_session *
     session = free_slot(node);
     *session = *finished;
     session->number = ++node->counts[SW_LWF_HANDSHAKES];
+    session->wide = sw_lwf_is_stream(&session->peer.contact.neighbour) && !session->peer.contact.relayed;
     session->last_use = ++node->uses;
     session->born_at = session->sent_at = session->heard_at = node->time.now_ns;
     node->counts[SW_LWF_SESSIONS]++;
@@ -128,6 +151,13 @@ static sw_lwf_session *confirm(sw_lwf_node *node, sw_lwf_handshake *dial)
     return session;
 }
 
+/* A session on a stream lives and ends with it. */
+static bool may_move(const sw_lwf_session *session, const sw_lwf_neighbour *to)
+{
+    const sw_lwf_neighbour *from = &session->peer.contact.neighbour;
+    return !sw_lwf_is_stream(from) && !sw_lwf_is_stream(to) && !sw_lwf_same_neighbour(from, to);
+}
+
 sw_lwf_drop sw_lwf_session_open(sw_lwf_node *node, sw_lwf_arrival *a)
 {
     uint64_t counter = sw_lwf_header_counter(&a->header);
@@ -148,8 +178,7 @@ sw_lwf_drop sw_lwf_session_open(sw_lwf_node *node, sw_lwf_arrival *a)
     sw_replay_mark(session->window, SW_LWF_REPLAY_WIDTH, counter);
     session->heard_at = node->time.now_ns;
     session->last_use = ++node->uses;
-    if (counter == session->window->seq &&
-        !sw_lwf_same_neighbour(&session->peer.contact.neighbour, a->from)) {
+    if (counter == session->window->seq && may_move(session, a->from)) {
         session->peer.contact.neighbour = *a->from;
         announce(node, session, SW_LWF_SESSION_MOVED);
     }
@@ -161,12 +190,6 @@ static void keep_alive(sw_lwf_node *node, sw_lwf_session *s)
     if (sw_lwf_due(node, s->sent_at + HEARTBEAT_AFTER)) {
         sw_lwf_session_signal(node, s, SW_LWF_HEARTBEAT, 0);
         sw_lwf_due(node, s->sent_at + HEARTBEAT_AFTER);
-    }
-    if (s->initiator &&
-        (sw_lwf_due(node, s->born_at + RENEW_AFTER) || SW_MAX(s->counter, s->window->seq) >= RENEW_COUNTER) &&
-        sw_lwf_due(node, s->renew_at)) {
-        s->renew_at = node->time.now_ns + RENEW_AGAIN;
-        sw_lwf_dial(node, &s->peer.contact);
     }
 }
 

@@ -4,7 +4,7 @@
 #include "core/text.h"
 #include "crypto/random.h"
 #include "crypto/seen.h"
-#include "lwf/identity.h"
+#include "lwf/frame.h"
 
 enum {
     DEFAULT_RATE = 100000,
@@ -172,8 +172,14 @@ static sw_lwf_drop remember(sw_lwf_switch *sw, sw_text frame, uint64_t now)
     return status == SW_ERR_REPLAY ? SW_LWF_DROP_LOOP : SW_LWF_DROP_LOOP_CACHE_FULL;
 }
 
-static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbour *from,
-                           const sw_lwf_header *header, sw_text frame)
+/* An offer of wide fragments must not outlast a link that cannot carry them. */
+static bool offers_wide(const sw_lwf_header *header)
+{
+    return header->type == SW_LWF_HEARTBEAT && header->payload_len > SW_AEAD_TAG_SIZE;
+}
+
+static sw_lwf_drop next_hop(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbour *from,
+                            const sw_lwf_header *header, sw_text frame, sw_lwf_neighbour *to)
 {
     if (!is_neighbour(sw, from))
         return SW_LWF_DROP_UNROUTED_SOURCE;
@@ -182,29 +188,54 @@ static sw_lwf_drop forward(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbo
         return SW_LWF_DROP_NO_ROUTE;
     if (sw_lwf_same_neighbour(&r->neighbour, from))
         return SW_LWF_DROP_LOOP;
-    sw_lwf_drop drop = remember(sw, frame, now);
-    if (!drop)
-        drop = enqueue(queue_for(sw, SW_LWF_TO_NEIGHBOUR, frame), &r->neighbour, frame);
-    sw->forwarded += !drop;
+    if (!sw_lwf_is_stream(&r->neighbour) && (frame.len > SW_LWF_MAX_MTU || offers_wide(header)))
+        return SW_LWF_DROP_LENGTH;
+    *to = r->neighbour;
+    return remember(sw, frame, now);
+}
+
+static sw_lwf_drop decide(sw_lwf_switch *sw, uint64_t now, const sw_lwf_neighbour *from, bool unicast,
+                          sw_text frame, sw_lwf_direction *direction, sw_lwf_neighbour *to)
+{
+    sw_lwf_header header;
+    sw_lwf_drop drop = sw_lwf_frame_read(frame, &header);
+    if (drop)
+        return drop;
+    *direction = SW_LWF_TO_NODE;
+    if (sw->has_local && sw_lwf_same_cell(header.destination, sw->local))
+        return SW_LWF_KEPT;
+    if (!sw->forward || !(header.flags & SW_LWF_RELAY))
+        return SW_LWF_DROP_NOT_OURS;
+    *direction = SW_LWF_TO_NEIGHBOUR;
+    return unicast ? next_hop(sw, now, from, &header, frame, to) : SW_LWF_DROP_BROADCAST;
+}
+
+sw_lwf_drop sw_lwf_switch_route(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_neighbour *from,
+                                sw_text frame, sw_lwf_direction *direction, sw_lwf_neighbour *to)
+{
+    sw_lwf_drop drop = decide(sw, now_ns, from, true, frame, direction, to);
+    if (!drop && *direction == SW_LWF_TO_NEIGHBOUR)
+        sw->forwarded++;
     return drop;
 }
 
 sw_lwf_drop sw_lwf_switch_recv(sw_lwf_switch *sw, uint64_t now_ns, const sw_lwf_neighbour *from, bool unicast,
                                sw_text frame)
 {
-    sw_lwf_header header;
     if (!take_token(sw, from, now_ns))
         return SW_LWF_DROP_RATE;
     if (from->interface && frame.len >= SW_LWF_HEADER_SIZE)
         frame.len = SW_MIN(frame.len, sw_lwf_frame_length((const uint8_t *)frame.at));
-    sw_lwf_drop drop = frame.len > SW_LWF_MAX_MTU ? SW_LWF_DROP_LENGTH : sw_lwf_frame_read(frame, &header);
-    if (drop)
-        return drop;
-    if (sw->has_local && sw_lwf_same_cell(header.destination, sw->local))
-        return enqueue(queue_for(sw, SW_LWF_TO_NODE, frame), from, frame);
-    if (!sw->forward || !(header.flags & SW_LWF_RELAY))
-        return SW_LWF_DROP_NOT_OURS;
-    return unicast ? forward(sw, now_ns, from, &header, frame) : SW_LWF_DROP_BROADCAST;
+    if (frame.len > SW_LWF_MAX_MTU)
+        return SW_LWF_DROP_LENGTH;
+    sw_lwf_direction direction;
+    sw_lwf_neighbour neighbour = *from;
+    sw_lwf_drop drop = decide(sw, now_ns, from, unicast, frame, &direction, &neighbour);
+    if (!drop)
+        drop = enqueue(queue_for(sw, direction, frame), &neighbour, frame);
+    if (!drop && direction == SW_LWF_TO_NEIGHBOUR)
+        sw->forwarded++;
+    return drop;
 }
 
 sw_lwf_drop sw_lwf_switch_send(sw_lwf_switch *sw, const sw_lwf_neighbour *to, sw_text frame)

@@ -124,7 +124,7 @@ static sw_status queue_transfer(sw_lwf_node *node, const sw_lwf_send_options *op
     t->peer = options->to ? (sw_lwf_peer){ *options->to, true } : session_for(node, options)->peer;
     t->options = *options;
     t->options.to = &t->peer.contact;
-    sw_lwf_window_init(&t->window);
+    sw_lwf_window_init(&t->window, false);
     while (*end)
         end = &(*end)->next;
     *end = t;
@@ -160,8 +160,10 @@ static sw_status send_piece(sw_lwf_node *node, sw_lwf_transfer *t, sw_lwf_sessio
 {
     if (index > UINT32_MAX)
         return SW_ERR_LIMIT;
-    size_t room = sw_lwf_room(node->options.mtu, t->options.mode), full = room - SW_LWF_FRAGMENT_HEAD;
-    size_t most = index ? full : room - SW_LWF_WHOLE_HEAD, len;
+    bool wide = t->window.wide;
+    size_t room = sw_lwf_room(wide ? SW_LWF_MAX_FRAME : node->options.mtu, t->options.mode),
+           full = room - SW_LWF_FRAGMENT_HEAD;
+    size_t most = index || wide ? full : room - SW_LWF_WHOLE_HEAD, len;
     uint8_t *data = sw_lwf_payload(node) + SW_LWF_FRAGMENT_HEAD;
     /* One byte more shows whether it ends. */
     sw_status status = read_stream(&t->options, index * full, data, most + 1, &len);
@@ -174,7 +176,7 @@ static sw_status send_piece(sw_lwf_node *node, sw_lwf_transfer *t, sw_lwf_sessio
     if (piece.last)
         t->window.last = index;
     sw_lwf_header header = header_for(node, &t->options, session);
-    len = sw_lwf_piece_write(&piece, &header, node->frame);
+    len = sw_lwf_piece_write(&piece, wide, &header, sw_lwf_next_frame(node));
     return emit(node, &t->options, session, &header, len);
 }
 
@@ -205,15 +207,14 @@ static void send_one_way(sw_lwf_node *node, sw_lwf_transfer *t)
 static void fill_window(sw_lwf_node *node, sw_lwf_transfer *t, sw_lwf_session *session)
 {
     sw_lwf_window *w = &t->window;
-    if (w->flying && node->time.now_ns >= w->timeout_at)
-        sw_lwf_window_time_out(w);
+    sw_lwf_window_poll(w, node->time.now_ns);
     for (uint64_t index = 0; !t->finished && sw_lwf_window_next(w, &index);) {
         sw_status status = send_piece(node, t, session, index);
         if (status != SW_OK && status != SW_ERR_EXHAUSTED) /* which is a loss like any other */
             finish(t, status);
         node->counts[SW_LWF_RESENDS] += sw_lwf_window_sent(w, index, node->time.now_ns);
     }
-    sw_lwf_due(node, w->timeout_at);
+    sw_lwf_due(node, sw_lwf_window_deadline(w));
 }
 
 static void send_live(sw_lwf_node *node, sw_lwf_transfer *t)
@@ -233,10 +234,12 @@ static void send_live(sw_lwf_node *node, sw_lwf_transfer *t)
         if (session->number != t->session) {
             t->session = session->number;
             t->heard_at = now;
+            if (session->wide != t->window.wide)
+                sw_lwf_window_init(&t->window, session->wide);
             sw_lwf_window_restart(&t->window, session->round_trip);
         }
         /* The old session serves until there is a new one, since the peer may only be slow. */
-        if (!t->options.session && sw_lwf_due(node, t->heard_at + REDIAL_AFTER))
+        if (!t->options.session && !session->wide && sw_lwf_due(node, t->heard_at + REDIAL_AFTER))
             sw_lwf_dial(node, t->options.to);
         fill_window(node, t, session);
     }
@@ -277,6 +280,13 @@ void sw_lwf_transfers_unanswered(sw_lwf_node *node, const uint8_t *cell)
             finish(t, SW_ERR_TIMEOUT);
 }
 
+void sw_lwf_transfers_link_down(sw_lwf_node *node, const sw_lwf_neighbour *link)
+{
+    for (sw_lwf_transfer *t = node->transfers; t; t = t->next)
+        if (!t->finished && !t->options.session && sw_lwf_same_neighbour(&t->peer.contact.neighbour, link))
+            finish(t, SW_ERR_STATE);
+}
+
 static void report(sw_lwf_node *node, const sw_lwf_transfer *t)
 {
     sw_lwf_event event = sw_lwf_event_about(SW_LWF_FINISHED, &t->peer, t->session);
@@ -287,11 +297,25 @@ static void report(sw_lwf_node *node, const sw_lwf_transfer *t)
     sw_lwf_notify(node, &event);
 }
 
+static void send_all(sw_lwf_node *node)
+{
+    node->batching = node->options.run_parallel;
+    for (sw_lwf_transfer *t = node->transfers; t; t = t->next) {
+        if (t->finished)
+            continue;
+        if (t->options.mode == SW_LWF_MODE_A)
+            send_live(node, t);
+        else
+            send_one_way(node, t);
+    }
+    node->batching = false;
+    sw_lwf_flush(node);
+}
+
 void sw_lwf_transfers_poll(sw_lwf_node *node)
 {
+    send_all(node);
     for (sw_lwf_transfer **place = &node->transfers, *t; (t = *place);) {
-        if (!t->finished)
-            (t->options.mode == SW_LWF_MODE_A ? send_live : send_one_way)(node, t);
         if (!t->finished) {
             place = &t->next;
             continue;

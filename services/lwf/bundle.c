@@ -1,5 +1,12 @@
 #include "services/lwf/bundle.h"
 
+#include "crypto/blake3/blake3.h"
+
+void lwf_shared_psk(const lwf_shared_key *key, uint8_t psk[SW_LWF_KEY_SIZE])
+{
+    sw_blake3_derive(psk, "sealwire lwf3 shared psk", key->seed, sizeof key->seed);
+}
+
 static bool fill_to(lwf_frame_reader *reader, size_t wanted, sw_text *data)
 {
     size_t n = SW_MIN(data->len, wanted - SW_MIN(wanted, reader->len));

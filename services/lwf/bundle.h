@@ -1,9 +1,21 @@
-/* Bundles that arrive in pieces of any size. */
+/* The parts of bundles. */
 #pragma once
 
 #include "services/lwf/home.h"
 
-/* Start from { 0 }. */
+enum { LWF_MAX_RECIPIENTS = 255 };
+
+/* A bundle for several is sealed for an identity of its own, and each recipient gets this in a SHARED_KEY
+ * frame. With it they can read, but only the sender can sign. */
+typedef struct {
+    uint8_t seed[SW_LWF_KEY_SIZE];
+    uint8_t count; /* of those frames */
+} lwf_shared_key;
+
+/* Mixed into the bundle's key, so that this is no weaker than the recipients' own psks make their frames. */
+void lwf_shared_psk(const lwf_shared_key *key, uint8_t psk[SW_LWF_KEY_SIZE]);
+
+/* Finds the frames in bytes that arrive in pieces of any size. Start from { 0 }. */
 typedef struct {
     size_t len;
     uint64_t frames;

@@ -126,7 +126,7 @@ const char *lwf_contacts_parse(lwf_contacts *contacts, sw_text body, unsigned *l
 {
     const char *problem = NULL;
     lwf_contact contact;
-    for (*line = 1; body.at && !problem; ++*line) {
+    for (*line = 0; body.at && !problem; ++*line) {
         sw_text text = sw_text_trim(sw_text_split(&body, '\n'));
         if (!text.len || text.at[0] == '#')
             continue;
@@ -172,14 +172,24 @@ static struct stat version_of(const char *path)
     return stat(path, &version) == 0 ? version : (struct stat){ 0 };
 }
 
+/* To the parser the line of the format is a comment, and a file written by hand may do without it. */
+static int check_format(const char *path, sw_text text)
+{
+    static const char start[] = "# sealwire-";
+    if (text.len < sizeof start || memcmp(text.at, start, sizeof start - 1) != 0)
+        return 0;
+    return rt_state_check(path, format, sw_text_split(&text, '\n'));
+}
+
 static bool read_file(lwf_contacts *contacts)
 {
     sw_buffer contents = { 0 };
-    sw_text body;
     unsigned line;
     contacts->version = version_of(contacts->path.text);
-    int err = rt_state_read(contacts->path.text, format, &contents, &body);
-    const char *problem = err ? NULL : lwf_contacts_parse(contacts, body, &line);
+    int err = rt_read_text(contacts->path.text, &contents);
+    if (!err)
+        err = check_format(contacts->path.text, sw_buffer_text(&contents));
+    const char *problem = err ? NULL : lwf_contacts_parse(contacts, sw_buffer_text(&contents), &line);
     if (problem) {
         os_say("%s:%u: %s", contacts->path.text, line, problem);
         if (problem != no_memory)
@@ -263,6 +273,35 @@ lwf_contact *lwf_contacts_need(const lwf_contacts *contacts, const char *name)
     else
         os_hint("add one with 'sealwire lwf contact add NAME ADDRESS'");
     return NULL;
+}
+
+static bool add_recipient(const lwf_contacts *contacts, const char *name, lwf_recipients *r)
+{
+    const lwf_contact *contact = lwf_contacts_need(contacts, name);
+    if (!contact)
+        return false;
+    for (size_t i = 0; i < r->count; i++)
+        if (r->contacts[i] == contact)
+            return true;
+    if (r->count == SW_COUNT(r->contacts)) {
+        os_say("there may be %zu recipients at most", SW_COUNT(r->contacts));
+        return false;
+    }
+    r->contacts[r->count++] = contact;
+    return true;
+}
+
+bool lwf_contacts_need_all(const lwf_contacts *contacts, const char *names, lwf_recipients *r)
+{
+    r->count = 0;
+    if (lwf_contacts_by_name(contacts, names)) /* a name may hold a comma */
+        return add_recipient(contacts, names, r);
+    for (sw_text rest = sw_text_of(names); rest.at;) {
+        sw_text name = sw_text_trim(sw_text_split(&rest, ','));
+        if (!add_recipient(contacts, os_path_format("%.*s", (int)name.len, name.at).text, r))
+            return false;
+    }
+    return true;
 }
 
 sw_label lwf_contacts_name_of(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE])

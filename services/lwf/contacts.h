@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "core/map.h"
+#include "services/lwf/bundle.h"
 #include "services/lwf/format.h"
 #include "services/lwf/home.h"
 
@@ -55,6 +56,14 @@ void lwf_contacts_release(lwf_contacts *contacts);
 lwf_contact *lwf_contacts_by_cell(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE]);
 lwf_contact *lwf_contacts_by_name(const lwf_contacts *contacts, const char *name);
 lwf_contact *lwf_contacts_need(const lwf_contacts *contacts, const char *name);
+
+typedef struct {
+    const lwf_contact *contacts[LWF_MAX_RECIPIENTS - 1]; /* which leaves room for the sender */
+    size_t count;
+} lwf_recipients;
+
+/* Finds "bob" or "bob,carol", each once. False after saying why not. */
+bool lwf_contacts_need_all(const lwf_contacts *contacts, const char *names, lwf_recipients *recipients);
 
 /* The contact's name, or else the CellID. */
 sw_label lwf_contacts_name_of(const lwf_contacts *contacts, const uint8_t cell[SW_LWF_CELL_SIZE]);

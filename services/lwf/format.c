@@ -27,13 +27,6 @@ const char *lwf_mode_name(sw_lwf_mode mode)
     return names[mode];
 }
 
-void lwf_add_name(const char *name, sw_buffer *out)
-{
-    uint8_t len = (uint8_t)strlen(name);
-    sw_buffer_add(out, &len, 1);
-    sw_buffer_add(out, name, len);
-}
-
 bool lwf_link_parse_ethernet(sw_text text, lwf_link *link)
 {
     sw_text interface = sw_text_split(&text, '/');

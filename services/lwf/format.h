@@ -18,9 +18,6 @@ sw_status lwf_parse_address(sw_text text, sw_lwf_id *id);
 
 const char *lwf_mode_name(sw_lwf_mode mode);
 
-/* Appends the start of a MESSAGE's stream. The name must be valid. */
-void lwf_add_name(const char *name, sw_buffer *out);
-
 /* A link as a user writes it: "HOST:PORT", "INTERFACE/MAC", or an interface alone. */
 typedef struct {
     sw_remote remote;

@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct {
     const char *state_dir; /* NULL: the default */
-    bool daemon, forward, no_rx, no_tx;
+    bool daemon, forward, no_rx, no_tx, no_tcp;
     bool accept_any, cleartext;
     lwf_sockets sockets;
     bool listen_chosen, has_metrics;

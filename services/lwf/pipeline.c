@@ -1,11 +1,12 @@
 #include "services/lwf/pipeline.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 
 typedef struct {
     const lwf_stages *stages;
+    char *batches;
+    size_t batch_size;
     pthread_mutex_t taking, giving;
     pthread_cond_t turn;
     uint64_t taken, given;
@@ -13,70 +14,48 @@ typedef struct {
     atomic_bool failed;
 } pipeline;
 
-typedef struct {
-    pipeline *shared;
-    void *worker;
-    pthread_t thread;
-} lane;
-
-static bool take(pipeline *p, void *worker, uint64_t *number)
+static bool take(pipeline *p, void *batch, uint64_t *number)
 {
     pthread_mutex_lock(&p->taking);
-    bool taken = !p->drained && !p->failed && p->stages->take(p->stages->context, worker);
+    bool taken = !p->drained && !p->failed && p->stages->take(p->stages->context, batch);
     p->drained = !taken;
     *number = p->taken++;
     pthread_mutex_unlock(&p->taking);
     return taken;
 }
 
-static void give(pipeline *p, void *worker, uint64_t number)
+static void give(pipeline *p, void *batch, uint64_t number)
 {
     pthread_mutex_lock(&p->giving);
     while (p->given != number)
         pthread_cond_wait(&p->turn, &p->giving);
-    if (!p->failed && !p->stages->give(p->stages->context, worker))
+    if (!p->failed && !p->stages->give(p->stages->context, batch))
         p->failed = true;
     p->given++;
     pthread_cond_broadcast(&p->turn);
     pthread_mutex_unlock(&p->giving);
 }
 
-static void *run_lane(void *argument)
+static void run_lane(void *context, size_t lane)
 {
-    const lane *l = argument;
-    for (uint64_t number; take(l->shared, l->worker, &number);) {
-        l->shared->stages->work(l->shared->stages->context, l->worker);
-        give(l->shared, l->worker, number);
+    pipeline *p = context;
+    void *batch = p->batches + lane * p->batch_size;
+    for (uint64_t number; take(p, batch, &number);) {
+        p->stages->work(p->stages->context, batch);
+        give(p, batch, number);
     }
-    return NULL;
 }
 
-bool lwf_pipeline_run(const lwf_stages *stages, void *workers, size_t size, size_t count)
+bool lwf_pipeline_run(const lwf_stages *stages, lwf_workers *workers, void *batches, size_t batch_size)
 {
     pipeline p = {
         .stages = stages,
+        .batches = batches,
+        .batch_size = batch_size,
         .taking = PTHREAD_MUTEX_INITIALIZER,
         .giving = PTHREAD_MUTEX_INITIALIZER,
         .turn = PTHREAD_COND_INITIALIZER,
     };
-    lane lanes[LWF_MAX_THREADS] = { { .shared = &p, .worker = workers } };
-    size_t started = 1;
-    for (; started < count; started++) {
-        lanes[started] = (lane){ .shared = &p, .worker = (char *)workers + started * size };
-        if (pthread_create(&lanes[started].thread, NULL, run_lane, &lanes[started]) != 0)
-            break; /* those that there are do all the work */
-    }
-    run_lane(lanes);
-    while (--started)
-        pthread_join(lanes[started].thread, NULL);
+    lwf_workers_run(workers, run_lane, &p, workers->helpers + 1);
     return !p.failed;
-}
-
-uint32_t lwf_default_threads(void)
-{
-    enum { MOST = 16 }; /* by then reading and writing are the bound */
-    cpu_set_t cpus;
-    if (sched_getaffinity(0, sizeof cpus, &cpus) < 0)
-        return 1;
-    return (uint32_t)SW_MIN(CPU_COUNT(&cpus), MOST);
 }

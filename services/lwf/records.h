@@ -6,7 +6,16 @@
 
 #include "core/cursor.h"
 
-typedef enum { LWF_FRAME, LWF_ADD_ROUTE, LWF_REMOVE_ROUTES } lwf_record_kind;
+typedef enum {
+    LWF_FRAME,
+    /* To the switch: */
+    LWF_ADD_ROUTE,
+    LWF_REMOVE_ROUTES,
+    LWF_CLOSE_LINK,
+    /* To the capsule, of TCP links that it has dialled or sent on: */
+    LWF_LINK_UP,
+    LWF_LINK_DOWN,
+} lwf_record_kind;
 
 typedef struct {
     uint32_t kind, len; /* the body is a frame, or the name of a route */
@@ -16,12 +25,12 @@ typedef struct {
 
 typedef struct {
     size_t len;
-    uint8_t bytes[65536];
+    uint8_t bytes[96 << 10]; /* enough for SW_LWF_MAX_FRAME bytes of frames, however small they are */
 } lwf_packet;
 
-static inline bool lwf_packet_has_room(const lwf_packet *packet)
+static inline bool lwf_packet_has_room(const lwf_packet *packet, size_t len)
 {
-    return sizeof packet->bytes - packet->len >= sizeof(lwf_record) + SW_LWF_MAX_MTU;
+    return sizeof packet->bytes - packet->len >= sizeof(lwf_record) + len;
 }
 
 /* There must be room. */

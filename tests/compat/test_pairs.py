@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import tarfile
 
 import pytest
 
@@ -194,6 +195,33 @@ def test_lwf_through_a_relay(lab, programs, side):
     bob.start("recv")
     live = alice.json("send", "bob", "--live", alice.write("g", CONTENT))
     assert (live["status"], bob.received["alice/g"]) == ("delivered", CONTENT)
+
+
+@pytest.mark.parametrize("way", ["--live", "--queue"])
+def test_lwf_directories_and_dotfiles_reach_release_0_1_as_plain_files(lab, way):
+    alice, bob, post = nodes.lwf_nodes(lab, alice=NEW, bob=OLD, post=NEW)
+    nodes.start_relay(post, alice, bob)
+    alice.knows(bob, "--relay", "post")
+    bob.knows(alice, "--relay", "post")
+    (alice.directory / "d").mkdir()
+    alice.write("d/f", CONTENT)
+    many = [alice.write(f"f{n}", CONTENT[:5000]) for n in range(20)]
+    bob.start("recv", "--json")
+    post.wait_for_counter("sessions", 1)
+    alice.cli("send", "bob", way, "d", alice.write(".rc", b"dot"), *many)
+    bob.wait_for_events(22)
+    assert bob.received["alice/_rc"] == b"dot"
+    with tarfile.open(bob.inbox / "alice/d.tar") as archive:
+        assert archive.extractfile("d/f").read() == CONTENT
+
+
+def test_lwf_release_0_1_opens_a_sealed_file_and_refuses_a_shared_bundle(lab):
+    alice, bob = nodes.lwf_nodes(lab, alice=NEW, bob=OLD)
+    alice.knows(bob)
+    bob.knows(alice)
+    seal = "seal", "bob", alice.write("f", CONTENT)
+    assert bob.cli("open", input=alice.cli(*seal, input=b"").stdout).stdout == CONTENT
+    assert bob.fails("open", input=alice.cli(*seal, "--self", input=b"").stdout)
 
 
 def test_lwf_seal_and_open(lab, programs):

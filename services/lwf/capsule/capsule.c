@@ -10,6 +10,11 @@
 #include "os/sandbox.h"
 #include "runtime/http.h"
 
+/* Long enough for a SYN to be lost and sent again. Past it, a firewall is likelier than a slow link. */
+#define CONNECT_PATIENCE (1500 * SW_MILLISECOND)
+
+enum { MAX_BATCH = 16 };
+
 /* ---- The node's callbacks ---- */
 
 static void flush(lwf_capsule *c)
@@ -21,9 +26,9 @@ static void flush(lwf_capsule *c)
 
 void lwf_capsule_send_record(lwf_capsule *c, lwf_record record, const void *body)
 {
-    lwf_packet_add(&c->out, &record, body);
-    if (!lwf_packet_has_room(&c->out))
+    if (!lwf_packet_has_room(&c->out, record.len))
         flush(c);
+    lwf_packet_add(&c->out, &record, body);
 }
 
 static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
@@ -32,9 +37,20 @@ static void transmit(void *context, const sw_lwf_neighbour *to, sw_text frame)
     lwf_capsule_send_record(context, record, frame.at);
 }
 
+static lwf_connection *find_connection(const lwf_capsule *c, const sw_lwf_neighbour *link)
+{
+    lwf_connection *connection = LIST_FIRST(&c->connections);
+    while (connection && connection->neighbour.interface != link->interface)
+        connection = LIST_NEXT(connection, among_open);
+    return connection;
+}
+
 static void notify(void *context, const sw_lwf_event *event)
 {
     lwf_capsule *c = context;
+    lwf_connection *connection = find_connection(c, &event->neighbour);
+    if (connection && event->kind == SW_LWF_SESSION_UP)
+        connection->answered = true;
     c->eventful = true;
     if (event->kind == SW_LWF_STRANGER && c->options->daemon)
         lwf_report_stranger(&c->report, event->peer);
@@ -48,6 +64,71 @@ static const sw_lwf_contact *find(void *context, const uint8_t cell[SW_LWF_CELL_
 {
     const lwf_contact *contact = lwf_contacts_by_cell(&((lwf_capsule *)context)->contacts, cell);
     return contact ? &contact->wire : NULL;
+}
+
+static void run_parallel(void *context, lwf_job *job, void *jobs, size_t count)
+{
+    lwf_workers_run(&((lwf_capsule *)context)->workers, job, jobs, count);
+}
+
+/* ---- TCP links ---- */
+
+bool lwf_capsule_may_dial(const lwf_capsule *c, const lwf_contact *contact)
+{
+    return !c->options->no_tcp && !contact->link.interface[0] && !contact->wire.relayed;
+}
+
+void lwf_capsule_dial(lwf_capsule *c, lwf_connection *connection, const sw_endpoint *to)
+{
+    lwf_dial dial = { .link = SW_LWF_STREAM | (2 * c->dials++ + 1), .to = *to };
+    *connection = (lwf_connection){ .state = LWF_CONNECTING,
+                                    .neighbour.interface = dial.link,
+                                    .deadline = os_now() + CONNECT_PATIENCE };
+    LIST_INSERT_HEAD(&c->connections, connection, among_open);
+    rt_channel_send(c->parent, LWF_DIAL, &dial, sizeof dial, NULL);
+}
+
+static void on_link_down(lwf_capsule *c, const sw_lwf_neighbour *link)
+{
+    lwf_connection *connection = find_connection(c, link);
+    if (connection) {
+        connection->state = LWF_CLOSED;
+        LIST_REMOVE(connection, among_open);
+    }
+    c->eventful = true;
+    sw_lwf_node_link_down(c->node, link);
+}
+
+static void on_link_up(lwf_capsule *c, const sw_lwf_neighbour *link)
+{
+    lwf_connection *connection = find_connection(c, link);
+    if (connection)
+        connection->state = LWF_CONNECTED;
+}
+
+void lwf_capsule_hang_up(lwf_capsule *c, lwf_connection *connection)
+{
+    if (connection->state == LWF_CLOSED)
+        return;
+    lwf_capsule_send_record(c, (lwf_record){ .kind = LWF_CLOSE_LINK, .neighbour = connection->neighbour },
+                            "");
+    on_link_down(c, &connection->neighbour);
+}
+
+/* Returns when the next will have taken too long. */
+static uint64_t expire_connections(lwf_capsule *c)
+{
+    uint64_t deadline = UINT64_MAX;
+    for (lwf_connection *each = LIST_FIRST(&c->connections), *next; each; each = next) {
+        next = LIST_NEXT(each, among_open);
+        if (each->state != LWF_CONNECTING)
+            continue;
+        if (os_now() >= each->deadline)
+            lwf_capsule_hang_up(c, each);
+        else
+            deadline = SW_MIN(deadline, each->deadline);
+    }
+    return deadline;
 }
 
 /* ---- Starting ---- */
@@ -105,6 +186,7 @@ static bool make_node(lwf_capsule *c)
         .mtu = c->sockets.mtu,
         .max_sessions = c->options->max_sessions,
         .max_message = UINT64_MAX, /* each store has its own limit */
+        .run_parallel = run_parallel,
     };
     memcpy(options.seed, c->home.seed, sizeof options.seed);
     sw_status status = sw_lwf_node_new(&options, &c->node);
@@ -114,35 +196,37 @@ static bool make_node(lwf_capsule *c)
     return status == SW_OK;
 }
 
-static int confine(const char *const *directories)
+static int confine(lwf_capsule *c, const char *const *writable, const char *const *readable)
 {
     static const char *const calls[] = {
         /* talking to the other processes */
-        "recv", "recvfrom", "send", "sendto", "mlock", "munlock",
+        "recv", "recvfrom", "send", "sendto", "mlock", "munlock", "sched_getaffinity",
         /* files, as far as Landlock allows */
         "open", "openat", "stat", "lstat", "fstat", "newfstatat", "statx", "fstat64", "fstatat64",
         "getdents64", "fcntl", "fcntl64", "flock", "lseek", "_llseek", "pread64", "fsync", "fdatasync",
         "ftruncate", "ftruncate64", "fchmod", "fchown", "fchown32", "utimensat", "utimensat_time64", "mkdir",
-        "mkdirat", "rename", "renameat", "renameat2", "linkat", "unlink", "unlinkat", NULL
+        "mkdirat", "rename", "renameat", "renameat2", "linkat", "unlink", "unlinkat", "rmdir", "symlinkat",
+        "chmod", "fchmodat", "sync_file_range", "sync_file_range2", "arm_sync_file_range", NULL
     };
     int err = os_drop_capabilities();
     if (err)
         return err;
-    err = os_confine_to(directories);
+    err = os_confine_to(writable, readable ? readable : (const char *[]){ NULL });
     if (err == -ENOSYS)
         os_warn("this kernel lacks Landlock, so the capsule is not confined to its directories");
     else if (err)
         return err;
+    lwf_workers_start(&c->workers, c->node ? lwf_default_threads() : 1); /* which inherit all of the above */
     return os_sandbox_enter_strict(calls);
 }
 
-bool lwf_capsule_start(lwf_capsule *c, const char *const *directories)
+bool lwf_capsule_start(lwf_capsule *c, const char *const *writable, const char *const *readable)
 {
     if (!start_switch(c))
         return false;
     if (c->home.seed && !make_node(c))
         return false;
-    int err = confine(directories);
+    int err = confine(c, writable, readable);
     if (err)
         os_say("cannot enter the sandbox: %s", strerror(-err));
     if (err == -EACCES)
@@ -174,21 +258,53 @@ bool lwf_capsule_ready(lwf_capsule *c)
 
 /* ---- Running ---- */
 
-static void read_switch(lwf_capsule *c)
+typedef struct {
+    sw_lwf_input inputs[MAX_BATCH];
+    size_t count;
+} batch;
+
+static void receive_batch(lwf_capsule *c, batch *b)
 {
-    ssize_t got = recv(c->rx, c->in.bytes, sizeof c->in.bytes, MSG_DONTWAIT);
-    if (got == 0) /* it has gone, and the parent will stop us */
-        os_close(&c->rx);
-    c->in.len = (size_t)SW_MAX(got, 0);
+    sw_lwf_node_recv_many(c->node, os_time(), b->inputs, b->count);
+    for (size_t i = 0; i < b->count; i++)
+        if (b->inputs[i].drop)
+            c->counters->drops[b->inputs[i].drop]++;
+    b->count = 0;
+    sw_lwf_node_poll(c->node, os_time());
+    flush(c); /* an ACK should not wait for the next batch to be verified */
+    rt_heartbeat();
+}
+
+static void read_packet(lwf_capsule *c, lwf_packet *packet, batch *b)
+{
     lwf_record record;
     size_t offset = 0;
-    for (uint8_t *frame; (frame = lwf_packet_next(&c->in, &offset, &record));) {
-        sw_lwf_drop drop = sw_lwf_node_recv(c->node, os_time(), &record.neighbour, frame, record.len);
-        if (drop)
-            c->counters->drops[drop]++;
-        flush(c); /* an ACK should not wait for the rest to be verified */
-        rt_heartbeat();
+    for (uint8_t *body; (body = lwf_packet_next(packet, &offset, &record));) {
+        if (record.kind == LWF_FRAME)
+            b->inputs[b->count++] =
+                (sw_lwf_input){ .from = record.neighbour, .frame = body, .len = record.len };
+        if (record.kind != LWF_FRAME || b->count == MAX_BATCH)
+            receive_batch(c, b);
+        if (record.kind == LWF_LINK_UP)
+            on_link_up(c, &record.neighbour);
+        if (record.kind == LWF_LINK_DOWN)
+            on_link_down(c, &record.neighbour);
     }
+}
+
+static void read_switch(lwf_capsule *c)
+{
+    batch b = { .count = 0 };
+    for (lwf_packet *packet = c->in; packet < c->in + LWF_INPUT_PACKETS; packet++) {
+        ssize_t got = recv(c->rx, packet->bytes, sizeof packet->bytes, MSG_DONTWAIT);
+        if (got == 0) /* it has gone, and the parent will stop us */
+            os_close(&c->rx);
+        if (got <= 0)
+            break;
+        packet->len = (size_t)got;
+        read_packet(c, packet, &b);
+    }
+    receive_batch(c, &b);
 }
 
 static void read_parent(lwf_capsule *c)
@@ -234,6 +350,8 @@ bool lwf_capsule_turn(lwf_capsule *c, uint64_t deadline)
     };
     rt_heartbeat();
     c->eventful = false;
+    uint64_t connect_by = expire_connections(c);
+    deadline = SW_MIN(deadline, connect_by);
     if (c->node) {
         sw_lwf_node_poll(c->node, os_time());
         deadline = SW_MIN(deadline, sw_lwf_node_deadline(c->node));
@@ -290,7 +408,7 @@ int lwf_keyless_main(int channel, void *context)
 {
     static lwf_capsule c;
     lwf_capsule_init(&c, channel, context);
-    if (!lwf_capsule_start(&c, (const char *[]){ NULL }) || !lwf_capsule_ready(&c))
+    if (!lwf_capsule_start(&c, (const char *[]){ NULL }, NULL) || !lwf_capsule_ready(&c))
         lwf_capsule_exit(&c, EXIT_FAILURE);
     while (lwf_capsule_turn(&c, UINT64_MAX))
         continue;

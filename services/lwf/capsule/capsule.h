@@ -5,9 +5,23 @@
  * else must be opened, start, ready (for a daemon). Then turn until it is false, and exit. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "services/lwf/capsule/hosts.h"
 #include "services/lwf/capsule/report.h"
 #include "services/lwf/records.h"
+#include "services/lwf/workers.h"
+
+enum { LWF_INPUT_PACKETS = 16 };
+
+/* A TCP link that we dial. Start from { 0 }, and keep it in place unless it is closed. */
+typedef struct lwf_connection {
+    enum { LWF_CLOSED, LWF_CONNECTING, LWF_CONNECTED } state;
+    bool answered; /* a session came up on it */
+    sw_lwf_neighbour neighbour;
+    uint64_t deadline;
+    LIST_ENTRY(lwf_connection) among_open;
+} lwf_connection;
 
 typedef struct lwf_capsule lwf_capsule;
 
@@ -30,14 +44,18 @@ struct lwf_capsule {
     lwf_sockets sockets; /* a command may add to them before the start */
     lwf_hosts hosts;
     lwf_switch_counters *counters;
-    lwf_packet in, out;
+    LIST_HEAD(, lwf_connection) connections;
+    uint32_t dials;
+    lwf_workers workers;
+    lwf_packet in[LWF_INPUT_PACKETS], out;
 };
 
 void lwf_capsule_init(lwf_capsule *c, int channel, const lwf_launch *launch);
 bool lwf_capsule_load(lwf_capsule *c); /* the key and the contacts */
 
-/* Has the parent start the switch, and enters the sandbox. `directories` ends with NULL. */
-bool lwf_capsule_start(lwf_capsule *c, const char *const *directories);
+/* Has the parent start the switch, and enters the sandbox. The lists of directories end with NULL, and the
+ * second may be NULL. */
+bool lwf_capsule_start(lwf_capsule *c, const char *const *writable, const char *const *readable);
 
 /* Installs the static routes, and lets the parent say that the daemon is ready. */
 bool lwf_capsule_ready(lwf_capsule *c);
@@ -47,6 +65,13 @@ bool lwf_capsule_turn(lwf_capsule *c, uint64_t deadline);
 
 /* Turns until a link's host name has been looked up. False after saying why not. */
 bool lwf_capsule_resolve(lwf_capsule *c, const lwf_link *link, sw_lwf_neighbour *neighbour);
+
+/* Whether to try TCP first on the way to a contact's own link. */
+bool lwf_capsule_may_dial(const lwf_capsule *c, const lwf_contact *contact);
+
+/* Its state changes in later turns. When it closes, so do its sessions. */
+void lwf_capsule_dial(lwf_capsule *c, lwf_connection *connection, const sw_endpoint *to);
+void lwf_capsule_hang_up(lwf_capsule *c, lwf_connection *connection);
 
 /* Call it before printing: a reader that takes its time must not pass for a capsule that has hung. */
 void lwf_capsule_await_output(int fd);

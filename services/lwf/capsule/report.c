@@ -22,6 +22,7 @@ static const struct {
     [LWF_BAD_TYPE] = { "type", SW_LWF_REFUSED, "it is not a kind that this command takes" },
     [LWF_TOO_LARGE] = { "too_large", SW_LWF_REFUSED, "it is too large" },
     [LWF_MAX_SIZE] = { "max_size", SW_LWF_TRY_LATER, "it is above --max-size, and stays at the relay" },
+    [LWF_BAD_ARCHIVE] = { "archive", SW_LWF_REFUSED, "its directory cannot be unpacked" },
 };
 
 sw_lwf_verdict lwf_refuse(lwf_report *r, lwf_refusal why, const sw_lwf_id *sender, const char *detail)
@@ -66,6 +67,8 @@ void lwf_add_node_metrics(sw_buffer *out, const sw_lwf_node *node, const lwf_rep
     rt_metric_single(out, "lwf_resends_total", "fragments sent again",
                      sw_lwf_node_counter(node, SW_LWF_RESENDS));
     rt_metric_single(out, "lwf_messages_total", "messages committed to disk", r->messages);
+    rt_metric_single(out, "lwf_resumed_bytes_total", "bytes that were found on disk, and not sent again",
+                     r->resumed_bytes);
     rt_metric_family(out, "lwf_refusals_total", "messages turned away, for now or for good");
     for (size_t i = 0; i < LWF_REFUSALS; i++)
         rt_metric_by(out, "lwf_refusals_total", "reason", refusals[i].name, r->refusals[i]);
@@ -77,6 +80,9 @@ void lwf_add_switch_metrics(sw_buffer *out, const lwf_switch_counters *n)
     rt_metric_single(out, "lwf_frames_sent_total", "frames given to a link", n->sent);
     rt_metric_single(out, "lwf_frames_forwarded_total", "frames passed on for others", n->forwarded);
     rt_metric_single(out, "lwf_send_errors_total", "frames that a link did not take", n->send_errors);
+    rt_metric_single(out, "lwf_tcp_connections", "TCP connections open now", n->tcp_links);
+    rt_metric_single(out, "lwf_tcp_refused_total", "TCP connections that there was no room for",
+                     n->tcp_refused);
     rt_metric_family(out, "lwf_drops_total", "frames dropped by the switch or the capsule");
     for (sw_lwf_drop drop = SW_LWF_DROP_LENGTH; drop < (sw_lwf_drop)LWF_DROP_REASONS; drop++)
         rt_metric_by(out, "lwf_drops_total", "reason", sw_lwf_drop_name(drop), n->drops[drop]);

@@ -21,13 +21,14 @@ typedef enum {
     LWF_BAD_TYPE,
     LWF_TOO_LARGE,
     LWF_MAX_SIZE,
+    LWF_BAD_ARCHIVE,
     LWF_REFUSALS,
 } lwf_refusal;
 
 /* Set `contacts` and zero the rest. */
 typedef struct {
     const lwf_contacts *contacts;
-    uint64_t messages, refusals[LWF_REFUSALS];
+    uint64_t messages, resumed_bytes, refusals[LWF_REFUSALS];
     os_log_limit refusal_limits[LWF_REFUSALS];
     struct {
         uint8_t cell[SW_LWF_CELL_SIZE];

@@ -94,7 +94,8 @@ static int record(int fd, const sw_lwf_message *message)
     int len = snprintf(text, sizeof text, "%s\n%s %" PRIu64 "\n", rt_state_header(attempt_format).text,
                        rt_format_hex(message->id, sizeof message->id).text, message->created);
     int err = ftruncate(fd, 0) < 0 ? -errno : os_write_all(fd, text, (size_t)len);
-    return !err && fsync(fd) < 0 ? -errno : err;
+    os_write_behind(fd);
+    return err;
 }
 
 static bool go_on(int err)
@@ -136,7 +137,15 @@ bool lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_messag
         err = record(attempt->fd, message);
     else if (err)
         return false;
-    return go_on(err ? err : os_sync_parent(path.text));
+    return go_on(err);
+}
+
+void lwf_attempt_sync(const lwf_attempt *attempt, const lwf_home *home, bool last)
+{
+    if (attempt->fd >= 0 && fsync(attempt->fd) < 0)
+        go_on(-errno);
+    if (last)
+        go_on(os_sync_parent(attempt_path(attempt, home).text));
 }
 
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home)

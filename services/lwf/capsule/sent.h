@@ -26,6 +26,9 @@ typedef struct {
 /* Replaces `message` with that of an earlier attempt, or else keeps it. False, after saying why, if there is
  * one that cannot be read. */
 bool lwf_attempt_begin(lwf_attempt *attempt, const lwf_home *home, sw_lwf_message *message);
+
+/* Makes it durable, and with `last` the names of all. Begin all first, and the disk writes them together. */
+void lwf_attempt_sync(const lwf_attempt *attempt, const lwf_home *home, bool last);
 void lwf_attempt_end(lwf_attempt *attempt, const lwf_home *home);
 
 /* Removes the files in `directory` that are too old for any recipient to accept. */

@@ -5,7 +5,9 @@
 #include <sys/mman.h>
 #include <sys/wait.h>
 
+#include "os/file.h"
 #include "os/log.h"
+#include "os/tcp.h"
 #include "runtime/metrics.h"
 #include "runtime/service.h"
 #include "services/lwf/parent/sockets.h"
@@ -47,6 +49,17 @@ static bool look_up(parent *p, const sw_remote *remote)
     return true;
 }
 
+static bool dial(parent *p, const lwf_dial *request)
+{
+    if (!request || p->options->no_tcp)
+        return false;
+    int fd = os_tcp_dial(&request->to);
+    rt_channel_send(p->netswitch.channel, LWF_CONNECTION, request, sizeof *request,
+                    &(os_fds){ { fd }, fd >= 0 });
+    os_close(&fd);
+    return true;
+}
+
 static bool on_capsule_message(void *context, rt_message *message)
 {
     parent *p = context;
@@ -58,6 +71,8 @@ static bool on_capsule_message(void *context, rt_message *message)
         return false;
     if (message->type == LWF_LOOK_UP)
         return look_up(p, rt_message_body(message, sizeof(sw_remote)));
+    if (message->type == LWF_DIAL)
+        return dial(p, rt_message_body(message, sizeof(lwf_dial)));
     return false;
 }
 
@@ -129,7 +144,8 @@ static bool start_switch(parent *p)
 {
     int err = rt_child_start(&p->netswitch, "sealwire-switch", lwf_switch_main, &p->launch);
     munmap(p->launch.counters, sizeof *p->launch.counters); /* later children have no business there */
-    if (!err && !lwf_open_sockets(p->netswitch.channel, &p->launch.start.sockets))
+    bool listens = p->options->daemon && !p->options->no_tcp;
+    if (!err && !lwf_open_sockets(p->netswitch.channel, &p->launch.start.sockets, listens))
         return false;
     if (!err)
         err = connect_switch(p);

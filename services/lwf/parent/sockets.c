@@ -5,10 +5,11 @@
 
 #include "os/ethernet.h"
 #include "os/log.h"
+#include "os/tcp.h"
 #include "os/udp.h"
 #include "runtime/listener.h"
 
-enum { DEFAULT_MTU = 1350 };
+enum { DEFAULT_MTU = 1350, PIPE_BUFFER = 512 << 10 };
 
 static bool hand_over(int channel, lwf_message_type type, const void *socket, size_t size, int fd)
 {
@@ -50,12 +51,25 @@ static bool open_ethernet(int channel, lwf_sockets *sockets, size_t i)
     return hand_over(channel, LWF_ETHERNET, &ethernet, sizeof ethernet, ethernet.fd);
 }
 
-bool lwf_open_sockets(int switch_channel, lwf_sockets *sockets)
+/* Senders fall back to UDP, so a port that is taken for TCP alone is no reason to stop. */
+static bool open_tcp(int channel, const sw_endpoint *address)
+{
+    int fd = os_tcp_listen(address);
+    if (fd >= 0)
+        return hand_over(channel, LWF_LISTENER, NULL, 0, fd);
+    os_warn("cannot listen for TCP on %s, so transfers will be slower: %s", sw_endpoint_format(address).text,
+            strerror(-fd));
+    return true;
+}
+
+bool lwf_open_sockets(int switch_channel, lwf_sockets *sockets, bool tcp)
 {
     for (size_t i = 0; i < sockets->interface_count; i++)
         if (!open_ethernet(switch_channel, sockets, i))
             return false;
-    return open_udp(switch_channel, sockets);
+    if (!open_udp(switch_channel, sockets))
+        return false;
+    return !tcp || open_tcp(switch_channel, &sockets->address);
 }
 
 /* Holding the capsule's end is the right to receive, or to transmit. */
@@ -65,6 +79,7 @@ static int open_one_way(int channel, lwf_message_type type, os_fds *capsule_ends
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
         return -errno;
     capsule_ends->fd[capsule_ends->count++] = ends[0];
+    os_socket_grow(ends[type == LWF_RX ? 1 : 0], SO_SNDBUF, PIPE_BUFFER);
     int err = shutdown(ends[0], type == LWF_RX ? SHUT_WR : SHUT_RD) < 0 ? -errno : 0;
     if (!err)
         err = rt_channel_send(channel, type, NULL, 0, &(os_fds){ { ends[1] }, 1 });

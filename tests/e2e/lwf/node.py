@@ -3,6 +3,7 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from harness.process import is_running, proc_status
 from harness.wait import settle, wait_until
 from harness.web import scrape
 
-from .peer import Peer
+from .peer import Peer, Stream
 from .wire import Card, Identity
 
 LOOPBACK = "127.0.0.1"
@@ -86,6 +87,10 @@ class Node:
     def add(self, name, card, *options):
         self.cli("contact", "add", name, card.address, *options)
 
+    def moves(self, other, endpoint, *options):
+        """Reaches a contact at another address from now on."""
+        self.add(other.name, other.card, "--at", link(endpoint), "--replace", *options)
+
     def knows(self, other, *options):
         """Adds a node, at its daemon's address if it has one and `options` are silent."""
         at = ["--at", link(other.endpoint)] if other.endpoint and not options else []
@@ -114,8 +119,13 @@ class Node:
         if not self.daemon.reaped:
             self.daemon.stop(signal.SIGKILL)
         port = f":{self.endpoint[1]:04X} "
-        sockets = Path(f"/proc/{self.host.tid}/net/udp")
-        wait_until(lambda: port not in sockets.read_text(), "the port to be free")
+        tables = Path(f"/proc/{self.host.tid}/net")
+
+        def is_free():
+            listening = f"{port}00000000:0000 0A" in (tables / "tcp").read_text()
+            return not listening and port not in (tables / "udp").read_text()
+
+        wait_until(is_free, "the port to be free")
         self.start(*arguments or self._arguments, listen=link(self.endpoint))
 
     @property
@@ -184,6 +194,24 @@ class Node:
     def caller(self, identity, **options):
         """A Python peer that talks to our daemon."""
         return Peer(identity, self.card, self.host.udp(LOOPBACK), self.endpoint, **options)
+
+    def connection(self):
+        sock = self.host.socket(kind=socket.SOCK_STREAM)
+        sock.connect(self.endpoint)
+        return sock
+
+    def tcp_caller(self, identity):
+        return Peer(identity, self.card, Stream(self.connection()))
+
+    def tcp_listener(self, port=0):
+        sock = self.host.socket(kind=socket.SOCK_STREAM)
+        sock.bind((LOOPBACK, port))
+        sock.listen()
+        return sock
+
+    def tcp_callee(self, name):
+        sock = self.tcp_listener()
+        return Peer(self.friend(name, "--at", link(sock.getsockname())), self.card, Stream(sock))
 
     def friend(self, name, *options):
         """A new identity for the Python side, which is our contact."""

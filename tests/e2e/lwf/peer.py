@@ -2,6 +2,7 @@
 profile as it goes, and does one thing at a time, so that a test can step in anywhere."""
 
 import select
+import socket
 import time
 from collections import defaultdict
 
@@ -74,10 +75,43 @@ class Session:
         return frame.decrypt(self.receive_key)
 
 
+class Stream:
+    """A TCP link that a Peer can use as it would a datagram socket. A listening socket stands for
+    the next connection to it."""
+
+    def __init__(self, sock):
+        self._socket = sock
+        self._listens = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN)
+
+    def fileno(self):
+        return self._socket.fileno()
+
+    def close(self):
+        self._socket.close()
+
+    def sendto(self, frame, _address):
+        self._socket.sendall(frame)
+
+    def _read(self, size):
+        data = b""
+        while len(data) < size:
+            part = self._socket.recv(size - len(data))
+            assert part, "the connection was closed"
+            data += part
+        return data
+
+    def recvfrom(self, _size):
+        if self._listens:
+            self._socket, self._listens = self._socket.accept()[0], False
+        self._socket.settimeout(TIMEOUT)
+        header = self._read(wire.HEADER.size)
+        return header + self._read(int.from_bytes(header[56:60], "big") + wire.TRAILER), None
+
+
 class Peer:
-    """Talks to one node, `them`, through a datagram socket. Without `address` it waits to be
-    called. `sent` and `heard` record every frame. Its link must lose nothing: it repeats only HS1
-    and HS2, since any other repeat would change what a slow node answers and counts."""
+    """Talks to one node, `them`, through a datagram socket or a Stream. Without `address` it waits
+    to be called. `sent` and `heard` record every frame. Its link must lose nothing: it repeats only
+    HS1 and HS2, since any other repeat would change what a slow node answers and counts."""
 
     def __init__(self, identity, them, sock, address=None, kdf="noise"):
         self.identity, self.them, self.kdf = identity, them, kdf
@@ -114,8 +148,12 @@ class Peer:
                     self._unread.append(frame)
         raise AssertionError(f"no frame of type {' or '.join(map(hex, kinds))} came")
 
+    @property
+    def _on_stream(self):
+        return isinstance(self.socket, Stream)
+
     def _forget(self):
-        self.session = None
+        self.session, self.is_wide = None, False
         self._assemblies = defaultdict(Assembly)
         self._answers = {}
         self._unread = []  # fragments that came while we waited for something else
@@ -134,7 +172,9 @@ class Peer:
         assert second.flags & RELAY == session.flags & RELAY
         session.read_handshake(second)
         self.transmit(session.write_handshake(wire.HS3)())
-        assert session.open(self.expect(wire.HEARTBEAT)) == b""
+        greeting = session.open(self.expect(wire.HEARTBEAT))
+        assert greeting in (b"", wire.OFFER_WIDE)
+        self.is_wide = self._on_stream and (greeting or not session.flags & RELAY)
         return self
 
     def accept(self):
@@ -146,6 +186,9 @@ class Peer:
         self.session.read_handshake(first)
         second = self.session.write_handshake(wire.HS2)
         self.session.read_handshake(self.expect(wire.HS3, again=lambda n: self.transmit(second(n))))
+        if self._on_stream and self.session.flags & RELAY:
+            self.say(wire.HEARTBEAT, wire.OFFER_WIDE, PRIORITY)
+        self.is_wide = self._on_stream and not self.session.flags & RELAY
         self.say(wire.HEARTBEAT, flags=PRIORITY)
         return self
 
@@ -164,9 +207,10 @@ class Peer:
 
     def send(self, message):
         """Returns the last ACK's status."""
-        pieces, ack, unsent = message.pieces(), Ack(message.id, wire.IN_PROGRESS), 0
+        pieces = message.wide_pieces() if self.is_wide else message.pieces()
+        ack, unsent = Ack(message.id, wire.IN_PROGRESS), 0
         while ack.status == wire.IN_PROGRESS:
-            self.offer(message, *pieces[unsent : ack.next + WINDOW])
+            self.offer(message, *pieces[max(unsent, ack.next) : ack.next + WINDOW])
             unsent = ack.next + WINDOW
             ack = self.ack_for(message)
         return ack.status

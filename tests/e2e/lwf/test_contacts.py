@@ -158,3 +158,16 @@ def test_wrong_usage_exits_2_and_other_mistakes_1(alice):
     }.items():
         assert word in alice.fails(*command.split()), command
     assert "send" in alice.fails("sned", expect=2)
+
+
+def test_a_file_written_by_hand_needs_no_first_line(alice):
+    path, ann = alice.home / "contacts", Identity()
+    for text in "", "\n", "# my friends\n":
+        path.write_text(text)
+        assert alice.cli("contact", "list").stdout == ""
+    path.write_text(f"ann {ann.address}")
+    assert alice.cli("contact", "list").stdout == f"ann {ann.address}\n"
+    alice.add("ben", Identity())
+    assert len(alice.json("contact", "list")["contacts"]) == 2
+    path.write_text(f"ann {ann.address}\nben\n")
+    assert f"{path}:2: " in alice.fails("contact", "list")

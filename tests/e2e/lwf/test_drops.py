@@ -127,16 +127,16 @@ def test_a_handshake_must_prove_the_key_in_the_card(bob, py, peer):
     assert bob.counters()["sessions"] == 1
 
 
-def test_a_peer_gets_ten_handshake_replies_a_second(bob, py):
+def test_a_peer_gets_64_handshake_replies_a_second(bob, py):
     peer = bob.start("recv").caller(py)
     first = Session(py, bob.card, True).write_handshake(wire.HS1)
-    frames = [first(n) for n in range(60)]
+    frames = [first(n) for n in range(200)]
     with bob.daemon.paused():
         peer.transmit(*frames)
     bob.caller(bob.friend("other")).connect()
     replies = len(list(iter(lambda: peer.hear(0), None)))
-    assert 10 <= replies <= 30
-    bob.wait_for_counter("drops.handshake_rate", 60 - replies)
+    assert 64 <= replies < 200
+    bob.wait_for_counter("drops.handshake_rate", 200 - replies)
 
 
 def test_fragments_that_contradict_each_other_end_their_message(bob, peer):
@@ -165,14 +165,14 @@ def test_plaintext_of_the_wrong_shape(bob, peer):
 
 def test_the_limits_of_reassembly(bob, py):
     peer = bob.start("recv").caller(py).connect()
-    messages = [Message.file("f", b"") for _ in range(5)]
+    messages = [Message.file("f", b"") for _ in range(65)]
     with bob.dropping(window=1):
         peer.offer(messages[0], *(messages[0].piece(index, 0, b"x") for index in (256, 255)))
     assert peer.ack_for(messages[0], lambda ack: ack.held).held == {255}
     with bob.dropping(too_many=1):
         for message in messages[1:]:
             peer.offer(message, message.piece(1, 0, b"x"))
-    assert bob.caller(bob.friend("other")).connect().send(messages[4]) == wire.COMMITTED
+    assert bob.caller(bob.friend("other")).connect().send(messages[-1]) == wire.COMMITTED
 
 
 def test_a_receiver_is_no_relay_and_has_no_use_for_other_types(bob, py, peer):

@@ -2,6 +2,7 @@
 They are Bob's, and concern one message between him and Alice."""
 
 import os
+import struct
 import time
 from pathlib import Path
 
@@ -19,11 +20,14 @@ SAMPLES = Path(__file__).with_name("samples")
 ALICE, BOB = Identity(b"\1" * 32), Identity(b"\2" * 32)
 MESSAGE = Message.file("two words", b"hi", id=b"\x42" * 16, created=1_800_000_000)
 PARTIAL = f"inbox/.partial-{BOB.hint.hex()}"
+_NUMBERS = struct.pack("=3Q", wire.MESSAGE, MESSAGE.created, 0)
+DRAFT = blake3(ALICE.keys + ALICE.cellid + ALICE.hint + MESSAGE.id + _NUMBERS)[:16].hex()
 PATHS = {
     "key": "key",
     "contacts": "contacts",
     "ids": "ids",
     "note": f"{PARTIAL}/a.note",
+    "checkpoint": f"{PARTIAL}/{DRAFT}.checkpoint",
     "sent": f"sent/{MESSAGE.id.hex()}",
     # To Alice, with the default MTU, the text "hi".
     "attempt": "sent/attempt-" + blake3(ALICE.cellid + bytes(4) + b"\0hi").hex(),
@@ -89,6 +93,13 @@ def test_a_start_delivers_what_the_ids_record_and_removes_the_rest(bob, alice, c
     assert bob.received == {"alice/two words": b"a"}
     assert not list((bob.home / PARTIAL).iterdir())
     assert (bob.home / "ids").read_bytes() == ids
+
+
+def test_a_draft_goes_on_from_its_checkpoint(bob, alice):
+    install(bob, "checkpoint")
+    put(bob, f"{PARTIAL}/{DRAFT}", b"H, and what was never saved")
+    assert bob.start("recv").caller(alice.identity).connect().send(MESSAGE) == wire.COMMITTED
+    assert bob.received == {"alice/two words": b"Hi"}
 
 
 def test_mail_waits_behind_a_newer_note(bob, alice):

@@ -83,5 +83,5 @@ def test_open_refuses_a_bad_name_and_send_will_not_make_one(bob):
     for name in BAD_NAMES:
         bundle = wire.seal(py, bob.card, Message.file(name, b"x"))
         assert not UNSAFE.search(bob.fails("open", input=bundle))
-    assert "--name" in bob.fails("send", "py", bob.write(".hidden", b"x"), expect=None)
+    assert "--name" in bob.fails("send", "py", bob.write("a\nb", b"x"), expect=None)
     assert bob.fails("seal", "py", "--name", "a/b", expect=None)

@@ -61,7 +61,10 @@ def test_the_capsule_can_open_only_its_own_files(daemon, faults):
 
 
 def test_only_the_switch_holds_a_socket_and_neither_has_a_privilege(daemon):
-    for pid in daemon.child("keys"), daemon.child("switch"):
+    daemon.connection()
+    daemon.wait_for_counter("tcp_connections", 1)
+    threads = Path(f"/proc/{daemon.child('keys')}/task").iterdir()
+    for pid in *(thread.name for thread in threads), daemon.child("switch"):
         status = proc_status(pid)
         assert (status["Seccomp"], status["NoNewPrivs"]) == ("2", "1")
         assert int(status["CapPrm"], 16) == 0

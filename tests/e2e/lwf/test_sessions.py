@@ -18,7 +18,7 @@ def post_mode_b(bob, py, message):
 
 def test_a_ninth_session_evicts_the_one_used_least_recently(bob):
     friends = [bob.friend(f"py{n}") for n in range(9)]
-    bob.start("recv")
+    bob.start("recv", "--max-sessions", 8)
     first, second, *rest = (bob.caller(friend).connect() for friend in friends[:8])
     assert first.send(Message.file("", b"still here")) == wire.COMMITTED
     half_open = Session(friends[8], bob.card, True)

@@ -20,7 +20,9 @@ ETHERTYPE, PORT = 0x4C57, 8710
 CLEARTEXT, RELAY, FRAGMENT, PRIORITY, MODE_B = 0x01, 0x02, 0x04, 0x08, 0x40
 DATA = 0x0001
 CARD, HS1, HS2, HS3, HEARTBEAT, CLOSE, ACK = range(0x5300, 0x5307)
-MESSAGE, RECEIPT, BUNDLE, FETCH = range(0x5310, 0x5314)
+MESSAGE, RECEIPT, BUNDLE, FETCH, SHARED_KEY = range(0x5310, 0x5315)
+LAST, WIDE = 0x01, 0x02
+OFFER_WIDE = b"\1"
 IN_PROGRESS, COMMITTED, REFUSED, LATER = range(4)
 
 HEADER = struct.Struct(">BBH16s16s8s8sII24s4s")
@@ -179,6 +181,26 @@ def stored_frame(sender, recipient, flags, kind, plain, psk=None, **fields):
 
 
 @dataclass
+class Attributes:
+    MAGIC = bytes.fromhex("9d4c57a7")
+
+    mode: int
+    mtime: int
+    is_directory: bool = False
+    hidden: bool = False
+
+    @classmethod
+    def in_id(cls, message_id):
+        magic, mtime, bits = struct.unpack_from(">4sIH", message_id)
+        found = cls(bits & 0o777, mtime, bool(bits & 0x200), bool(bits & 0x400))
+        return found if magic == cls.MAGIC else None
+
+    def new_id(self):
+        bits = self.mode | self.is_directory << 9 | self.hidden << 10
+        return struct.pack(">4sIH", self.MAGIC, self.mtime, bits) + os.urandom(6)
+
+
+@dataclass
 class Message:
     type: int
     stream: bytes
@@ -215,16 +237,27 @@ class Message:
             for at in range(0, len(self.stream), step)
         ]
 
+    def wide_pieces(self):
+        step = BUNDLE_ROOM - PIECE.size
+        starts = range(0, len(self.stream) or 1, step)
+        return [
+            self.piece(index, WIDE | (at == starts[-1]), self.stream[at : at + step])
+            for index, at in enumerate(starts)
+        ]
+
 
 class Assembly:
     """The fragments of one message, in any order."""
 
     def __init__(self):
         self.held, self.next, self.count, self.head = {}, 0, None, None
+        self.wide = False
 
     def add(self, frame, plain):
         layout = PIECE if frame.flags & FRAGMENT else WHOLE
-        message_id, created, index, last = (*layout.unpack_from(plain), 0, 1)[:4]
+        message_id, created, index, marks = (*layout.unpack_from(plain), 0, LAST)[:4]
+        last, self.wide = marks & ~WIDE, bool(marks & WIDE)
+        assert marks != WIDE or frame.length == MAX_PAYLOAD
         assert self.head in (None, (frame.type, message_id, created))
         assert last == 1 or (last == 0 and len(plain) > layout.size)
         self.head = frame.type, message_id, created
@@ -298,3 +331,32 @@ def unseal(recipient, sender, bundle, psk=None):
         assert assembly.next == index + 1
     assert assembly.message
     return assembly.message
+
+
+def _shared(seed):
+    return Identity(seed), derive_key("sealwire lwf3 shared psk", seed)
+
+
+def seal_shared(sender, recipients, message, psks=None):
+    """A bundle for several."""
+    seed = os.urandom(32)
+    everyone, psk = _shared(seed)
+    card, *frames = split(seal(sender, everyone, message, psk))
+    plain = WHOLE.pack(message.id, message.created) + seed + bytes([len(recipients)])
+    keys = [
+        stored_frame(sender, recipient, RELAY, SHARED_KEY, plain, (psks or {}).get(recipient))
+        for recipient in recipients
+    ]
+    return b"".join([card, *keys, *frames])
+
+
+def unseal_shared(recipient, sender, bundle, psk=None):
+    """The message, and the identity and psk that it is sealed for."""
+    card, *frames = split(bundle)
+    keys = [frame for frame in map(Frame.parse, frames) if frame.type == SHARED_KEY]
+    (ours,) = (frame for frame in keys if frame.destination == recipient.cellid)
+    ours.verify(sender)
+    key = ours.decrypt(mode_b_key(recipient, sender, recipient, psk))[WHOLE.size :]
+    assert key[32:] == bytes([len(keys)])
+    everyone, psk = _shared(key[:32])
+    return unseal(everyone, sender, b"".join([card, *frames[len(keys) :]]), psk), everyone, psk

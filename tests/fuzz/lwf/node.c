@@ -34,7 +34,10 @@ static void fuzz(sw_reader input)
     static const char stream[1000];
     village *v = village_new();
     v->people[0].options.mtu = SW_LWF_MIN_MTU;
-    v->people[0].options.cleartext = v->people[0].options.accept_any = sw_read_le(&input, 1) & 1;
+    uint64_t setup = sw_read_le(&input, 1);
+    v->people[0].options.cleartext = v->people[0].options.accept_any = setup & 1;
+    for (uint32_t i = 0; i < 3 && setup & 2; i++)
+        v->people[i].contact.neighbour.interface = SW_LWF_STREAM | i;
     villager *node = village_arrive(v, 0), *peer = village_arrive(v, 1), *honest = village_arrive(v, 2);
     village_connect(node, peer);
     sw_lwf_message outgoing = village_start(node, peer, SW_LWF_MODE_A, (sw_text){ stream, sizeof stream });

@@ -1,4 +1,5 @@
 /* All that is read from a state directory or a command line, and the name in a message. */
+#include "services/lwf/capsule/checkpoint.h"
 #include "services/lwf/capsule/recv/journal.h"
 #include "services/lwf/capsule/sent.h"
 #include "services/lwf/contacts.h"
@@ -41,6 +42,14 @@ static void fuzz(sw_reader input)
         expect_harmless(journal.folder.text);
         expect_harmless(journal.name);
     }
+    lwf_checkpoint checkpoint;
+    if (lwf_checkpoint_parse(text, &checkpoint))
+        expect_harmless(checkpoint.name.text);
+    lwf_file_name own;
+    lwf_attributes attributes = { .present = true, .is_directory = text.len & 1, .hidden = text.len & 2 };
+    if (name.complete && lwf_name_from_wire(name.name, &attributes, &own))
+        assert_true(own.text[0] && !strchr(own.text, '/') && strcmp(own.text, ".") != 0 &&
+                    strcmp(own.text, "..") != 0);
     lwf_sent sent;
     if (lwf_sent_parse(text, &sent))
         expect_harmless(sent.name);

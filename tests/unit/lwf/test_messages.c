@@ -3,7 +3,7 @@
 
 static village *v;
 static villager *a, *b;
-static char stream[600000];
+static char stream[600000], large[3000000];
 static size_t fragments, acks;
 
 static void count(village *w, const village_frame *f)
@@ -140,7 +140,7 @@ TEST(a_store_must_give_its_size)
     villager *p = v->people;
     sw_lwf_store store = sw_lwf_memory_store;
     p->options.store = &store;
-    store.size--;
+    store.size = offsetof(sw_lwf_store, resume) - 1;
     assert_int_equal(sw_lwf_node_new(&p->options, &p->node), SW_ERR_ARGUMENT);
     store.size++;
     assert_int_equal(sw_lwf_node_new(&p->options, &p->node), SW_OK);
@@ -194,16 +194,14 @@ TEST(fragments_that_contradict_each_other_end_the_message)
     village_free(v);
 }
 
-TEST(four_messages_are_open_for_a_peer_and_32_in_all_until_they_idle)
+TEST(sixty_four_messages_are_open_for_a_peer_and_256_in_all_until_they_idle)
 {
     start();
-    b->options.max_sessions = 9;
-    village_arrive(v, 1);
-    for (size_t i = 2; i < VILLAGERS; i++) {
+    for (size_t i = 2; i < 7; i++) {
         village_connect(village_arrive(v, i), b);
-        for (uint8_t id = 0; id < 5; id++)
+        for (uint8_t id = 0; id < 65; id++)
             assert_int_equal(fragment(&v->people[i], id, 1, 0, 0, 8),
-                             i < 10 && id < 4 ? SW_LWF_KEPT : SW_LWF_DROP_TOO_MANY);
+                             i < 6 && id < 64 ? SW_LWF_KEPT : SW_LWF_DROP_TOO_MANY);
     }
     village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, 1 });
     assert_int_equal(village_finish(a), SW_ERR_BUSY);
@@ -238,24 +236,218 @@ static unsigned fill(sw_lwf_window *w, uint64_t now)
     return sent;
 }
 
-TEST(the_window_doubles_to_256_and_halves_once_for_a_run_of_losses)
+static void open_window(sw_lwf_window *w, uint64_t *now)
 {
     static const unsigned sizes[] = { 10, 20, 40, 80, 160, 256, 256 };
-    sw_lwf_window w;
-    uint8_t bitmap[SW_LWF_WINDOW / 8] = { 0 };
-    uint64_t now = 1;
-    sw_lwf_window_init(&w);
-    sw_lwf_window_restart(&w, 0);
+    static const uint8_t none[SW_LWF_WINDOW / 8];
+    sw_lwf_window_init(w, false);
+    sw_lwf_window_restart(w, 0);
     for (size_t i = 0; i < SW_COUNT(sizes); i++) {
-        assert_int_equal(fill(&w, now), sizes[i]);
-        assert_true(sw_lwf_window_acknowledge(&w, w.base + sizes[i], bitmap, now += SW_MILLISECOND));
+        assert_int_equal(fill(w, *now), sizes[i]);
+        assert_true(sw_lwf_window_acknowledge(w, w->base + sizes[i], none, *now += SW_MILLISECOND));
     }
-    fill(&w, now);
-    assert_int_equal(w.timeout_at - now, 200 * SW_MILLISECOND);
-    static const unsigned after[][2] = { { 0x60, 256 }, { 0x70, 128 }, { 0x77, 128 } };
-    for (size_t i = 0; i < SW_COUNT(after); i++) {
-        bitmap[0] = (uint8_t)after[i][0];
-        sw_lwf_window_acknowledge(&w, w.base, bitmap, now);
-        assert_int_equal(w.size, after[i][1]);
+    fill(w, *now);
+}
+
+TEST(the_window_doubles_to_256_and_halves_once_for_losses_behind_a_queue)
+{
+    static const uint8_t held[] = { 0x60, 0x70, 0x77 };
+    for (uint64_t queue_ms = 0; queue_ms <= 100; queue_ms += 100) {
+        sw_lwf_window w;
+        uint8_t bitmap[SW_LWF_WINDOW / 8] = { 0 };
+        uint64_t now = 1;
+        open_window(&w, &now);
+        assert_int_equal(sw_lwf_window_deadline(&w) - now, 200 * SW_MILLISECOND);
+        for (size_t i = 0; i < SW_COUNT(held); i++) {
+            bitmap[0] = held[i];
+            sw_lwf_window_acknowledge(&w, w.base, bitmap, now + (1 + queue_ms) * SW_MILLISECOND);
+            assert_int_equal(w.size, i && queue_ms ? 128 : 256);
+        }
     }
+}
+
+/* On the village's clock, through a bottleneck of 10,000 frames a second. */
+static uint64_t time_transfer(unsigned loss, uint64_t queue_ms)
+{
+    start();
+    village_connect(a, b);
+    v->loss = loss;
+    v->frame_time = SW_MILLISECOND / 10;
+    v->queue_time = queue_ms * SW_MILLISECOND;
+    uint64_t began = v->now;
+    village_start(a, b, SW_LWF_MODE_A, (sw_text){ large, sizeof large });
+    assert_int_equal(village_finish(a), SW_OK);
+    uint64_t taken = v->now - began;
+    village_free(v);
+    return taken;
+}
+
+TEST(a_tenth_lost_each_way_costs_less_than_half_the_rate)
+{
+    uint64_t clean = time_transfer(0, 50), lossy = 0;
+    for (size_t round = 0; round < 4; round++)
+        lossy += time_transfer(10, 50) / 4;
+    assert_in_range(lossy, clean, 2 * clean);
+}
+
+TEST(a_sender_yields_to_a_queue_that_overflows)
+{
+    size_t needed = sizeof large / 1149 + 1;
+    time_transfer(0, 10);
+    assert_in_range(fragments, needed, needed + needed / 10);
+    time_transfer(0, 1); /* too short to show as delay */
+    assert_in_range(fragments, needed, needed + needed / 3);
+}
+
+/* ---- Streams, and stores that resume ---- */
+
+static sw_buffer kept;
+static size_t jobs_run;
+
+static sw_lwf_verdict begin_kept(void *context, const sw_lwf_event *arrival, void **draft)
+{
+    (void)context, (void)arrival;
+    *draft = &kept;
+    return SW_LWF_GO_ON;
+}
+
+static sw_lwf_verdict write_kept(void *draft, sw_text data)
+{
+    sw_buffer_add(draft, data.at, data.len);
+    return SW_LWF_GO_ON;
+}
+
+static sw_lwf_verdict commit_kept(void *draft)
+{
+    (void)draft;
+    return SW_LWF_COMMITTED;
+}
+
+static void release_kept(void *draft)
+{
+    (void)draft;
+}
+
+static uint64_t resume_kept(void *draft)
+{
+    return ((sw_buffer *)draft)->len;
+}
+
+static const sw_lwf_store keeping_store = { sizeof keeping_store, begin_kept,   write_kept,
+                                            commit_kept,          release_kept, resume_kept };
+
+static void run_backwards(void *context, void (*job)(void *jobs, size_t index), void *jobs, size_t n)
+{
+    (void)context;
+    jobs_run += n;
+    while (n--)
+        job(jobs, n);
+}
+
+static void use_streams(bool on)
+{
+    a->contact.neighbour.interface = on ? SW_LWF_STREAM | 1 : 0;
+    b->contact.neighbour.interface = on ? SW_LWF_STREAM | 2 : 0;
+}
+
+TEST(a_stream_carries_65490_bytes_a_frame_signed_in_batches)
+{
+    static const size_t cases[][2] = { { 0, 1 }, { 65490, 1 }, { 65491, 2 }, { sizeof stream, 10 } };
+    start();
+    use_streams(true);
+    a->options.run_parallel = run_backwards;
+    village_arrive(v, 0);
+    for (size_t i = 0; i < SW_COUNT(cases); i++) {
+        fragments = 0;
+        village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, cases[i][0] });
+        expect_delivery(cases[i][0]);
+        assert_int_equal(fragments, cases[i][1]);
+    }
+    assert_true(jobs_run >= 10);
+    village_start(a, b, SW_LWF_MODE_A, sw_text_of("x"));
+    sw_lwf_node_link_down(a->node, &b->contact.neighbour);
+    assert_int_equal(village_finish(a), SW_ERR_STATE);
+    assert_int_equal(sw_lwf_node_counter(a->node, SW_LWF_SESSIONS), 0);
+    village_free(v);
+}
+
+TEST(each_frame_of_a_batch_has_its_own_result)
+{
+    start();
+    b->options.run_parallel = run_backwards;
+    village_connect(a, village_arrive(v, 1));
+    village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, 5000 });
+    sw_lwf_node_poll(a->node, village_time(v));
+    village_frame *frames[5];
+    sw_lwf_input inputs[SW_COUNT(frames)];
+    for (size_t i = 0; i < SW_COUNT(frames); i++) {
+        frames[i] = village_intercept(v);
+        inputs[i] =
+            (sw_lwf_input){ .from = frames[i]->from, .frame = frames[i]->bytes, .len = frames[i]->len };
+    }
+    sw_lwf_frame_sign(&b->node->self, inputs[1].frame, inputs[1].len);
+    inputs[3].frame[100] ^= 1;
+    sw_lwf_node_recv_many(b->node, village_time(v), inputs, SW_COUNT(inputs));
+    static const sw_lwf_drop wanted[SW_COUNT(frames)] = {
+        [1] = SW_LWF_DROP_SIGNATURE, [3] = SW_LWF_DROP_CRC
+    };
+    for (size_t i = 0; i < SW_COUNT(frames); i++) {
+        assert_int_equal(inputs[i].drop, wanted[i]);
+        free(frames[i]);
+    }
+    expect_delivery(5000);
+    village_free(v);
+}
+
+TEST(a_message_goes_on_from_any_byte_that_the_store_has)
+{
+    for (size_t round = 0; round < 24; round++) {
+        size_t len = 1 + random_below(round % 2 ? sizeof stream : 3000),
+               has = round < 4 ? len : random_below(len);
+        start();
+        use_streams(round % 4 > 1);
+        b->options.store = &keeping_store;
+        village_connect(a, village_arrive(v, 1));
+        v->jitter = round % 4 > 1 ? 0 : SW_MILLISECOND;
+        sw_buffer_add(&kept, stream, has);
+        village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, len });
+        assert_int_equal(village_finish(a), SW_OK);
+        assert_true(sw_text_equal(sw_buffer_text(&kept), (sw_text){ stream, len }));
+        assert_true(fragments <= 40 + 2 * (len - has) / 1149);
+        sw_buffer_release(&kept);
+        village_free(v);
+    }
+}
+
+TEST(a_message_may_change_between_a_stream_and_datagrams_halfway)
+{
+    for (size_t wide_first = 0; wide_first < 2; wide_first++) {
+        start();
+        use_streams(wide_first);
+        b->options.store = &keeping_store;
+        village_arrive(v, 1);
+        sw_text all = { stream, sizeof stream };
+        sw_lwf_send_options again = { sizeof again, &b->contact,
+                                      .message = village_start(a, b, SW_LWF_MODE_A, all), .data = all };
+        while (kept.len < 100000)
+            village_run(v, SW_MILLISECOND, NULL);
+        use_streams(!wide_first);
+        assert_int_equal(sw_lwf_node_send(village_arrive(v, 0)->node, &again), SW_OK);
+        assert_int_equal(village_finish(a), SW_OK);
+        assert_true(sw_text_equal(sw_buffer_text(&kept), all));
+        sw_buffer_release(&kept);
+        village_free(v);
+    }
+}
+
+TEST(a_message_that_is_shorter_than_what_the_store_has_is_refused)
+{
+    start();
+    b->options.store = &keeping_store;
+    village_arrive(v, 1);
+    sw_buffer_add(&kept, stream, 101);
+    village_start(a, b, SW_LWF_MODE_A, (sw_text){ stream, 100 });
+    assert_int_equal(village_finish(a), SW_ERR_REFUSED);
+    sw_buffer_release(&kept);
+    village_free(v);
 }

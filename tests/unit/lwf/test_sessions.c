@@ -2,7 +2,7 @@
 
 static village *v;
 static villager *a, *b;
-static uint64_t times[16];
+static uint64_t times[128];
 static size_t seen;
 static uint16_t watched;
 
@@ -93,8 +93,8 @@ TEST(repeats_of_a_handshake_are_answered_alike_and_at_a_limited_rate)
     start(SW_LWF_HS2);
     dial();
     village_frame *hs1 = intercept(SW_LWF_HS1);
-    for (size_t i = 0; i < 11; i++)
-        assert_int_equal(village_deliver(v, hs1), i < 10 ? SW_LWF_KEPT : SW_LWF_DROP_HANDSHAKE_RATE);
+    for (size_t i = 0; i < 65; i++)
+        assert_int_equal(village_deliver(v, hs1), i < 64 ? SW_LWF_KEPT : SW_LWF_DROP_HANDSHAKE_RATE);
     village_frame *first = intercept(SW_LWF_HS2), *second = intercept(SW_LWF_HS2);
     assert_memory_equal(first->bytes + 88, second->bytes + 88, SW_LWF_HS2_SIZE);
     assert_int_equal(sw_lwf_header_counter(&second->header), 1);
@@ -104,16 +104,17 @@ TEST(repeats_of_a_handshake_are_answered_alike_and_at_a_limited_rate)
     for (size_t i = 0; i < 2; i++)
         assert_true(!village_deliver(v, hs3) && !pass(SW_LWF_HEARTBEAT));
     assert_int_equal(village_deliver(v, hs1), SW_LWF_DROP_HANDSHAKE);
-    assert_true(a->events[SW_LWF_SESSION_UP] == 1 && b->events[SW_LWF_SESSION_UP] == 1 && seen == 10);
+    assert_true(a->events[SW_LWF_SESSION_UP] == 1 && b->events[SW_LWF_SESSION_UP] == 1 && seen == 64);
     free(hs1), free(first), free(second), free(hs3);
     village_free(v);
 }
 
-TEST(a_peer_has_four_half_open_handshakes_for_five_seconds)
+TEST(a_peer_has_64_half_open_handshakes_for_five_seconds)
 {
     start(0);
-    village_frame *hs3[5];
+    village_frame *hs3[65];
     for (size_t i = 0; i < SW_COUNT(hs3); i++) {
+        v->now += 20 * SW_MILLISECOND;
         village_arrive(v, 0);
         dial();
         assert_true(!pass(SW_LWF_HS1) && !pass(SW_LWF_HS2));
@@ -121,8 +122,8 @@ TEST(a_peer_has_four_half_open_handshakes_for_five_seconds)
     }
     assert_int_equal(sw_lwf_node_counter(b->node, SW_LWF_SESSIONS), 0);
     for (size_t i = 0; i < SW_COUNT(hs3); i++) {
-        v->now += i == 4 ? 5 * SW_SECOND : 0;
-        assert_int_equal(village_deliver(v, hs3[i]), i == 0 || i == 4 ? SW_LWF_DROP_HANDSHAKE : SW_LWF_KEPT);
+        v->now += i == 64 ? 5 * SW_SECOND : 0;
+        assert_int_equal(village_deliver(v, hs3[i]), i == 0 || i == 64 ? SW_LWF_DROP_HANDSHAKE : SW_LWF_KEPT);
         free(hs3[i]);
     }
     village_free(v);

@@ -320,7 +320,7 @@ static bool start_send(size_t n)
 {
     sw_buffer before = { 0 }, after = { 0 };
     assert_int_equal(os_directory_each(at("lwf/sent").text, read_file, &before), 0);
-    bool failed = START(n, "send", "me", "-m", "hi");
+    bool failed = START(n, "send", "me", "-m", "hi", "--no-tcp");
     assert_int_equal(os_directory_each(at("lwf/sent").text, read_file, &after), 0);
     EXPECT(before.len && sw_text_equal(sw_buffer_text(&before), sw_buffer_text(&after)), "%zu: a new id", n);
     sw_buffer_release(&before);
@@ -355,7 +355,7 @@ TEST(the_start_of_each_capsule)
 {
     progress = mmap(NULL, sizeof *progress, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     move_in();
-    assert_false(START(SIZE_MAX, "send", "me", "-m", "hi") || START(SIZE_MAX, "recv") ||
+    assert_false(START(SIZE_MAX, "send", "me", "-m", "hi", "--no-tcp") || START(SIZE_MAX, "recv") ||
                  START(SIZE_MAX, "relay", "--mailbox", "me"));
     assert_int_equal(os_file_create(at(held_mail().text).text, bundle.data, bundle.len), 0);
     assert_int_equal(os_file_replace(at("lwf/ids").text, LITERAL("# sealwire-lwf-ids 1\n\0\0\0\0date")), 0);
@@ -462,7 +462,7 @@ static bool receive_mail(size_t n)
     bool failed = offer_until_stored(n, &lwf_incoming_store, &r.capsule);
     expect_file("lwf/inbox/me/f", sw_bytes(stream + 2, sizeof stream - 2));
     assert_true(files_in(at("lwf/inbox/me").text) == 1 && files_in(r.mail.outbox.text) == 1);
-    assert_int_equal(files_in(r.inbox.partial.text), 0);
+    assert_int_equal(files_in(r.inbox.drafts.directory.text), 0);
     close_receiver();
     return failed;
 }
@@ -514,12 +514,13 @@ static bool hold_mail(size_t n)
     static lwf_mailbox box;
     move_in();
     post = (lwf_relay_state){ .boxes = &box, .box_count = 1, .options = &options };
-    post.partial = at("partial");
+    post.drafts.directory = at("partial");
     load(&post.capsule);
     memcpy(box.cell, post.capsule.home.id.cell, sizeof box.cell);
-    assert_true(os_make_directory(post.partial.text) == 0 && lwf_mailbox_open(&post, &box, directory.text));
+    assert_true(os_make_directory(post.drafts.directory.text) == 0 &&
+                lwf_mailbox_open(&post, &box, directory.text));
     bool failed = offer_until_stored(n, &lwf_relay_store, &post.capsule);
-    assert_true(files_in(box.directory.text) == 1 && files_in(post.partial.text) == 0 &&
+    assert_true(files_in(box.directory.text) == 1 && files_in(post.drafts.directory.text) == 0 &&
                 post.used == bundle.len);
     lwf_mail_remove(&post, &box, TAILQ_FIRST(&box.mail));
     unload(&post.capsule);

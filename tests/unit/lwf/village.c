@@ -17,10 +17,18 @@ static void launch(village *v, const villager *from, const sw_lwf_neighbour *to,
     f->due_at = v->now + LATENCY + (v->jitter ? random_below(v->jitter) : 0);
     memcpy(f->bytes, frame.at, len);
     EXPECT(sw_lwf_frame_read(frame, &f->header) == SW_LWF_KEPT, "a node sent a frame that is not sound");
-    EXPECT(len <= (from->options.mtu ? from->options.mtu : 1350), "a frame of %zu bytes is above the MTU",
-           len);
+    EXPECT(sw_lwf_is_stream(to) || len <= (from->options.mtu ? from->options.mtu : 1350),
+           "a frame of %zu bytes is above the MTU", len);
     if (v->watch)
         v->watch(v, f);
+    if (v->frame_time && f->header.type == SW_LWF_MESSAGE) {
+        uint64_t wait = SW_MAX(v->busy_until, v->now) - v->now;
+        if (wait > v->queue_time)
+            lost = true;
+        else
+            v->busy_until = v->now + wait + v->frame_time;
+        f->due_at += wait;
+    }
     if (lost) {
         free(f);
         return;

@@ -36,6 +36,8 @@ struct village {
     uint64_t now;
     unsigned loss, duplication; /* in percent */
     uint64_t jitter;
+    uint64_t frame_time, queue_time,
+        busy_until; /* a bottleneck for MESSAGEs, and the most that its queue holds */
     village_frame *flying;
     void (*watch)(village *v, const village_frame *frame); /* sees each as it is sent */
 };

@@ -8,80 +8,133 @@
 #include "core/utf8.h"
 #include "os/clock.h"
 #include "services/lwf/capsule/capsule.h"
+#include "services/lwf/capsule/recv/unpack.h"
 
 enum { NUMBERED_COPIES = 1000, MAX_STEM = 220, SHOWN_TEXT = 4096 };
 
 static const char journal_suffix[] = ".note";
 
-static void announce(const lwf_inbox *inbox, const lwf_journal *j, const char *name, uint64_t size,
+/* The name that the sender's file had. */
+static lwf_file_name own_name(const lwf_journal *j)
+{
+    lwf_attributes attributes = lwf_attributes_read(j->envelope.message.id);
+    lwf_file_name name;
+    if (!lwf_name_from_wire(j->name, &attributes, &name))
+        lwf_name_from_wire(j->name, &(lwf_attributes){ 0 }, &name);
+    return name;
+}
+
+static void announce(const lwf_inbox *inbox, const lwf_journal *j, const char *name, const struct stat *file,
                      sw_text text)
 {
     const lwf_envelope *e = &j->envelope;
     os_path path = os_path_format("%s/%s/%s", inbox->root.text, j->folder.text, name);
+    lwf_file_name own = own_name(j);
     lwf_received received = {
         .from = j->folder.text,
-        .name = j->name,
+        .name = own.text,
+        .is_directory = S_ISDIR(file->st_mode),
         .path = path.text,
         .verified = strcmp(j->folder.text, rt_format_hex(e->sender.cell, SW_LWF_CELL_SIZE).text) != 0,
         .message = e->message,
         .mode = e->mode,
-        .size = size,
+        .size = S_ISDIR(file->st_mode) ? j->size : (uint64_t)file->st_size,
         .text = text,
     };
     lwf_capsule_await_output(STDOUT_FILENO);
     inbox->options->on_message(&received);
 }
 
-static int open_folder(const lwf_inbox *inbox, const lwf_journal *j)
+static int open_folder(lwf_inbox *inbox, const lwf_journal *j)
 {
     os_path path = os_path_format("%s/%s", inbox->root.text, j->folder.text);
-    if (mkdir(path.text, 0700) < 0 && errno != EEXIST)
+    if (mkdir(path.text, 0700) == 0)
+        inbox->durable_folder.text[0] = '\0';
+    else if (errno != EEXIST)
         return -errno;
-    int err = os_sync_parent(path.text);
-    if (err)
-        return err;
+    if (strcmp(inbox->durable_folder.text, j->folder.text) != 0) {
+        int err = os_sync_parent(path.text);
+        if (err)
+            return err;
+        inbox->durable_folder = j->folder;
+    }
     int fd = open(path.text, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     return fd < 0 ? -errno : fd;
+}
+
+/* Where a rename cannot be told not to replace, an empty directory claims the name first. */
+static int rename_new(int folder, const char *from, const char *to)
+{
+    struct stat file;
+    int err = os_rename_new(folder, from, to);
+    if (err != -EPERM || lstat(from, &file) < 0 || !S_ISDIR(file.st_mode))
+        return err;
+    if (mkdirat(folder, to, 0700) < 0)
+        return -errno;
+    if (renameat(folder, from, folder, to) == 0)
+        return 0;
+    err = -errno;
+    unlinkat(folder, to, AT_REMOVEDIR);
+    return err;
 }
 
 /* Under its own name, else a numbered one, else one that any file system takes. */
 static int move_in(int folder, const char *content, const lwf_journal *j, os_path *name)
 {
     sw_label id = rt_format_hex(j->envelope.message.id, SW_LWF_MESSAGE_ID_SIZE);
-    os_path own = j->name[0] ? os_path_format("%s", j->name) : os_path_format("message-%s.txt", id.text);
+    os_path own =
+        j->name[0] ? os_path_format("%s", own_name(j).text) : os_path_format("message-%s.txt", id.text);
     sw_text stem = sw_utf8_cut(sw_text_of(own.text), MAX_STEM);
     int err = -EEXIST;
     for (unsigned copy = 0; err == -EEXIST && copy < NUMBERED_COPIES; copy++) {
         *name = copy ? os_path_format("%.*s.%u", (int)stem.len, stem.at, copy) : own;
-        err = os_rename_new(folder, content, name->text);
+        err = rename_new(folder, content, name->text);
     }
     if (err == -EEXIST)
         *name = os_path_format("%.*s.%s", (int)stem.len, stem.at, id.text);
     else if (err)
         *name = os_path_format("file-%s", id.text);
     bool by_its_name = err == -EEXIST || err == -EINVAL || err == -EILSEQ || err == -ENAMETOOLONG;
-    return by_its_name ? os_rename_new(folder, content, name->text) : err;
+    return by_its_name ? rename_new(folder, content, name->text) : err;
+}
+
+static int deliver(lwf_inbox *inbox, const lwf_journal *j, int folder, const char *content,
+                   const struct stat *file)
+{
+    char text[SHOWN_TEXT + 4];
+    ssize_t len = 0;
+    if (!j->name[0]) {
+        int fd = open(content, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+        if (fd < 0)
+            return -errno;
+        len = os_read_up_to(fd, text, sizeof text);
+        close(fd);
+    }
+    os_path name;
+    int err = move_in(folder, content, j, &name);
+    if (err)
+        return err;
+    if (S_ISDIR(file->st_mode)) /* it had to be writable to be moved */
+        chmod(os_path_format("%s/%s/%s", inbox->root.text, j->folder.text, name.text).text,
+              lwf_attributes_read(j->envelope.message.id).mode);
+    announce(inbox, j, name.text, file, sw_utf8_cut((sw_text){ text, (size_t)SW_MAX(len, 0) }, SHOWN_TEXT));
+    return 0;
 }
 
 static int place(lwf_inbox *inbox, const lwf_journal *j, const char *content)
 {
     struct stat file;
-    char text[SHOWN_TEXT + 4];
-    int folder = open_folder(inbox, j), fd = open(content, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
-    int err = folder < 0 ? folder : fd < 0 && errno != ENOENT ? -errno : 0;
-    /* If it is gone, or has a second name, only the tidying up was left undone. */
-    if (!err && fd >= 0 && fstat(fd, &file) == 0 && file.st_nlink == 1) {
-        os_path name;
-        ssize_t len = j->name[0] ? 0 : os_read_up_to(fd, text, sizeof text);
-        err = move_in(folder, content, j, &name);
-        if (!err)
-            announce(inbox, j, name.text, (uint64_t)file.st_size,
-                     sw_utf8_cut((sw_text){ text, (size_t)SW_MAX(len, 0) }, SHOWN_TEXT));
-    }
+    int folder = open_folder(inbox, j), err = 0;
+    if (folder < 0)
+        return folder;
+    /* If it is gone, or is a file with a second name, only the tidying up was left undone. */
+    if (lstat(content, &file) < 0)
+        err = errno == ENOENT ? 0 : -errno;
+    else if (S_ISDIR(file.st_mode) || file.st_nlink == 1)
+        err = deliver(inbox, j, folder, content, &file);
     if (!err && fsync(folder) < 0)
         err = -errno;
-    os_close(&fd);
-    os_close(&folder);
+    close(folder);
     return err;
 }
 
@@ -97,7 +150,9 @@ static int settle(void *context, const char *path, const char *name)
     if (!err && sw_lwf_ledger_check(inbox->ids.ledger, os_time(), j.envelope.sender.cell, &j.envelope.message,
                                     SW_LWF_MODE_A, (uint8_t[SW_LWF_RECORD_SIZE]){ 0 }) == SW_ERR_REPLAY)
         err = place(inbox, &j, content.text);
-    if (!err && ((unlink(content.text) < 0 && errno != ENOENT) || unlink(path) < 0))
+    if (!err)
+        err = lwf_remove_all(content.text);
+    if (!err && unlink(path) < 0)
         err = -errno;
     /* A journal that came back after a power cut would be settled by the id of a later copy. */
     return err ? err : os_sync_parent(path);
@@ -107,7 +162,7 @@ static int settle_all(lwf_inbox *inbox)
 {
     int err = lwf_ids_repair(&inbox->ids);
     if (!err && inbox->unsettled)
-        err = os_directory_each(inbox->partial.text, settle, inbox);
+        err = os_directory_each(inbox->drafts.directory.text, settle, inbox);
     inbox->unsettled = err;
     return err;
 }
@@ -116,14 +171,16 @@ bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf
                     lwf_report *report)
 {
     const char *chosen = options->inbox;
-    *inbox = (lwf_inbox){ .options = options, .report = report, .unsettled = true };
+    *inbox = (lwf_inbox){
+        .options = options, .report = report, .drafts.limit = options->max_partial, .unsettled = true
+    };
     inbox->root = chosen ? os_path_absolute(chosen) : os_path_format("%s/inbox", home->directory.text);
     /* Several keys may share an inbox, and each settles only its own. */
-    inbox->partial = os_path_format("%s/.partial-%s", inbox->root.text,
-                                    rt_format_hex(home->id.hint, SW_LWF_HINT_SIZE).text);
+    inbox->drafts.directory = os_path_format("%s/.partial-%s", inbox->root.text,
+                                             rt_format_hex(home->id.hint, SW_LWF_HINT_SIZE).text);
     int err = os_make_directory(inbox->root.text);
     if (!err)
-        err = os_make_directory(inbox->partial.text);
+        err = os_make_directory(inbox->drafts.directory.text);
     if (err) {
         os_say("cannot use the inbox %s: %s", inbox->root.text, strerror(-err));
         os_hint("name a writable directory with --inbox");
@@ -132,17 +189,25 @@ bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf
         return false;
     err = settle_all(inbox);
     if (err)
-        os_warn("cannot finish what is in %s, so new mail must wait: %s", inbox->partial.text,
+        os_warn("cannot finish what is in %s, so new mail must wait: %s", inbox->drafts.directory.text,
                 strerror(-err));
     else
-        lwf_drafts_clear(inbox->partial.text);
+        lwf_drafts_prune(&inbox->drafts);
     return true;
 }
 
 void lwf_inbox_tidy(lwf_inbox *inbox)
 {
-    if (settle_all(inbox) == 0)
-        lwf_ids_prune(&inbox->ids);
+    if (settle_all(inbox) < 0)
+        return;
+    lwf_ids_prune(&inbox->ids);
+    lwf_drafts_prune(&inbox->drafts);
+}
+
+void lwf_inbox_close_draft(lwf_inbox *inbox, lwf_draft *draft)
+{
+    if (lwf_draft_close(draft) && !inbox->unsettled) /* else pruning could take what is committed */
+        lwf_drafts_prune(&inbox->drafts);
 }
 
 sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t record[SW_LWF_RECORD_SIZE])
@@ -166,12 +231,36 @@ sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t 
     }
 }
 
-static int stage(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft)
+/* From here on the draft's path is that of the directory. */
+static int unpack(lwf_draft *draft, const char **problem)
+{
+    if (unlink(draft->path.text) < 0)
+        return -errno;
+    return lwf_unpack(draft->fd, draft->path.text, problem);
+}
+
+static int make_durable(lwf_draft *draft, const lwf_attributes *attributes, const char **problem)
+{
+    int err = lwf_draft_finish(draft);
+    if (err)
+        return err;
+    if (attributes->is_directory)
+        return unpack(draft, problem);
+    struct timespec now = os_timespec(os_wall_clock());
+    futimens(draft->fd, (struct timespec[]){ now, now });
+    lwf_attributes_apply(attributes, draft->fd, 0);
+    return fsync(draft->fd) < 0 ? -errno : 0;
+}
+
+static int stage(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft, const char **problem)
 {
     /* What would stop the move should stop it before the id is recorded. */
     int folder = open_folder(inbox, j);
-    int err = folder < 0 ? folder : lwf_draft_finish(draft, os_wall_clock());
-    os_close(&folder);
+    if (folder < 0)
+        return folder;
+    close(folder);
+    lwf_attributes attributes = lwf_attributes_read(j->envelope.message.id);
+    int err = make_durable(draft, &attributes, problem);
     if (err)
         return err;
     inbox->unsettled = true;
@@ -185,9 +274,13 @@ sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const c
     if (verdict != SW_LWF_GO_ON)
         return verdict;
     lwf_journal j = { .envelope = *e,
-                      .folder = lwf_contacts_name_of(inbox->report->contacts, e->sender.cell) };
+                      .folder = lwf_contacts_name_of(inbox->report->contacts, e->sender.cell),
+                      .size = draft->size };
     snprintf(j.name, sizeof j.name, "%s", name);
-    int err = stage(inbox, &j, draft);
+    const char *problem = NULL;
+    int err = stage(inbox, &j, draft, &problem);
+    if (problem)
+        return lwf_refuse(inbox->report, LWF_BAD_ARCHIVE, &e->sender, problem);
     if (!err) {
         draft->path.text[0] = '\0'; /* from here on, the id decides its fate */
         err = lwf_ids_append(&inbox->ids, record);

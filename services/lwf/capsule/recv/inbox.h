@@ -14,22 +14,27 @@
 typedef struct {
     const lwf_recv_options *options;
     lwf_report *report;
-    os_path root, partial;
+    os_path root;
+    lwf_drafts drafts;
     lwf_ids ids;
     bool unsettled;
+    sw_label durable_folder; /* the last whose name is known to be on disk */
 } lwf_inbox;
 
 /* False after saying why not. */
 bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf_home *home,
                     lwf_report *report);
 
-/* Prunes the ids, and settles what a full disk held up. */
+/* Prunes the ids and the drafts, and settles what a full disk held up. */
 void lwf_inbox_tidy(lwf_inbox *inbox);
+
+/* Closes a draft, whether or not it was committed. */
+void lwf_inbox_close_draft(lwf_inbox *inbox, lwf_draft *draft);
 
 /* GO_ON for a message that may be delivered, and COMMITTED for one that was. */
 sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *envelope,
                                uint8_t record[SW_LWF_RECORD_SIZE]);
 
-/* `name` is "" for text. */
+/* `name` is as on the wire, and "" for text. */
 sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *envelope, const char *name,
                                 lwf_draft *draft);

@@ -15,7 +15,9 @@ typedef struct {
     lwf_envelope envelope;
     bool duplicate; /* it is read only for the digest in its receipt */
     sw_lwf_name name;
+    sw_label draft_name;
     lwf_draft draft;
+    uint64_t offset; /* of what has been taken of the stream, up to a whole frame if it is a bundle */
     sw_blake3_state digest;
     uint8_t receipt[LWF_RECEIPT_SIZE];
     size_t receipt_len;
@@ -27,12 +29,13 @@ typedef struct {
     lwf_frame_reader reader;
 } incoming;
 
-static sw_lwf_verdict refuse(const incoming *in, lwf_refusal why, const char *detail)
+static sw_lwf_verdict refuse(incoming *in, lwf_refusal why, const char *detail)
 {
+    in->draft.resumable = false;
     return lwf_refuse(&in->receiver->capsule.report, why, &in->envelope.sender, detail);
 }
 
-static sw_lwf_verdict unless_error(const incoming *in, int err, sw_lwf_verdict verdict)
+static sw_lwf_verdict unless_error(incoming *in, int err, sw_lwf_verdict verdict)
 {
     return err ? refuse(in, LWF_DISK, strerror(-err)) : verdict;
 }
@@ -47,7 +50,7 @@ static sw_status record_oversized(const incoming *in, size_t limit)
 }
 
 /* A relay deletes what is refused for good, and its sender was told that it is safe. */
-static sw_lwf_verdict refuse_oversized(const incoming *in)
+static sw_lwf_verdict refuse_oversized(incoming *in)
 {
     if (!in->bundled)
         return refuse(in, LWF_TOO_LARGE, "see --max-size");
@@ -67,32 +70,68 @@ static sw_lwf_verdict start(incoming *in)
         return verdict;
     if (record_oversized(in, 0) == SW_ERR_REPLAY)
         return refuse_oversized(in);
-    return unless_error(in, lwf_draft_open(&in->draft, inbox->partial.text), SW_LWF_GO_ON);
+    return SW_LWF_GO_ON;
+}
+
+static sw_lwf_verdict add_to_receipt(incoming *in, sw_text data)
+{
+    if (data.len > sizeof in->receipt - in->receipt_len)
+        return refuse(in, LWF_BAD_BUNDLE, "its receipt is too long");
+    memcpy(in->receipt + in->receipt_len, data.at, data.len);
+    in->receipt_len += data.len;
+    return SW_LWF_GO_ON;
+}
+
+static bool take_name(incoming *in, sw_text *data)
+{
+    if (in->name.complete)
+        return true;
+    if (sw_lwf_name_take(&in->name, data) != SW_OK)
+        return false;
+    lwf_attributes attributes = lwf_attributes_read(in->envelope.message.id);
+    return !in->name.complete || lwf_name_from_wire(in->name.name, &attributes, &(lwf_file_name){ 0 });
+}
+
+static int store_content(incoming *in, sw_text data)
+{
+    lwf_draft *draft = &in->draft;
+    if (draft->fd < 0) {
+        int err = lwf_draft_open(draft, &in->receiver->inbox.drafts, in->draft_name.text);
+        if (err)
+            return err;
+        draft->checkpoint =
+            (lwf_checkpoint){ .sender = in->envelope.sender, .message = in->envelope.message };
+        memcpy(draft->checkpoint.name.text, in->name.name, sizeof in->name.name);
+    }
+    draft->resumable = in->session && !in->order.whole;
+    draft->checkpoint.offset = in->offset;
+    draft->checkpoint.frames = in->order.pieces;
+    return lwf_draft_add(draft, data);
 }
 
 static sw_lwf_verdict add(incoming *in, sw_text data)
 {
-    if (in->envelope.message.type == SW_LWF_RECEIPT) {
-        if (data.len > sizeof in->receipt - in->receipt_len)
-            return refuse(in, LWF_BAD_BUNDLE, "its receipt is too long");
-        memcpy(in->receipt + in->receipt_len, data.at, data.len);
-        in->receipt_len += data.len;
-        return SW_LWF_GO_ON;
-    }
-    if (sw_lwf_name_take(&in->name, &data) != SW_OK)
+    if (in->envelope.message.type == SW_LWF_RECEIPT)
+        return add_to_receipt(in, data);
+    if (!take_name(in, &data))
         return refuse(in, LWF_BAD_NAME, NULL);
     if (!in->duplicate && in->draft.size + data.len > in->receiver->options->max_size)
         return refuse_oversized(in);
     if (in->envelope.mode == SW_LWF_MODE_B)
         sw_blake3_add(&in->digest, data.at, data.len);
-    return unless_error(in, in->duplicate ? 0 : lwf_draft_add(&in->draft, data), SW_LWF_GO_ON);
+    if (in->duplicate || !in->name.complete)
+        return SW_LWF_GO_ON;
+    return unless_error(in, store_content(in, data), SW_LWF_GO_ON);
 }
 
 static void announce_receipt(const incoming *in, const lwf_sent *sent)
 {
     sw_label from = lwf_contacts_name_of(&in->receiver->capsule.contacts, sent->to);
+    lwf_attributes attributes = lwf_attributes_read(in->receipt);
+    lwf_file_name name;
+    lwf_name_from_wire(sent->name, &attributes, &name);
     lwf_capsule_await_output(STDOUT_FILENO);
-    in->receiver->options->on_receipt(from.text, in->receipt, sent->name);
+    in->receiver->options->on_receipt(from.text, in->receipt, name.text);
 }
 
 /* Anyone can send a receipt. It counts only if it is from the recipient, and for the very content. */
@@ -140,13 +179,10 @@ static sw_lwf_verdict finish_message(incoming *in)
                         verdict);
 }
 
-static sw_lwf_verdict take_card(incoming *in, size_t len)
+static sw_lwf_verdict set_sender(incoming *in, const sw_lwf_id *id)
 {
     lwf_capsule *c = &in->receiver->capsule;
-    sw_lwf_contact stranger = { .size = sizeof stranger };
-    sw_lwf_drop drop = lwf_read_card(&c->home, in->reader.frame, len, &stranger.id);
-    if (drop)
-        return refuse(in, LWF_BAD_BUNDLE, sw_lwf_drop_name(drop));
+    sw_lwf_contact stranger = { .size = sizeof stranger, .id = *id };
     in->envelope.sender = stranger.id;
     const lwf_contact *contact = lwf_contacts_by_cell(&c->contacts, stranger.id.cell);
     if (!contact && !c->options->accept_any) {
@@ -157,6 +193,13 @@ static sw_lwf_verdict take_card(incoming *in, size_t len)
     if (status == SW_ERR_AUTH)
         return refuse(in, LWF_BAD_BUNDLE, "card");
     return unless_error(in, status == SW_OK ? 0 : -ENOMEM, SW_LWF_GO_ON);
+}
+
+static sw_lwf_verdict take_card(incoming *in, size_t len)
+{
+    sw_lwf_id sender;
+    sw_lwf_drop drop = lwf_read_card(&in->receiver->capsule.home, in->reader.frame, len, &sender);
+    return drop ? refuse(in, LWF_BAD_BUNDLE, sw_lwf_drop_name(drop)) : set_sender(in, &sender);
 }
 
 static sw_lwf_verdict take_frame(incoming *in, size_t len)
@@ -175,19 +218,25 @@ static sw_lwf_verdict take_frame(incoming *in, size_t len)
 static sw_lwf_verdict write_incoming(void *draft, sw_text data)
 {
     incoming *in = draft;
-    if (!in->bundled)
+    if (!in->bundled) {
+        in->offset += data.len;
         return add(in, data);
+    }
     sw_lwf_verdict verdict = SW_LWF_GO_ON;
-    for (ssize_t len; verdict == SW_LWF_GO_ON && (len = lwf_frame_reader_next(&in->reader, &data));)
-        verdict = len < 0 ? refuse(in, LWF_BAD_BUNDLE, "length")
-                          : (in->box ? take_frame : take_card)(in, (size_t)len);
+    for (ssize_t len; verdict == SW_LWF_GO_ON && (len = lwf_frame_reader_next(&in->reader, &data));) {
+        if (len < 0)
+            return refuse(in, LWF_BAD_BUNDLE, "length");
+        in->offset += (size_t)len;
+        verdict = in->box ? take_frame(in, (size_t)len) : take_card(in, (size_t)len);
+    }
     return verdict;
 }
 
 static sw_lwf_verdict commit(void *draft)
 {
     incoming *in = draft;
-    if (in->bundled && !in->reader.frames && !in->reader.len) {
+    in->draft.resumable = false;
+    if (in->bundled && !in->offset && !in->reader.len) {
         lwf_mail_client_on_drained(&in->receiver->mail, &in->relay);
         return SW_LWF_COMMITTED;
     }
@@ -200,9 +249,41 @@ static void release(void *draft)
 {
     incoming *in = draft;
     in->receiver->open_messages--;
-    lwf_draft_discard(&in->draft);
+    lwf_inbox_close_draft(&in->receiver->inbox, &in->draft);
     sw_lwf_box_free(in->box);
     free(in);
+}
+
+/* A bundle is judged anew, as at its first frames, and its receipt needs the digest of all of it. */
+static sw_lwf_verdict take_up_bundle(incoming *in, const lwf_checkpoint *checkpoint)
+{
+    in->envelope.message = checkpoint->message;
+    in->envelope.message.type = SW_LWF_MESSAGE;
+    in->order = (sw_lwf_order){ .message = in->envelope.message, .pieces = checkpoint->frames };
+    sw_lwf_verdict verdict = set_sender(in, &checkpoint->sender);
+    if (verdict == SW_LWF_GO_ON)
+        verdict = start(in);
+    if (verdict == SW_LWF_GO_ON)
+        verdict = unless_error(in, lwf_draft_hash(&in->draft, &in->digest), verdict);
+    return verdict;
+}
+
+/* Goes on with an earlier draft of this message, if there is one. */
+static sw_lwf_verdict take_up(incoming *in)
+{
+    const lwf_checkpoint *checkpoint = &in->draft.checkpoint;
+    if (!in->session || !lwf_draft_resume(&in->draft, &in->receiver->inbox.drafts, in->draft_name.text))
+        return SW_LWF_GO_ON;
+    in->offset = checkpoint->offset;
+    in->name.complete = true;
+    memcpy(in->name.name, checkpoint->name.text, sizeof in->name.name);
+    in->receiver->capsule.report.resumed_bytes += in->draft.size;
+    return in->bundled ? take_up_bundle(in, checkpoint) : SW_LWF_GO_ON;
+}
+
+static uint64_t resume(void *draft)
+{
+    return ((const incoming *)draft)->offset;
 }
 
 static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **draft)
@@ -221,7 +302,10 @@ static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **d
     in->relay = *arrival->peer;
     in->envelope =
         (lwf_envelope){ *arrival->peer, arrival->message, in->bundled ? SW_LWF_MODE_B : arrival->mode };
+    in->draft_name = lwf_draft_name(arrival->peer, &arrival->message, arrival->mode);
     sw_lwf_verdict verdict = in->bundled ? SW_LWF_GO_ON : start(in);
+    if (verdict == SW_LWF_GO_ON)
+        verdict = take_up(in);
     if (verdict == SW_LWF_COMMITTED) {
         r->last_session = in->session;
         r->last_arrival_at = os_now();
@@ -231,4 +315,6 @@ static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **d
     return verdict;
 }
 
-const sw_lwf_store lwf_incoming_store = { sizeof(sw_lwf_store), begin, write_incoming, commit, release };
+const sw_lwf_store lwf_incoming_store = {
+    sizeof(sw_lwf_store), begin, write_incoming, commit, release, resume
+};

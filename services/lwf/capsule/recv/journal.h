@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
     lwf_envelope envelope; /* of its sender, only the CellID is kept */
     sw_label folder;
-    char name[256];
+    char name[256]; /* as on the wire */
+    uint64_t size;  /* of the content */
 } lwf_journal;
 
 int lwf_journal_write(const char *path, const lwf_journal *journal);

@@ -9,6 +9,8 @@
 
 /* Each FETCH also finds out whether the relay has restarted. */
 #define FETCH_EVERY (30 * SW_SECOND)
+#define REDIAL_AFTER (20 * SW_SECOND)     /* a relay that has taken TCP before */
+#define PROBE_TCP_AFTER (600 * SW_SECOND) /* any other */
 #define ASK_AGAIN_AFTER (5 * SW_SECOND)
 
 enum { CELL_DIGITS = 2 * SW_LWF_CELL_SIZE, MAX_RECEIPT = 1024, FIRST_RETRY_MS = 2000, MAX_RETRY_MS = 8000 };
@@ -99,6 +101,30 @@ static sw_status locate(lwf_capsule *c, const lwf_mail_server *server, sw_lwf_co
     return lwf_hosts_find(&c->hosts, &relay->link.remote, &to->neighbour.udp, problem);
 }
 
+/* Puts a TCP link in the place of the UDP address, where there is one. False while that is being found out.
+ */
+static bool prefer_tcp(lwf_capsule *c, lwf_mail_server *server, sw_lwf_neighbour *neighbour)
+{
+    lwf_connection *tcp = &server->tcp;
+    if (tcp->state == LWF_CLOSED && server->dialled) {
+        server->dialled = false;
+        server->takes_tcp |= tcp->answered;
+        if (!tcp->answered)
+            server->dial_at = os_now() + (server->takes_tcp ? REDIAL_AFTER : PROBE_TCP_AFTER);
+    }
+    bool idle = !server->fetch.busy && !server->upload.busy;
+    if (tcp->state == LWF_CLOSED && idle && os_now() >= server->dial_at) {
+        server->dialled = true;
+        lwf_capsule_dial(c, tcp, &neighbour->udp);
+    }
+    if (tcp->state != LWF_CONNECTED)
+        return tcp->state == LWF_CLOSED;
+    if (!tcp->answered && server->session) /* the one on UDP, which the node would go on using */
+        sw_lwf_node_close(c->node, server->session);
+    *neighbour = tcp->neighbour;
+    return true;
+}
+
 static void start(lwf_mail_client *m, lwf_mail_server *server, lwf_request *request, uint16_t type,
                   sw_text stream)
 {
@@ -108,6 +134,9 @@ static void start(lwf_mail_client *m, lwf_mail_server *server, lwf_request *requ
     if (status == SW_ERR_NOT_FOUND)
         fail(m, server, request, problem);
     if (status != SW_OK)
+        return;
+    const lwf_contact *relay = lwf_contacts_by_cell(&m->capsule->contacts, server->cell);
+    if (lwf_capsule_may_dial(m->capsule, relay) && !prefer_tcp(m->capsule, server, &to.neighbour))
         return;
     sw_lwf_send_options options = {
         .size = sizeof options,
@@ -143,6 +172,9 @@ uint64_t lwf_mail_client_run(lwf_mail_client *m)
 {
     uint64_t now = os_now(), next = UINT64_MAX;
     for (lwf_mail_server *c = m->servers; c < m->servers + m->count; c++) {
+        if (c->must_hang_up)
+            lwf_capsule_hang_up(m->capsule, &c->tcp);
+        c->must_hang_up = false;
         if (is_due(&c->fetch, now, &next))
             start(m, c, &c->fetch, SW_LWF_FETCH, (sw_text){ 0 });
         if (!is_due(&c->upload, now, &next))
@@ -158,6 +190,8 @@ static const char *explain(sw_status status)
 {
     if (status == SW_ERR_TIMEOUT)
         return "no answer";
+    if (status == SW_ERR_STATE)
+        return "the connection was lost";
     if (status == SW_ERR_BUSY)
         return "it has no room now";
     return sw_strerror(status);
@@ -167,7 +201,6 @@ static void on_fetched(lwf_mail_client *m, lwf_mail_server *server, const sw_lwf
 {
     server->fetch.busy = server->fetch.failed = false;
     if (event->status == SW_OK) {
-        server->session = event->session;
         server->warned = false;
         rt_backoff_reset(&server->fetch.backoff);
         server->fetch.due_at = os_now() + (server->drained ? FETCH_EVERY : ASK_AGAIN_AFTER);
@@ -194,15 +227,31 @@ static void on_uploaded(lwf_mail_client *m, lwf_mail_server *server, sw_status s
         rt_backoff_reset(&server->upload.backoff);
 }
 
+static void on_finished(lwf_mail_client *m, lwf_mail_server *server, const sw_lwf_event *event)
+{
+    bool is_fetch = event->message.type == SW_LWF_FETCH;
+    bool link_failed = event->status == SW_ERR_TIMEOUT || event->status == SW_ERR_STATE;
+    bool on_tcp = event->neighbour.interface & SW_LWF_STREAM;
+    server->must_hang_up |= on_tcp && link_failed;
+    if (event->session)
+        server->session = event->session;
+    if (on_tcp && link_failed && !server->tcp.answered) /* it is tried again at once, over UDP */
+        (is_fetch ? &server->fetch : &server->upload)->busy = false;
+    else if (is_fetch)
+        on_fetched(m, server, event);
+    else
+        on_uploaded(m, server, event->status);
+}
+
 void lwf_mail_client_on_event(lwf_mail_client *m, const sw_lwf_event *event)
 {
     lwf_mail_server *server = find(m, event->peer->cell);
-    if (server && event->kind == SW_LWF_SESSION_DOWN && event->session == server->session)
+    if (!server)
+        return;
+    if (event->kind == SW_LWF_SESSION_DOWN && event->session == server->session)
         server->fetch.due_at = SW_MIN(server->fetch.due_at, os_now() + SW_SECOND);
-    else if (server && event->kind == SW_LWF_FINISHED && event->message.type == SW_LWF_FETCH)
-        on_fetched(m, server, event);
-    else if (server && event->kind == SW_LWF_FINISHED)
-        on_uploaded(m, server, event->status);
+    if (event->kind == SW_LWF_FINISHED)
+        on_finished(m, server, event);
 }
 
 void lwf_mail_client_on_drained(lwf_mail_client *m, const sw_lwf_id *relay)

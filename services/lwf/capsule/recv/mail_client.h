@@ -22,6 +22,10 @@ typedef struct {
     lwf_request fetch, upload;
     bool drained, warned;
     uint64_t session;
+    lwf_connection tcp;
+    bool dialled, takes_tcp; /* `tcp` is in use or has just failed; it has ever answered */
+    bool must_hang_up;
+    uint64_t dial_at;
     sw_buffer receipt; /* the one being uploaded */
     char receipt_name[128];
 } lwf_mail_server;

@@ -63,7 +63,7 @@ static bool set_up(lwf_receiver *r)
     if (!lwf_home_claim(&c->home, "recv", "lwf/outbox", &r->mail.outbox) ||
         !lwf_inbox_open(&r->inbox, r->options, &c->home, &c->report))
         return false;
-    if (!lwf_capsule_start(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL }))
+    if (!lwf_capsule_start(c, (const char *[]){ c->home.directory.text, r->inbox.root.text, NULL }, NULL))
         return false;
     return lwf_capsule_ready(c);
 }
@@ -79,6 +79,7 @@ static int serve(lwf_receiver *r)
             lwf_remove_stale(r->mail.outbox.text);
             tidy_at = os_now() + TIDY_EVERY;
         }
+        lwf_drafts_save(&r->inbox.drafts);
         if (c->contacts_changed)
             lwf_mail_client_plan(&r->mail);
         c->contacts_changed = false;

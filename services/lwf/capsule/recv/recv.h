@@ -6,7 +6,7 @@
 /* A message that has entered the inbox. */
 typedef struct {
     const char *from, *name, *path; /* `name` is "" for text */
-    bool verified;
+    bool verified, is_directory;
     sw_lwf_message message;
     sw_lwf_mode mode;
     uint64_t size;
@@ -19,7 +19,7 @@ typedef struct {
     const char **relays; /* none: every relay that a contact names */
     size_t relay_count;
     bool once;
-    uint64_t max_size;
+    uint64_t max_size, max_partial;
     uint32_t max_ids;
     /* These run in the capsule's sandbox. */
     void (*on_message)(const lwf_received *received);

@@ -6,6 +6,7 @@
 
 #include "crypto/blake3/blake3.h"
 #include "services/lwf/capsule/capsule.h"
+#include "services/lwf/capsule/draft.h"
 #include "services/lwf/capsule/relay/relay.h"
 
 typedef struct {
@@ -43,7 +44,7 @@ typedef struct {
 typedef struct {
     lwf_capsule capsule;
     const lwf_relay_options *options;
-    os_path partial;
+    lwf_drafts drafts;
     lwf_mailbox *boxes;
     size_t box_count;
     uint64_t used, expired;

@@ -8,6 +8,8 @@
 #include "services/lwf/capsule/draft.h"
 #include "services/lwf/capsule/relay/mailbox.h"
 
+#define PRUNE_EVERY (600 * SW_SECOND)
+
 static const rt_state_format format = { "sealwire-lwf-mail", 1 };
 
 static sw_status read_bundle(void *source, uint64_t offset, uint8_t *out, size_t capacity, size_t *len)
@@ -97,7 +99,7 @@ static void on_event(lwf_capsule *c, const sw_lwf_event *event)
     if (event->kind == SW_LWF_FINISHED)
         finish((lwf_relay_state *)c, event->source, event->status);
     if (event->kind == SW_LWF_SESSION_DOWN || event->kind == SW_LWF_SESSION_MOVED)
-        lwf_capsule_send_record(c, route, NULL);
+        lwf_capsule_send_record(c, route, "");
     route.kind = LWF_ADD_ROUTE;
     route.len = SW_LWF_CELL_SIZE;
     if (event->kind == SW_LWF_SESSION_UP || event->kind == SW_LWF_SESSION_MOVED)
@@ -154,9 +156,9 @@ static bool open_mailboxes(lwf_relay_state *relay)
         return false;
     }
     if (!lwf_home_claim(home, "relay", "lwf/mail", &root) || !check_format(root.text) ||
-        !rt_state_directory(home->state_dir, "lwf/mail/partial", &relay->partial))
+        !rt_state_directory(home->state_dir, "lwf/mail/partial", &relay->drafts.directory))
         return false;
-    lwf_drafts_clear(relay->partial.text);
+    relay->drafts.limit = SW_MIN(relay->options->quota, relay->options->mailbox_quota);
     for (size_t i = 0; i < relay->options->mailbox_count; i++)
         if (!add_mailbox(relay, relay->options->mailboxes[i], root.text))
             return false;
@@ -168,9 +170,16 @@ static int serve(lwf_relay_state *relay)
     lwf_capsule *c = &relay->capsule;
     if (!lwf_capsule_load(c) || !open_mailboxes(relay))
         return EXIT_FAILURE;
-    if (!lwf_capsule_start(c, (const char *[]){ c->home.directory.text, NULL }) || !lwf_capsule_ready(c))
+    if (!lwf_capsule_start(c, (const char *[]){ c->home.directory.text, NULL }, NULL) ||
+        !lwf_capsule_ready(c))
         return EXIT_FAILURE;
+    uint64_t prune_at = 0;
     do {
+        if (os_now() >= prune_at) {
+            lwf_drafts_prune(&relay->drafts);
+            prune_at = os_now() + PRUNE_EVERY;
+        }
+        lwf_drafts_save(&relay->drafts);
         lwf_mail_expire(relay);
         for (size_t i = 0; i < relay->box_count; i++)
             if (relay->boxes[i].changed)

@@ -1,6 +1,7 @@
 /* The store of `relay`. It cannot decrypt a bundle, but takes only one that its sender signed. */
 #include <errno.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "os/clock.h"
 #include "services/lwf/bundle.h"
@@ -16,16 +17,18 @@ typedef struct {
     lwf_mailbox *box;
     lwf_mail *mail;
     sw_blake3_state hash;
+    sw_label draft_name;
     lwf_draft draft;
     lwf_frame_reader reader;
 } upload;
 
-static sw_lwf_verdict refuse(const upload *u, lwf_refusal why, const char *detail)
+static sw_lwf_verdict refuse(upload *u, lwf_refusal why, const char *detail)
 {
+    u->draft.resumable = false;
     return lwf_refuse(&u->relay->capsule.report, why, &u->sender, detail);
 }
 
-static sw_lwf_verdict reserve(upload *u, size_t len)
+static sw_lwf_verdict reserve(upload *u, uint64_t len)
 {
     lwf_usage in_box = u->box->held, of_sender = u->mail->share->held;
     uint64_t share = u->relay->options->mailbox_quota / 2;
@@ -46,7 +49,7 @@ static sw_lwf_verdict address(upload *u, const sw_lwf_header *card)
     u->box = lwf_mailbox_find(u->relay, card->destination);
     if (!u->box)
         return refuse(u, LWF_NO_MAILBOX, NULL);
-    int err = lwf_draft_open(&u->draft, u->relay->partial.text);
+    int err = u->draft.fd < 0 ? lwf_draft_open(&u->draft, &u->relay->drafts, u->draft_name.text) : 0;
     if (err)
         return refuse(u, LWF_DISK, strerror(-err));
     u->mail = lwf_mail_add(u->box, u->sender.cell);
@@ -75,12 +78,15 @@ static sw_lwf_verdict admit(upload *u, size_t len)
     if (problem)
         return refuse(u, LWF_BAD_BUNDLE, problem);
     sw_lwf_verdict verdict = u->mail ? SW_LWF_GO_ON : address(u, &header);
-    if (verdict == SW_LWF_GO_ON)
+    if (u->mail)
         verdict = reserve(u, len);
     if (verdict != SW_LWF_GO_ON)
         return verdict;
     sw_blake3_add(&u->hash, u->reader.frame, len);
     int err = lwf_draft_add(&u->draft, sw_bytes(u->reader.frame, len));
+    u->draft.resumable = true;
+    u->draft.checkpoint =
+        (lwf_checkpoint){ .offset = u->draft.size, .frames = u->reader.frames, .sender = u->sender };
     return err ? refuse(u, LWF_DISK, strerror(-err)) : SW_LWF_GO_ON;
 }
 
@@ -107,10 +113,12 @@ static bool is_held(const lwf_mailbox *box, const lwf_mail *mail, const char *pa
 static int store(upload *u, const char *path)
 {
     u->mail->arrived_ns = os_wall_clock();
-    int err = lwf_draft_finish(&u->draft, u->mail->arrived_ns);
+    int err = lwf_draft_finish(&u->draft);
     if (err)
         return err;
-    if (rename(u->draft.path.text, path) < 0)
+    struct timespec arrived = os_timespec(u->mail->arrived_ns);
+    futimens(u->draft.fd, (struct timespec[]){ arrived, arrived });
+    if (fsync(u->draft.fd) < 0 || rename(u->draft.path.text, path) < 0)
         return -errno;
     u->draft.path.text[0] = '\0';
     u->mail->stored = true;
@@ -148,8 +156,28 @@ static void release(void *draft)
     upload *u = draft;
     if (u->mail)
         lwf_mail_remove(u->relay, u->box, u->mail);
-    lwf_draft_discard(&u->draft);
+    if (lwf_draft_close(&u->draft))
+        lwf_drafts_prune(&u->relay->drafts);
     free(u);
+}
+
+/* Its frames were checked as they came, and the first tells the mailbox. */
+static sw_lwf_verdict take_up(upload *u)
+{
+    sw_lwf_header card;
+    if (pread(u->draft.fd, u->reader.frame, SW_LWF_HEADER_SIZE, 0) != SW_LWF_HEADER_SIZE ||
+        lwf_draft_hash(&u->draft, &u->hash) < 0)
+        return refuse(u, LWF_DISK, "its start cannot be read");
+    sw_lwf_frame_read(sw_bytes(u->reader.frame, SW_LWF_HEADER_SIZE), &card);
+    u->reader.frames = u->draft.checkpoint.frames;
+    u->relay->capsule.report.resumed_bytes += u->draft.size;
+    sw_lwf_verdict verdict = address(u, &card);
+    return u->mail ? reserve(u, u->draft.size) : verdict;
+}
+
+static uint64_t resume(void *draft)
+{
+    return ((const upload *)draft)->draft.size;
 }
 
 static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **draft)
@@ -167,8 +195,14 @@ static sw_lwf_verdict begin(void *context, const sw_lwf_event *arrival, void **d
     u->fetch_session = fetch ? arrival->session : 0;
     u->box = own;
     u->draft.fd = -1;
+    u->draft_name = lwf_draft_name(arrival->peer, &arrival->message, arrival->mode);
     sw_blake3_start(&u->hash);
-    return SW_LWF_GO_ON;
+    if (fetch || !lwf_draft_resume(&u->draft, &relay->drafts, u->draft_name.text))
+        return SW_LWF_GO_ON;
+    sw_lwf_verdict verdict = take_up(u);
+    if (verdict != SW_LWF_GO_ON)
+        release(u);
+    return verdict;
 }
 
-const sw_lwf_store lwf_relay_store = { sizeof(sw_lwf_store), begin, write_upload, commit, release };
+const sw_lwf_store lwf_relay_store = { sizeof(sw_lwf_store), begin, write_upload, commit, release, resume };

@@ -1,31 +1,36 @@
-/* One thing to send: a file, stdin or some text. Each can be read from any offset, so that it can be sent
- * again, to a receiver that has restarted or to a relay. */
+/* One message to one recipient, and the bundle that it becomes for a mailbox. */
 #pragma once
 
 #include "services/lwf/capsule/capsule.h"
-#include "services/lwf/capsule/send/send.h"
+#include "services/lwf/capsule/draft.h"
 #include "services/lwf/capsule/sent.h"
+#include "services/lwf/source.h"
 
 typedef struct {
-    const char *name; /* "" for text */
-    sw_buffer head;   /* the name as it is sent, and the text */
-    int fd;           /* -1 for text */
-    bool spooled;
-    struct stat version;
-    uint64_t size, position;
+    lwf_source *source;
     sw_lwf_message message;
     lwf_attempt attempt;
+    lwf_draft *bundle; /* while it is sealed */
+    uint64_t position; /* of the last read */
+    /* For whoever sends it: */
+    enum { LWF_WAITING, LWF_SENDING, LWF_FINISHED, LWF_DONE } state;
+    sw_status status; /* how the last try finished */
+    bool alone;       /* it is to be sent with no other */
+    bool declined;    /* for now, on this way */
 } lwf_outgoing;
 
-/* These two are false after saying why not. The second gives it the id of an earlier attempt, or a new one.
- */
-bool lwf_outgoing_open(lwf_outgoing *outgoing, const lwf_input *input, const lwf_home *home,
-                       uint64_t max_pipe);
-bool lwf_outgoing_begin(lwf_outgoing *outgoing, const lwf_capsule *c, const sw_lwf_id *to);
+/* Gives it the id of an earlier attempt, or a new one. False after saying why not. */
+bool lwf_outgoing_begin(lwf_outgoing *out, lwf_source *source, const lwf_capsule *c, const sw_lwf_id *to);
 
-/* For sw_lwf_send_options. It fails if the file has changed. */
-sw_status lwf_outgoing_read(void *outgoing, uint64_t offset, uint8_t *out, size_t capacity, size_t *len);
+/* Seals it and records that a receipt is due, or finds the bundle of an earlier attempt: sealing again would
+ * give other bytes, and the relay could not go on from where it was. False after saying why not. */
+bool lwf_outgoing_seal(lwf_outgoing *out, lwf_capsule *c, const lwf_contact *to, lwf_drafts *bundles);
 
-/* Seals it into `bundle`, and notes that a receipt is due. False after saying why not. */
-bool lwf_outgoing_seal(lwf_outgoing *outgoing, const lwf_capsule *c, const lwf_contact *to,
-                       lwf_outgoing *bundle);
+/* With `keep`, the bundle stays on disk for the next attempt. */
+void lwf_outgoing_drop_bundle(lwf_outgoing *out, bool keep);
+
+/* Of the bundle while there is one, and else of the content. */
+uint64_t lwf_outgoing_size(const lwf_outgoing *out);
+
+/* The same for sw_lwf_node_send, which fails with SW_ERR_TRUNCATED after saying why. */
+sw_lwf_send_options lwf_outgoing_stream(lwf_outgoing *out);

@@ -1,37 +1,33 @@
-/* `send`: it tries each way to a contact in turn: its own link, its relay's switch, its mailbox. */
+/* `send`: it takes each input to each recipient. */
 #pragma once
 
 #include "services/lwf/messages.h"
+#include "services/lwf/source.h"
 
-typedef struct {
-    const char *path; /* "-" for stdin, NULL for text */
-    const char *name; /* a valid one; "" for text */
-    const char *text;
-} lwf_input;
-
-typedef enum { LWF_DELIVERED, LWF_QUEUED, LWF_SENT } lwf_outcome;
+typedef enum { LWF_DELIVERED, LWF_QUEUED, LWF_SENT, LWF_KEPT } lwf_outcome;
 
 typedef struct {
     lwf_outcome outcome;
-    const char *name, *to;
+    const char *name;
+    const char *to;    /* NULL for the sender's own copy */
     const char *relay; /* NULL if it went on the contact's own link */
+    const char *path;  /* of the sender's own copy */
     const uint8_t *id;
     uint64_t size;
 } lwf_send_result;
 
 typedef struct {
     lwf_options node;
-    const char *to;
-    lwf_input *inputs;
+    const char *to; /* names, with commas between them */
+    bool keep_copy;
+    lwf_source_options *inputs;
     size_t input_count;
     sw_lwf_mode mode;
-    bool live_only, queue_only;
+    bool live_only, queue_only, show_progress;
     uint32_t timeout_secs;
     uint64_t max_pipe;
-    /* These run in the capsule's sandbox. The first returns false if it could not print. */
+    /* It runs in the capsule's sandbox, and returns false if it could not print. */
     bool (*on_result)(const lwf_send_result *result);
-    void (*on_progress)(uint64_t done, uint64_t size); /* may be NULL, as may the next */
-    void (*on_progress_end)(void);
 } lwf_send_options;
 
 /* Its context is an lwf_launch. */
