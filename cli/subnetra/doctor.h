@@ -28,6 +28,9 @@ void doctor_find(doctor *d, const char *check, doctor_verdict verdict, const cha
  * a hub has never heard from the spoke. */
 bool doctor_peer_endpoint(const doctor *d, size_t index, sw_endpoint *endpoint);
 
+/* Whether the running node has a member link to this peer, and its path is of that kind. */
+bool doctor_peer_has_path(const doctor *d, size_t index, const char *kind);
+
 /* doctor_joined.c. The first returns NULL if the node is no joined spoke. */
 sw_subnetra_config *doctor_joined_config(const doctor *d);
 void doctor_add_joined_peers(const doctor *d, sw_subnetra_config *config);

@@ -151,6 +151,8 @@ static bool reaches_peer(doctor *d, size_t index)
     os_route route;
     bool known = doctor_peer_endpoint(d, index, &endpoint);
     const char *host = d->config->peers[index]->host;
+    if (!known && (doctor_peer_has_path(d, index, "tcp") || doctor_peer_has_path(d, index, "none")))
+        return true; /* a member link has an endpoint only while UDP passes, and the path's check says so */
     if (!known &&
         (!host || (d->config->role == SW_SUBNETRA_HUB || (!d->status && os_resolve(host, &endpoint) == 0))))
         return true;

@@ -40,12 +40,9 @@ static unsigned largest_answered(int pinger, uint32_t address, unsigned max)
     return good;
 }
 
-/* What the kernel believes of the path outside the tunnel, or 0. */
-static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
+/* What the kernel believes of the path to an endpoint, or 0. */
+static unsigned kernel_mtu(const sw_endpoint *endpoint)
 {
-    os_route route;
-    if (os_route_find(d->netlink, endpoint, 0, &route) < 0 || route.link == d->link)
-        return 0;
     os_sockaddr address;
     socklen_t len = os_sockaddr_from(&address, endpoint, AF_INET);
     bool ipv4 = sw_endpoint_is_ipv4(endpoint);
@@ -55,6 +52,21 @@ static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
                    &(socklen_t){ sizeof mtu });
     os_close(&fd);
     return (unsigned)mtu;
+}
+
+static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
+{
+    os_route route;
+    if (os_route_find(d->netlink, endpoint, 0, &route) < 0 || route.link == d->link)
+        return 0;
+    return kernel_mtu(endpoint);
+}
+
+/* A member link answers a packet that is too long for its path, so the host adapts and nothing is lost. */
+static bool mesh_adapts(const doctor *d, uint32_t inside, unsigned measured)
+{
+    sw_endpoint endpoint = sw_endpoint_ipv4(inside, 1);
+    return measured && json_is_true(json_object_get(d->status, "mesh")) && kernel_mtu(&endpoint) == measured;
 }
 
 /* By custom a hub or gateway is the first host of its network. */
@@ -95,7 +107,11 @@ static bool check_path(doctor *d, int pinger, const sw_subnetra_peer_config *pee
     if (probed)
         outside = probed;
 
-    if (measured && measured < mtu)
+    if (measured < mtu && mesh_adapts(d, inside, measured))
+        doctor_find(d, "path MTU", DOCTOR_OK, NULL,
+                    "the path to %s carries packets of %u bytes, and the mesh fits traffic to that",
+                    sw_cidr_format_address(inside).text, measured);
+    else if (measured && measured < mtu)
         advise(d, DOCTOR_FAIL, peer->id, measured, "lost");
     else if (outside > overhead && outside < mtu + overhead)
         advise(d, measured ? DOCTOR_NOTE : DOCTOR_FAIL, peer->id, outside - overhead,
@@ -132,6 +148,23 @@ static bool serves(const sw_subnetra_config *config, const sw_subnetra_peer_conf
     return found;
 }
 
+/* Returns whether there was something to say. A hub's members may be away, but a member's hub may not. */
+static bool explain_missing_udp(doctor *d, size_t index)
+{
+    unsigned id = d->config->peers[index]->id;
+    if (doctor_peer_has_path(d, index, "tcp")) {
+        doctor_find(d, "tunnel", DOCTOR_NOTE, "let UDP out of the member's network, and in to the hub's port",
+                    "peer %u is reached by TCP, which is slower, since UDP does not pass", id);
+        return true;
+    }
+    if (d->config->role == SW_SUBNETRA_HUB || !doctor_peer_has_path(d, index, "none"))
+        return false;
+    doctor_find(d, "tunnel", DOCTOR_FAIL,
+                "see that the hub is running, that its name resolves, and that a firewall lets its ports in",
+                "the hub answers neither by UDP nor by TCP");
+    return true;
+}
+
 void doctor_check_paths(doctor *d, uint32_t to)
 {
     int pinger = os_ping_open();
@@ -143,7 +176,11 @@ void doctor_check_paths(doctor *d, uint32_t to)
     for (size_t i = 0; i < d->config->peer_count && checked < MAX_PATHS; i++) {
         const sw_subnetra_peer_config *peer = d->config->peers[i];
         sw_endpoint endpoint;
-        if ((!to || serves(d->config, peer, to)) && doctor_peer_endpoint(d, i, &endpoint)) {
+        if (to && !serves(d->config, peer, to))
+            continue;
+        if (explain_missing_udp(d, i)) {
+            checked++;
+        } else if (doctor_peer_endpoint(d, i, &endpoint)) {
             uint32_t inside = to ? to : likely_address(d->config, peer);
             if (!check_path(d, pinger, peer, &endpoint, inside) && d->link)
                 explain_silence(d, i, inside, !to);

@@ -41,3 +41,10 @@ bool doctor_peer_endpoint(const doctor *d, size_t index, sw_endpoint *endpoint)
     return sw_load_be(endpoint->ip + 12, 4) != 0 ||
            (sw_endpoint_has_ip(endpoint) && !sw_endpoint_is_ipv4(endpoint));
 }
+
+bool doctor_peer_has_path(const doctor *d, size_t index, const char *kind)
+{
+    const json_t *peer = json_array_get(json_object_get(d->status, "peers"), index);
+    const char *path = json_string_value(json_object_get(peer, "path"));
+    return path && strcmp(path, kind) == 0;
+}

@@ -13,6 +13,8 @@ from harness.mounts import Mounts
 from harness.paths import SEALWIRE
 from harness.traffic import ping, transfer
 from harness.wait import wait_until
+from mesh import node as mesh
+from mesh.lab import Internet
 
 from . import configs
 from .meshes import hub_and_spokes, spoke_and_peer
@@ -222,3 +224,23 @@ def test_joined_links_are_checked_like_those_of_a_config(lab):
     gateway.host.ip("address add 192.168.9.7/32 dev lo")
     for node, *arguments in (gateway,), (hub,), (hub, "--to", "192.168.9.7"):
         assert examine(node, *arguments).keys() <= {"clock"}
+
+
+def test_a_member_on_a_narrow_path_has_nothing_to_change(lab):
+    hub = mesh.Hub(Internet(lab)).start()
+    member = hub.add_member("laptop", "narrow")
+    member.wait_for_link_to(hub, mtu=1236)
+    assert "1236 bytes, and the mesh fits traffic to that" in member.cli("doctor").stdout
+
+
+def test_a_member_without_udp_and_then_without_a_hub(lab):
+    hub = mesh.Hub(Internet(lab)).start()
+    member = hub.add_member("laptop", "UDP blocked")
+    for node in member, hub:
+        assert failures(node) == {}
+        assert "by TCP" in examine(node)["tunnel"]["message"]
+    hub.kill()
+    member.wait_for_link_to(hub, path="none")
+    found = failures(member)
+    assert list(found) == ["tunnel"]
+    assert "hub is running" in found["tunnel"]["remedy"]
