@@ -27,7 +27,7 @@ void subnetra_explain_exchange(int err)
     const char *path = subnetra_socket_path();
     if (subnetra_not_running(err)) {
         os_say("no node is running at %s", path);
-        os_hint("start one with 'sealwire subnetra up CONFIG', or set SUBNETRA_SOCK to its socket");
+        os_hint("start one with 'sealwire subnetra up CONFIG' or 'join', or set SUBNETRA_SOCK to its socket");
     } else if (err == -EAGAIN) {
         os_say("the node at %s does not answer", path);
         os_hint("it may be stopped, or a stock daemon that lacks this command");

@@ -17,6 +17,7 @@ const cli_command subnetra_command = {
     .example = "sealwire subnetra init --endpoint hub.example --enrol\n"
                "sealwire subnetra up hub.json &    # on the hub\n"
                "sealwire subnetra invite laptop    # prints a token\n"
-               "sealwire subnetra join -           # on the laptop: paste it",
+               "sealwire subnetra join -           # on the laptop: paste it\n"
+               "sealwire subnetra ping hub         # there, from a second terminal",
     .commands = commands,
 };

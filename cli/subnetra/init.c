@@ -142,7 +142,7 @@ const cli_command subnetra_init = {
     .options =
         (const cli_option[]){
             { "endpoint", "HOST[:PORT]", "Where spokes find the hub (default: an address of this host)" },
-            { "enrol", NULL, "Let spokes join with a token and rotate their keys; NAME is then optional" },
+            { "enrol", NULL, "Let machines join with a token and talk directly; NAME is then optional" },
             { "subnet", "CIDR", "The addresses inside the network (default 10.77.0.0/24)" },
             { "dir", "DIR", "Where to write the files (default: here)" },
             { 0 },

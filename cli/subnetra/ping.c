@@ -50,6 +50,15 @@ static bool ping_once(const char *request, bool as_json, json_t *answers)
     return may_go_on;
 }
 
+static int print_json(uint32_t sent, json_t *answers)
+{
+    sw_buffer out = { 0 };
+    rt_add_json(&out, json_pack("{si sO}", "sent", sent, "answers", answers),
+                JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(4));
+    sw_buffer_add(&out, "\n", 1);
+    return cli_print(&out);
+}
+
 static int run(const cli_call *call)
 {
     uint32_t count = DEFAULT_COUNT;
@@ -68,8 +77,10 @@ static int run(const cli_call *call)
         if (ok && sent + 1 < count)
             usleep((useconds_t)os_milliseconds_until(next) * 1000);
     }
+    if (ok && !json_array_size(answers))
+        os_hint("see that %s is running; 'status' here and on the hub shows which links are up", name);
     int status = json_array_size(answers) && ok ? CLI_OK : CLI_FAILED;
-    if (ok && as_json && cli_print_json(json_pack("{si sO}", "sent", count, "answers", answers)) != CLI_OK)
+    if (ok && as_json && print_json(count, answers) != CLI_OK)
         status = CLI_FAILED;
     json_decref(answers);
     return status;
@@ -80,8 +91,9 @@ const cli_command subnetra_ping_command = {
     .arguments = "NAME",
     .summary = "Ping a member of the mesh, and show the path that each answer took",
     .details =
-        "NAME is a member's, or hub. It starts the link if there is none, so the first answers may be\n"
-        "relayed and the later ones direct. It exits 0 if any answer came.",
+        "NAME is the name that a member was invited under, or hub; for an address, use ping(8).\n"
+        "This starts the link if there is none, so the first answers may be relayed and the later ones\n"
+        "direct. A relayed answer says why. It exits 0 if any answer came.",
     .example = "sudo sealwire subnetra ping nas",
     .options =
         (const cli_option[]){

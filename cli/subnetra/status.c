@@ -206,8 +206,9 @@ static int run(const cli_call *call)
 
 const cli_command subnetra_status = {
     .name = "status",
-    .summary = "Show the running node's peers, traffic and drops",
-    .details = "Each kind of drop that has happened is listed with its likely cause.",
+    .summary = "Show the running node's peers, paths, traffic and drops",
+    .details = "A member of the mesh lists the hub and its present links, and says why any is relayed.\n"
+               "Each kind of drop that has happened is listed with its likely cause.",
     .example = "sudo sealwire subnetra status",
     .options = (const cli_option[]){ { "json", NULL, "Print JSON, with stock's keys and more" }, { 0 } },
     .run = run,
