@@ -76,7 +76,7 @@ static int connect_to(const sw_endpoint *address, int mark, int timeout_ms)
     int fd = dial(address, mark), err = ETIMEDOUT;
     if (fd < 0)
         return fd;
-    if (TEMP_FAILURE_RETRY(poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, timeout_ms)) == 1)
+    if (os_wait_for(fd, POLLOUT, os_awake() + (unsigned)timeout_ms * SW_MILLISECOND))
         getsockopt(fd, SOL_SOCKET, SO_ERROR, &err, &(socklen_t){ sizeof err });
     if (err)
         close(fd);
