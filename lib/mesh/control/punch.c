@@ -301,7 +301,7 @@ static unsigned take_step(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, 
         return ping_plainly(m, now, link);
     bool just_one_changed = (p->flags ^ p->their_flags) & CHANGED_PORT;
     bool we_open = just_one_changed ? p->flags & CHANGED_PORT : m->id < link->peer->entry.id;
-    if (step == SECOND_OPEN_STEP)
+    if (step == SECOND_OPEN_STEP && we_open) /* the other side's search for them is over */
         close_sockets(m, link);
     if (step >= SECOND_OPEN_STEP && just_one_changed)
         return 0;
