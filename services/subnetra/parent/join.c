@@ -46,17 +46,18 @@ static void ask_once(const subnetra_membership *m, const sw_enrol_token *token, 
 
 /* A token names one port, and a firewall that lets out only the web may block it. A hub that is meant to be
  * reached from there has 443 as its second port. Whatever else answers there learns nothing of the token. */
-static void try_web_port(const subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
+static void try_web_port(subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
 {
     subnetra_outcome second;
     if (token->hub.remote.port == WEB_PORT)
         return;
     ask_once(m, token, WEB_PORT, &second);
+    m->use_second_port = second.answered;
     if (second.answered)
         *outcome = second;
 }
 
-static void ask(const subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
+static void ask(subnetra_membership *m, const sw_enrol_token *token, subnetra_outcome *outcome)
 {
     uint64_t deadline = os_now() + PATIENCE_SECS * SW_SECOND;
     rt_backoff backoff = { .first_ms = FIRST_RETRY_MS, .max_ms = MAX_RETRY_MS };

@@ -20,6 +20,7 @@ typedef struct {
     sw_enrol_hub_address hub;
     sw_enrol_plan plan;
     subnetra_mesh_membership mesh;
+    bool use_second_port; /* for the next call, since the first did not answer; not stored */
 } subnetra_membership;
 
 os_path subnetra_membership_path(const subnetra_membership *m);

@@ -14,7 +14,7 @@ typedef struct {
     subnetra_tunnel *tunnel;
     subnetra_membership *membership;
     bool warned_of_route;
-    bool hub_lost, use_second_port;
+    bool hub_lost;
     subnetra_mesh_plan offer; /* of the mesh, until the hub has our key */
     subnetra_member_mesh mesh;
     sw_enrol_spoke enrol;
@@ -120,7 +120,7 @@ static void call(void *context, const sw_enrol_request *request)
 {
     spoke *s = context;
     sw_enrol_hub_address hub = s->membership->hub;
-    if (s->use_second_port && s->membership->mesh.second_port)
+    if (s->membership->use_second_port && s->membership->mesh.second_port)
         hub.remote.port = s->membership->mesh.second_port;
     subnetra_call_start(&s->call, &hub, request);
 }
@@ -218,7 +218,7 @@ static void on_outcome(void *context, const subnetra_outcome *outcome)
         return;
     }
     if (outcome->not_connected)
-        s->use_second_port = !s->use_second_port;
+        s->membership->use_second_port = !s->membership->use_second_port;
     if (s->membership->mesh.is_on) {
         sw_enrol_spoke_on_closed(&s->enrol);
         return;
