@@ -1,5 +1,6 @@
 #include "services/subnetra/parent/roster.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 #include "os/log.h"
@@ -16,18 +17,20 @@ static os_path key_path(const subnetra_roster *r, const uint8_t hash[SW_MESH_HAS
     return os_path_format("%s/keys/%s", r->directory, rt_format_hex(hash, SW_MESH_HASH_SIZE).text);
 }
 
-static bool load_key(const subnetra_roster *r, const uint8_t hash[SW_MESH_HASH_SIZE], sw_mesh_public_key *key)
+/* Returns 0, RT_NEWER or a negative errno. */
+static int load_key(const subnetra_roster *r, const uint8_t hash[SW_MESH_HASH_SIZE], sw_mesh_public_key *key)
 {
     uint8_t found[SW_MESH_HASH_SIZE];
     sw_buffer text = { 0 };
     sw_text body;
-    bool loaded = rt_state_read(key_path(r, hash).text, key_format, &text, &body) == 0 &&
-                  sw_hex_decode((uint8_t *)key, sizeof *key, sw_text_trim(body));
+    int err = rt_state_read(key_path(r, hash).text, key_format, &text, &body);
+    if (!err && !sw_hex_decode((uint8_t *)key, sizeof *key, sw_text_trim(body)))
+        err = -EINVAL;
     sw_buffer_release(&text);
-    if (!loaded)
-        return false;
+    if (err)
+        return err;
     sw_mesh_key_hash(found, key);
-    return memcmp(found, hash, sizeof found) == 0;
+    return memcmp(found, hash, sizeof found) == 0 ? 0 : -EINVAL;
 }
 
 bool subnetra_roster_store_key(const subnetra_roster *r, const sw_mesh_public_key *key)
@@ -37,12 +40,13 @@ bool subnetra_roster_store_key(const subnetra_roster *r, const sw_mesh_public_ke
     sw_mesh_public_key stored;
     sw_buffer text = { 0 };
     sw_mesh_key_hash(hash, key);
-    if (load_key(r, hash, &stored))
-        return true;
+    int err = load_key(r, hash, &stored);
+    if (!err || err == RT_NEWER)
+        return !err;
     os_path path = key_path(r, hash);
     sw_hex_encode(hex, (const uint8_t *)key, sizeof *key);
     sw_buffer_printf(&text, "%s\n", hex);
-    int err = os_make_directory(os_path_parent(path.text).text);
+    err = os_make_directory(os_path_parent(path.text).text);
     if (!err)
         err = rt_state_write(path.text, key_format, &text);
     if (err)
@@ -74,7 +78,7 @@ static void send_member(const subnetra_roster *r, const sw_enrol_member *m)
     memcpy(message.entry.key_hash, m->mesh_key, sizeof m->mesh_key);
     memcpy(message.entry.name, m->name, sizeof m->name);
     memcpy(message.entry.networks + 1, m->routes, m->route_count * sizeof *m->routes);
-    if (load_key(r, m->mesh_key, &message.key))
+    if (load_key(r, m->mesh_key, &message.key) == 0)
         subnetra_mesh_send(&r->tunnel->mesh, MESH_PUT_MEMBER, &message, sizeof message);
     else
         os_warn("the stored key of %s is missing or damaged; it will bring it again when it next calls",
