@@ -1,6 +1,7 @@
 /* Whatever entries a peer sends, a directory arrives under its own name or not at all, and nothing else does.
  */
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 
 #include "services/xenia/files/staging.h"

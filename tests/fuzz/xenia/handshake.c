@@ -107,7 +107,7 @@ static bool is_shaking_hands(const xenia_channel *c)
     return c->handshake.phase == XENIA_SHAKING_HANDS && !c->session.library;
 }
 
-static void deliver(xenia_channel *c, const letter *frame)
+static void give_frame(xenia_channel *c, const letter *frame)
 {
     uint8_t *copy = exact_copy(frame->bytes, frame->len);
     c->side->streams.on_packet(c, copy, frame->len);
@@ -126,7 +126,7 @@ static char check_rendezvous(xenia_channel *c, const outcome *o, sw_reader *inpu
         joined = listening ? is_genuine(&frame, GREETING) : answer == XENIA_JOINED;
         waits = host && answer == XENIA_WAITING;
         waited += waits;
-        deliver(c, &frame);
+        give_frame(c, &frame);
         assert_true(is_shaking_hands(c) == joined);
         assert_true(o->waited == waited && o->ended == (!joined && !waits));
         assert_true(!o->ended || o->ending != XENIA_WRONG_CODE);
@@ -145,7 +145,7 @@ static void check_opening(xenia_channel *c, const outcome *o, sw_reader *input)
     for (; is_shaking_hands(c) && has_more(input); heard++) {
         letter frame = next_frame(input);
         intact &= is_genuine(&frame, heard ? PROOF : OFFER);
-        deliver(c, &frame);
+        give_frame(c, &frame);
     }
     assert_true(o->opened == (intact && heard == 2) && o->ended == !c->side);
     assert_true(heard < 2 || o->opened + o->ended == 1);
