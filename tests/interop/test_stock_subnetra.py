@@ -13,11 +13,13 @@ from pathlib import Path
 
 import pytest
 
+import mesh.node
 from enrol.node import Hub
 from harness.paths import SEALWIRE
 from harness.process import run
 from harness.traffic import ping, transfer
 from harness.wait import wait_until
+from mesh.lab import Internet
 from subnetra import configs
 from subnetra.meshes import hub_and_spokes
 from subnetra.node import TUN, Node
@@ -103,6 +105,19 @@ def test_a_stock_spoke_beside_one_whose_keys_rotate(lab, obfuscate):
     hub.cli("revoke", "laptop")
     assert joined.daemon.wait() == 1
     ping(host, hub.address)
+    assert stock.counters()["drop_udp_auth_or_invalid"] == 0
+
+
+@masked_and_plain
+def test_a_stock_spoke_beside_the_mesh(lab, obfuscate):
+    internet = Internet(lab)
+    host = internet.server("stock")
+    hub = mesh.node.Hub(internet, fixed={2: host.address}, obfuscate=obfuscate).start()
+    stock = StockNode(lab, host, configs.spoke(2, hub.host.address, obfuscate=obfuscate)).start()
+    alice, bob = hub.add_direct_pair()
+    for a, b in permutations([stock, hub, alice, bob], 2):
+        transfer(a.host, b.host, b.address)
+    assert hub.peer(2)["readable_by_hub"]
     assert stock.counters()["drop_udp_auth_or_invalid"] == 0
 
 

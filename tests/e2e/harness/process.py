@@ -64,6 +64,7 @@ class Daemon:
         self.name = host.name
         self._stop_status = stop_status
         self.reaped = False
+        self.patience = TIMEOUT  # for a line of its log
         self._log = directory / "daemon.log"
         with self._log.open("w") as log:
             self._process = host.call(
@@ -88,6 +89,7 @@ class Daemon:
         wait_until(
             lambda: text in self.log or self._process.poll() is not None,
             f"{self.name} to log {text!r}",
+            self.patience,
         )
         assert text in self.log, f"{self.name} exited {self._process.returncode}:\n{self.log}"
 
