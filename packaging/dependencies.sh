@@ -15,7 +15,7 @@ packages_for() {
         packages_for libraries
         if [ "$(dpkg --print-architecture)" = amd64 ]; then echo libipsec-mb-dev; fi
         ;;
-    demo) echo iproute2 iputils-ping iperf3 util-linux ;;
+    demo) echo iproute2 nftables iputils-ping iperf3 util-linux ;;
     bench) echo iproute2 iputils-ping iperf3 util-linux python3 wireguard-tools ca-certificates age time nftables rsync ;;
     cargo) echo cargo-web rustc-web ca-certificates ;; # plain cargo is too old on Debian 12
     deb) echo dpkg-dev file ;;
