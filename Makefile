@@ -19,7 +19,7 @@ CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) 
 	compat compat-build \
 	interop interop-peers xenia-peer tickets-peer mesh-peer interop-ofp interop-xenia interop-tickets interop-mesh \
 	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lwf-links bench-lewes bench-tickets bench-enrol \
-	exports install deb router clean
+	bench-mesh exports install deb router clean
 
 all:
 	@$(NEED) build
@@ -140,6 +140,10 @@ bench: all
 bench-scale bench-growth bench-enrol: bench-%: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/$*.py $(BENCH_ARGS)
+
+bench-mesh: all
+	@$(NEED) test
+	/usr/bin/python3 bench/mesh.py $(BENCH_ARGS)
 
 bench-ofp: build/librefang-$(LIBREFANG_VERSION)/bin/librefang
 	@$(NEED) build test bench
