@@ -1,4 +1,4 @@
-"""These tests spend their time waiting, so run them side by side: pytest -n 8 tests/e2e/mesh"""
+"""These tests spend their time waiting, so run them side by side: pytest -n 16 tests/e2e/mesh"""
 
 import pytest
 
