@@ -1,6 +1,7 @@
 /* The Nth allocation fails, for every N: the error is clean, a second try succeeds, and nothing arrives
  * twice. The sanitizer build finds what leaks. */
 #include <fcntl.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -285,6 +286,15 @@ int os_drop_capabilities(void)
     return 0;
 }
 
+/* So that no thread is started: ASan allocates for each, and cannot do without. */
+static void use_one_cpu(void)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET((size_t)sched_getcpu(), &one);
+    sched_setaffinity(0, sizeof one, &one);
+}
+
 /* Tells whether an allocation failed. The parent and the capsule each lose their Nth. */
 static bool start(size_t n, const char *const *words)
 {
@@ -295,6 +305,7 @@ static bool start(size_t n, const char *const *words)
     if (pid == 0) {
         signal(SIGSEGV, SIG_DFL); /* cmocka would go on with the next test */
         unsetenv("NOTIFY_SOCKET");
+        use_one_cpu();
         _exit(run(n, "in", words));
     }
     assert_int_equal(waitpid(pid, &status, 0), pid);
