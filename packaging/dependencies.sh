@@ -7,7 +7,7 @@ packages_for() {
     case $1 in
     libraries)
         echo libc6-dev libsodium-dev libjansson-dev liblz4-dev libseccomp-dev libevent-dev libsqlite3-dev libpq-dev \
-            libvterm-dev
+            libvterm-dev libbearssl-dev libqrencode-dev
         ;;
     unit) echo libcmocka-dev ;;
     build)
@@ -23,7 +23,7 @@ packages_for() {
         packages_for unit
         echo python3-pytest python3-pytest-xdist python3-cryptography tmux iproute2 iputils-ping iperf3 util-linux \
             nftables ethtool git dpkg-dev file mandoc systemd mount strace valgrind zsh fish \
-            wireguard-go wireguard-tools postgresql openssl
+            wireguard-go wireguard-tools postgresql openssl python3-pyzbar
         ;;
     interop) echo python3-pytest python3-cryptography python3-venv ca-certificates iproute2 util-linux libdbus-1-3 ;;
     sanitize) echo clang libclang-rt-dev lld llvm ;;

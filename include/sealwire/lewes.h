@@ -1,9 +1,12 @@
-/* The Lewes Protocol, as Nym's release 2026.2 speaks it: a client opens a session with a gateway whose
- * Ed25519 key it knows, and pays a ticket for a WireGuard tunnel or for a place in a mixnet.
+/* The Lewes Protocol: a client opens a session with a gateway whose key it knows, and pays a ticket for a
+ * WireGuard tunnel or for a place in a mixnet. It has two wires. Wire 1 is that of Nym's release 2026.2, and
+ * is the default. Wire 2 is that of Nym's nodes from 1.27.0 on, and of the nym-lp crate.
  *
  * Make a node for your identity, and a link for each connection. Feed the link each packet that arrives, and
- * send the reply that it gives. On TCP a packet follows its length, as 32 big-endian bits; on UDP it stands
- * alone. A node and its links serve one thread at a time. examples/lewes_pair.c is a whole program.
+ * send the reply that it gives. On UDP a packet stands alone. On TCP, with wire 1, it follows its length as
+ * 32 big-endian bits. With wire 2 a reply is sent as it is, and a sealed packet follows its length as 32
+ * little-endian bits. A node and its links serve one thread at a time. examples/lewes_pair.c and
+ * examples/lewes_wire2.c are whole programs.
  *
  * Below: nodes, links, KCP, tickets, and the requests and answers that a session carries. */
 #ifndef SEALWIRE_LEWES_H
@@ -25,7 +28,8 @@ enum {
     SW_LEWES_MAX_PACKET = 65536,
     SW_LEWES_MAX_DATAGRAM = 4096,
     SW_LEWES_MAX_REPLY = 1400,
-    SW_LEWES_OVERHEAD = 52, /* what sealing adds */
+    SW_LEWES_OVERHEAD = 52,     /* what sealing adds; on wire 2 it is a little less */
+    SW_LEWES_FRAME_HEADER = 16, /* on wire 2 data starts with this many bytes: zeros, for data of your own */
 };
 
 /* The Ed25519 key of a seed, and the X25519 key that goes with an Ed25519 key.
@@ -38,7 +42,8 @@ SW_API sw_status sw_lewes_sphinx_key(const uint8_t key[SW_LEWES_KEY_SIZE],
 SW_API void sw_lewes_key_format(const uint8_t key[SW_LEWES_KEY_SIZE], char text[SW_LEWES_KEY_TEXT]);
 SW_API sw_status sw_lewes_key_parse(sw_text text, uint8_t key[SW_LEWES_KEY_SIZE]);
 
-/* Nym's software speaks only the first, which is not post-quantum. */
+/* On wire 1 Nym's software speaks only the first, which is not post-quantum. Wire 2 has only the second:
+ * Nym's Classic McEliece is left out. */
 typedef enum { SW_LEWES_X25519 = 1, SW_LEWES_MLKEM768 = 2, SW_LEWES_XWING = 4 } sw_lewes_kem;
 
 /* ---- Nodes ---- */
@@ -47,7 +52,7 @@ typedef struct sw_lewes_node sw_lewes_node;
 
 typedef struct {
     size_t size; /* you set this to sizeof(sw_lewes_options) */
-    /* Of the Ed25519 identity. A client's travels in the clear, so give each session a new one. */
+    /* Of the Ed25519 identity. A client's travels in the clear on wire 1, so give each session a new one. */
     uint8_t seed[SW_LEWES_KEY_SIZE];
     /* The rest is for a gateway, and 0 means the default. */
     unsigned kems;           /* those on offer, joined with |; all three */
@@ -62,9 +67,13 @@ typedef struct {
     uint32_t max_handshakes;       /* 4,096 under way. Then an old one of an address with more gives way. */
     uint32_t max_handshakes_per_address; /* 64, for an IPv4 address or an IPv6 /64 */
     uint32_t max_sessions; /* 65,536. Then the idlest with no link gives way; an admitted one goes last. */
+    /* Serve wire 2 as well, whatever `kems` says. It needs a kem_seed, whose ML-KEM-768 key it uses. The
+     * gateway's X25519 key is the sw_lewes_sphinx_key of its identity. */
+    bool wire2;
+    bool fresh_wire1_keys; /* keep the static key for wire 2, and make new ones each time on wire 1 */
 } sw_lewes_options;
 
-/* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY. */
+/* Errors: SW_ERR_ARGUMENT, SW_ERR_NO_MEMORY, SW_ERR_NO_PROVIDER. */
 SW_API sw_status sw_lewes_node_new(const sw_lewes_options *options, sw_lewes_node **node);
 
 /* Free its links first. Wipes the keys. Accepts NULL. */
@@ -94,17 +103,20 @@ typedef struct sw_lewes_link sw_lewes_link;
 
 /* Later releases may add members at its end. */
 typedef struct {
-    uint8_t peer_key[SW_LEWES_KEY_SIZE]; /* Ed25519, proved by the handshake */
+    /* Ed25519, proved by the handshake. On wire 2 a gateway has the client's X25519 key here, which the first
+     * data proves, and a client has the gateway_key that it gave. */
+    uint8_t peer_key[SW_LEWES_KEY_SIZE];
     sw_lewes_kem kem;
     uint8_t pin[SW_LEWES_KEY_SIZE]; /* the BLAKE3 of the gateway's KEM key */
     uint32_t index, rekeys;
     bool admitted;
+    unsigned wire;
 } sw_lewes_session;
 
 /* Later releases may add kinds, which you can ignore. */
 typedef enum {
     SW_LEWES_NOTHING,
-    SW_LEWES_HELLO,     /* a handshake has passed each of these four steps */
+    SW_LEWES_HELLO,     /* a handshake has passed each of these four steps; wire 2 has the second and last */
     SW_LEWES_KEM_KEY,   /* KKT */
     SW_LEWES_PSK,       /* PSQ, and the Noise message that travels with it */
     SW_LEWES_OPENED,    /* you can now seal */
@@ -126,13 +138,18 @@ typedef struct {
 typedef struct {
     size_t size; /* you set this to sizeof(sw_lewes_dial_options) */
     uint8_t gateway_key[SW_LEWES_KEY_SIZE];
-    sw_lewes_kem kem;   /* 0: X-Wing. There is no falling back. */
+    sw_lewes_kem kem;   /* 0: X-Wing, or on wire 2 ML-KEM-768. There is no falling back. */
     const uint8_t *pin; /* NULL, or the BLAKE3 that the gateway's KEM key must have */
     bool forwarded;     /* its packets go through another gateway, so it cannot rekey */
+    /* For wire 2 alone. Each is NULL, for the X25519 key that goes with the Ed25519 one, or 32 bytes. */
+    const uint8_t *gateway_x25519; /* as a node of Nym's publishes it; gateway_key then plays no part */
+    const uint8_t *x25519_secret;  /* ours */
+    unsigned wire;                 /* 0 means 1 */
 } sw_lewes_dial_options;
 
-/* A client's link. The event's reply is its first packet. Once open, it can move to a new connection.
- * Errors: SW_ERR_ARGUMENT, SW_ERR_MALFORMED (the gateway's key is no key, or is ours), SW_ERR_NO_MEMORY. */
+/* A client's link. The event's reply is its first packet. An open session of wire 1 can move to a new
+ * connection. Errors: SW_ERR_ARGUMENT, SW_ERR_MALFORMED (the gateway's key is no key, or is ours),
+ * SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_options *options,
                                     sw_lewes_event *event, sw_lewes_link **link);
 
@@ -140,8 +157,19 @@ SW_API sw_status sw_lewes_link_dial(sw_lewes_node *node, sw_time time, const sw_
  * Errors: SW_ERR_NO_MEMORY. */
 SW_API sw_status sw_lewes_link_accept(sw_lewes_node *node, const sw_endpoint *remote, sw_lewes_link **link);
 
-/* A handshake ends with its link, while a gateway's open session stays in the node. Accepts NULL. */
+/* A handshake ends with its link, while a gateway's open session stays in the node: on wire 2, only one that
+ * was admitted. Accepts NULL. */
 SW_API void sw_lewes_link_free(sw_lewes_link *link);
+
+/* Finds the next packet in what has arrived on TCP, on either wire. Drop all up to its end, once it is fed.
+ * Errors: SW_ERR_TRUNCATED (read more), SW_ERR_LIMIT (its length is out of range: close the connection). */
+SW_API sw_status sw_lewes_link_find(const sw_lewes_link *link, sw_text stream, sw_text *packet);
+
+/* 1 or 2. A gateway's link learns it from the first packet. */
+SW_API unsigned sw_lewes_link_wire(const sw_lewes_link *link);
+
+/* The size of the handshake message that a link of wire 2 awaits. Else 0. */
+SW_API size_t sw_lewes_link_awaited(const sw_lewes_link *link);
 
 /* Feeds one packet, which is opened in place. An error ends a handshake, and changes nothing in an open
  * session: drop the packet on UDP, and close the connection on TCP. Data may be lost or reordered.
@@ -156,10 +184,10 @@ SW_API void sw_lewes_link_free(sw_lewes_link *link);
  *   SW_ERR_UNSUPPORTED  the gateway does not offer this KEM
  *   SW_ERR_NOT_FOUND    no session has this index
  *   SW_ERR_FORBIDDEN    the link belongs to another index
- *   SW_ERR_COLLISION    four indexes in a row, or a rekey's new index, were in use
+ *   SW_ERR_COLLISION    four indexes in a row, a rekey's new index or wire 2's one index were in use
  *   SW_ERR_BUSY         a gateway is at a limit; a client was sent a Busy packet
  *   SW_ERR_TIMEOUT      a gateway's handshake or session has outlived its time
- *   SW_ERR_MALFORMED, SW_ERR_REFUSED, SW_ERR_EXHAUSTED, SW_ERR_STATE, SW_ERR_NO_MEMORY */
+ *   SW_ERR_MALFORMED, SW_ERR_REFUSED, SW_ERR_EXHAUSTED, SW_ERR_STATE, SW_ERR_NO_MEMORY, SW_ERR_NO_PROVIDER */
 SW_API sw_status sw_lewes_link_recv(sw_lewes_link *link, sw_time time, uint8_t *packet, size_t len,
                                     sw_lewes_event *event);
 
@@ -168,7 +196,7 @@ SW_API sw_status sw_lewes_link_recv(sw_lewes_link *link, sw_time time, uint8_t *
 SW_API sw_status sw_lewes_node_recv(sw_lewes_node *node, uint64_t now_ns, uint8_t *datagram, size_t len,
                                     sw_lewes_event *event);
 
-/* Writes a packet of data.len + SW_LEWES_OVERHEAD bytes, for TCP or UDP. It must not overlap the data.
+/* Writes a packet into data.len + SW_LEWES_OVERHEAD bytes, for TCP or UDP. It must not overlap the data.
  * Errors: SW_ERR_STATE (not open), SW_ERR_LIMIT, SW_ERR_NO_SPACE, SW_ERR_EXHAUSTED (dial again). */
 SW_API sw_status sw_lewes_link_seal(sw_lewes_link *link, sw_text data, uint8_t *packet, size_t capacity,
                                     size_t *len);
@@ -176,7 +204,8 @@ SW_API sw_status sw_lewes_link_seal(sw_lewes_link *link, sw_text data, uint8_t *
 /* Starts a subsession, from either side, while data goes on. Its three packets must all arrive: if the
  * connection breaks first, dial again. It is no new KEM exchange. Nym's software repeats its own nonces from
  * the second rekey on, so rekey with it once at most.
- * Errors: SW_ERR_STATE (not open, or one is under way), SW_ERR_FORBIDDEN (forwarded), SW_ERR_EXHAUSTED. */
+ * Errors: SW_ERR_STATE (not open, or one is under way), SW_ERR_FORBIDDEN (forwarded), SW_ERR_EXHAUSTED,
+ * SW_ERR_UNSUPPORTED (wire 2). */
 SW_API sw_status sw_lewes_link_rekey(sw_lewes_link *link, sw_lewes_event *event);
 
 /* NULL unless it is open. It lasts until the node or a link is next used. */
@@ -430,6 +459,10 @@ typedef struct {
     sw_text ticket; /* in wire form. Reading finds its end, and does not look at its points. */
     sw_lewes_ticket_type ticket_type;
     uint64_t unix_secs;
+    /* Of wire 2 alone. */
+    uint8_t psk[SW_LEWES_KEY_SIZE]; /* WireGuard's preshared key: a secret */
+    uint32_t answer_size;           /* to forward: sw_lewes_link_awaited, of the link to the exit */
+    bool wants_balance; /* our own addition, so ask only a gateway that is built on this library */
 } sw_lewes_request;
 
 SW_API sw_status sw_lewes_request_write(const sw_lewes_request *request, uint8_t *out, size_t capacity,
@@ -460,6 +493,7 @@ typedef struct {
      *   SW_ERR_FORBIDDEN   the mixnet key
      *   SW_ERR_REPLAY      the mixnet client is already registered
      *   SW_ERR_BUSY        the gateway could not take the ticket now; send it again
+     *   SW_ERR_UNPAID      on wire 2: send a ticket. It is no refusal, and has no text
      *   SW_ERR_REFUSED     any other text, which is all in `cause` */
     sw_status status;
     sw_text cause;   /* more about a refusal, in UTF-8; may be empty */
@@ -470,14 +504,31 @@ typedef struct {
     uint8_t sphinx_key[SW_LEWES_KEY_SIZE]; /* mixnet */
     sw_endpoint endpoint;                  /* dVPN. For 0.0.0.0 or ::, use the address that you dialled. */
     uint8_t ipv4[4], ipv6[16];             /* dVPN: the client's, inside the tunnel */
+    /* Of wire 2 alone. */
+    sw_text packet;   /* the exit's answer, without its length, if the mode is SW_LEWES_FORWARD */
+    bool has_balance; /* `balance` and `expires` travel only with this. Set it only if the request asked. */
+    uint32_t expires; /* in Unix seconds */
 } sw_lewes_response;
 
 SW_API sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *out, size_t capacity,
                                          size_t *len);
 SW_API sw_status sw_lewes_response_read(sw_text data, sw_lewes_response *response);
 
-/* What a client sends on UDP. The packet is opaque, but must have one of the mixnet's sizes. Nothing here
- * vets the next hop. */
+/* The same four for wire 2, where a registration takes two steps. The first request has no ticket: it names
+ * the mode, and `wireguard_key` and `psk` or else the mixnet `key`. It is granted, refused, or answered with
+ * SW_ERR_UNPAID. The second holds only the ticket and its type, and is read with the mode SW_LEWES_DVPN. An
+ * answer has no sphinx_key, and of the endpoint only the port.
+ *
+ * To forward, give the exit's address, not its key, and the bytes just as they would go on TCP. */
+SW_API sw_status sw_lewes_wire2_request_write(const sw_lewes_request *request, uint8_t *out, size_t capacity,
+                                              size_t *len);
+SW_API sw_status sw_lewes_wire2_request_read(sw_text data, sw_lewes_request *request);
+SW_API sw_status sw_lewes_wire2_response_write(const sw_lewes_response *response, uint8_t *out,
+                                               size_t capacity, size_t *len);
+SW_API sw_status sw_lewes_wire2_response_read(sw_text data, sw_lewes_response *response);
+
+/* What a client sends on UDP, on wire 2 after a frame header of zeros. The packet is opaque, but must have
+ * one of the mixnet's sizes. Nothing here vets the next hop. */
 typedef struct {
     size_t size;      /* you set this to sizeof(sw_lewes_mix) */
     bool outfox;      /* or else Sphinx */

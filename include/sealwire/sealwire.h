@@ -57,6 +57,8 @@ typedef enum {
     SW_ERR_SPENT,       /* the ticket was spent before */
     SW_ERR_NO_BALANCE,  /* the payment does not cover this */
     SW_ERR_NO_TUNNEL,   /* the gateway could not set up a tunnel */
+    SW_ERR_UNPAID,      /* the gateway asks for a ticket */
+    SW_ERR_NO_PROVIDER, /* OpenSSL does the work in this build, and is configured without the algorithm */
 } sw_status;
 
 /* Borrowed text or bytes. It may hold NUL bytes, and need not end in one. */

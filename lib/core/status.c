@@ -66,6 +66,10 @@ const char *sw_strerror(sw_status status)
         return "not covered by the payment";
     case SW_ERR_NO_TUNNEL:
         return "no tunnel could be set up";
+    case SW_ERR_UNPAID:
+        return "a ticket is needed";
+    case SW_ERR_NO_PROVIDER:
+        return "OpenSSL is configured with no provider for ML-KEM";
     }
     return "unknown status";
 }

@@ -1,6 +1,5 @@
 /* The client's side of the handshake. */
 #include "core/text.h"
-#include "crypto/blake3/blake3.h"
 #include "crypto/random.h"
 #include "lewes/handshake.h"
 
@@ -38,9 +37,7 @@ sw_status sw_lp_dial(sw_lewes_node *node, sw_time time, const sw_lewes_dial_opti
     }
     made->info.kem = kem;
     made->forwarded = options->forwarded;
-    made->handshake->pinned = options->pin != NULL;
-    if (options->pin)
-        memcpy(made->info.pin, options->pin, sizeof made->info.pin);
+    sw_lp_require_pin(made, options->pin);
     send_hello(made, time, event);
     *peer = made;
     return SW_OK;
@@ -74,16 +71,6 @@ static sw_status take_hello_answer(sw_lp_peer *peer, sw_time time, sw_lp_packet 
     return SW_OK;
 }
 
-static sw_status check_pin(sw_lp_peer *peer, sw_text kem_key)
-{
-    uint8_t pin[SW_BLAKE3_SIZE];
-    sw_blake3(pin, kem_key.at, kem_key.len);
-    if (peer->handshake->pinned && memcmp(pin, peer->info.pin, sizeof pin) != 0)
-        return SW_ERR_AUTH;
-    memcpy(peer->info.pin, pin, sizeof pin);
-    return SW_OK;
-}
-
 static sw_status send_offer(sw_lp_peer *peer, sw_time time, sw_text kem_key, sw_lewes_event *event)
 {
     uint64_t unix_ms = SW_MAX(time.unix_ns / SW_MILLISECOND, (uint64_t)BACKDATING_MS) - BACKDATING_MS;
@@ -109,7 +96,7 @@ static sw_status take_kem_key(sw_lp_peer *peer, sw_time time, sw_lp_packet *pack
         status = sw_kkt_read_response(sw_lp_text(packet), peer->info.peer_key, &peer->handshake->request,
                                       &kem_key);
     if (status == SW_OK)
-        status = check_pin(peer, kem_key);
+        status = sw_lp_check_pin(peer, kem_key);
     if (status == SW_OK)
         status = send_offer(peer, time, kem_key, event);
     if (status != SW_OK)

@@ -87,6 +87,14 @@ void sw_credential_read(sw_reader *r, sw_credential *credential)
     credential->epoch = sw_bincode_read(r, UINT64_MAX);
 }
 
+bool sw_credential_is_whole(sw_text bytes)
+{
+    sw_reader r = sw_reader_of(bytes);
+    sw_credential credential;
+    sw_credential_read(&r, &credential);
+    return sw_bincode_end(&r) == SW_OK;
+}
+
 bool sw_credential_has_date(int64_t day)
 {
     return day >= days_before(-MAX_YEAR) && day < days_before(MAX_YEAR + 1);

@@ -53,6 +53,9 @@ void sw_payment_read(sw_reader *r, sw_payment_layout *payment);
 /* The form that a request holds. */
 void sw_credential_read(sw_reader *r, sw_credential *credential);
 
+/* Whether these bytes are one in that form, and no more. */
+bool sw_credential_is_whole(sw_text bytes);
+
 /* What follows the payment in that form. Only the pay info, the day and the epoch are used. */
 void sw_credential_write_tail(sw_writer *w, const sw_credential *credential);
 

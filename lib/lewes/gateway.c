@@ -69,7 +69,7 @@ static sw_status make_kem_key(sw_lp_peer *peer, sw_text *key)
     if (!kem || !(node->options.kems & kem->id))
         return SW_OK;
     sw_lp_use_kem(peer, kem);
-    if (node->static_kems) {
+    if (sw_lp_has_static_kems(node)) {
         *pair = node->static_kems[kem - sw_kems];
     } else {
         sw_random(pair->seed, kem->seed_size);
@@ -169,7 +169,7 @@ static sw_status open_offer_by_monitor(sw_lp_peer *peer, sw_time time, sw_text o
  * nonce under it. That spoils only a packet that Noise also covers, so a full set turns nobody away. */
 static sw_status check_novelty(sw_lp_peer *peer, uint64_t now_ns)
 {
-    if (!peer->node->static_kems)
+    if (!sw_lp_has_static_kems(peer->node))
         return SW_OK;
     sw_text key = sw_bytes(peer->keys.current.outer_key, SW_AEAD_KEY_SIZE);
     sw_status status = sw_seen_add(&peer->node->answered, key, now_ns, MAX_ANSWERED);

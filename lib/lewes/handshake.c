@@ -17,6 +17,23 @@ void sw_lp_use_kem(sw_lp_peer *peer, const sw_kem *kem)
     peer->handshake->psq = (sw_psq){ .aead = &peer->node->aead, .kem = kem, .index = peer->info.index };
 }
 
+void sw_lp_require_pin(sw_lp_peer *peer, const uint8_t *pin)
+{
+    peer->handshake->pinned = pin != NULL;
+    if (pin)
+        memcpy(peer->info.pin, pin, sizeof peer->info.pin);
+}
+
+sw_status sw_lp_check_pin(sw_lp_peer *peer, sw_text kem_key)
+{
+    uint8_t pin[SW_BLAKE3_SIZE];
+    sw_blake3(pin, kem_key.at, kem_key.len);
+    if (peer->handshake->pinned && memcmp(pin, peer->info.pin, sizeof pin) != 0)
+        return SW_ERR_AUTH;
+    memcpy(peer->info.pin, pin, sizeof pin);
+    return SW_OK;
+}
+
 sw_status sw_lp_unexpected(const sw_lp_peer *peer, const sw_lp_packet *packet)
 {
     return packet->type == SW_LP_BUSY && peer->role == SW_LP_CLIENT ? SW_ERR_BUSY : SW_ERR_VIOLATION;

@@ -1,4 +1,4 @@
-/* The eight packets that open a session.
+/* The eight packets that open a session on wire 1.
  *
  *   client                                  gateway
  *   ClientHello: index, keys, salt     ->
@@ -15,6 +15,8 @@
 #include "lewes/kkt.h"
 #include "lewes/node.h"
 #include "lewes/psq.h"
+#include "lewes/wire2/kkt.h"
+#include "lewes/wire2/psq.h"
 
 enum { SW_LP_SALT_SIZE = 32 };
 
@@ -27,6 +29,8 @@ struct sw_lp_handshake {
     sw_kem_pair kem_pair; /* the gateway's */
     sw_psq psq;
     sw_noise noise;
+    sw_lp2_kkt kkt2; /* these two are of wire 2 */
+    sw_lp2_psq psq2;
 };
 
 /* Each makes a peer, and replies. A hello whose index is in use makes none, and is no error. */
@@ -46,6 +50,10 @@ sw_status sw_lp_gateway_step(sw_lp_peer *peer, sw_time time, sw_lp_packet *packe
 bool sw_lp_meet(sw_lp_peer *peer, const uint8_t key[SW_LEWES_KEY_SIZE]);
 
 void sw_lp_use_kem(sw_lp_peer *peer, const sw_kem *kem);
+
+/* A client's. `pin` may be NULL. The second notes the key's hash, or fails with SW_ERR_AUTH. */
+void sw_lp_require_pin(sw_lp_peer *peer, const uint8_t *pin);
+sw_status sw_lp_check_pin(sw_lp_peer *peer, sw_text kem_key);
 
 /* The error for a packet whose type does not fit the state. */
 sw_status sw_lp_unexpected(const sw_lp_peer *peer, const sw_lp_packet *packet);

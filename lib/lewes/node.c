@@ -28,6 +28,11 @@ static void take_options(sw_lewes_node *node, const sw_lewes_options *given)
     default_to(&options->max_sessions, 65536);
 }
 
+static bool serves(const sw_lewes_node *node, sw_lewes_kem kem)
+{
+    return node->options.kems & kem || (node->options.wire2 && kem == SW_LEWES_MLKEM768);
+}
+
 static sw_status make_static_kems(sw_lewes_node *node, const uint8_t *seed)
 {
     node->static_kems = calloc(SW_KEMS, sizeof *node->static_kems);
@@ -35,6 +40,8 @@ static sw_status make_static_kems(sw_lewes_node *node, const uint8_t *seed)
     for (size_t i = 0; i < SW_KEMS && status == SW_OK; i++) {
         sw_kem_pair *pair = &node->static_kems[i];
         sw_blake3_state hash;
+        if (!serves(node, sw_kems[i].id))
+            continue;
         sw_blake3_start_derive(&hash, "sealwire lewes static kem key");
         sw_blake3_add(&hash, seed, SW_LEWES_KEY_SIZE);
         sw_blake3_add(&hash, &sw_kems[i].suite, 1);
@@ -48,6 +55,8 @@ static sw_status make_node(const sw_lewes_options *options, sw_lewes_node **node
 {
     if (options->kems & ~(unsigned)ALL_KEMS)
         return SW_ERR_ARGUMENT;
+    if (options->wire2 && !options->kem_seed)
+        return SW_ERR_ARGUMENT;
     sw_lewes_node *made = calloc(1, sizeof *made);
     if (!made)
         return SW_ERR_NO_MEMORY;
@@ -60,6 +69,8 @@ static sw_status make_node(const sw_lewes_options *options, sw_lewes_node **node
     sw_status status = sw_aead_init(&made->aead, sw_aead_best());
     if (status == SW_OK && options->kem_seed)
         status = make_static_kems(made, options->kem_seed);
+    if (status == SW_OK && options->wire2)
+        status = sw_mlkem_key_new(sw_lp_wire2_kem_pair(made)->seed, &made->wire2_key);
     if (status == SW_OK)
         *node = made;
     else
@@ -91,6 +102,7 @@ void sw_lewes_node_free(sw_lewes_node *node)
     sw_map_release(&node->by_origin);
     sw_seen_release(&node->answered);
     sw_aead_release(&node->aead);
+    sw_mlkem_key_free(node->wire2_key);
     sw_wipe_and_free(node->static_kems, SW_KEMS * sizeof *node->static_kems);
     sw_wipe_and_free(node, sizeof *node);
 }
@@ -98,7 +110,7 @@ void sw_lewes_node_free(sw_lewes_node *node)
 sw_status sw_lewes_node_pin(const sw_lewes_node *node, sw_lewes_kem kem, uint8_t pin[SW_LEWES_KEY_SIZE])
 {
     const sw_kem *found = sw_kem_by_id(kem);
-    if (!found || !(node->options.kems & kem))
+    if (!found || !serves(node, kem))
         return SW_ERR_UNSUPPORTED;
     if (!node->static_kems)
         return SW_ERR_STATE;

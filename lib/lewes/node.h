@@ -44,6 +44,7 @@ struct sw_lewes_node {
     sw_x25519_pair static_key;
     sw_lp_monitor_calls monitor; /* if set, the two keys above have no secrets */
     sw_kem_pair *static_kems;    /* NULL, or one for each of sw_kems */
+    sw_mlkem_key *wire2_key;     /* the ML-KEM one of those, if wire 2 is served */
     sw_seen answered;            /* the outer keys of recent handshakes, if the KEM keys are static */
     sw_aead aead;
     bool plain_counters; /* for tests alone: count as Nym's software does, which repeats nonces */
@@ -64,6 +65,16 @@ static inline uint64_t sw_lp_tolerance_secs(const sw_lewes_node *node)
     return ms == UINT32_MAX ? UINT32_MAX : (ms + 999) / 1000;
 }
 
+static inline const sw_kem_pair *sw_lp_wire2_kem_pair(const sw_lewes_node *node)
+{
+    return &node->static_kems[sw_kem_by_id(SW_LEWES_MLKEM768) - sw_kems];
+}
+
+static inline bool sw_lp_has_static_kems(const sw_lewes_node *node)
+{
+    return node->static_kems && !node->options.fresh_wire1_keys;
+}
+
 static inline bool sw_lp_is_open(const sw_lp_peer *peer)
 {
     return peer && !peer->handshake && !peer->ended;
@@ -78,6 +89,9 @@ static inline uint16_t sw_lp_peer_prefix(const sw_lp_peer *peer)
 sw_lp_peer *sw_lp_peer_new(sw_lewes_node *node, sw_lp_role role, uint64_t now_ns);
 void sw_lp_peer_hold(sw_lp_peer *peer);
 void sw_lp_peer_release(sw_lp_peer *peer);
+
+/* For a peer that had none. False if it is in a gateway's table, which cannot take this index. */
+bool sw_lp_peer_set_index(sw_lp_peer *peer, uint32_t index);
 
 /* Its handshake is done. */
 void sw_lp_peer_open(sw_lp_peer *peer);

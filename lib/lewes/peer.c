@@ -160,8 +160,18 @@ sw_lp_peer *sw_lp_peer_new(sw_lewes_node *node, sw_lp_role role, uint64_t now_ns
     }
     *peer =
         (sw_lp_peer){ .node = node, .role = role, .handshake = handshake, .heard_ns = now_ns, .links = 1 };
+    peer->info.wire = 1;
     peer->keys.current = (sw_lp_channel){ .aead = &node->aead, .prefix = sw_lp_peer_prefix(peer) };
     return peer;
+}
+
+bool sw_lp_peer_set_index(sw_lp_peer *peer, uint32_t index)
+{
+    if (peer->slot && (!index || sw_lp_find(peer->node, index)))
+        return false;
+    peer->info.index = peer->keys.current.index = index;
+    list_index(peer, index);
+    return true;
 }
 
 static void drop_handshake(sw_lp_peer *peer)
@@ -203,7 +213,8 @@ void sw_lp_peer_hold(sw_lp_peer *peer)
 
 void sw_lp_peer_release(sw_lp_peer *peer)
 {
-    if (!peer->slot || peer->handshake)
+    bool may_return = peer->info.wire == 1 || peer->info.admitted; /* on a new connection, or by UDP */
+    if (!peer->slot || peer->handshake || !may_return)
         retire(peer);
     if (--peer->links)
         return;

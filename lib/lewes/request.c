@@ -1,11 +1,11 @@
 /* A registration, or a packet to forward. Nothing on the wire says which, so they are tried in that order. */
 #include "core/endpoint.h"
-#include "core/options.h"
 #include "crypto/base64.h"
 #include "crypto/blake3/blake3.h"
 #include "crypto/random.h"
 #include "lewes/credential.h"
 #include "lewes/handshake.h"
+#include "lewes/sizes.h"
 
 enum { TOLERANCE_SECS = 30 };
 
@@ -65,14 +65,9 @@ static bool is_writable(const sw_lewes_request *request)
 {
     if (request->mode == SW_LEWES_FORWARD)
         return request->packet.len >= SW_LP_OVERHEAD;
-    sw_reader r = sw_reader_of(request->ticket);
-    sw_credential credential;
-    sw_credential_read(&r, &credential);
-    return sw_bincode_end(&r) == SW_OK && (unsigned)request->mode <= SW_LEWES_MIXNET &&
+    return sw_credential_is_whole(request->ticket) && (unsigned)request->mode <= SW_LEWES_MIXNET &&
            (unsigned)request->ticket_type <= SW_LEWES_WIREGUARD_EXIT;
 }
-
-SW_FIRST_RELEASED(sw_lewes_request, unix_secs, 176);
 
 sw_status sw_lewes_request_write(const sw_lewes_request *request, uint8_t *out, size_t capacity, size_t *len)
 {
@@ -107,13 +102,23 @@ sw_status sw_lewes_request_read(sw_text data, sw_lewes_request *request)
     return understood ? SW_OK : SW_ERR_MALFORMED;
 }
 
+/* A program that was built on release 0.1 may pass its own copy of a session, which has no `wire`. */
+static bool has_sessions_key(const sw_lewes_request *request, const sw_lewes_session *session)
+{
+    uint8_t x25519[SW_CURVE_KEY_SIZE];
+    if (request->size <= sw_lewes_request_first_size || session->wire != 2)
+        return memcmp(request->key, session->peer_key, SW_LEWES_KEY_SIZE) == 0;
+    if (!sw_x25519_from_ed25519(x25519, request->key))
+        return false;
+    return memcmp(x25519, session->peer_key, sizeof x25519) == 0;
+}
+
 sw_status sw_lewes_request_check(const sw_lewes_request *request, sw_time time,
                                  const sw_lewes_session *session)
 {
     sw_status status =
         sw_lp_check_time(request->unix_secs, time.unix_ns / SW_SECOND, TOLERANCE_SECS, TOLERANCE_SECS);
-    if (status == SW_OK && request->mode == SW_LEWES_MIXNET &&
-        memcmp(request->key, session->peer_key, SW_LEWES_KEY_SIZE) != 0)
+    if (status == SW_OK && request->mode == SW_LEWES_MIXNET && !has_sessions_key(request, session))
         return SW_ERR_FORBIDDEN;
     return status;
 }

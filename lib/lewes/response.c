@@ -2,58 +2,11 @@
 #include <sealwire/lewes.h>
 
 #include "core/base58.h"
-#include "core/options.h"
 #include "core/text.h"
 #include "core/utf8.h"
 #include "lewes/bincode.h"
-
-#define TICKET_REFUSED "Credential verification failed"
-
-/* A refusal is one of Nym's phrases, then perhaps ": " and a cause. The first four causes are ours. */
-static const struct {
-    sw_status status;
-    const char *phrase;
-} refusals[] = {
-    { SW_ERR_EXPIRED, TICKET_REFUSED ": the ticket is not valid today" },
-    { SW_ERR_SPENT, TICKET_REFUSED ": the ticket is already spent" },
-    { SW_ERR_NO_BALANCE, TICKET_REFUSED ": the ticket does not buy this" },
-    { SW_ERR_BUSY, TICKET_REFUSED ": the ticket was not taken, try again" },
-    { SW_ERR_AUTH, TICKET_REFUSED },
-    { SW_ERR_CLOCK, "Invalid timestamp" },
-    { SW_ERR_FUTURE, "Invalid timestamp" },
-    { SW_ERR_REPLAY, "Client already registered" },
-    { SW_ERR_NO_TUNNEL, "WireGuard peer registration failed" },
-    { SW_ERR_FORBIDDEN, "Invalid client ed25519 key" },
-};
-
-static void read_refusal(sw_text text, sw_lewes_response *response)
-{
-    response->status = SW_ERR_REFUSED;
-    response->cause = text;
-    response->balance = 0;
-    for (size_t i = 0; i < SW_COUNT(refusals); i++) {
-        size_t len = strlen(refusals[i].phrase), skipped = SW_MIN(len + 2, text.len);
-        if (text.len < len || memcmp(text.at, refusals[i].phrase, len) != 0 ||
-            (text.len > len && (text.len == skipped || memcmp(text.at + len, ": ", 2) != 0)))
-            continue;
-        response->status = refusals[i].status;
-        response->cause = (sw_text){ text.at + skipped, text.len - skipped };
-        return;
-    }
-}
-
-static void write_refusal(sw_writer *w, const sw_lewes_response *response)
-{
-    const char *phrase = "";
-    for (size_t i = 0; i < SW_COUNT(refusals); i++)
-        if (refusals[i].status == response->status)
-            phrase = refusals[i].phrase;
-    const char *separator = *phrase && response->cause.len ? ": " : "";
-    sw_bincode_write(w, strlen(phrase) + strlen(separator) + response->cause.len);
-    sw_write(w, phrase, strlen(phrase));
-    sw_write(w, separator, strlen(separator));
-    sw_write(w, response->cause.at, response->cause.len);
-}
+#include "lewes/refusal.h"
+#include "lewes/sizes.h"
 
 static void read_tunnel(sw_reader *r, sw_lewes_response *response)
 {
@@ -88,7 +41,7 @@ static sw_status write_response(const sw_lewes_response *response, uint8_t *out,
     sw_writer w = { .pos = out, .left = capacity };
     bool success = write_bool(&w, response->status == SW_OK);
     if (write_bool(&w, !success))
-        write_refusal(&w, response);
+        sw_lp_refusal_write(&w, response);
     if (write_bool(&w, success && response->mode == SW_LEWES_DVPN))
         write_tunnel(&w, response);
     if (write_bool(&w, success && response->mode == SW_LEWES_MIXNET)) {
@@ -116,12 +69,10 @@ static sw_status read_response(sw_text data, sw_lewes_response *response)
     }
     response->balance = sw_bincode_read_signed(&r);
     if (!success)
-        read_refusal(error, response);
+        sw_lp_refusal_read(error, response);
     sw_bincode_require(&r, sw_utf8_is_valid(error) && (!success || tunnel != mixnet));
     return sw_bincode_end(&r);
 }
-
-SW_FIRST_RELEASED(sw_lewes_response, ipv6, 152);
 
 sw_status sw_lewes_response_write(const sw_lewes_response *response, uint8_t *out, size_t capacity,
                                   size_t *len)

@@ -19,8 +19,8 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS libvterm0) # which Xenia loads when it needs it
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
 # A Lewes gateway runs wg, but recommending it would pull a kernel into a container. libpq5 is loaded by gateways
-# that share a store. The rest are for linking the static library.
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "wireguard-tools, libpq5, libsodium-dev, libjansson-dev, liblz4-dev")
+# that share a store, and libqrencode4 for --qr. The rest are for linking the static library.
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "wireguard-tools, libpq5, libqrencode4, libsodium-dev, libjansson-dev, liblz4-dev, libbearssl-dev")
 if(-lcrypto IN_LIST SEALWIRE_PRIVATE_LIBS)
   string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", libssl-dev")
 endif()

@@ -2,6 +2,7 @@
  * NAME from another file to __wrap_NAME. */
 #include <sodium.h>
 
+#include "crypto/aes_gcm.h"
 #include "crypto/bls12_381/bls12_381.h"
 #include "crypto/curve25519.h"
 #include "crypto/mlkem/poly.h"
@@ -16,6 +17,7 @@ DECLARE(sw_x25519);
 DECLARE(sw_scalar_decode);
 DECLARE(sw_pairings_equal);
 DECLARE(sw_secrets_equal);
+DECLARE(sw_aes_gcm_open);
 DECLARE(crypto_scalarmult_ristretto255);
 DECLARE(crypto_aead_chacha20poly1305_ietf_decrypt);
 DECLARE(crypto_aead_chacha20poly1305_ietf_decrypt_detached);
@@ -58,6 +60,15 @@ bool __wrap_sw_pairings_equal(const sw_g1 *p1, const sw_g2_prepared *q1, const s
 bool __wrap_sw_secrets_equal(const void *a, const void *b, size_t len)
 {
     return revealed(__real_sw_secrets_equal(a, b, len));
+}
+
+/* What wire 2 decrypts: public keys, a ciphertext and lengths, or data that goes to the caller. */
+bool __wrap_sw_aes_gcm_open(const uint8_t key[SW_AES_GCM_KEY_SIZE],
+                            const uint8_t nonce[SW_AES_GCM_NONCE_SIZE], sw_text ad, uint8_t *data, size_t len)
+{
+    bool authentic = __real_sw_aes_gcm_open(key, nonce, ad, data, len);
+    reveal(data, len);
+    return authentic;
 }
 
 /* Whether the product is the identity. */

@@ -1,9 +1,12 @@
-/* What joins the primitives: Noise, CPace, HKDF and PSQ. KKT handles no secret but a signing key. */
+/* What joins the primitives: Noise, CPace, HKDF and PSQ. Wire 1's KKT handles no secret but a signing key. */
 #include "core/text.h"
 #include "crypto/cpace.h"
 #include "crypto/noise.h"
 #include "crypto/sha256.h"
 #include "lewes/psq.h"
+#include "lewes/wire2/kkt.h"
+#include "lewes/wire2/psq.h"
+#include "lewes/wire2/transport.h"
 #include "mesh/noise.h"
 #include "tests/constant_time/secret.h"
 
@@ -134,4 +137,59 @@ TEST(secret_psq)
         assert_same_secret(client.secret, gateway.secret, sizeof client.secret);
     }
     sw_aead_release(&aead);
+}
+
+static void make_x25519_pair(uint8_t secret[SW_CURVE_KEY_SIZE], uint8_t public_key[SW_CURVE_KEY_SIZE])
+{
+    random_secret(secret, SW_CURVE_KEY_SIZE);
+    sw_x25519_public(public_key, secret);
+    publish(public_key, SW_CURVE_KEY_SIZE);
+}
+
+TEST(secret_wire2_kkt)
+{
+    sw_aead aead;
+    sw_x25519_pair keys;
+    sw_lp2_kkt client = { .aead = &aead }, gateway = client;
+    uint8_t wire[MAX_MESSAGE], kem_key[SW_MLKEM_PUBLIC_SIZE] = { 0 };
+    assert_int_equal(sw_aead_init(&aead, &sw_aead_sodium), SW_OK);
+    make_x25519_pair(keys.secret, keys.public_key);
+    assert_int_equal(sw_lp2_kkt_write_request(&client, wire, keys.public_key, false), SW_OK);
+    publish(wire, SW_LP2_KKT_REQUEST_SIZE);
+    assert_int_equal(sw_lp2_kkt_read_request(&gateway, wire, &keys), SW_OK);
+    sw_lp2_kkt_write_response(&gateway, wire, kem_key);
+    publish(wire, SW_LP2_KKT_RESPONSE_SIZE);
+    assert_int_equal(sw_lp2_kkt_read_response(&client, wire, kem_key), SW_OK);
+    sw_aead_release(&aead);
+}
+
+TEST(secret_wire2_psq_and_transport)
+{
+    static sw_lp_channel near, far;
+    uint8_t wire[MAX_MESSAGE], seed[SW_MLKEM_SEED_SIZE], kem_key[SW_MLKEM_PUBLIC_SIZE], frame[100];
+    sw_lp2_psq client = { .kem_key = kem_key }, gateway = client;
+    sw_mlkem_key *kem_secret;
+    random_secret(seed, sizeof seed);
+    assert_int_equal(sw_mlkem_public(kem_key, seed), SW_OK);
+    assert_int_equal(sw_mlkem_key_new(seed, &kem_secret), SW_OK);
+    publish(kem_key, sizeof kem_key);
+    make_x25519_pair(client.secret, client.client);
+    make_x25519_pair(gateway.secret, gateway.gateway);
+    memcpy(client.gateway, gateway.gateway, sizeof client.gateway);
+
+    assert_int_equal(sw_lp2_psq_write_offer(&client, wire), SW_OK);
+    reveal(wire, SW_LP2_OFFER_SIZE);
+    assert_int_equal(sw_lp2_psq_read_offer(&gateway, wire, kem_secret), SW_OK);
+    assert_int_equal(sw_lp2_psq_write_answer(&gateway, wire), SW_OK);
+    reveal(wire, SW_LP2_ANSWER_SIZE);
+    assert_int_equal(sw_lp2_psq_read_answer(&client, wire), SW_OK);
+    sw_mlkem_key_free(kem_secret);
+
+    sw_lp2_psq_split(&client, near.send_key, near.receive_key);
+    sw_lp2_psq_split(&gateway, far.receive_key, far.send_key);
+    random_secret(frame, sizeof frame);
+    sw_lp2_seal(&near, sw_bytes(frame, sizeof frame), wire);
+    reveal(wire, sizeof wire);
+    assert_int_equal(sw_lp2_open(&far, wire, sw_lp2_sealed_size(sizeof frame), &(sw_text){ 0 }), SW_OK);
+    assert_same_secret(near.receive_key, far.send_key, SW_AES_GCM_KEY_SIZE);
 }

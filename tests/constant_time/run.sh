@@ -11,6 +11,7 @@ flags=(-std=c11 -D_GNU_SOURCE -DNDEBUG -D_FORTIFY_SOURCE=2 -fstack-protector-str
     -Werror -gdwarf-4 -ffunction-sections -I. -Ilib -Iinclude)
 mlkem=(lib/crypto/mlkem/!(openssl).c)
 sources=("${mlkem[@]}" lib/crypto/{bls12_381,blake3}/*.c lib/lewes/ecash/*.c lib/lewes/{bincode,credential,kem,psq}.c
+    lib/lewes/wire2/{kkt,psq,transport}.c lib/crypto/aes_gcm.c
     lib/crypto/{aead!(_ipsec_mb|*_avx*),base64,blake2b,cpace,curve25519,init,noise,pem,random,sha256,sha3,xwing}.c
     lib/core/text.c lib/mesh/noise.c tests/constant_time/*.c tests/unit/support/{main,random,test}.c)
 if [[ $(uname -m) == x86_64 ]]; then sources+=(lib/crypto/*_avx*.c); fi
@@ -23,7 +24,7 @@ memcheck() {
 # Prints what is wrong, if anything.
 check() {
     local program=$out/$1 compile=("${1%-O*}" "-O${1##*-O}" "${flags[@]}") source leak status
-    "${compile[@]}" -o "$program" "${sources[@]}" "${wraps[@]}" -Wl,--gc-sections -lsodium -lcmocka || return
+    "${compile[@]}" -o "$program" "${sources[@]}" "${wraps[@]}" -Wl,--gc-sections -lsodium -lbearssl -lcmocka || return
     memcheck "$program" 'secret_*' >"$program.log" 2>&1 || { cat "$program.log" && return 1; }
     for leak in leak_by_branch leak_by_address; do
         memcheck "$program" $leak &>/dev/null && status=0 || status=$?

@@ -9,7 +9,7 @@ from harness.process import run
 SOURCE_DIRECTORIES = ["include", "lib", "os", "runtime", "services", "cli"]
 # These are no processes, but hold what several of them use.
 SHARED_FOLDERS = ["services/lewes/tickets", "services/xenia/files", "services/xenia/terminal"]
-CRYPTO_LIBRARIES = re.compile(r"sodium|openssl|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|wolfssl")
+CRYPTO_LIBRARIES = re.compile(r"sodium|intel-ipsec-mb|gcrypt|gnutls|mbedtls|nettle|\w+ssl")
 
 # All that the library may ask of anyone else. None of it opens, reads, writes, logs, waits or
 # tells the time, except that libsodium draws on the kernel's randomness.
@@ -21,7 +21,7 @@ PURE = re.compile(
     | __ctype_tolower_loc
     | crypto_\w+ | sodium_\w+ | randombytes_(buf|uniform)
     | \w+_mb_mgr(_auto)? | imb_\w+ | EVP_\w+ | ERR_(clear_error|\w+_mark) | OSSL_PARAM_\w+
-    | LZ4_\w+ | json_(loadb|delete|string_\w+)
+    | br_(aes|gcm|ghash)_\w+ | LZ4_\w+ | json_(loadb|delete|string_\w+)
     # What the compiler adds.
     | _GLOBAL_OFFSET_TABLE_ | __stack_chk_(fail|guard) | __assert_fail | __cpu_(model|features2)
     | __u?(div|mod|mul)[dt]i3 | __(popcount|clz|ctz)di2 | __aarch64_\w+

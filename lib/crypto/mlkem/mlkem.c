@@ -36,3 +36,28 @@ sw_status sw_mlkem_decapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
     sw_wipe(&dk, sizeof dk);
     return SW_OK;
 }
+
+struct sw_mlkem_key {
+    sw_mlkem_decapsulation_key dk;
+};
+
+sw_status sw_mlkem_key_new(const uint8_t seed[SW_MLKEM_SEED_SIZE], sw_mlkem_key **key)
+{
+    *key = malloc(sizeof **key);
+    if (!*key)
+        return SW_ERR_NO_MEMORY;
+    sw_mlkem_kem_generate(&(*key)->dk, seed);
+    return SW_OK;
+}
+
+void sw_mlkem_key_free(sw_mlkem_key *key)
+{
+    sw_wipe_and_free(key, sizeof *key);
+}
+
+sw_status sw_mlkem_key_decapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
+                                   const uint8_t ciphertext[SW_MLKEM_CIPHERTEXT_SIZE], sw_mlkem_key *key)
+{
+    sw_mlkem_kem_decapsulate(shared, ciphertext, &key->dk);
+    return SW_OK;
+}

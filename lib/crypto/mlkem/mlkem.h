@@ -11,7 +11,7 @@ enum {
     SW_MLKEM_SHARED_SIZE = 32,
 };
 
-/* Each can fail with SW_ERR_NO_MEMORY where a library does the work. */
+/* Each can fail with SW_ERR_NO_MEMORY or SW_ERR_NO_PROVIDER where a library does the work. */
 
 sw_status sw_mlkem_public(uint8_t public_key[SW_MLKEM_PUBLIC_SIZE], const uint8_t seed[SW_MLKEM_SEED_SIZE]);
 
@@ -25,3 +25,11 @@ sw_status sw_mlkem_encapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
 sw_status sw_mlkem_decapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
                                const uint8_t ciphertext[SW_MLKEM_CIPHERTEXT_SIZE],
                                const uint8_t seed[SW_MLKEM_SEED_SIZE]);
+
+/* A private key that decapsulates many times, expanded once: that is half of the work. */
+typedef struct sw_mlkem_key sw_mlkem_key;
+
+sw_status sw_mlkem_key_new(const uint8_t seed[SW_MLKEM_SEED_SIZE], sw_mlkem_key **key);
+void sw_mlkem_key_free(sw_mlkem_key *key);
+sw_status sw_mlkem_key_decapsulate(uint8_t shared[SW_MLKEM_SHARED_SIZE],
+                                   const uint8_t ciphertext[SW_MLKEM_CIPHERTEXT_SIZE], sw_mlkem_key *key);

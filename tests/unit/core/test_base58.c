@@ -59,3 +59,16 @@ TEST(any_key_comes_back)
         assert_memory_equal(back, key, sizeof key);
     }
 }
+
+TEST(signatures_round_trip_and_are_no_keys)
+{
+    for (size_t zeros = 0; zeros <= SW_BASE58_LONG_BYTES; zeros++) {
+        uint8_t bytes[SW_BASE58_LONG_BYTES] = { 0 }, again[SW_BASE58_LONG_BYTES];
+        char text[SW_BASE58_LONG_SIZE];
+        random_fill(bytes + zeros, sizeof bytes - zeros);
+        sw_base58_encode_long(text, bytes);
+        assert_true(sw_base58_decode_long(again, sw_text_of(text)));
+        assert_memory_equal(again, bytes, sizeof bytes);
+        assert_false(sw_base58_decode(again, sw_text_of(text)));
+    }
+}

@@ -20,7 +20,7 @@
         grown.later = 0;                                                                                     \
         assert_int_equal(create, SW_OK);                                                                     \
         release(made);                                                                                       \
-        grown.known.size = sizeof grown.known - 1;                                                           \
+        grown.known.size = sizeof grown.known.size;                                                          \
         assert_int_equal(create, SW_ERR_ARGUMENT);                                                           \
     } while (0)
 

@@ -1,6 +1,7 @@
 /* The Nth allocation fails, for every N: the error is clean, and a second try succeeds. */
 #include "tests/unit/lewes/ends.h"
 #include "tests/unit/lewes/kcp_ends.h"
+#include "tests/unit/lewes/wire2.h"
 #include "tests/unit/support/shortage.h"
 
 /* Only one allocation fails in a round. */
@@ -11,9 +12,11 @@
     } while (0)
 
 /* The ends of ends.h would allocate too. Leaves the links to the caller, whatever the result. */
-static sw_status shake_hands(lp_pair *p)
+static sw_status shake_hands(lp_pair *p, unsigned wire)
 {
-    sw_lewes_dial_options dial = { .size = sizeof dial, .kem = SW_LEWES_X25519 };
+    sw_lewes_dial_options dial = { .size = sizeof dial,
+                                   .wire = wire,
+                                   .kem = wire == 1 ? SW_LEWES_X25519 : 0 };
     sw_lewes_event events[] = { { .size = sizeof events[0] }, { .size = sizeof events[1] } };
     lp_part(p);
     memcpy(dial.gateway_key, lp_public(LP_GATEWAY).bytes, sizeof dial.gateway_key);
@@ -33,7 +36,7 @@ static bool open_sessions(size_t n)
     lp_key kem_seed = lp_seed(3);
     sw_lewes_node *client, *gateway;
     sw_lewes_options ours = { .size = sizeof ours },
-                     theirs = { .size = sizeof theirs, .kem_seed = kem_seed.bytes };
+                     theirs = { .size = sizeof theirs, .kem_seed = kem_seed.bytes, .wire2 = true };
     memset(theirs.seed, LP_GATEWAY, sizeof theirs.seed);
     lp_reset();
 
@@ -44,7 +47,7 @@ static bool open_sessions(size_t n)
     do {
         all[opened].client.node = client;
         all[opened].gateway.node = gateway;
-        TWICE_IF_SHORT(shake_hands(&all[opened]));
+        TWICE_IF_SHORT(shake_hands(&all[opened], 1));
     } while (++opened < SW_COUNT(all) && countdown);
     bool failed = disarm();
 
@@ -64,6 +67,23 @@ static bool open_sessions(size_t n)
 TEST(a_handshake_fails_alone)
 {
     for_each_allocation(open_sessions, 100);
+}
+
+static bool open_on_wire2(size_t n)
+{
+    lp_pair pair = lp2_pair_start((sw_lewes_dial_options){ 0 });
+    countdown = n;
+    TWICE_IF_SHORT(shake_hands(&pair, 2));
+    bool failed = disarm();
+    assert_int_equal(sw_lewes_node_counter(pair.gateway.node, SW_LEWES_PENDING_HANDSHAKES), 0);
+    LP_OK(lp_feed(&pair.gateway, lp2_seal(&pair.client, sw_text_of("more than a frame's header"))));
+    lp_pair_stop(&pair);
+    return failed;
+}
+
+TEST(so_does_one_of_wire_2)
+{
+    for_each_allocation(open_on_wire2, 6);
 }
 
 static void carry(sw_lewes_kcp *from, sw_lewes_kcp *to, uint64_t now_ns)
