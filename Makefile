@@ -17,8 +17,10 @@ CTEST = ctest --output-on-failure --no-tests=error --parallel $$((2 * $(JOBS))) 
 
 .PHONY: all demo test sanitize sanitize-build fuzz lint constant-time cross cross-aarch64 cross-s390x proofs fresh \
 	compat compat-build \
-	interop interop-peers xenia-peer tickets-peer mesh-peer interop-ofp interop-xenia interop-tickets interop-mesh \
-	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lwf-links bench-lewes bench-tickets bench-enrol \
+	interop interop-peers xenia-peer tickets-peer mesh-peer lewes-peer \
+	interop-ofp interop-xenia interop-tickets interop-mesh interop-lewes \
+	bench bench-scale bench-growth bench-ofp bench-xenia bench-lwf bench-lwf-links \
+	bench-lewes bench-lewes-crate bench-tickets bench-enrol \
 	bench-mesh exports install deb router clean
 
 all:
@@ -54,11 +56,11 @@ compat-build:
 	@$(NEED) build compat
 	@JOBS=$(JOBS) tests/compat/build.sh
 
-interop: interop-ofp interop-xenia interop-tickets interop-mesh
+interop: interop-ofp interop-xenia interop-tickets interop-mesh interop-lewes
 
-interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang xenia-peer tickets-peer mesh-peer
+interop-peers: build/librefang-$(LIBREFANG_VERSION)/bin/librefang xenia-peer tickets-peer mesh-peer lewes-peer
 
-# Optimising these two would take far longer than their tests do.
+# Optimising these three would take far longer than their tests do.
 xenia-peer:
 	@$(NEED) interop
 	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh xenia peer build/cargo
@@ -66,6 +68,10 @@ xenia-peer:
 mesh-peer:
 	@$(NEED) interop
 	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh mesh mesh-peer build/cargo
+
+lewes-peer:
+	@$(NEED) interop
+	@CARGO_PROFILE_RELEASE_OPT_LEVEL=0 tests/interop/cargo.sh lewes lewes-peer build/cargo
 
 tickets-peer:
 	@$(NEED) interop
@@ -93,6 +99,11 @@ interop-tickets: all tickets-peer
 # The mesh's handshake against the clatter crate, in each role.
 interop-mesh: all mesh-peer
 	/usr/bin/python3 -m pytest tests/interop/mesh
+
+# Lewes's wire 2 against nym-lp and Nym's registration messages, in each role.
+interop-lewes: all lewes-peer tickets-peer
+	@$(NEED) test
+	/usr/bin/python3 -m pytest tests/interop/lewes
 
 lint:
 	@$(NEED) build test lint
@@ -164,6 +175,12 @@ bench-lwf bench-lewes: bench-%: all
 bench-lwf-links: all
 	@$(NEED) bench
 	/usr/bin/python3 bench/lwf_links.py $(BENCH_ARGS)
+
+bench-lewes-crate: all
+	@$(NEED) build test
+	@$(call build,build,-DSEALWIRE_TESTS=ON) --target lewes_timer
+	@RUSTFLAGS=-Ctarget-cpu=native tests/interop/cargo.sh lewes lewes-timer build/cargo-native --no-default-features
+	/usr/bin/python3 bench/lewes_crate.py $(BENCH_ARGS)
 
 bench-tickets: all
 	@$(NEED) build test

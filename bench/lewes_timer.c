@@ -1,4 +1,5 @@
-/* For lewes.py: times a handshake beside its public-key operations, and loads a gateway on loopback. */
+/* For lewes.py and lewes_crate.py: times a handshake beside its public-key operations, and loads a gateway on
+ * loopback. */
 #include <sealwire/lewes.h>
 
 #include <err.h>
@@ -26,7 +27,7 @@ enum {
     PATIENCE_SECS = 25, /* less than the time for which a hello is good */
 };
 
-static const char usage[] = "usage: lewes_timer handshakes TURNS | hold KEY COUNT | flood KEY";
+static const char usage[] = "usage: lewes_timer handshakes TURNS | wire2 TURNS | hold KEY COUNT | flood KEY";
 
 static sw_lewes_node *client, *gateway;
 static sw_lewes_dial_options dial = { .size = sizeof dial };
@@ -173,6 +174,27 @@ static void time_handshakes(size_t turns)
     sw_lewes_node_free(gateway);
 }
 
+/* Prints the nanoseconds of each. As for the crate, the client knows the gateway's X25519 key and pin. */
+static void time_wire2(size_t turns)
+{
+    static const uint8_t seed[SW_LEWES_KEY_SIZE] = { 2 };
+    static uint8_t x25519[SW_LEWES_KEY_SIZE], pin[SW_LEWES_KEY_SIZE];
+    sw_lewes_options options = { .size = sizeof options, .seed = { 2 }, .kem_seed = seed, .wire2 = true };
+    check(sw_lewes_node_new(&options, &gateway));
+    sw_lewes_public_key(seed, dial.gateway_key);
+    check(sw_lewes_sphinx_key(dial.gateway_key, x25519));
+    check(sw_lewes_node_pin(gateway, SW_LEWES_MLKEM768, pin));
+    dial.wire = 2;
+    dial.gateway_x25519 = x25519;
+    dial.pin = pin;
+    for (size_t i = 0; i < turns; i++) {
+        uint64_t start = os_now();
+        handshake();
+        printf("%llu\n", (unsigned long long)(os_now() - start));
+    }
+    sw_lewes_node_free(gateway);
+}
+
 /* ---- Load ---- */
 
 static int connect_from(uint32_t source)
@@ -303,6 +325,8 @@ int main(int argc, char **argv)
         argc > 2 && sw_lewes_key_parse((sw_text){ argv[2], strlen(argv[2]) }, dial.gateway_key) == SW_OK;
     if (argc == 3 && strcmp(argv[1], "handshakes") == 0)
         time_handshakes(strtoul(argv[2], NULL, 10));
+    else if (argc == 3 && strcmp(argv[1], "wire2") == 0)
+        time_wire2(strtoul(argv[2], NULL, 10));
     else if (argc == 4 && strcmp(argv[1], "hold") == 0 && has_key)
         hold(strtoul(argv[3], NULL, 10));
     else if (argc == 3 && strcmp(argv[1], "flood") == 0 && has_key)

@@ -6,6 +6,10 @@ if(SEALWIRE_ROUTER)
 endif()
 add_library(sealwire_cli STATIC ${sources})
 target_link_libraries(sealwire_cli PUBLIC sealwire_services)
+if(NOT SEALWIRE_ROUTER)
+  pkg_check_modules(qrencode REQUIRED libqrencode) # for its header: it is loaded only to print a code
+  target_include_directories(sealwire_cli SYSTEM PRIVATE ${qrencode_INCLUDE_DIRS})
+endif()
 
 add_executable(sealwire main.c)
 target_link_libraries(sealwire PRIVATE sealwire_cli)

@@ -196,6 +196,7 @@ static sw_status connect_server(rt_sql *db, bool *fresh)
 
 const rt_sql_driver rt_postgres = {
     .begin = "BEGIN",
+    .has_column = "SELECT 1 FROM pg_attribute WHERE attrelid = to_regclass($1) AND attname = $2::text",
     .lock_schema = "SELECT pg_advisory_xact_lock(41264, 1)",
     .claim = "SELECT pg_backend_pid()::bigint WHERE pg_try_advisory_lock($1)",
     .evict = "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory' AND granted AND "

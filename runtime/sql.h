@@ -3,7 +3,7 @@
 
 #include "core/text.h"
 
-enum { RT_SQL_MAX_VALUES = 8 };
+enum { RT_SQL_MAX_VALUES = 9 };
 
 typedef struct {
     enum { RT_SQL_NULL, RT_SQL_NUMBER, RT_SQL_TEXT, RT_SQL_BYTES } type;
@@ -23,6 +23,7 @@ typedef struct rt_sql rt_sql;
 
 typedef struct {
     const char *begin;
+    const char *has_column;  /* what gives a row if the table $1 exists and has the column $2 */
     const char *lock_schema; /* NULL, or what keeps two daemons from making the tables at once */
     const char *claim; /* NULL, or what gives this connection's number if it alone now holds the lock $1 */
     const char *evict; /* what ends connection number $2, if it holds the lock $1 */

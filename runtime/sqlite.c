@@ -88,6 +88,8 @@ static int64_t run(rt_sql *db, const rt_sql_statement *s)
     return result == SQLITE_DONE ? rows : -1;
 }
 
-const rt_sql_driver rt_sqlite = {
-    .begin = "BEGIN IMMEDIATE", .connect = connect_file, .run = run, .disconnect = disconnect
-};
+const rt_sql_driver rt_sqlite = { .begin = "BEGIN IMMEDIATE",
+                                  .has_column = "SELECT 1 FROM pragma_table_info($1) WHERE name = $2",
+                                  .connect = connect_file,
+                                  .run = run,
+                                  .disconnect = disconnect };

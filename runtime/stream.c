@@ -86,6 +86,20 @@ static bool refill(rt_stream *s)
     return true;
 }
 
+static sw_status take_packet(rt_stream *s, char **packet, size_t *len)
+{
+    if (!s->kind->find)
+        return sw_queue_take_frame(&s->in, 1, s->max_frame, packet, len);
+    sw_text input = { sw_queue_head(&s->in), sw_queue_len(&s->in) }, found;
+    sw_status status = input.len ? s->kind->find(s->context, input, &found) : SW_ERR_TRUNCATED;
+    if (status != SW_OK)
+        return status;
+    *packet = (char *)found.at;
+    *len = found.len;
+    s->in.taken += (size_t)(found.at - input.at) + found.len;
+    return SW_OK;
+}
+
 /* One packet a turn, since one read can bring a hundred that each cost a key pair or a signature. */
 static void advance(void *context)
 {
@@ -94,8 +108,7 @@ static void advance(void *context)
     char *packet;
     size_t len;
     flush(s);
-    sw_status status =
-        wants_input(s) ? sw_queue_take_frame(&s->in, 1, s->max_frame, &packet, &len) : SW_ERR_BUSY;
+    sw_status status = wants_input(s) ? take_packet(s, &packet, &len) : SW_ERR_BUSY;
     if (status == SW_ERR_LIMIT)
         s->failure = status;
     if (status == SW_OK) {
@@ -167,16 +180,27 @@ void rt_stream_wake(rt_stream *s)
         event_active(s->writable.event, EV_WRITE, 0);
 }
 
-void rt_stream_send(rt_stream *s, const void *packet, size_t len)
+static void send_queued(rt_stream *s)
 {
-    size_t start = sw_frame_begin(&s->out.bytes);
-    sw_buffer_add(&s->out.bytes, packet, len);
-    sw_frame_end(&s->out.bytes, start);
     if (s->out.bytes.err)
         s->failure = SW_ERR_NO_MEMORY;
     s->held = false;
     flush(s);
     rt_stream_wake(s);
+}
+
+void rt_stream_send(rt_stream *s, const void *packet, size_t len)
+{
+    size_t start = sw_frame_begin(&s->out.bytes);
+    sw_buffer_add(&s->out.bytes, packet, len);
+    sw_frame_end(&s->out.bytes, start);
+    send_queued(s);
+}
+
+void rt_stream_write(rt_stream *s, const void *bytes, size_t len)
+{
+    sw_buffer_add(&s->out.bytes, bytes, len);
+    send_queued(s);
 }
 
 void rt_stream_hold(rt_stream *s)

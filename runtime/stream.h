@@ -18,6 +18,9 @@ typedef struct {
      * and this is called whenever all output has been written. It returns whether it has queued more, and
      * may close the stream. */
     bool (*on_drained)(void *context);
+    /* NULL, or for another framing what finds the next packet in `input`. Errors: SW_ERR_TRUNCATED (it has
+     * not all arrived), SW_ERR_LIMIT. Send such packets with rt_stream_write. */
+    sw_status (*find)(void *context, sw_text input, sw_text *packet);
 
     uint64_t bytes_received, bytes_sent;
     size_t buffered;
@@ -44,6 +47,7 @@ void rt_stream_close(rt_stream *stream);
 /* None of these calls a handler: a failure reaches on_end later. No packet is delivered while output waits,
  * nor from a hold until the next send. */
 void rt_stream_send(rt_stream *stream, const void *packet, size_t len);
+void rt_stream_write(rt_stream *stream, const void *bytes, size_t len); /* with no length before them */
 void rt_stream_hold(rt_stream *stream);
 void rt_stream_expire_at(rt_stream *stream, uint64_t deadline);
 

@@ -6,6 +6,13 @@ if(SEALWIRE_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL "Clang")
   add_subdirectory(fuzz)
 endif()
 
+# The program with ML-KEM from whichever OpenSSL is here, for the test of one that has none.
+pkg_check_modules(any_libcrypto QUIET IMPORTED_TARGET libcrypto>=3)
+if(any_libcrypto_FOUND)
+  add_executable(sealwire_on_openssl ../cli/main.c ../lib/crypto/mlkem/openssl.c)
+  target_link_libraries(sealwire_on_openssl PRIVATE sealwire_cli PkgConfig::any_libcrypto)
+endif()
+
 # Debian's interpreter, because apt installs pytest for that one alone.
 set(SEALWIRE_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that runs pytest")
 

@@ -9,4 +9,5 @@
 /* clang-format on */
 
 extern const cli_command lewes_command, lewes_gateway, lewes_id, lewes_register, lewes_probe, lewes_peers;
-extern const cli_command lewes_authority, lewes_wallet, lewes_ticket;
+extern const cli_command lewes_init, lewes_connect, lewes_balance, lewes_authority, lewes_wallet,
+    lewes_ticket;

@@ -1,6 +1,5 @@
 #include "cli/lewes/commands.h"
 #include "cli/output.h"
-#include "os/log.h"
 #include "services/lewes/identity.h"
 #include "services/lewes/kem.h"
 
@@ -25,7 +24,7 @@ static json_t *list_pins(const char *directory, sw_lewes_options *options)
     sw_lewes_node_free(node);
     if (status == SW_OK)
         return pins;
-    os_say("cannot work out the pins: %s", sw_strerror(status));
+    lewes_kem_explain("work out the pins", status);
     json_decref(pins);
     return NULL;
 }
@@ -67,7 +66,8 @@ const cli_command lewes_id = {
     .options =
         (const cli_option[]){
             LEWES_STATE_OPTION,
-            { "pins", NULL, "Print instead the hashes of the keys that static_kem_key serves, for --pin" },
+            { "pins", NULL,
+              "Print instead the hashes of the keys that wire 2 and static_kem_key serve, for --pin" },
             LEWES_JSON_OPTION,
             { 0 },
         },

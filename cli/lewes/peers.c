@@ -1,61 +1,15 @@
-#include <errno.h>
-#include <inttypes.h>
-#include <unistd.h>
+#include "services/lewes/operator/peers.h"
 
 #include "cli/lewes/commands.h"
 #include "cli/output.h"
+#include "crypto/base64.h"
 #include "os/log.h"
 #include "services/lewes/identity.h"
-#include "services/lewes/last_run.h"
-#include "services/lewes/store.h"
-
-static bool name_by_identity(const char *directory, sw_label *name)
-{
-    uint8_t seed[SW_LEWES_KEY_SIZE] = { 0 }, key[SW_LEWES_KEY_SIZE];
-    bool loaded = lewes_identity_load(directory, seed);
-    sw_lewes_public_key(seed, key);
-    sw_wipe(seed, sizeof seed);
-    *name = lewes_key_text(key);
-    return loaded;
-}
-
-static bool read_store(const lewes_config *config, const char *directory, const char *name, sw_buffer *peers)
-{
-    lewes_store store;
-    lewes_store_init(&store, config->database_url, directory, name, config->database_ms);
-    if (!config->database_url && access(store.path.text, F_OK) < 0 && errno == ENOENT)
-        return true;
-    lewes_store_ready(&store);
-    lewes_store_list_peers(&store, peers);
-    bool read = lewes_store_finish(&store, false);
-    if (!read)
-        os_say("cannot read the store: %s", store.db.error);
-    lewes_store_close(&store);
-    return read;
-}
-
-static bool list(const cli_call *call, lewes_config *config, sw_buffer *peers)
-{
-    os_path directory;
-    lewes_last_run last = { 0 };
-    const char *path = cli_value(call, "config");
-    if (!cli_state_directory(call, "lewes", &directory) ||
-        (!path && !lewes_last_run_read(directory.text, &last)))
-        return false;
-    path = last.config.text[0] ? last.config.text : path;
-    if (path ? !lewes_config_load(config, path)
-             : !lewes_config_parse(config, sw_text_of(""), "", &(lewes_config_fault){ 0 })) {
-        os_hint("name the gateway's config with --config");
-        return false;
-    }
-    sw_label name = last.name.text[0] ? last.name : config->name;
-    return (name.text[0] || name_by_identity(directory.text, &name)) &&
-           read_store(config, directory.text, name.text, peers);
-}
+#include "services/lewes/tickets/text.h"
 
 static sw_label key_of(const lewes_peer *p)
 {
-    return p->mode == SW_LEWES_DVPN ? lewes_wireguard_text(p->key) : lewes_key_text(p->key);
+    return lewes_client_key_text(p->mode, p->key);
 }
 
 static int print_json(const lewes_peer *peers, size_t count)
@@ -66,10 +20,10 @@ static int print_json(const lewes_peer *peers, size_t count)
         bool tunnel = p->mode == SW_LEWES_DVPN;
         sw_label ipv4 = lewes_ipv4_text(p->addresses.ipv4), ipv6 = lewes_ipv6_text(p->addresses.ipv6);
         json_t *entry =
-            json_pack("{ss ss ss? ss? sI ss sb}", "mode", tunnel ? "dvpn" : "mixnet", "public_key",
+            json_pack("{ss ss ss? ss? sI ss sb sb}", "mode", tunnel ? "dvpn" : "mixnet", "public_key",
                       key_of(p).text, "ipv4", tunnel ? ipv4.text : NULL, "ipv6", tunnel ? ipv6.text : NULL,
                       "balance", (json_int_t)p->balance, "expires", rt_format_date((uint64_t)p->expires).text,
-                      "active", lewes_peer_is_active(p, lewes_unix_secs()));
+                      "active", lewes_peer_is_active(p, lewes_unix_secs()), "removed", p->removed);
         rt_json_append(&list, entry);
     }
     return cli_print_json(json_pack("{so}", "peers", list));
@@ -84,33 +38,69 @@ static int print_text(const lewes_peer *peers, size_t count)
         const lewes_peer *p = &peers[i];
         bool tunnel = p->mode == SW_LEWES_DVPN;
         sw_label ipv4 = lewes_ipv4_text(p->addresses.ipv4), ipv6 = lewes_ipv6_text(p->addresses.ipv6);
-        char balance[24];
-        snprintf(balance, sizeof balance, "%" PRId64, p->balance);
+        sw_label balance = lewes_format_size(p->balance);
         sw_buffer_printf(&out, row, key_of(p).text, tunnel ? "dvpn" : "mixnet", tunnel ? ipv4.text : "-",
-                         tunnel ? ipv6.text : "-", balance, rt_format_date((uint64_t)p->expires).text);
+                         tunnel ? ipv6.text : "-", p->removed ? "removed" : balance.text,
+                         rt_format_date((uint64_t)p->expires).text);
     }
     return cli_print(&out);
 }
 
+static int list(const cli_call *call, const lewes_peers_options *options)
+{
+    sw_buffer peers = { 0 };
+    if (!lewes_peers_list(options, &peers))
+        return CLI_FAILED;
+    const lewes_peer *all = (const void *)peers.data;
+    size_t count = peers.len / sizeof *all;
+    int status = cli_value(call, "json") ? print_json(all, count) : print_text(all, count);
+    sw_buffer_release(&peers);
+    return status;
+}
+
+static int remove_peer(const cli_call *call, const lewes_peers_options *options, const char *key)
+{
+    lewes_peer peer = { .mode = SW_LEWES_DVPN };
+    sw_label word;
+    sw_text text = sw_text_unwrap(sw_text_of(key), word.text, sizeof word.text);
+    if (!sw_base64_decode(peer.key, sizeof peer.key, text)) {
+        peer.mode = SW_LEWES_MIXNET;
+        if (sw_lewes_key_parse(text, peer.key) != SW_OK)
+            return cli_usage_error(call, "KEY must be a client's key, as 'sealwire lewes peers' prints it");
+    }
+    if (!lewes_peers_remove(options, &peer))
+        return CLI_FAILED;
+    sw_wipe(peer.psk, sizeof peer.psk);
+    os_say("removed %s, which had %s; the gateway cuts it off at its next metering, and refuses it until %s",
+           key_of(&peer).text, lewes_format_size(peer.balance).text,
+           rt_format_date((uint64_t)peer.expires).text);
+    if (!cli_value(call, "json"))
+        return CLI_OK;
+    return cli_print_json(
+        json_pack("{ss sI}", "removed", key_of(&peer).text, "balance", (json_int_t)peer.balance));
+}
+
 static int run(const cli_call *call)
 {
-    static lewes_config config;
-    sw_buffer peers = { 0 };
-    int status = CLI_FAILED;
-    if (list(call, &config, &peers))
-        status = (cli_value(call, "json") ? print_json : print_text)((const void *)peers.data,
-                                                                     peers.len / sizeof(lewes_peer));
-    sw_buffer_release(&peers);
-    lewes_config_release(&config);
-    return status;
+    lewes_peers_options options = { cli_value(call, "state-dir"), cli_value(call, "config") };
+    if (call->argument_count == 0)
+        return list(call, &options);
+    if (strcmp(call->arguments[0], "remove") != 0)
+        return cli_usage_error(call, "unexpected argument %s; did you mean 'remove KEY'?",
+                               sw_text_quote(sw_text_of(call->arguments[0])).text);
+    if (call->argument_count == 1)
+        return cli_usage_error(call, "KEY is missing");
+    return remove_peer(call, &options, call->arguments[1]);
 }
 
 const cli_command lewes_peers = {
     .name = "peers",
-    .summary = "List the gateway's clients, addresses and balances",
+    .arguments = "[remove] [KEY]",
+    .summary = "List the gateway's clients and their balances, or remove one",
     .details =
-        "It reads the store, whether or not the gateway is running. A balance is in bytes, as of the last\n"
-        "metering. A client that has run out stays listed, with its addresses, until it expires.",
+        "It uses the store, whether or not the gateway is running. A balance is as of the last metering.\n"
+        "A client that has run out stays listed, with its addresses, until it expires. 'remove KEY' takes\n"
+        "a client's balance, cuts it off, and refuses its key until then.",
     .example = "sealwire lewes peers",
     .options =
         (const cli_option[]){

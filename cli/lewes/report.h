@@ -5,4 +5,4 @@
 #include "services/lewes/customer/hop.h"
 
 /* Prints the result, with that of the hop's entry. Returns the exit status. */
-int lewes_hop_print(const cli_call *call, const lewes_hop *hop);
+int lewes_hop_print(const cli_call *call, const lewes_hop *hop, const char *device);

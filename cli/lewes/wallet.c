@@ -3,6 +3,7 @@
 #include "cli/lewes/options.h"
 #include "cli/output.h"
 #include "os/log.h"
+#include "services/lewes/invitation.h"
 #include "services/lewes/tickets/purchase.h"
 #include "services/lewes/tickets/wallet_file.h"
 
@@ -11,17 +12,16 @@
         "authority", "PEM", "Pin the authority's public key, in place of any earlier pin"                    \
     }
 
-static lewes_purchase_options purchase_options(const cli_call *call)
-{
-    return (lewes_purchase_options){ cli_value(call, "state-dir"), cli_value(call, "authority") };
-}
-
 static int request(const cli_call *call)
 {
     sw_lewes_ticket_type type = SW_LEWES_WIREGUARD_ENTRY;
     if (!lewes_ticket_type_option(call, &type))
         return CLI_USAGE;
-    lewes_purchase_options options = purchase_options(call);
+    lewes_purchase_options options = { .state_dir = cli_value(call, "state-dir"),
+                                       .pin_path = cli_value(call, "authority") };
+    if (options.pin_path && lewes_is_invitation(sw_text_of(options.pin_path)))
+        return cli_usage_error(call,
+                               "an invitation has only the key's fingerprint, so give it to 'wallet add'");
     uint8_t order[SW_LEWES_ORDER_SIZE];
     if (!lewes_purchase_request(&options, type, order))
         return CLI_FAILED;
@@ -30,9 +30,29 @@ static int request(const cli_call *call)
     return cli_print(&out);
 }
 
+/* If --authority is an invitation, `options` borrows its fingerprint from `gateway`. False after a usage
+ * error. */
+static bool take_invitation(const cli_call *call, lewes_purchase_options *options, lewes_target *gateway)
+{
+    if (!options->pin_path || !lewes_is_invitation(sw_text_of(options->pin_path)))
+        return true;
+    const char *fault = lewes_invitation_read(sw_text_of(options->pin_path), gateway);
+    if (fault || !gateway->authority.text[0])
+        return !cli_usage_error(call, "the invitation cannot be used: %s",
+                                fault ? fault : "it names no authority");
+    options->pin_path = NULL;
+    options->fingerprint = gateway->authority.text;
+    return true;
+}
+
 static int add(const cli_call *call)
 {
+    lewes_purchase_options options = { .state_dir = cli_value(call, "state-dir"),
+                                       .pin_path = cli_value(call, "authority") };
+    lewes_target gateway;
     uint32_t epoch = 0;
+    if (!take_invitation(call, &options, &gateway))
+        return CLI_USAGE;
     if (!cli_number(call, "epoch", 0, UINT32_MAX, &epoch))
         return CLI_USAGE;
     /* All input comes first: in a pipe, the command that makes the request needs the lock before we do. */
@@ -44,7 +64,6 @@ static int add(const cli_call *call)
     sw_buffer_release(&input.text);
     if (!key)
         return CLI_FAILED;
-    lewes_purchase_options options = purchase_options(call);
     bool added = lewes_purchase_add(&options, key, answer, epoch);
     sw_lewes_verifier_free(key);
     return added ? CLI_OK : CLI_FAILED;
@@ -97,7 +116,7 @@ static int list_table(const wallet_file *wallet)
     if (requests)
         os_say("%u request%s not yet answered", requests, requests == 1 ? " is" : "s are");
     if (wallet_count(wallet, WALLET_SPEND))
-        os_hint("to settle a pending ticket, register with its gateway again");
+        os_hint("to clear a pending ticket, register with its gateway again");
     if (wallet_count(wallet, WALLET_BOOK))
         sw_buffer_printf(&out, "TYPE             LEFT    EACH  FIRST DAY   LAST DAY    AUTHORITY\n");
     else
@@ -139,7 +158,7 @@ static const cli_command add_command = {
     .summary = "Check the authority's answer, and store its book",
     .details =
         "Reads the answer from FILE or the standard input. It must be under the pinned key; a wallet with\n"
-        "no pin takes the key of its first book.",
+        "no pin takes the key of its first book. Here --authority also takes a gateway's invitation.",
     .example = "sealwire lewes wallet add answer.txt",
     .options =
         (const cli_option[]){ LEWES_STATE_OPTION,

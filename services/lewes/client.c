@@ -12,6 +12,7 @@
 #include "os/socket.h"
 #include "os/tcp.h"
 #include "services/lewes/kem.h"
+#include "services/lewes/wire.h"
 
 enum { CONNECT_MS = 10000, HANDSHAKE_MS = 15000, EXCHANGE_MS = 30000, READ_SIZE = 4096 };
 
@@ -26,29 +27,36 @@ static sw_status wait_for(const lewes_client *c, short events, uint64_t deadline
     return os_now() < deadline && poll(&ready, 1, os_milliseconds_until(deadline)) ? SW_OK : SW_ERR_TIMEOUT;
 }
 
-static sw_status send_frame(const lewes_client *c, sw_text packet, uint64_t deadline)
+/* Appends a packet as it goes on TCP. */
+static void frame(const lewes_client *c, sw_text packet, sw_buffer *out)
 {
-    sw_buffer out = { 0 };
-    size_t start = sw_frame_begin(&out);
-    sw_buffer_add(&out, packet.at, packet.len);
-    sw_frame_end(&out, start);
-    sw_status status = out.err;
-    for (size_t sent = 0; status == SW_OK && sent < out.len;) {
-        ssize_t n = os_tcp_write(c->fd, out.data + sent, out.len - sent);
-        sent += (size_t)SW_MAX(n, 0);
-        status = n < 0 ? SW_ERR_TRUNCATED : n == 0 ? wait_for(c, POLLOUT, deadline) : SW_OK;
-    }
-    sw_buffer_release(&out);
-    return status;
+    uint8_t prefix[SW_FRAME_PREFIX];
+    lewes_store_length(prefix, c->target->wire, packet.len);
+    if (packet.len && !sw_lewes_link_awaited(c->link))
+        sw_buffer_add(out, prefix, sizeof prefix);
+    sw_buffer_add(out, packet.at, packet.len);
 }
 
-static sw_status recv_frame(lewes_client *c, sw_text *packet, uint64_t deadline)
+static sw_status send_bytes(const lewes_client *c, sw_text bytes, uint64_t deadline)
 {
-    char bytes[READ_SIZE], *body = NULL;
+    for (size_t sent = 0; sent < bytes.len;) {
+        ssize_t n = os_tcp_write(c->fd, bytes.at + sent, bytes.len - sent);
+        if (n < 0)
+            return SW_ERR_TRUNCATED;
+        if (n == 0 && wait_for(c, POLLOUT, deadline) != SW_OK)
+            return SW_ERR_TIMEOUT;
+        sent += (size_t)n;
+    }
+    return SW_OK;
+}
+
+static sw_status recv_packet(lewes_client *c, sw_text *packet, uint64_t deadline)
+{
+    char bytes[READ_SIZE];
     sw_status status;
     sw_queue_tidy(&c->in);
-    while ((status = sw_queue_take_frame(&c->in, 1, SW_LEWES_MAX_PACKET, &body, &packet->len)) ==
-           SW_ERR_TRUNCATED) {
+    while ((status = sw_lewes_link_find(c->link, sw_bytes(sw_queue_head(&c->in), sw_queue_len(&c->in)),
+                                        packet)) == SW_ERR_TRUNCATED) {
         if (wait_for(c, POLLIN, deadline) != SW_OK)
             return SW_ERR_TIMEOUT;
         ssize_t n = read(c->fd, bytes, sizeof bytes);
@@ -58,35 +66,64 @@ static sw_status recv_frame(lewes_client *c, sw_text *packet, uint64_t deadline)
         if (c->in.bytes.err)
             return SW_ERR_NO_MEMORY;
     }
-    packet->at = body;
+    if (status == SW_OK)
+        c->in.taken = (size_t)(packet->at - c->in.bytes.data) + packet->len;
     return status;
 }
 
 static sw_status exchange(lewes_client *c, sw_text request, sw_text *reply, uint64_t deadline);
 
+static sw_status unwrap_forwarded(sw_text *reply)
+{
+    sw_lewes_response response = { .size = sizeof response };
+    sw_status status = sw_lewes_wire2_response_read(*reply, &response);
+    if (status == SW_OK && response.mode != SW_LEWES_FORWARD)
+        return SW_ERR_VIOLATION;
+    *reply = response.packet;
+    return status;
+}
+
 static sw_status forward(lewes_client *c, sw_text packet, sw_text *reply, uint64_t deadline)
 {
-    sw_lewes_request request = {
-        .size = sizeof request, .mode = SW_LEWES_FORWARD, .address = c->address, .packet = packet
-    };
+    sw_lewes_request request = { .size = sizeof request,
+                                 .mode = SW_LEWES_FORWARD,
+                                 .address = c->address,
+                                 .packet = packet,
+                                 .answer_size = (uint32_t)sw_lewes_link_awaited(c->link) };
     uint8_t data[SW_LEWES_MAX_PACKET];
     size_t len;
     memcpy(request.key, c->target->key, sizeof request.key);
-    sw_status status = sw_lewes_request_write(&request, data, sizeof data, &len);
-    return status != SW_OK ? status : exchange(c->via, sw_bytes(data, len), reply, deadline);
+    sw_status status = lewes_codec_of(c->target->wire).write_request(&request, data, sizeof data, &len);
+    if (status == SW_OK)
+        status = exchange(c->via, sw_bytes(data, len), reply, deadline);
+    if (status == SW_OK && c->target->wire == 2)
+        status = unwrap_forwarded(reply);
+    return status;
+}
+
+/* An entry of wire 1 frames the packet itself. */
+static sw_status round_trip(lewes_client *c, sw_text packet, sw_text framed, sw_text *reply,
+                            uint64_t deadline)
+{
+    if (c->via)
+        return forward(c, c->target->wire == 2 ? framed : packet, reply, deadline);
+    sw_status status = send_bytes(c, framed, deadline);
+    return status == SW_OK ? recv_packet(c, reply, deadline) : status;
 }
 
 /* Sends a packet, if there is one, and feeds the link the next that arrives. */
 static sw_status turn(lewes_client *c, sw_text packet, sw_lewes_event *event, uint64_t deadline)
 {
     sw_text reply = { 0 };
-    sw_status status = c->via       ? forward(c, packet, &reply, deadline)
-                       : packet.len ? send_frame(c, packet, deadline)
-                                    : SW_OK;
-    if (status == SW_OK && !c->via)
-        status = recv_frame(c, &reply, deadline);
-    return status != SW_OK ? status
-                           : sw_lewes_link_recv(c->link, os_time(), (uint8_t *)reply.at, reply.len, event);
+    sw_buffer framed = { 0 };
+    frame(c, packet, &framed);
+    sw_status status = framed.err;
+    if (status == SW_OK)
+        status = round_trip(c, packet, sw_buffer_text(&framed), &reply, deadline);
+    sw_buffer_release(&framed);
+    if (status != SW_OK)
+        return status;
+    return sw_lewes_link_recv(c->link, os_time(), (uint8_t *)reply.at, reply.len, event);
 }
 
 static sw_status exchange(lewes_client *c, sw_text request, sw_text *reply, uint64_t deadline)
@@ -140,7 +177,13 @@ static sw_status dial(lewes_client *c, sw_lewes_event *event)
     const lewes_target *t = c->target;
     sw_lewes_options options = { .size = sizeof options };
     sw_lewes_dial_options call = {
-        .size = sizeof call, .kem = t->kem, .pin = t->pinned ? t->pin : NULL, .forwarded = c->via
+        .size = sizeof call,
+        .kem = t->kem,
+        .pin = t->pinned ? t->pin : NULL,
+        .forwarded = c->via,
+        .wire = t->wire,
+        .gateway_x25519 = t->is_foreign ? t->x25519 : NULL,
+        .x25519_secret = c->x25519_secret,
     };
     memcpy(call.gateway_key, t->key, sizeof call.gateway_key);
     if (c->seed)
@@ -157,6 +200,8 @@ static void finish_step(lewes_client *c, uint64_t *started)
     uint64_t now = os_now();
     c->step_ns[c->step++] = now - *started;
     *started = now;
+    while (!lewes_step_is_used(c->step, c->target->wire))
+        c->step++;
 }
 
 sw_status lewes_client_open(lewes_client *c)
@@ -175,7 +220,7 @@ sw_status lewes_client_open(lewes_client *c)
     uint64_t deadline = deadline_of(c, HANDSHAKE_MS);
     for (status = dial(c, &event); status == SW_OK && c->step < LEWES_STEP_OPEN;) {
         status = turn(c, sw_bytes(event.reply, event.reply_len), &event, deadline);
-        if (status == SW_OK && event.kind == ends[c->step])
+        if (status == SW_OK && (event.kind == ends[c->step] || event.kind == SW_LEWES_OPENED))
             finish_step(c, &started);
     }
     if (status == SW_OK)
@@ -201,6 +246,11 @@ const char *lewes_step_name(lewes_step step)
     return (const char *[]){ "connect", "hello", "kkt", "psq", "noise", "request" }[step];
 }
 
+bool lewes_step_is_used(lewes_step step, unsigned wire)
+{
+    return wire != 2 || (step != LEWES_STEP_HELLO && step != LEWES_STEP_NOISE);
+}
+
 bool lewes_is_transient(sw_status status)
 {
     return status == SW_ERR_SYSTEM || status == SW_ERR_TRUNCATED || status == SW_ERR_TIMEOUT ||
@@ -210,30 +260,42 @@ bool lewes_is_transient(sw_status status)
 /* A gateway closes in silence whatever the fault, so the step is all that there is to go by. */
 static const char *hint_for(const lewes_client *c, sw_status status)
 {
-    bool kkt = c->step == LEWES_STEP_KKT;
+    bool kkt = c->step == LEWES_STEP_KKT, wire2 = c->target->wire == 2;
+    bool turned_away = status == SW_ERR_TRUNCATED && c->step == (wire2 ? LEWES_STEP_KKT : LEWES_STEP_HELLO);
+    if (status == SW_ERR_TIMEOUT && c->step == LEWES_STEP_HELLO)
+        return "check the address and that the gateway is running; or it may speak only --wire 2, as Nym's "
+               "do today";
     if (status == SW_ERR_SYSTEM && c->mark)
         return "check the address and the firewall; and if a tunnel that has run out is up, take it down "
                "first";
     if (status == SW_ERR_SYSTEM || status == SW_ERR_TIMEOUT)
         return "check the address, that the gateway is running, and that a firewall lets TCP reach it";
-    if (c->step == LEWES_STEP_HELLO && status == SW_ERR_TRUNCATED)
-        return c->via ? "the entry must list this exit's key and address in forward_exits, and be able to "
-                        "reach it"
-                      : "check that this clock is within 30 s of the gateway's; or the gateway may be full";
+    if (turned_away && c->via)
+        return "the entry must list this exit's key and address in forward_exits, and be able to reach it";
+    if (turned_away && wire2)
+        return "check the key; or the gateway may be full, or speak only --wire 1, as sealwire 0.1 does";
+    if (turned_away)
+        return "check that this clock is within 30 s of the gateway's; or the gateway may be full, or speak "
+               "only --wire 2, as Nym's do today";
     if (kkt && status == SW_ERR_UNSUPPORTED)
         return "try --kem x-wing or --kem ml-kem-768; or --kem x25519, which is not post-quantum";
     if (kkt && status == SW_ERR_AUTH)
         return c->target->pinned
                    ? "check the key and the pin against 'sealwire lewes id' and 'id --pins' there"
                    : "check the key against 'sealwire lewes id' on the gateway";
-    if (kkt && c->target->kem != SW_LEWES_X25519)
-        return "Nym's gateways answer like this. They speak only --kem x25519, which is not post-quantum";
+    if (kkt && !wire2 && status != SW_ERR_NO_MEMORY && c->target->kem != SW_LEWES_X25519)
+        return "Nym's gateways of 2026.2 answer like this. They speak only --kem x25519, which is not "
+               "post-quantum";
     return NULL;
 }
 
 void lewes_client_explain(const lewes_client *c, sw_status status, bool hint)
 {
     const char *name = c->target->remote.text, *step = lewes_step_name(c->step);
+    if (status == SW_ERR_NO_PROVIDER) {
+        lewes_kem_explain("use post-quantum keys", status);
+        return;
+    }
     if (status == SW_ERR_SYSTEM)
         os_say("cannot connect to %s: %s", name, c->cause);
     else if (status == SW_ERR_TRUNCATED)

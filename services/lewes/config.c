@@ -58,6 +58,7 @@ static const config_key keys[] = {
     { "lp.compatible_tickets", FLAG, FIELD(compatible), 0, 1, NULL },
     { "lp.wireguard_interface", TEXT, .read = lewes_read_interface },
     { "lp.wireguard_endpoint", TEXT, .read = lewes_read_endpoint },
+    { "lp.endpoint_lookup_interval", DURATION, FIELD(lookup_ms), 10, DAY, NULL },
     { "lp.ipv4_pool", TEXT, .read = lewes_read_ipv4_pool },
     { "lp.ipv6_pool", TEXT, .read = lewes_read_ipv6_pool },
     { "lp.database_url", TEXT, .read = lewes_read_database_url },
@@ -99,6 +100,7 @@ static void set_defaults(lewes_config *c)
         .metering_ms = 5 * SECOND,
         .database_ms = 5 * SECOND,
         .forward_ms = 30 * SECOND,
+        .lookup_ms = MINUTE,
         .mock_bytes = 1 << 30,
         .pool = { { { 10, 1 }, { 0xfc, 0x01 } }, 16, 112 },
     };

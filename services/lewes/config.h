@@ -3,6 +3,7 @@
 
 #include <sealwire/lewes.h>
 
+#include "core/remote.h"
 #include "os/file.h"
 #include "services/lewes/pool.h"
 
@@ -28,17 +29,24 @@ typedef struct {
     uint32_t max_sessions, max_queued, max_queued_per_address, ticket_workers;
     uint32_t max_forwards, max_forwards_per_address, max_forward_bytes;
     uint32_t tolerance_ms, handshake_ms, idle_ms, session_ms, grace_ms, cleanup_ms, metering_ms;
-    uint32_t database_ms, forward_ms, mock_ms;
+    uint32_t database_ms, forward_ms, mock_ms, lookup_ms;
     uint64_t mock_bytes;
     sw_label interface, name; /* these, and the path, are empty if not set */
     os_path mix_socket;
     sw_endpoint wireguard_endpoint;
+    sw_remote wireguard_host; /* in its place, if it is a name */
     lewes_pool pool;
     char *database_url; /* or NULL. It may hold a password, so a child process finds it empty. */
     size_t exit_count, authority_count;
     lewes_exit exits[LEWES_MAX_EXITS];
     lewes_authority_file authorities[LEWES_MAX_AUTHORITIES];
 } lewes_config;
+
+/* Wire 2 has no other KEM. */
+static inline bool lewes_config_serves_wire2(const lewes_config *config)
+{
+    return config->kems & SW_LEWES_MLKEM768;
+}
 
 typedef struct {
     unsigned line;

@@ -91,7 +91,14 @@ READER(data_address)
 
 READER(endpoint)
 {
-    return read_address(text, &c->wireguard_endpoint);
+    sw_text port, host = sw_endpoint_split(text, &port);
+    if (parse_address(text, &c->wireguard_endpoint))
+        return NULL;
+    if (!sw_is_host_name(host) || !sw_remote_parse(text, UINT16_MAX, &c->wireguard_host))
+        return "an IP address or a host name, and a port, as in \"vpn.example.org:51822\" or \"[::1]:5000\"";
+    if (port.at)
+        c->wireguard_endpoint.port = c->wireguard_host.port;
+    return NULL;
 }
 
 READER(interface)
@@ -119,6 +126,8 @@ READER(ipv6_pool)
 READER(kem)
 {
     sw_lewes_kem kem;
+    if (lewes_kem_is_mceliece(text))
+        return LEWES_KEM_NAMES ": sealwire leaves Classic McEliece out";
     if (!lewes_kem_parse(text, &kem))
         return LEWES_KEM_NAMES;
     c->kems |= kem;

@@ -53,6 +53,11 @@ sw_label lewes_wireguard_text(const uint8_t key[SW_LEWES_KEY_SIZE])
     return label;
 }
 
+sw_label lewes_client_key_text(sw_lewes_mode mode, const uint8_t key[SW_LEWES_KEY_SIZE])
+{
+    return mode == SW_LEWES_DVPN ? lewes_wireguard_text(key) : lewes_key_text(key);
+}
+
 sw_label lewes_pin_text(const uint8_t pin[SW_LEWES_KEY_SIZE])
 {
     return rt_format_hex(pin, SW_LEWES_KEY_SIZE);

@@ -15,6 +15,7 @@ bool lewes_secret_save(const char *path, const uint8_t secret[SW_LEWES_KEY_SIZE]
 bool lewes_identity_load(const char *directory, uint8_t seed[SW_LEWES_KEY_SIZE]);
 bool lewes_kem_seed_load(const char *directory, uint8_t seed[SW_LEWES_KEY_SIZE]);
 
-sw_label lewes_key_text(const uint8_t key[SW_LEWES_KEY_SIZE]);       /* base58 */
-sw_label lewes_wireguard_text(const uint8_t key[SW_LEWES_KEY_SIZE]); /* base64 */
-sw_label lewes_pin_text(const uint8_t pin[SW_LEWES_KEY_SIZE]);       /* hex */
+sw_label lewes_key_text(const uint8_t key[SW_LEWES_KEY_SIZE]);                            /* base58 */
+sw_label lewes_wireguard_text(const uint8_t key[SW_LEWES_KEY_SIZE]);                      /* base64 */
+sw_label lewes_client_key_text(sw_lewes_mode mode, const uint8_t key[SW_LEWES_KEY_SIZE]); /* whichever fits */
+sw_label lewes_pin_text(const uint8_t pin[SW_LEWES_KEY_SIZE]);                            /* hex */

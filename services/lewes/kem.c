@@ -2,6 +2,8 @@
 
 #include <ctype.h>
 
+#include "os/log.h"
+
 const char *lewes_kem_name(sw_lewes_kem kem)
 {
     if (kem == SW_LEWES_X25519)
@@ -29,4 +31,16 @@ bool lewes_kem_parse(sw_text text, sw_lewes_kem *kem)
             return true;
         }
     return false;
+}
+
+bool lewes_kem_is_mceliece(sw_text text)
+{
+    return spells(text, "mceliece") || spells(text, "classic-mceliece");
+}
+
+void lewes_kem_explain(const char *action, sw_status status)
+{
+    os_say("cannot %s: %s", action, sw_strerror(status));
+    if (status == SW_ERR_NO_PROVIDER)
+        os_hint("activate OpenSSL's default provider, in openssl.cnf or the file that $OPENSSL_CONF names");
 }

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "os/clock.h"
+#include "services/lewes/wire.h"
 
 void lewes_connection_close(lewes_connection *c, sw_status why)
 {
@@ -17,12 +18,14 @@ void lewes_connection_close(lewes_connection *c, sw_status why)
 
 sw_status lewes_connection_send(lewes_connection *c, sw_text data)
 {
-    uint8_t packet[SW_LEWES_MAX_PACKET];
+    uint8_t frame[SW_FRAME_PREFIX + SW_LEWES_MAX_PACKET];
     size_t len;
-    sw_status status = sw_lewes_link_seal(c->link, data, packet, sizeof packet, &len);
-    if (status == SW_OK)
-        rt_stream_send(&c->stream, packet, len);
-    return status;
+    sw_status status = sw_lewes_link_seal(c->link, data, frame + SW_FRAME_PREFIX, SW_LEWES_MAX_PACKET, &len);
+    if (status != SW_OK)
+        return status;
+    lewes_store_length(frame, sw_lewes_link_wire(c->link), len);
+    rt_stream_write(&c->stream, frame, SW_FRAME_PREFIX + len);
+    return SW_OK;
 }
 
 void lewes_connection_hold(lewes_connection *c)
@@ -36,6 +39,12 @@ static void keep_alive(lewes_connection *c, uint64_t now)
     rt_stream_expire_at(&c->stream, now + c->listener->idle_ms * SW_MILLISECOND);
 }
 
+static sw_status find_packet(void *connection, sw_text input, sw_text *packet)
+{
+    const lewes_connection *c = connection;
+    return sw_lewes_link_find(c->link, input, packet);
+}
+
 static void on_packet(void *context, uint8_t *packet, size_t len)
 {
     lewes_connection *c = context;
@@ -46,7 +55,9 @@ static void on_packet(void *context, uint8_t *packet, size_t len)
         return;
     }
     sw_status status = sw_lewes_link_recv(c->link, time, packet, len, &event);
-    if (event.reply_len)
+    if (event.reply_len && sw_lewes_link_wire(c->link) == 2)
+        rt_stream_write(&c->stream, event.reply, event.reply_len);
+    else if (event.reply_len)
         rt_stream_send(&c->stream, event.reply, event.reply_len);
     if (status == SW_OK && event.session)
         keep_alive(c, time.now_ns);
@@ -87,9 +98,7 @@ static void on_evict(void *connection)
 
 bool lewes_listener_start(lewes_listener *l, struct event_base *base, int fd)
 {
-    l->streams = (rt_streams){
-        .base = base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = on_packet, .on_end = on_end
-    };
+    l->streams = (rt_streams){ .base = base, .find = find_packet, .on_packet = on_packet, .on_end = on_end };
     l->tcp.context = l;
     l->tcp.on_accept = on_accept;
     l->tcp.on_evict = on_evict;

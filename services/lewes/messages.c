@@ -33,7 +33,17 @@ static const struct {
     [LEWES_STORE_DOWN] = { SW_ERR_BUSY, "the gateway's database is unavailable" },
     [LEWES_OVERLOADED] = { SW_ERR_BUSY, "too many registrations are waiting" },
     [LEWES_MIXNET_FULL] = { SW_ERR_BUSY, "there is no room for another mixnet client" },
+    [LEWES_NO_ENDPOINT] = { SW_ERR_BUSY, "the gateway has not found its WireGuard address yet" },
+    [LEWES_REMOVED] = { SW_ERR_NO_TUNNEL, "the operator has removed this key" },
+    [LEWES_UNPAID] = { SW_ERR_UNPAID, "" },
 };
+
+const char *lewes_fault_text(lewes_fault fault)
+{
+    if (fault == LEWES_ALREADY_REGISTERED)
+        return "it is already registered";
+    return faults[fault].cause[0] ? faults[fault].cause : sw_strerror(faults[fault].status);
+}
 
 void lewes_fault_explain(lewes_fault fault, sw_lewes_response *response)
 {

@@ -4,7 +4,8 @@
  *   main channel   SETUP and THREAD to the worker, and READY back. Then EXIT or MIX from the worker, answered
  *                  by a socket; and HTTP from the parent, with the channel of each new HTTP server
  *   a thread's     JOB from the worker, answered by a lewes_outcome
- *   meter channel  USAGE from the parent, answered by a list of lewes_usage; and GAUGES, unanswered
+ *   meter channel  USAGE from the parent, answered by a list of lewes_usage; and GAUGES and
+ *                  REMOVED, with the keys of mixnet clients, unanswered
  *   a checker's    READ or VERIFY with the gateway's key and a ticket, answered by a lewes_receipt */
 #pragma once
 
@@ -23,6 +24,7 @@ typedef enum {
     LEWES_MSG_JOB,
     LEWES_MSG_USAGE,
     LEWES_MSG_GAUGES,
+    LEWES_MSG_REMOVED,
     LEWES_MSG_READ,
     LEWES_MSG_VERIFY,
 } lewes_message_type;
@@ -55,15 +57,21 @@ typedef enum {
     LEWES_STORE_DOWN,
     LEWES_OVERLOADED,
     LEWES_MIXNET_FULL,
+    LEWES_NO_ENDPOINT,
+    LEWES_REMOVED,
+    LEWES_UNPAID, /* no refusal: on wire 2, the ticket comes next */
 } lewes_fault;
+
+const char *lewes_fault_text(lewes_fault fault); /* for the log */
 
 /* Fills in `status` and `cause`. */
 void lewes_fault_explain(lewes_fault fault, sw_lewes_response *response);
 
-/* The ticket follows it. */
+/* The ticket follows it. A job with none is the first step of wire 2, which changes nothing. */
 typedef struct {
-    uint32_t mode, type;
-    uint8_t key[SW_LEWES_KEY_SIZE], digest[SW_LEWES_KEY_SIZE];
+    uint32_t mode, type, wire;
+    uint32_t key_is_proved; /* the session's own key is `key` */
+    uint8_t key[SW_LEWES_KEY_SIZE], digest[SW_LEWES_KEY_SIZE], psk[SW_LEWES_KEY_SIZE];
 } lewes_job;
 
 typedef struct {
@@ -75,6 +83,7 @@ typedef struct {
     lewes_fault fault;
     bool repeated;       /* the answer was already in the store */
     bool checked, valid; /* of the ticket */
+    bool topped_up;      /* the peer was in the store */
     int64_t granted, balance, expires;
     uint64_t wireguard_ns; /* that adding the peer took */
     uint8_t wireguard_key[SW_LEWES_KEY_SIZE];

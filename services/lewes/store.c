@@ -13,13 +13,14 @@ enum { VERSION = 1, RETRY_MS = 200, FIRST_CLAIM_TRIES = 45, CLAIM_TRIES = 20, CL
 #define NUMBER(n) { RT_SQL_NUMBER, (n), { 0 } }
 #define BYTES(at, len) { RT_SQL_BYTES, 0, sw_bytes(at, len) }
 #define KEY(at) BYTES(at, SW_LEWES_KEY_SIZE)
-#define GATEWAY(s) { RT_SQL_TEXT, 0, sw_text_of((s)->name.text) }
+#define TEXT(string) { RT_SQL_TEXT, 0, sw_text_of(string) }
+#define GATEWAY(s) TEXT((s)->name.text)
 #define PEER(s, p) GATEWAY(s), NUMBER((p)->mode), KEY((p)->key)
 #define WITH(...) .values = (rt_sql_value[]){ __VA_ARGS__ }, .count = SW_COUNT(((rt_sql_value[]){ __VA_ARGS__ }))
 #define RUN(s, ...) run(s, &(rt_sql_statement){ .text = __VA_ARGS__ })
 /* clang-format on */
 
-#define PEER_COLUMNS "mode, key, ipv4, ipv6, balance, counted, expires"
+#define PEER_COLUMNS "mode, key, ipv4, ipv6, balance, counted, expires, psk"
 #define THE_PEER "gateway = $1 AND mode = $2 AND key = $3"
 
 static const char *const schema[] = {
@@ -30,6 +31,12 @@ static const char *const schema[] = {
     "CREATE TABLE lewes_peers (gateway TEXT NOT NULL, mode BIGINT NOT NULL, key BYTEA NOT NULL, ipv4 BYTEA, "
     "ipv6 BYTEA, balance BIGINT NOT NULL, counted BIGINT NOT NULL, expires BIGINT NOT NULL, "
     "PRIMARY KEY (gateway, mode, key), UNIQUE (gateway, ipv4), UNIQUE (gateway, ipv6))",
+};
+
+/* Release 0.1 names the columns that it uses, so it works beside these, and the version stays. */
+static const char *const later_columns[][2] = {
+    { "psk", "ALTER TABLE lewes_peers ADD COLUMN psk BYTEA" },
+    { "removed", "ALTER TABLE lewes_peers ADD COLUMN removed BIGINT" },
 };
 
 /* Whether it gave or changed any row. */
@@ -78,18 +85,41 @@ static void take_number(void *number, const rt_sql_value row[RT_SQL_MAX_VALUES])
     *(int64_t *)number = row[0].number;
 }
 
+static bool has_column(lewes_store *s, const char *table, const char *column)
+{
+    return RUN(s, s->db.driver->has_column, WITH(TEXT(table), TEXT(column)));
+}
+
+static void add_later_columns(lewes_store *s)
+{
+    if (s->failed)
+        return;
+    for (size_t i = 0; i < SW_COUNT(later_columns); i++)
+        if (!has_column(s, "lewes_peers", later_columns[i][0]))
+            RUN(s, later_columns[i][1]);
+    if (s->failed && s->db.driver == &rt_postgres) {
+        size_t len = strlen(s->db.error);
+        snprintf(s->db.error + len, sizeof s->db.error - len,
+                 "; to add two columns, start this release once as the owner of the tables");
+    }
+}
+
+/* It looks before it creates anything, since a role that shares the tables may have no right to. */
 static sw_status prepare(lewes_store *s)
 {
     int64_t version = 0;
     lewes_store_begin(s);
     if (s->db.driver->lock_schema)
         RUN(s, s->db.driver->lock_schema);
-    RUN(s, "CREATE TABLE IF NOT EXISTS lewes_version (version BIGINT NOT NULL)");
+    if (!has_column(s, "lewes_version", "version"))
+        RUN(s, "CREATE TABLE lewes_version (version BIGINT NOT NULL)");
     if (!RUN(s, "SELECT version FROM lewes_version", .on_row = take_number, .context = &version)) {
         for (size_t i = 0; i < SW_COUNT(schema); i++)
             RUN(s, schema[i]);
         RUN(s, "INSERT INTO lewes_version VALUES ($1)", WITH(NUMBER(VERSION)));
     }
+    if (version <= VERSION)
+        add_later_columns(s);
     if (!lewes_store_finish(s, true))
         return SW_ERR_BUSY;
     if (version <= VERSION)
@@ -169,7 +199,11 @@ static void take_peer(void *peer, const rt_sql_value row[RT_SQL_MAX_VALUES])
     *p = (lewes_peer){ .mode = row[0].number == SW_LEWES_DVPN ? SW_LEWES_DVPN : SW_LEWES_MIXNET,
                        .balance = SW_MAX(row[4].number, 0),
                        .counted = SW_MAX(row[5].number, 0),
-                       .expires = row[6].number };
+                       .expires = row[6].number,
+                       .removed = row[8].number };
+    if (p->removed)
+        p->balance = 0;
+    copy(p->psk, sizeof p->psk, row[7].bytes);
     copy(p->key, sizeof p->key, row[1].bytes);
     copy(p->addresses.ipv4, sizeof p->addresses.ipv4, row[2].bytes);
     copy(p->addresses.ipv6, sizeof p->addresses.ipv6, row[3].bytes);
@@ -191,7 +225,7 @@ void lewes_store_add_answer(lewes_store *s, const uint8_t digest[SW_LEWES_KEY_SI
 bool lewes_store_find_peer(lewes_store *s, lewes_peer *peer)
 {
     lewes_peer wanted = *peer;
-    return RUN(s, "SELECT " PEER_COLUMNS " FROM lewes_peers WHERE " THE_PEER, WITH(PEER(s, &wanted)),
+    return RUN(s, "SELECT " PEER_COLUMNS ", removed FROM lewes_peers WHERE " THE_PEER, WITH(PEER(s, &wanted)),
                take_peer, peer);
 }
 
@@ -201,10 +235,23 @@ void lewes_store_save_peer(lewes_store *s, const lewes_peer *p)
     if (p->mode != SW_LEWES_DVPN)
         ipv4 = ipv6 = (rt_sql_value){ 0 };
     RUN(s,
-        "INSERT INTO lewes_peers (gateway, " PEER_COLUMNS ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8) "
+        "INSERT INTO lewes_peers (gateway, " PEER_COLUMNS ") VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) "
         "ON CONFLICT (gateway, mode, key) DO UPDATE "
-        "SET balance = excluded.balance, counted = excluded.counted, expires = excluded.expires",
-        WITH(PEER(s, p), ipv4, ipv6, NUMBER(p->balance), NUMBER(p->counted), NUMBER(p->expires)));
+        "SET balance = excluded.balance, counted = excluded.counted, expires = excluded.expires, psk = "
+        "excluded.psk",
+        WITH(PEER(s, p), ipv4, ipv6, NUMBER(p->balance), NUMBER(p->counted), NUMBER(p->expires),
+             KEY(p->psk)));
+}
+
+void lewes_store_bill_peer(lewes_store *s, const lewes_peer *p)
+{
+    RUN(s, "UPDATE lewes_peers SET balance = $4, counted = $5 WHERE " THE_PEER,
+        WITH(PEER(s, p), NUMBER(p->balance), NUMBER(p->counted)));
+}
+
+void lewes_store_cut_off_peer(lewes_store *s, const lewes_peer *peer)
+{
+    RUN(s, "UPDATE lewes_peers SET balance = 0, removed = 1 WHERE " THE_PEER, WITH(PEER(s, peer)));
 }
 
 void lewes_store_remove_peer(lewes_store *s, const lewes_peer *peer)
@@ -221,8 +268,8 @@ static void append_peer(void *peers, const rt_sql_value row[RT_SQL_MAX_VALUES])
 
 void lewes_store_list_peers(lewes_store *s, sw_buffer *peers)
 {
-    RUN(s, "SELECT " PEER_COLUMNS " FROM lewes_peers WHERE gateway = $1 ORDER BY mode, key", WITH(GATEWAY(s)),
-        append_peer, peers);
+    RUN(s, "SELECT " PEER_COLUMNS ", removed FROM lewes_peers WHERE gateway = $1 ORDER BY mode, key",
+        WITH(GATEWAY(s)), append_peer, peers);
     if (peers->err) {
         snprintf(s->db.error, sizeof s->db.error, "out of memory");
         s->failed = true;

@@ -17,8 +17,10 @@ typedef struct {
     uint8_t key[SW_LEWES_KEY_SIZE]; /* WireGuard's, or a mixnet client's Ed25519 key */
     lewes_addresses addresses;
     int64_t balance;
-    int64_t counted; /* what the interface's counters read when they were last billed */
-    int64_t expires; /* Unix seconds */
+    int64_t counted;                /* what the interface's counters read when they were last billed */
+    int64_t expires;                /* Unix seconds */
+    uint8_t psk[SW_LEWES_KEY_SIZE]; /* WireGuard's preshared key, or zeros */
+    bool removed; /* by the operator. It has no balance, and can buy none until it expires. */
 } lewes_peer;
 
 static inline int64_t lewes_unix_secs(void)
@@ -67,6 +69,8 @@ void lewes_store_add_answer(lewes_store *store, const uint8_t digest[SW_LEWES_KE
 
 bool lewes_store_find_peer(lewes_store *store, lewes_peer *peer); /* by `mode` and `key` */
 void lewes_store_save_peer(lewes_store *store, const lewes_peer *peer);
+void lewes_store_bill_peer(lewes_store *store, const lewes_peer *peer);    /* saves `balance` and `counted` */
+void lewes_store_cut_off_peer(lewes_store *store, const lewes_peer *peer); /* marks it as removed */
 void lewes_store_remove_peer(lewes_store *store, const lewes_peer *peer);
 void lewes_store_list_peers(lewes_store *store, sw_buffer *peers); /* appends lewes_peer after lewes_peer */
 bool lewes_store_is_taken(lewes_store *store, const lewes_addresses *addresses);

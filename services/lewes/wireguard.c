@@ -1,13 +1,16 @@
 #include "services/lewes/wireguard.h"
 
+#include <ctype.h>
 #include <errno.h>
+#include <net/if.h>
 #include <stdio.h>
 
 #include "crypto/base64.h"
+#include "os/log.h"
 #include "os/shell.h"
 #include "services/lewes/identity.h"
 
-enum { TIMEOUT_MS = 10000, REMOVALS_AT_ONCE = 128 };
+enum { TIMEOUT_MS = 10000, QUICK_TIMEOUT_MS = 60000, REMOVALS_AT_ONCE = 128 };
 
 static bool run(lewes_wg *wg, char *const *argv, sw_text input, sw_buffer *output)
 {
@@ -47,13 +50,15 @@ static void parse_allowed(sw_text list, lewes_addresses *addresses)
 
 static bool parse_peer(sw_text line, sw_buffer *peers)
 {
-    enum { KEY, ALLOWED = 3, RECEIVED = 5, SENT };
+    enum { KEY, PSK, ALLOWED = 3, RECEIVED = 5, SENT };
     lewes_wg_peer peer = { 0 };
     uint64_t received, sent;
     if (!sw_base64_decode(peer.key, sizeof peer.key, field(line, KEY)) ||
         !sw_text_number(field(line, RECEIVED), INT64_MAX / 2, &received) ||
         !sw_text_number(field(line, SENT), INT64_MAX / 2, &sent))
         return false;
+    if (!sw_base64_decode(peer.psk, sizeof peer.psk, field(line, PSK)))
+        memset(peer.psk, 0, sizeof peer.psk);
     peer.bytes = (int64_t)(received + sent);
     parse_allowed(field(line, ALLOWED), &peer.addresses);
     return sw_buffer_try_add(peers, &peer, sizeof peer);
@@ -106,11 +111,12 @@ lewes_wg_peer *lewes_wg_find(const lewes_wg *wg, const uint8_t key[SW_LEWES_KEY_
     return count ? bsearch(key, wg->peers.data, count, sizeof(lewes_wg_peer), compare_keys) : NULL;
 }
 
-void lewes_wg_list(sw_buffer *list, const uint8_t key[SW_LEWES_KEY_SIZE], const lewes_addresses *addresses)
+void lewes_wg_list(sw_buffer *list, const uint8_t key[SW_LEWES_KEY_SIZE], const lewes_addresses *addresses,
+                   const uint8_t psk[SW_LEWES_KEY_SIZE])
 {
-    sw_buffer_printf(list, "[Peer]\nPublicKey = %s\nAllowedIPs = %s/32, %s/128\n",
-                     lewes_wireguard_text(key).text, lewes_ipv4_text(addresses->ipv4).text,
-                     lewes_ipv6_text(addresses->ipv6).text);
+    sw_buffer_printf(list, "[Peer]\nPublicKey = %s\nPresharedKey = %s\nAllowedIPs = %s/32, %s/128\n",
+                     lewes_wireguard_text(key).text, lewes_wireguard_text(psk).text,
+                     lewes_ipv4_text(addresses->ipv4).text, lewes_ipv6_text(addresses->ipv6).text);
 }
 
 bool lewes_wg_add(lewes_wg *wg, const sw_buffer *list)
@@ -137,4 +143,47 @@ bool lewes_wg_remove(lewes_wg *wg, sw_text keys)
             return false;
     }
     return true;
+}
+
+bool lewes_wg_is_name(sw_text name)
+{
+    for (size_t i = 0; i < name.len; i++)
+        if (!isalnum((unsigned char)name.at[i]) && (!name.at[i] || !strchr("_=+.-", name.at[i])))
+            return false;
+    return name.len > 0 && name.len < IFNAMSIZ;
+}
+
+/* wg-quick echoes each command after "[#]", and draws a box about wireguard-go. The rest is the complaint. */
+static void repeat_complaints(sw_text errors)
+{
+    while (errors.len) {
+        sw_text line = sw_text_split(&errors, '\n');
+        if (line.len && line.at[0] != '[' && isascii(line.at[0]))
+            os_say("  %.*s", (int)line.len, line.at);
+    }
+}
+
+bool lewes_wg_quick(const char *action, const char *config)
+{
+    sw_buffer output = { 0 }, errors = { 0 };
+    char *argv[] = { "wg-quick", (char *)action, (char *)config, NULL };
+    int status = os_program_run(argv, sw_text_of(""), QUICK_TIMEOUT_MS, &output, &errors);
+    if (status < 0) {
+        os_say("cannot run wg-quick, of wireguard-tools: %s", strerror(-status));
+    } else if (status) {
+        os_say("'wg-quick %s %s' failed:", action, config);
+        repeat_complaints(sw_buffer_text(&errors));
+    }
+    sw_buffer_release(&output);
+    sw_buffer_release(&errors);
+    return status == 0;
+}
+
+bool lewes_host_has_ipv6(void)
+{
+    sw_buffer setting = { 0 };
+    int err = os_file_read("/proc/sys/net/ipv6/conf/default/disable_ipv6", 16, &setting);
+    bool enabled = err ? err != -ENOENT : sw_buffer_text(&setting).at[0] == '0';
+    sw_buffer_release(&setting);
+    return enabled;
 }

@@ -1,4 +1,4 @@
-/* A WireGuard interface, by way of wg(8). */
+/* A WireGuard interface, by way of wg(8) and wg-quick(8). */
 #pragma once
 
 #include <sealwire/lewes.h>
@@ -7,9 +7,10 @@
 
 typedef struct {
     uint8_t key[SW_LEWES_KEY_SIZE];
-    lewes_addresses addresses; /* the first /32 and /128 that it is allowed, or zeros */
-    int64_t bytes;             /* both ways */
-    bool ours;                 /* the caller's to set */
+    lewes_addresses addresses;      /* the first /32 and /128 that it is allowed, or zeros */
+    uint8_t psk[SW_LEWES_KEY_SIZE]; /* or zeros */
+    int64_t bytes;                  /* both ways */
+    bool ours;                      /* the caller's to set */
 } lewes_wg_peer;
 
 /* Set `name` and zero the rest. */
@@ -28,8 +29,20 @@ bool lewes_wg_parse(lewes_wg *wg, sw_text dump);
 lewes_wg_peer *lewes_wg_find(const lewes_wg *wg, const uint8_t key[SW_LEWES_KEY_SIZE]);
 
 /* List peers with the first, then add them all with the second. One that is there keeps its counters. */
-void lewes_wg_list(sw_buffer *list, const uint8_t key[SW_LEWES_KEY_SIZE], const lewes_addresses *addresses);
+void lewes_wg_list(sw_buffer *list, const uint8_t key[SW_LEWES_KEY_SIZE], const lewes_addresses *addresses,
+                   const uint8_t psk[SW_LEWES_KEY_SIZE]);
 bool lewes_wg_add(lewes_wg *wg, const sw_buffer *list);
 
 /* `keys` lie back to back. */
 bool lewes_wg_remove(lewes_wg *wg, sw_text keys);
+
+#define LEWES_WG_DIRECTORY "/etc/wireguard" /* the only one that AppArmor lets wg-quick read on Ubuntu */
+
+/* Whether wg-quick takes this as the name of an interface. */
+bool lewes_wg_is_name(sw_text name);
+
+/* Runs `wg-quick ACTION CONFIG`. False after saying why not. */
+bool lewes_wg_quick(const char *action, const char *config);
+
+/* Whether a new interface on this host can have an IPv6 address. */
+bool lewes_host_has_ipv6(void);

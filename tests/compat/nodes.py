@@ -36,6 +36,7 @@ def join(node, hub, *invite_options):
 
 def lewes_node(lab, program, name):
     host = lab.public_host(name)
+    host.sysctl("ipv6/conf/default/disable_ipv6", 0)
     Mounts(host)
     return running(program, lewes.node.Node)(lab, host)
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: cargo.sh AREA PROGRAM DIRECTORY. Builds a program of AREA/Cargo.toml, as DIRECTORY/release/PROGRAM.
+# Usage: cargo.sh AREA PROGRAM DIRECTORY [OPTION...]. Builds a program of AREA/Cargo.toml, as DIRECTORY/release/PROGRAM.
 set -eu
 
 manifest=$(dirname "$0")/$1/Cargo.toml
@@ -15,4 +15,6 @@ if ! is_recent cargo; then
     PATH=/usr/bin:$PATH
     is_recent cargo || { echo "$manifest needs cargo $needed or later." >&2 && exit 1; }
 fi
-exec cargo build --quiet --release --locked --manifest-path "$manifest" --bin "$2" --target-dir "$3"
+program=$2 directory=$3
+shift 3
+exec cargo build --quiet --release --locked --manifest-path "$manifest" --bin "$program" --target-dir "$directory" "$@"

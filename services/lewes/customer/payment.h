@@ -15,12 +15,16 @@ typedef struct {
     lewes_tunnel_options tunnel;
     bool mock; /* even if there is a wallet */
     os_path directory;
-    bool last_try; /* so a failure comes with its hint */
+    const char *device; /* NULL for this machine's own key */
+    bool last_try;      /* so a failure comes with its hint */
 } lewes_payer;
 
 /* The seed for the hop's next session, or NULL for a fresh one. A mixnet client registers its session's
  * identity, so every try with one ticket must have the same. */
 const uint8_t *lewes_pay_identity(const lewes_hop *hop);
+
+/* The options by which the hop spends. They borrow both. */
+lewes_wallet_options lewes_pay_wallet(const lewes_payer *payer, const lewes_hop *hop);
 
 /* Each explains its own failure. */
 lewes_payment lewes_pay(const lewes_payer *payer, lewes_hop *hop, lewes_client *client);

@@ -3,6 +3,9 @@
 
 #include "services/lewes/parent/ledger.h"
 
+/* The first step of wire 2: LEWES_ACCEPTED for a peer that needs no ticket, LEWES_UNPAID, or a refusal. */
+void lewes_credit_look_up(lewes_ledger *ledger, const lewes_job *job, lewes_outcome *outcome);
+
 /* True if that decides the job: it was answered before, or the store cannot say. */
 bool lewes_credit_find_answer(lewes_ledger *ledger, const lewes_job *job, lewes_outcome *outcome);
 

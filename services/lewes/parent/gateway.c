@@ -194,7 +194,7 @@ static bool start_worker(gateway *g)
 {
     lewes_worker_start start = { .config = &g->config };
     bool ok = lewes_identity_load(g->directory.text, start.seed);
-    if (ok && g->config.static_kem_key)
+    if (ok && (g->config.static_kem_key || lewes_config_serves_wire2(&g->config)))
         ok = lewes_kem_seed_load(g->directory.text, start.kem_seed);
     if (ok)
         ok = explain("start a process",
@@ -245,6 +245,10 @@ static bool set_up_worker(gateway *g, const os_fds *ports)
         err = connect_thread(g, &g->threads.registration[i], LEWES_MSG_THREAD, (os_fds){ 0 });
     if (!err)
         err = wait_until_ready(&g->worker);
+    if (err == -EPIPE) {
+        os_say(WORKER " ended as it started");
+        return false;
+    }
     if (!err && !rt_child_supervise(&g->worker, supervisor))
         err = -ENOMEM;
     if (!err && g->service.http.listening)
@@ -264,6 +268,8 @@ static bool start_processes(gateway *g, const lewes_gateway_options *options, co
         return false;
     if (!set_up_worker(g, ports))
         return false;
+    if (!lewes_endpoint_watch(&g->ledger.endpoint, g->service.base))
+        return explain("look up the wireguard_endpoint", -ENOMEM);
     return lewes_threads_start(&g->threads);
 }
 
@@ -308,8 +314,9 @@ static void warn_of_tickets(const lewes_config *c)
 static void say_ready(const gateway *g)
 {
     const lewes_config *c = &g->config;
-    os_say("gateway %s, control %s, data %s, %s%s [ready]", lewes_key_text(g->threads.gateway_key).text,
+    os_say("gateway %s, control %s, data %s, %s, %s%s [ready]", lewes_key_text(g->threads.gateway_key).text,
            sw_endpoint_format(&c->control).text, sw_endpoint_format(&c->data).text,
+           lewes_config_serves_wire2(c) ? "wires 1 and 2" : "wire 1",
            c->interface.text[0] ? "wireguard " : "mixnet only", c->interface.text);
 }
 

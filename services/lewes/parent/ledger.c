@@ -2,11 +2,14 @@
 
 bool lewes_ledger_finish(lewes_ledger *l, bool commit)
 {
+    bool writes = l->store.in_transaction;
     bool finished = lewes_store_finish(&l->store, commit);
+    if (writes && (commit || !finished))
+        l->write_failed = !finished;
     if (!finished && os_log_allowed(&l->store_limit))
         os_warn("the database is unavailable, so no ticket is taken and nobody is billed: %s",
                 l->store.db.error);
-    if (finished && l->store_down && l->store_limit.quiet_until) {
+    if (finished && !l->write_failed && l->store_limit.quiet_until) {
         os_say("the database is back");
         l->store_limit.quiet_until = 0;
     }
@@ -25,6 +28,7 @@ bool lewes_ledger_report_interface(lewes_ledger *l, bool working)
 bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *directory, const char *name)
 {
     *l = (lewes_ledger){ .config = config, .lock = PTHREAD_MUTEX_INITIALIZER };
+    lewes_endpoint_init(&l->endpoint, config);
     l->wg.name = config->interface.text[0] ? config->interface.text : NULL;
     lewes_store_init(&l->store, config->database_url, directory, name, config->database_ms);
     l->store.exclusive = true;
@@ -47,7 +51,9 @@ bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *
 void lewes_ledger_close(lewes_ledger *l)
 {
     lewes_store_close(&l->store);
+    lewes_endpoint_release(&l->endpoint);
     sw_buffer_release(&l->wg.peers);
+    sw_buffer_release(&l->removed_keys);
 }
 
 bool lewes_ledger_needs_repair(lewes_ledger *l)

@@ -6,6 +6,7 @@
 #include "os/clock.h"
 #include "os/log.h"
 #include "services/lewes/messages.h"
+#include "services/lewes/parent/endpoint.h"
 #include "services/lewes/store.h"
 #include "services/lewes/wireguard.h"
 
@@ -14,8 +15,11 @@ typedef struct {
     pthread_mutex_t lock;
     lewes_store store;
     lewes_wg wg;
-    bool in_sync; /* the interface is known to match the store */
+    bool in_sync;            /* the interface is known to match the store */
+    lewes_endpoint endpoint; /* not under the lock */
     bool store_down;
+    bool write_failed;      /* and none has gone through since. A full disk can still be read. */
+    sw_buffer removed_keys; /* of mixnet clients, as of the last round */
     uint64_t active_peers;
     int64_t purged_at;
     os_log_limit store_limit, interface_limit, pool_limit;

@@ -4,6 +4,9 @@
  * reading returns to 0 only once the peer is known to be off the interface. */
 #include "services/lewes/parent/meter.h"
 
+#include "crypto/sha256.h"
+#include "services/lewes/identity.h"
+
 enum { PURGE_SECS = 3600 };
 
 typedef struct {
@@ -21,7 +24,7 @@ static void debit(lewes_peer *peer, int64_t bytes)
 static void save(lewes_ledger *l, const lewes_peer *peer)
 {
     lewes_store_begin(&l->store);
-    lewes_store_save_peer(&l->store, peer);
+    lewes_store_bill_peer(&l->store, peer);
 }
 
 /* A counter below the last reading has started again from 0. */
@@ -39,6 +42,12 @@ static void bill_tunnels(const metering *m)
     }
 }
 
+static bool matches(const lewes_wg_peer *present, const lewes_peer *peer)
+{
+    return memcmp(&present->addresses, &peer->addresses, sizeof peer->addresses) == 0 &&
+           sw_secrets_equal(present->psk, peer->psk, sizeof peer->psk);
+}
+
 static void list_changes(const metering *m, sw_buffer *additions, sw_buffer *removals)
 {
     const lewes_wg *wg = &m->ledger->wg;
@@ -52,8 +61,8 @@ static void list_changes(const metering *m, sw_buffer *additions, sw_buffer *rem
             present->ours = true;
         if (present && !active)
             sw_buffer_add(removals, p->key, sizeof p->key);
-        if (active && (!present || memcmp(&present->addresses, &p->addresses, sizeof p->addresses) != 0))
-            lewes_wg_list(additions, p->key, &p->addresses);
+        if (active && (!present || !matches(present, p)))
+            lewes_wg_list(additions, p->key, &p->addresses, p->psk);
     }
     for (size_t at = 0; at < wg->peers.len; at += sizeof(lewes_wg_peer)) {
         lewes_wg_peer *stray = (void *)(wg->peers.data + at);
@@ -64,14 +73,33 @@ static void list_changes(const metering *m, sw_buffer *additions, sw_buffer *rem
     }
 }
 
+static void log_cut_off(const lewes_peer *peer)
+{
+    const char *why = peer->balance ? "its time has run out" : "its balance has run out";
+    os_say("cut off %s: %s", lewes_client_key_text(peer->mode, peer->key).text,
+           peer->removed ? "it was removed" : why);
+}
+
+static void log_removals(const metering *m)
+{
+    for (size_t i = 0; i < m->count; i++) {
+        const lewes_peer *p = &m->peers[i];
+        if (p->mode == SW_LEWES_DVPN && !lewes_peer_is_active(p, m->now) &&
+            lewes_wg_find(&m->ledger->wg, p->key))
+            log_cut_off(p);
+    }
+}
+
 static bool change_interface(const metering *m)
 {
     lewes_wg *wg = &m->ledger->wg;
     sw_buffer additions = { 0 }, removals = { 0 };
     list_changes(m, &additions, &removals);
     bool changed = lewes_wg_remove(wg, sw_buffer_text(&removals)) && !removals.err;
-    if (changed)
+    if (changed) {
+        log_removals(m);
         changed = lewes_wg_add(wg, &additions);
+    }
     sw_buffer_release(&additions);
     sw_buffer_release(&removals);
     return lewes_ledger_report_interface(m->ledger, changed);
@@ -82,10 +110,13 @@ static void forget(const metering *m, bool removed)
 {
     lewes_ledger *l = m->ledger;
     l->active_peers = 0;
+    sw_buffer_release(&l->removed_keys);
     for (size_t i = 0; i < m->count; i++) {
         lewes_peer *p = &m->peers[i];
         bool active = lewes_peer_is_active(p, m->now);
         l->active_peers += active;
+        if (p->removed && p->mode == SW_LEWES_MIXNET)
+            sw_buffer_add(&l->removed_keys, p->key, sizeof p->key);
         if (active || (p->mode == SW_LEWES_DVPN && !removed))
             continue;
         if (p->expires <= m->now) {
@@ -135,13 +166,16 @@ static void bill_mixnet(lewes_ledger *l, const lewes_usage *usage)
 {
     lewes_peer peer = { .mode = SW_LEWES_MIXNET };
     memcpy(peer.key, usage->key, sizeof peer.key);
-    if (lewes_store_find_peer(&l->store, &peer)) {
-        debit(&peer, usage->bytes);
-        save(l, &peer);
-    }
+    if (!lewes_store_find_peer(&l->store, &peer) || !peer.balance)
+        return;
+    debit(&peer, usage->bytes);
+    save(l, &peer);
+    if (!peer.balance && !l->store.failed)
+        log_cut_off(&peer);
 }
 
-bool lewes_meter_run(lewes_ledger *l, const lewes_usage *usage, size_t count, lewes_gauges *gauges)
+bool lewes_meter_run(lewes_ledger *l, const lewes_usage *usage, size_t count, lewes_gauges *gauges,
+                     sw_buffer *removed_keys)
 {
     pthread_mutex_lock(&l->lock);
     lewes_store_ready(&l->store);
@@ -151,6 +185,7 @@ bool lewes_meter_run(lewes_ledger *l, const lewes_usage *usage, size_t count, le
     if (lewes_ledger_finish(l, true))
         lewes_meter_sync(l);
     *gauges = (lewes_gauges){ l->active_peers, !l->store_down };
+    sw_buffer_add(removed_keys, l->removed_keys.data, l->removed_keys.len);
     pthread_mutex_unlock(&l->lock);
     return billed;
 }

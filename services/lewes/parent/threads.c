@@ -67,10 +67,19 @@ static bool decide(const lewes_thread *t, const lewes_job *job, sw_text ticket, 
 {
     lewes_ledger *ledger = t->pool->ledger;
     lewes_receipt receipt;
-    if (lewes_credit_find_answer(ledger, job, outcome))
+    bool tunnel = job->mode == SW_LEWES_DVPN;
+    if (tunnel && job->wire == 1 && !lewes_endpoint_get(&ledger->endpoint, &(sw_endpoint){ 0 })) {
+        outcome->fault = LEWES_NO_ENDPOINT;
         return true;
-    if (job->mode == SW_LEWES_DVPN && !ledger->wg.name) {
+    }
+    if (ticket.len && lewes_credit_find_answer(ledger, job, outcome))
+        return true;
+    if (tunnel && !ledger->wg.name) {
         outcome->fault = LEWES_NO_INTERFACE;
+        return true;
+    }
+    if (!ticket.len) {
+        lewes_credit_look_up(ledger, job, outcome);
         return true;
     }
     if (!check(t, job, ticket, &receipt, &outcome->fault))
@@ -148,13 +157,17 @@ static bool fetch_usage(int worker, reading *r)
 static void meter_once(const lewes_thread *t, reading *r)
 {
     lewes_gauges gauges;
+    sw_buffer removed = { 0 };
     const lewes_usage *usage = NULL;
     size_t count = 0;
     bool has_report = r->report.body.len || fetch_usage(t->worker, r);
     if (!has_report || !lewes_usage_read(&r->report, &usage, &count))
         count = 0;
-    if (lewes_meter_run(t->pool->ledger, usage, count, &gauges) || count == 0)
+    if (lewes_meter_run(t->pool->ledger, usage, count, &gauges, &removed) || count == 0)
         rt_message_release(&r->report);
+    if (removed.len)
+        rt_channel_send(t->worker, LEWES_MSG_REMOVED, removed.data, removed.len, NULL);
+    sw_buffer_release(&removed);
     rt_channel_send(t->worker, LEWES_MSG_GAUGES, &gauges, sizeof gauges, NULL);
 }
 

@@ -149,11 +149,25 @@ static bool add_book(wallet_file *wallet, const sw_lewes_verifier *verifier, con
     return true;
 }
 
+static bool pin_by_fingerprint(wallet_file *wallet, const sw_lewes_verifier *verifier,
+                               const char *fingerprint)
+{
+    wallet_key key = key_of(verifier);
+    sw_label found = lewes_fingerprint(wallet_key_pem(&key));
+    if (strcmp(found.text, fingerprint) == 0)
+        return pin(wallet, verifier);
+    os_say("the answer is under the key %s, but the invitation names %s", found.text, fingerprint);
+    os_hint("a key made for you alone would mark your tickets; ask the seller which is right");
+    return false;
+}
+
 bool lewes_purchase_add(const lewes_purchase_options *options, const sw_lewes_verifier *authority,
                         const uint8_t answer[SW_LEWES_ANSWER_SIZE], uint64_t epoch)
 {
     wallet_file wallet;
     bool added = open_and_pin(&wallet, options);
+    if (added && options->fingerprint)
+        added = pin_by_fingerprint(&wallet, authority, options->fingerprint);
     if (added)
         added = add_book(&wallet, authority, answer, epoch);
     wallet_close(&wallet);

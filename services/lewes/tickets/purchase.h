@@ -4,8 +4,9 @@
 #include <sealwire/lewes.h>
 
 typedef struct {
-    const char *state_dir; /* NULL for the default */
-    const char *pin_path;  /* NULL, or an authority's public key to pin in place of any earlier pin */
+    const char *state_dir;   /* NULL for the default */
+    const char *pin_path;    /* NULL, or an authority's public key to pin in place of any earlier pin */
+    const char *fingerprint; /* NULL, or to add a book: pin its key instead, if that has this fingerprint */
 } lewes_purchase_options;
 
 /* Both return false after saying why not. */

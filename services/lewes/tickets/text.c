@@ -55,6 +55,22 @@ sw_label lewes_format_day(uint64_t day)
     return label;
 }
 
+sw_label lewes_format_size(int64_t bytes)
+{
+    static const char *const units[] = { "B", "kB", "MB", "GB", "TB", "PB", "EB" };
+    sw_label label;
+    uint64_t size = (uint64_t)SW_MAX(bytes, 0), scale = 1;
+    size_t unit = 0;
+    for (; size / scale >= 1000; unit++)
+        scale *= 1000;
+    unsigned whole = (unsigned)(size / scale), tenths = (unsigned)(size % scale * 10 / scale);
+    if (tenths)
+        snprintf(label.text, sizeof label.text, "%u.%u %s", whole, tenths, units[unit]);
+    else
+        snprintf(label.text, sizeof label.text, "%u %s", whole, units[unit]);
+    return label;
+}
+
 sw_label lewes_format_book(uint64_t type, uint64_t expiry)
 {
     sw_label label;
@@ -164,5 +180,5 @@ sw_label lewes_fingerprint(sw_text pem)
 {
     uint8_t digest[SW_SHA256_SIZE];
     sw_sha256(digest, pem.at, pem.len);
-    return rt_format_hex(digest, 16);
+    return rt_format_hex(digest, LEWES_FINGERPRINT_SIZE);
 }

@@ -17,6 +17,9 @@ uint32_t lewes_today(void);
 uint32_t lewes_first_day(uint64_t expiry);
 sw_label lewes_format_day(uint64_t day); /* "2026-01-14" */
 
+/* "499.2 MB". Tickets are sold by powers of ten. */
+sw_label lewes_format_size(int64_t bytes);
+
 /* "50 wireguard-entry tickets, good from 2026-01-14 to 2026-01-20 (UTC)" */
 sw_label lewes_format_book(uint64_t type, uint64_t expiry);
 
@@ -49,6 +52,8 @@ bool lewes_document_read(const lewes_input *input, const lewes_document *documen
 sw_lewes_verifier *lewes_public_key_read(const lewes_input *input);
 sw_lewes_verifier *lewes_public_key_load(const char *path);
 void lewes_public_key_write(sw_buffer *out, const sw_lewes_verifier *key);
+
+enum { LEWES_FINGERPRINT_SIZE = 16 };
 
 /* Short enough to compare by eye: the start of the SHA-256 of the PEM as we write it. */
 sw_label lewes_fingerprint(sw_text pem);

@@ -7,11 +7,6 @@
 
 #include <sealwire/lewes.h>
 
-typedef struct {
-    const char *state_dir; /* NULL for the default */
-    bool reuse_shown;      /* if no other is left, spend a ticket that a gateway saw and refused */
-} lewes_wallet_options;
-
 /* It holds a secret: wipe it. */
 typedef struct {
     uint8_t gateway_key[SW_LEWES_KEY_SIZE], wireguard_secret[SW_LEWES_KEY_SIZE];
@@ -19,6 +14,16 @@ typedef struct {
     uint8_t ticket[SW_LEWES_MAX_TICKET];
     size_t ticket_len;
 } lewes_spend;
+
+typedef struct {
+    const char *state_dir; /* NULL for the default */
+    bool reuse_shown;      /* if no other is left, spend a ticket that a gateway saw and refused */
+    bool only_pending;     /* make no new spend */
+    const char *authority; /* NULL, or the fingerprint of the key that a book must be under */
+    /* NULL, or what tells the pending spends that are for another run to see through. */
+    bool (*is_anothers)(const void *context, const lewes_spend *pending);
+    const void *context;
+} lewes_wallet_options;
 
 typedef enum {
     LEWES_WALLET_FAILED = -1,
@@ -35,6 +40,9 @@ lewes_wallet_result lewes_wallet_take(const lewes_wallet_options *options, lewes
 /* Whether lewes_wallet_take would give anything but a failure now. It changes nothing. */
 bool lewes_wallet_can_pay(const lewes_wallet_options *options, const uint8_t gateway_key[SW_LEWES_KEY_SIZE],
                           sw_lewes_ticket_type type);
+
+/* How many unused tickets are good on `day`. -1 if the wallet cannot be read. */
+int lewes_wallet_count(const lewes_wallet_options *options, sw_lewes_ticket_type type, uint64_t day);
 
 typedef enum {
     LEWES_SPEND_GONE,    /* the gateway took it and its answer is saved, or says that it was spent before */

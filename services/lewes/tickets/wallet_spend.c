@@ -2,43 +2,64 @@
 #include "os/log.h"
 #include "services/lewes/tickets/wallet_file.h"
 
-static wallet_entry *pending_for(const wallet_file *wallet, const uint8_t *gateway_key)
+static wallet_entry *pending_for(const wallet_file *wallet, const lewes_wallet_options *options,
+                                 const uint8_t *gateway_key)
 {
-    for (wallet_entry *entry = NULL; (entry = wallet_next(wallet, WALLET_SPEND, entry));)
-        if (memcmp(entry->spend.gateway_key, gateway_key, SW_LEWES_KEY_SIZE) == 0)
+    for (wallet_entry *entry = NULL; (entry = wallet_next(wallet, WALLET_SPEND, entry));) {
+        if (memcmp(entry->spend.gateway_key, gateway_key, SW_LEWES_KEY_SIZE) != 0)
+            continue;
+        if (!options->is_anothers || !options->is_anothers(options->context, &entry->spend))
             return entry;
+    }
     return NULL;
 }
 
+static bool is_usable(const wallet_entry *book, const lewes_wallet_options *options,
+                      sw_lewes_ticket_type type, uint64_t day)
+{
+    if (book->type != type || day < lewes_first_day(book->expiry) || day > book->expiry)
+        return false;
+    return !options->authority ||
+           strcmp(lewes_fingerprint(wallet_key_pem(&book->authority)).text, options->authority) == 0;
+}
+
 /* Of the books with an unused ticket for that day, or with `shown` a shown one, the first to expire. */
-static wallet_entry *best_book(const wallet_file *wallet, sw_lewes_ticket_type type, uint64_t day, bool shown)
+static wallet_entry *best_book(const wallet_file *wallet, const lewes_wallet_options *options,
+                               sw_lewes_ticket_type type, uint64_t day, bool shown)
 {
     wallet_entry *best = NULL;
     for (wallet_entry *book = NULL; (book = wallet_next(wallet, WALLET_BOOK, book));) {
         bool has_ticket = shown ? book->shown != 0 : book->index < SW_LEWES_BOOK_TICKETS;
-        if (has_ticket && book->type == type && lewes_first_day(book->expiry) <= day && day <= book->expiry &&
-            (!best || book->expiry < best->expiry))
+        if (has_ticket && is_usable(book, options, type, day) && (!best || book->expiry < best->expiry))
             best = book;
     }
     return best;
 }
 
-static wallet_entry *choose_book(const wallet_file *wallet, sw_lewes_ticket_type type, uint64_t day,
-                                 bool may_reuse)
+/* A gateway that names its authority takes no mock ticket, so then even a wallet with no book is asked. */
+static bool is_in_use(const wallet_file *wallet, const lewes_wallet_options *options)
+{
+    return options->authority || wallet_next(wallet, WALLET_BOOK, NULL);
+}
+
+static wallet_entry *choose_book(const wallet_file *wallet, const lewes_wallet_options *options,
+                                 sw_lewes_ticket_type type, uint64_t day)
 {
     const char *name = lewes_ticket_type_name(type);
-    wallet_entry *book = best_book(wallet, type, day, false);
+    wallet_entry *book = best_book(wallet, options, type, day, false);
     if (book)
         return book;
-    book = best_book(wallet, type, day, true);
-    if (book && may_reuse)
+    book = best_book(wallet, options, type, day, true);
+    if (book && options->reuse_shown)
         return book;
     if (book) {
         os_say("the only %s tickets left are ones that a gateway saw and refused", name);
         os_hint(
             "--reuse-shown spends one; if that gateway kept it, it and the authority can tell who bought it");
     } else {
-        os_say("the wallet has no %s ticket that is good today, %s (UTC)", name, lewes_format_day(day).text);
+        os_say("the wallet has no %s ticket%s%s that is good today, %s (UTC)", name,
+               options->authority ? " of the authority " : "", options->authority ? options->authority : "",
+               lewes_format_day(day).text);
         os_hint("see 'sealwire lewes wallet list', and get more with 'wallet request --type %s'", name);
     }
     return NULL;
@@ -65,12 +86,12 @@ static sw_status make_ticket(lewes_spend *spend, const wallet_entry *book, unsig
     return status;
 }
 
-static bool spend_anew(wallet_file *wallet, lewes_spend *spend, bool may_reuse)
+static bool spend_anew(wallet_file *wallet, const lewes_wallet_options *options, lewes_spend *spend)
 {
     uint64_t now = os_wall_clock();
     wallet_entry *entry = wallet_append(wallet, WALLET_SPEND);
     wallet_entry *book =
-        entry ? choose_book(wallet, spend->type, now / SW_SECOND / SW_LEWES_DAY * SW_LEWES_DAY, may_reuse)
+        entry ? choose_book(wallet, options, spend->type, now / SW_SECOND / SW_LEWES_DAY * SW_LEWES_DAY)
               : NULL;
     if (!book)
         return false;
@@ -92,17 +113,17 @@ static bool spend_anew(wallet_file *wallet, lewes_spend *spend, bool may_reuse)
     return wallet_save(wallet);
 }
 
-static lewes_wallet_result take(wallet_file *wallet, lewes_spend *spend, bool may_reuse)
+static lewes_wallet_result take(wallet_file *wallet, const lewes_wallet_options *options, lewes_spend *spend)
 {
-    const wallet_entry *pending = pending_for(wallet, spend->gateway_key);
+    const wallet_entry *pending = pending_for(wallet, options, spend->gateway_key);
     if (pending) {
         *spend = pending->spend;
         /* The run that wrote it may have died before the disk had it for good. */
         return wallet_save(wallet) ? LEWES_WALLET_PENDING : LEWES_WALLET_FAILED;
     }
-    if (!wallet_next(wallet, WALLET_BOOK, NULL))
+    if (options->only_pending || !is_in_use(wallet, options))
         return LEWES_WALLET_NONE;
-    return spend_anew(wallet, spend, may_reuse) ? LEWES_WALLET_FRESH : LEWES_WALLET_FAILED;
+    return spend_anew(wallet, options, spend) ? LEWES_WALLET_FRESH : LEWES_WALLET_FAILED;
 }
 
 lewes_wallet_result lewes_wallet_take(const lewes_wallet_options *options, lewes_spend *spend)
@@ -110,7 +131,7 @@ lewes_wallet_result lewes_wallet_take(const lewes_wallet_options *options, lewes
     wallet_file wallet;
     lewes_wallet_result result = LEWES_WALLET_FAILED;
     if (wallet_open(&wallet, options->state_dir, false))
-        result = take(&wallet, spend, options->reuse_shown);
+        result = take(&wallet, options, spend);
     wallet_close(&wallet);
     return result;
 }
@@ -120,17 +141,37 @@ bool lewes_wallet_can_pay(const lewes_wallet_options *options, const uint8_t gat
 {
     wallet_file wallet;
     bool can_pay = wallet_open(&wallet, options->state_dir, false);
-    if (can_pay && !pending_for(&wallet, gateway_key) && wallet_next(&wallet, WALLET_BOOK, NULL))
-        can_pay = choose_book(&wallet, type, lewes_today(), options->reuse_shown);
+    if (can_pay && !pending_for(&wallet, options, gateway_key) && is_in_use(&wallet, options))
+        can_pay = choose_book(&wallet, options, type, lewes_today());
     wallet_close(&wallet);
     return can_pay;
 }
 
+int lewes_wallet_count(const lewes_wallet_options *options, sw_lewes_ticket_type type, uint64_t day)
+{
+    wallet_file wallet;
+    int count = wallet_open(&wallet, options->state_dir, false) ? 0 : -1;
+    for (wallet_entry *book = NULL; count >= 0 && (book = wallet_next(&wallet, WALLET_BOOK, book));)
+        if (is_usable(book, options, type, day))
+            count += options->reuse_shown ? (int)wallet_tickets_left(book)
+                                          : SW_LEWES_BOOK_TICKETS - (int)book->index;
+    wallet_close(&wallet);
+    return count;
+}
+
+static const wallet_entry *find_spend(const wallet_file *wallet, const lewes_spend *spend)
+{
+    for (wallet_entry *entry = NULL; (entry = wallet_next(wallet, WALLET_SPEND, entry));)
+        if (sw_text_equal(sw_bytes(entry->spend.ticket, entry->spend.ticket_len),
+                          sw_bytes(spend->ticket, spend->ticket_len)))
+            return entry;
+    return NULL;
+}
+
 static bool commit(wallet_file *wallet, const lewes_spend *spend, lewes_spend_outcome outcome)
 {
-    const wallet_entry *pending = pending_for(wallet, spend->gateway_key);
-    if (!pending || !sw_text_equal(sw_bytes(pending->spend.ticket, pending->spend.ticket_len),
-                                   sw_bytes(spend->ticket, spend->ticket_len)))
+    const wallet_entry *pending = find_spend(wallet, spend);
+    if (!pending)
         return true; /* another run sent the same spend, and committed it first */
     wallet_entry *book = wallet_find_book(wallet, pending->id);
     if (book && outcome == LEWES_SPEND_REFUSED && pending->index < book->index)

@@ -13,9 +13,12 @@ static uint64_t hash(const uint8_t key[SW_LEWES_KEY_SIZE])
 lewes_account *lewes_accounts_find(const lewes_accounts *t, const uint8_t key[SW_LEWES_KEY_SIZE])
 {
     uint32_t number = t->count ? sw_map_get(&t->index, hash(key)) : 0;
-    if (!number || memcmp(t->all[number - 1].usage.key, key, SW_LEWES_KEY_SIZE) != 0)
+    if (!number)
         return NULL;
-    return &t->all[number - 1];
+    lewes_account *a = &t->all[number - 1];
+    bool matches =
+        memcmp(a->usage.key, key, SW_LEWES_KEY_SIZE) == 0 || memcmp(a->x25519, key, SW_LEWES_KEY_SIZE) == 0;
+    return matches ? a : NULL;
 }
 
 bool lewes_account_has_expired(const lewes_account *a)
@@ -30,7 +33,7 @@ bool lewes_accounts_have_room(const lewes_accounts *t, const uint8_t key[SW_LEWE
 
 static bool grow(lewes_accounts *t)
 {
-    if (t->count == LEWES_MAX_MIX_CLIENTS || sw_map_reserve(&t->index, t->count + 1) != SW_OK)
+    if (t->count == LEWES_MAX_MIX_CLIENTS || sw_map_reserve(&t->index, 2 * (t->count + 1)) != SW_OK)
         return false;
     if (t->count < t->capacity)
         return true;
@@ -43,8 +46,22 @@ static bool grow(lewes_accounts *t)
     return true;
 }
 
+static void add_to_index(lewes_accounts *t, const lewes_account *a)
+{
+    uint32_t number = (uint32_t)(a - t->all) + 1;
+    sw_map_put(&t->index, hash(a->usage.key), number);
+    sw_map_put(&t->index, hash(a->x25519), number);
+}
+
+static void remove_from_index(lewes_accounts *t, const lewes_account *a)
+{
+    uint32_t number = (uint32_t)(a - t->all) + 1;
+    sw_map_remove(&t->index, hash(a->usage.key), number);
+    sw_map_remove(&t->index, hash(a->x25519), number);
+}
+
 bool lewes_accounts_open(lewes_accounts *t, const uint8_t key[SW_LEWES_KEY_SIZE],
-                         const lewes_outcome *outcome)
+                         const uint8_t x25519[SW_LEWES_KEY_SIZE], const lewes_outcome *outcome)
 {
     lewes_account *a = lewes_accounts_find(t, key);
     if (a && outcome->repeated) /* a repeat must not give back what was used since the last metering */
@@ -53,20 +70,21 @@ bool lewes_accounts_open(lewes_accounts *t, const uint8_t key[SW_LEWES_KEY_SIZE]
         if (!grow(t))
             return false;
         a = &t->all[t->count++];
-        sw_map_put(&t->index, hash(key), (uint32_t)t->count);
     }
     *a = (lewes_account){ .balance = outcome->balance, .expires = outcome->expires };
     memcpy(a->usage.key, key, SW_LEWES_KEY_SIZE);
+    memcpy(a->x25519, x25519, SW_LEWES_KEY_SIZE);
+    add_to_index(t, a);
     return true;
 }
 
 static void close_account(lewes_accounts *t, size_t index)
 {
     lewes_account *a = &t->all[index], *last = &t->all[--t->count];
-    sw_map_remove(&t->index, hash(a->usage.key), (uint32_t)index + 1);
+    remove_from_index(t, a);
     if (a != last) {
         *a = *last;
-        sw_map_put(&t->index, hash(a->usage.key), (uint32_t)index + 1);
+        add_to_index(t, a);
     }
 }
 

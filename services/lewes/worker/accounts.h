@@ -7,6 +7,7 @@
 
 typedef struct {
     lewes_usage usage;
+    uint8_t x25519[SW_LEWES_KEY_SIZE]; /* of its key, by which a session of wire 2 is known */
     int64_t balance, expires;
 } lewes_account;
 
@@ -21,9 +22,9 @@ typedef struct {
 bool lewes_accounts_have_room(const lewes_accounts *accounts, const uint8_t key[SW_LEWES_KEY_SIZE],
                               size_t waiting);
 bool lewes_accounts_open(lewes_accounts *accounts, const uint8_t key[SW_LEWES_KEY_SIZE],
-                         const lewes_outcome *outcome);
+                         const uint8_t x25519[SW_LEWES_KEY_SIZE], const lewes_outcome *outcome);
 
-/* NULL if there is none. It lasts until the next call that changes the table. */
+/* By either key. NULL if there is none. It lasts until the next call that changes the table. */
 lewes_account *lewes_accounts_find(const lewes_accounts *accounts, const uint8_t key[SW_LEWES_KEY_SIZE]);
 bool lewes_account_has_expired(const lewes_account *account);
 

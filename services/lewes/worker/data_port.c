@@ -53,6 +53,15 @@ static uint64_t *counter_for(lewes_metrics *m, sw_status status)
     }
 }
 
+/* False unless the frame is of the kind that holds plain data, which is 0. */
+static bool skip_frame_header(sw_text *frame)
+{
+    if (frame->len < SW_LEWES_FRAME_HEADER || frame->at[0] || frame->at[1])
+        return false;
+    *frame = sw_bytes(frame->at + SW_LEWES_FRAME_HEADER, frame->len - SW_LEWES_FRAME_HEADER);
+    return true;
+}
+
 /* Returns the counter for what became of it. */
 static uint64_t *take_datagram(lewes_data_port *p, uint8_t *datagram, size_t len)
 {
@@ -64,6 +73,8 @@ static uint64_t *take_datagram(lewes_data_port *p, uint8_t *datagram, size_t len
     lewes_account *a = lewes_accounts_find(p->accounts, event.session->peer_key);
     if (!p->config->open_data_port && (!a || !a->balance || lewes_account_has_expired(a)))
         return &m->data_not_admitted;
+    if (event.session->wire == 2 && !skip_frame_header(&event.data))
+        return &m->data_unexpected_actions;
     if (sw_lewes_mix_read(event.data, &(sw_lewes_mix){ .size = sizeof(sw_lewes_mix) }) != SW_OK)
         return &m->data_sphinx_parse_errors;
     if (!send_to_mix_node(p, event.data))

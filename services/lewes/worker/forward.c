@@ -1,5 +1,6 @@
 #include "services/lewes/worker/forward.h"
 
+#include "core/cursor.h"
 #include "os/clock.h"
 
 enum { CONNECT_MS = 5000 };
@@ -9,8 +10,9 @@ struct lewes_forward {
     lewes_connection *client;
     const lewes_exit *exit;
     rt_stream stream;
-    uint64_t bytes;   /* both ways */
-    uint64_t sent_ns; /* 0 unless an answer is due */
+    uint64_t bytes;       /* both ways */
+    uint64_t sent_ns;     /* 0 unless an answer is due */
+    uint32_t answer_size; /* as in the last request */
     bool connecting;
 };
 
@@ -24,13 +26,41 @@ void lewes_forward_close(lewes_forward *f)
     free(f);
 }
 
+static bool is_wire2(const lewes_connection *client)
+{
+    return sw_lewes_link_wire(client->link) == 2;
+}
+
+/* On wire 2 only the client knows how the exit's answer is framed. */
+static sw_status find_answer(void *forward, sw_text input, sw_text *packet)
+{
+    const lewes_forward *f = forward;
+    sw_reader r = sw_reader_of(input);
+    size_t len = f->answer_size ? f->answer_size : (size_t)sw_read_le(&r, SW_FRAME_PREFIX);
+    if (r.err == SW_OK && (len == 0 || len > SW_LEWES_MAX_PACKET))
+        return SW_ERR_LIMIT;
+    *packet = sw_bytes(sw_read(&r, len), len);
+    return r.err;
+}
+
+static sw_status pass_back(lewes_connection *client, sw_text packet)
+{
+    sw_lewes_response response = { .size = sizeof response, .mode = SW_LEWES_FORWARD, .packet = packet };
+    uint8_t frame[SW_LEWES_MAX_PACKET];
+    size_t len;
+    if (!is_wire2(client))
+        return lewes_connection_send(client, packet);
+    sw_status status = sw_lewes_wire2_response_write(&response, frame, sizeof frame, &len);
+    return status == SW_OK ? lewes_connection_send(client, sw_bytes(frame, len)) : status;
+}
+
 static void on_answer(void *forward, uint8_t *packet, size_t len)
 {
     lewes_forward *f = forward;
     lewes_forwards *all = f->all;
     f->bytes += len;
     if (!f->sent_ns || f->bytes > all->config->max_forward_bytes ||
-        lewes_connection_send(f->client, sw_bytes(packet, len)) != SW_OK) {
+        pass_back(f->client, sw_bytes(packet, len)) != SW_OK) {
         lewes_connection_close(f->client, SW_ERR_REFUSED);
         return;
     }
@@ -55,16 +85,19 @@ static void on_end(void *forward, sw_status why)
 
 void lewes_forwards_init(lewes_forwards *all, struct event_base *base)
 {
-    all->streams = (rt_streams){
+    all->wire1 = (rt_streams){
         .base = base, .max_frame = SW_LEWES_MAX_PACKET, .on_packet = on_answer, .on_end = on_end
     };
+    all->wire2 = all->wire1;
+    all->wire2.find = find_answer;
 }
 
-static const lewes_exit *find_exit(const lewes_config *config, const sw_lewes_request *request)
+/* Wire 2 names no key. */
+static const lewes_exit *find_exit(const lewes_config *config, const sw_lewes_request *request, bool wire2)
 {
     for (const lewes_exit *e = config->exits; e < config->exits + config->exit_count; e++)
         if (sw_endpoint_equal(&e->address, &request->address) &&
-            memcmp(e->key, request->key, sizeof e->key) == 0)
+            (wire2 || memcmp(e->key, request->key, sizeof e->key) == 0))
             return e;
     return NULL;
 }
@@ -82,7 +115,7 @@ static lewes_forward *dial(lewes_forwards *all, lewes_connection *client, const 
         return NULL;
     *f = (lewes_forward){ .all = all, .client = client, .exit = exit, .connecting = true };
     int fd = lewes_parent_ask(all->parent, LEWES_MSG_EXIT, (uint32_t)(exit - all->config->exits));
-    if (fd < 0 || !rt_stream_open(&f->stream, &all->streams, fd, f)) {
+    if (fd < 0 || !rt_stream_open(&f->stream, is_wire2(client) ? &all->wire2 : &all->wire1, fd, f)) {
         free(f);
         return NULL;
     }
@@ -102,7 +135,7 @@ static bool is_allowed(lewes_forwards *all, const lewes_connection *client, cons
 sw_status lewes_forward_send(lewes_forwards *all, lewes_connection *client, lewes_forward **forward,
                              const sw_lewes_request *request)
 {
-    const lewes_exit *exit = find_exit(all->config, request);
+    const lewes_exit *exit = find_exit(all->config, request, is_wire2(client));
     all->metrics->forward_total++;
     if (!is_allowed(all, client, *forward, exit, request->packet.len)) {
         all->metrics->forward_rejected++;
@@ -119,7 +152,11 @@ sw_status lewes_forward_send(lewes_forwards *all, lewes_connection *client, lewe
         f->connecting ? SW_MIN(all->config->forward_ms, CONNECT_MS) : all->config->forward_ms;
     f->bytes += request->packet.len;
     f->sent_ns = os_now();
-    rt_stream_send(&f->stream, request->packet.at, request->packet.len);
+    f->answer_size = request->answer_size;
+    if (is_wire2(client))
+        rt_stream_write(&f->stream, request->packet.at, request->packet.len);
+    else
+        rt_stream_send(&f->stream, request->packet.at, request->packet.len);
     rt_stream_expire_at(&f->stream, f->sent_ns + patience_ms * SW_MILLISECOND);
     lewes_connection_hold(client);
     return SW_OK;

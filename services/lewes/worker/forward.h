@@ -15,7 +15,7 @@ typedef struct {
     lewes_metrics *metrics;
     size_t max;
 
-    rt_streams streams;
+    rt_streams wire1, wire2;
     size_t count;
     sw_map per_source;
 } lewes_forwards;

@@ -12,6 +12,7 @@
     X(client_hello_failed, "first packets that were refused") \
     X(receiver_index_collision, "ClientHellos with an index in use") \
     X(handshakes_success, "handshakes completed") \
+    X(handshakes_wire2, "handshakes completed on wire 2") \
     X(handshakes_failed, "handshakes refused or abandoned") \
     X(bandwidth_allocated_bytes_total, "bytes of allowance granted") \
     X(timestamp_validation_accepted, "ClientHellos within the tolerance") \
@@ -28,6 +29,7 @@
     X(errors_send_response, "answers that could not be sent") \
     X(registration_attempts_total, "registrations received") \
     X(registration_success_total, "registrations granted, repeats included") \
+    X(registration_lookups, "first steps of wire 2 that were not refused, which cost no ticket") \
     X(registration_failed_total, "registrations refused") \
     X(registration_failed_timestamp, "registrations refused for their time") \
     X(registration_busy, "registrations refused for a full queue or an unavailable database") \

@@ -1,6 +1,7 @@
 #include "services/lewes/worker/queue.h"
 
 #include "os/clock.h"
+#include "services/lewes/wire.h"
 
 enum { MAX_WAIT_MS = 10000, MAX_RESPONSE = 512 }; /* a ticket is good for 30 s, and must not go stale here */
 
@@ -9,7 +10,8 @@ struct lewes_pending {
     lewes_connection *connection; /* NULL once it has closed */
     lewes_pending **owner;
     uint64_t address, arrived_ns;
-    bool dispatched;
+    bool dispatched, wants_balance;
+    uint8_t x25519[SW_LEWES_KEY_SIZE]; /* a mixnet client's */
     lewes_job job;
     size_t ticket_len;
     char ticket[];
@@ -35,6 +37,27 @@ static void count(lewes_metrics *m, bool tunnel, const lewes_outcome *o, sw_stat
         rt_histogram_add(&m->wireguard_time, o->wireguard_ns);
 }
 
+static void count_attempt(lewes_metrics *m, bool tunnel)
+{
+    m->registration_attempts_total++;
+    ++*(tunnel ? &m->registration_dvpn_attempts : &m->registration_mixnet_attempts);
+}
+
+/* A first step counts as a registration only if it is refused. */
+static void record(lewes_queue *q, const lewes_pending *p, const lewes_outcome *o, sw_status status)
+{
+    bool tunnel = p->job.mode == SW_LEWES_DVPN;
+    if (!p->ticket_len && (status == SW_OK || status == SW_ERR_UNPAID)) {
+        q->metrics->registration_lookups++;
+        return;
+    }
+    if (!p->ticket_len)
+        count_attempt(q->metrics, tunnel);
+    count(q->metrics, tunnel, o, status);
+    rt_histogram_add(&q->metrics->registration_time, os_now() - p->arrived_ns);
+    lewes_log_add(&q->log, &p->job, o);
+}
+
 static sw_status answer(lewes_queue *q, const lewes_pending *p, const lewes_outcome *o)
 {
     bool tunnel = p->job.mode == SW_LEWES_DVPN;
@@ -46,14 +69,16 @@ static sw_status answer(lewes_queue *q, const lewes_pending *p, const lewes_outc
     memcpy(response.sphinx_key, q->sphinx_key, sizeof response.sphinx_key);
     memcpy(response.ipv4, o->addresses.ipv4, sizeof response.ipv4);
     memcpy(response.ipv6, o->addresses.ipv6, sizeof response.ipv6);
-    count(q->metrics, tunnel, o, response.status);
-    rt_histogram_add(&q->metrics->registration_time, os_now() - p->arrived_ns);
+    response.has_balance = p->wants_balance;
+    response.expires = (uint32_t)SW_MIN(o->expires, (int64_t)UINT32_MAX);
+    record(q, p, o, response.status);
 
     uint8_t data[MAX_RESPONSE];
     size_t len = 0;
-    sw_status status =
-        p->connection ? sw_lewes_response_write(&response, data, sizeof data, &len) : SW_ERR_STATE;
-    if (!tunnel && !o->fault && lewes_accounts_open(q->accounts, p->job.key, o) && p->connection)
+    sw_status status = p->connection
+                           ? lewes_codec_of(p->job.wire).write_response(&response, data, sizeof data, &len)
+                           : SW_ERR_STATE;
+    if (!tunnel && !o->fault && lewes_accounts_open(q->accounts, p->job.key, p->x25519, o) && p->connection)
         sw_lewes_link_admit(p->connection->link);
     if (status == SW_OK)
         status = lewes_connection_send(p->connection, sw_bytes(data, len));
@@ -69,7 +94,7 @@ static void finish(lewes_queue *q, lewes_pending *p, const lewes_outcome *outcom
     if (!p->dispatched)
         TAILQ_REMOVE(&q->waiting, p, in_queue);
     q->count--;
-    free(p);
+    sw_wipe_and_free(p, sizeof *p);
     if (c)
         *owner = NULL;
     if (c && status != SW_OK)
@@ -161,26 +186,43 @@ static lewes_fault screen(const lewes_queue *q, const lewes_connection *c, const
     return has_room(q, c->client.source) ? LEWES_ACCEPTED : LEWES_OVERLOADED;
 }
 
+/* A mixnet key that is not the session's is refused before it gets to a thread. */
+static void name_client(lewes_pending *p, const sw_lewes_request *request, const sw_lewes_session *session)
+{
+    lewes_job *job = &p->job;
+    if (request->mode == SW_LEWES_MIXNET) {
+        memcpy(job->key, request->key, sizeof job->key);
+        job->key_is_proved = sw_lewes_sphinx_key(job->key, p->x25519) == SW_OK;
+        return;
+    }
+    memcpy(job->key, request->wireguard_key, sizeof job->key);
+    memcpy(job->psk, request->psk, sizeof job->psk);
+    job->key_is_proved = session->wire == 2 && memcmp(session->peer_key, job->key, sizeof job->key) == 0;
+}
+
 sw_status lewes_queue_add(lewes_queue *q, lewes_connection *c, lewes_pending **owner,
                           const sw_lewes_request *request, const sw_lewes_session *session)
 {
-    bool tunnel = request->mode == SW_LEWES_DVPN;
-    lewes_pending head = { .connection = c,
-                           .owner = owner,
-                           .address = c->client.source,
-                           .arrived_ns = os_now(),
-                           .job = { .mode = request->mode, .type = request->ticket_type },
-                           .ticket_len = request->ticket.len };
-    q->metrics->registration_attempts_total++;
-    ++*(tunnel ? &q->metrics->registration_dvpn_attempts : &q->metrics->registration_mixnet_attempts);
+    lewes_pending head = {
+        .connection = c,
+        .owner = owner,
+        .address = c->client.source,
+        .arrived_ns = os_now(),
+        .job = { .mode = request->mode, .type = request->ticket_type, .wire = session->wire },
+        .wants_balance = request->wants_balance,
+        .ticket_len = request->ticket.len
+    };
+    name_client(&head, request, session);
+    if (request->ticket.len)
+        count_attempt(q->metrics, request->mode == SW_LEWES_DVPN);
     lewes_fault fault = screen(q, c, request, session);
     lewes_pending *p = fault ? NULL : malloc(sizeof *p + head.ticket_len);
     if (!p)
         return answer(q, &head, &(lewes_outcome){ .fault = fault ? fault : LEWES_OVERLOADED });
     *p = head;
-    memcpy(p->job.key, tunnel ? request->wireguard_key : request->key, sizeof p->job.key);
     sw_lewes_request_digest(request, p->job.digest);
-    memcpy(p->ticket, request->ticket.at, p->ticket_len);
+    if (p->ticket_len)
+        memcpy(p->ticket, request->ticket.at, p->ticket_len);
     TAILQ_INSERT_TAIL(&q->waiting, p, in_queue);
     q->count++;
     *owner = p;
@@ -192,6 +234,8 @@ sw_status lewes_queue_add(lewes_queue *q, lewes_connection *c, lewes_pending **o
 bool lewes_queue_init(lewes_queue *q)
 {
     TAILQ_INIT(&q->waiting);
+    if (!lewes_log_init(&q->log, q->base, q->config->mock))
+        return false;
     return rt_event_init(&q->advance, q->base, -1, 0, advance, q);
 }
 

@@ -4,6 +4,7 @@
 #include "services/lewes/config.h"
 #include "services/lewes/listener.h"
 #include "services/lewes/worker/accounts.h"
+#include "services/lewes/worker/log.h"
 #include "services/lewes/worker/metrics.h"
 
 typedef struct lewes_queue lewes_queue;
@@ -30,13 +31,15 @@ struct lewes_queue {
     TAILQ_HEAD(, lewes_pending) waiting;
     size_t count; /* those in a slot too */
     rt_event advance;
+    lewes_log log;
 };
 
 /* These two return false if out of memory. */
 bool lewes_queue_init(lewes_queue *queue);
 bool lewes_queue_add_slot(lewes_queue *queue, int channel);
 
-/* `pending` points to the registration until that is answered. An error must close the connection. */
+/* A request with no ticket is the first step of wire 2. The second must come with the fields of the first.
+ * `pending` points to the registration until that is answered. An error must close the connection. */
 sw_status lewes_queue_add(lewes_queue *queue, lewes_connection *connection, lewes_pending **pending,
                           const sw_lewes_request *request, const sw_lewes_session *session);
 

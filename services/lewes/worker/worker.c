@@ -3,6 +3,10 @@
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/tcp.h"
+#include "services/lewes/identity.h"
+#include "services/lewes/kem.h"
+#include "services/lewes/published.h"
+#include "services/lewes/wire.h"
 #include "services/lewes/worker/data_port.h"
 #include "services/lewes/worker/forward.h"
 #include "services/lewes/worker/queue.h"
@@ -21,6 +25,8 @@ typedef struct {
     lewes_accounts accounts;
     lewes_data_port data_port;
     lewes_metrics metrics;
+    sw_buffer published; /* the page of ports and keys */
+    os_log_limit mceliece_limit;
 } lewes_worker;
 
 /* A connection's `data`, from its first packet. */
@@ -28,21 +34,23 @@ typedef struct {
     uint64_t hello_ns; /* 0 unless a handshake is under way */
     lewes_pending *registration;
     lewes_forward *forward;
+    sw_lewes_request *first_step; /* of wire 2, the last one. It holds a preshared key. */
 } client_state;
 
 /* ---- Clients ---- */
 
-static void count_step(lewes_metrics *m, client_state *state, sw_lewes_event_kind kind)
+static void count_step(lewes_metrics *m, client_state *state, sw_lewes_event_kind kind, unsigned wire)
 {
     m->timestamp_validation_accepted += kind == SW_LEWES_HELLO || kind == SW_LEWES_COLLISION;
     m->receiver_index_collision += kind == SW_LEWES_COLLISION;
     m->subsession_kk2_sent += kind == SW_LEWES_REKEYING;
     m->subsession_complete += kind == SW_LEWES_REKEYED;
-    if (kind == SW_LEWES_HELLO) {
+    if (kind == (wire == 2 ? SW_LEWES_KEM_KEY : SW_LEWES_HELLO)) {
         m->handshakes_failed += state->hello_ns != 0;
         state->hello_ns = os_now();
     } else if (kind == SW_LEWES_OPENED) {
         m->handshakes_success++;
+        m->handshakes_wire2 += wire == 2;
         rt_histogram_add(&m->handshake_time, os_now() - state->hello_ns);
         state->hello_ns = 0;
     }
@@ -65,6 +73,42 @@ static void count_error(lewes_metrics *m, const lewes_connection *c, sw_status s
     m->subsession_receiver_index_collision += status == SW_ERR_COLLISION && c->client.proved;
 }
 
+/* Keeps the first of wire 2's two steps, and joins the ticket of the second to it. */
+static sw_status join_steps(client_state *state, sw_lewes_request *request, const sw_lewes_session *session)
+{
+    if (request->ticket.len) {
+        if (!state->first_step)
+            return SW_ERR_VIOLATION;
+        sw_lewes_request second = *request;
+        *request = *state->first_step;
+        request->ticket = second.ticket;
+        request->ticket_type = second.ticket_type;
+        request->unix_secs = second.unix_secs;
+        return SW_OK;
+    }
+    if (request->mode ==
+        SW_LEWES_MIXNET) { /* as a client of ours fills them on wire 1, for the same digest */
+        memcpy(request->sphinx_key, session->peer_key, SW_LEWES_KEY_SIZE);
+        memcpy(request->wireguard_key, session->peer_key, SW_LEWES_KEY_SIZE);
+    }
+    if (!state->first_step)
+        state->first_step = malloc(sizeof *request);
+    if (!state->first_step)
+        return SW_ERR_NO_MEMORY;
+    *state->first_step = *request;
+    return SW_OK;
+}
+
+static sw_status on_request(lewes_worker *w, lewes_connection *c, sw_lewes_request *request,
+                            const sw_lewes_session *session)
+{
+    client_state *state = c->data;
+    if (request->mode == SW_LEWES_FORWARD)
+        return lewes_forward_send(&w->forwards, c, &state->forward, request);
+    sw_status status = session->wire == 2 ? join_steps(state, request, session) : SW_OK;
+    return status == SW_OK ? lewes_queue_add(&w->queue, c, &state->registration, request, session) : status;
+}
+
 static sw_status on_packet(lewes_connection *c, sw_status status, const sw_lewes_event *event)
 {
     lewes_worker *w = c->listener->context;
@@ -75,19 +119,22 @@ static sw_status on_packet(lewes_connection *c, sw_status status, const sw_lewes
     if (!state)
         return SW_ERR_NO_MEMORY;
     if (status != SW_OK) {
+        bool first_message = !state->hello_ns && !c->client.proved;
+        if (status == SW_ERR_UNSUPPORTED && first_message && os_log_allowed(&w->mceliece_limit))
+            os_say("refused a client that asked for Classic McEliece: this gateway has only ML-KEM-768");
         count_error(&w->metrics, c, status);
         return status;
     }
-    count_step(&w->metrics, state, event->kind);
+    count_step(&w->metrics, state, event->kind, sw_lewes_link_wire(c->link));
     if (event->kind != SW_LEWES_DATA)
         return SW_OK;
-    if (sw_lewes_request_read(event->data, &request) != SW_OK) {
+    if (lewes_codec_of(event->session->wire).read_request(event->data, &request) != SW_OK) {
         w->metrics.errors_unknown_payload_type++;
         return SW_ERR_MALFORMED;
     }
-    if (request.mode == SW_LEWES_FORWARD)
-        return lewes_forward_send(&w->forwards, c, &state->forward, &request);
-    return lewes_queue_add(&w->queue, c, &state->registration, &request, event->session);
+    status = on_request(w, c, &request, event->session);
+    sw_wipe(request.psk, sizeof request.psk);
+    return status;
 }
 
 static void on_close(lewes_connection *c, sw_status why)
@@ -105,6 +152,7 @@ static void on_close(lewes_connection *c, sw_status why)
         lewes_queue_abandon(&w->queue, state->registration);
     if (state->forward)
         lewes_forward_close(state->forward);
+    sw_wipe_and_free(state->first_step, sizeof *state->first_step);
     free(state);
 }
 
@@ -117,15 +165,28 @@ static void on_sweep(void *worker)
 
 /* ---- Metering and pages ---- */
 
+static void empty_accounts(lewes_accounts *accounts, sw_text keys)
+{
+    for (size_t at = 0; at + SW_LEWES_KEY_SIZE <= keys.len; at += SW_LEWES_KEY_SIZE) {
+        lewes_account *account = lewes_accounts_find(accounts, (const uint8_t *)keys.at + at);
+        if (account && account->balance) {
+            account->balance = 0;
+            os_say("cut off %s: it was removed", lewes_key_text(account->usage.key).text);
+        }
+    }
+}
+
 static void on_meter_message(void *worker)
 {
     lewes_worker *w = worker;
     rt_message message;
     sw_buffer usage = { 0 };
-    if (rt_channel_recv(w->meter_channel, sizeof(lewes_gauges), &message) < 0) {
+    if (rt_channel_recv(w->meter_channel, UINT32_MAX, &message) < 0) {
         event_base_loopbreak(w->base);
     } else if (message.type == LEWES_MSG_GAUGES) {
-        memcpy(&w->metrics.gauges, message.body.data, message.body.len);
+        memcpy(&w->metrics.gauges, message.body.data, sizeof(lewes_gauges));
+    } else if (message.type == LEWES_MSG_REMOVED) {
+        empty_accounts(&w->accounts, sw_buffer_text(&message.body));
     } else {
         lewes_accounts_report(&w->accounts, &usage);
         rt_channel_send(w->meter_channel, LEWES_MSG_USAGE, usage.data, usage.len, NULL);
@@ -142,19 +203,17 @@ static int write_metrics(void *worker, sw_text target, sw_buffer *out)
     return 200;
 }
 
-static int write_ports(void *worker, sw_text target, sw_buffer *out)
+static int write_published(void *worker, sw_text target, sw_buffer *out)
 {
-    const lewes_config *c = ((const lewes_worker *)worker)->config;
+    const lewes_worker *w = worker;
     (void)target;
-    sw_buffer_printf(out, "{\"enabled\":true,\"control_port\":%u,\"data_port\":%u}\n",
-                     c->announce_control_port ? c->announce_control_port : c->control.port,
-                     c->announce_data_port ? c->announce_data_port : c->data.port);
+    sw_buffer_add(out, w->published.data, w->published.len);
     return 200;
 }
 
 const rt_http_page lewes_pages[] = {
     { "/metrics", RT_METRICS_CONTENT_TYPE, write_metrics },
-    { "/api/v1/lewes-protocol", "application/json", write_ports },
+    { "/api/v1/lewes-protocol", "application/json", write_published },
     { 0 },
 };
 
@@ -182,13 +241,35 @@ static void on_http_server(void *worker, int channel)
 
 /* ---- Starting ---- */
 
+/* The first three members are the form of Nym's 2026.2, and the other two that of its later releases. */
+static sw_status publish(lewes_worker *w, const uint8_t seed[SW_LEWES_KEY_SIZE])
+{
+    const lewes_config *c = w->config;
+    lewes_published keys = { .control_port =
+                                 c->announce_control_port ? c->announce_control_port : c->control.port,
+                             .data_port = c->announce_data_port ? c->announce_data_port : c->data.port };
+    sw_buffer_printf(&w->published, "{\"enabled\":true,\"control_port\":%u,\"data_port\":%u",
+                     keys.control_port, keys.data_port);
+    if (lewes_config_serves_wire2(c)) {
+        memcpy(keys.x25519, w->queue.sphinx_key, sizeof keys.x25519);
+        sw_lewes_node_pin(w->listener.node, SW_LEWES_MLKEM768, keys.pin);
+        sw_buffer_printf(&w->published, ",");
+        lewes_published_write(&w->published, &keys, seed);
+    }
+    sw_buffer_printf(&w->published, "}\n");
+    return w->published.err;
+}
+
 static bool make_node(lewes_worker *w, lewes_worker_start *start)
 {
     const lewes_config *c = w->config;
+    bool wire2 = lewes_config_serves_wire2(c);
     sw_lewes_options options = {
         .size = sizeof options,
         .kems = c->kems,
-        .kem_seed = c->static_kem_key ? start->kem_seed : NULL,
+        .kem_seed = c->static_kem_key || wire2 ? start->kem_seed : NULL,
+        .wire2 = wire2,
+        .fresh_wire1_keys = !c->static_kem_key,
         .open_data_port = c->open_data_port,
         .clock_tolerance_ms = c->tolerance_ms,
         .handshake_timeout_ms = c->handshake_ms,
@@ -200,12 +281,16 @@ static bool make_node(lewes_worker *w, lewes_worker_start *start)
     };
     memcpy(options.seed, start->seed, sizeof options.seed);
     sw_lewes_public_key(options.seed, w->queue.key);
-    bool made = sw_lewes_node_new(&options, &w->listener.node) == SW_OK;
-    if (made)
-        made = sw_lewes_sphinx_key(w->queue.key, w->queue.sphinx_key) == SW_OK;
+    sw_status status = sw_lewes_node_new(&options, &w->listener.node);
+    if (status == SW_OK)
+        status = sw_lewes_sphinx_key(w->queue.key, w->queue.sphinx_key);
+    if (status == SW_OK)
+        status = publish(w, start->seed);
     sw_wipe(&options, sizeof options);
     sw_wipe(start, sizeof *start);
-    return made;
+    if (status != SW_OK)
+        lewes_kem_explain("make the gateway's keys", status);
+    return status == SW_OK;
 }
 
 static void share_descriptors(lewes_worker *w)

@@ -15,6 +15,7 @@ from .tickets import Authority
 @pytest.fixture
 def host(lab):
     host = lab.host("host")
+    host.sysctl("ipv6/conf/default/disable_ipv6", 0)
     Mounts(host)
     return host
 

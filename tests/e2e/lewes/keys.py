@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import json
 import os
 import struct
 
@@ -37,6 +38,14 @@ class Identity:
         self.key = private.public_key().public_bytes(Encoding.Raw, PublicFormat.Raw)
         self.text = base58(self.key)
         self.x_secret, self.x_key = hashlib.sha512(seed).digest()[:32], montgomery(self.key)
+
+
+def publish(identity, x25519_key, port, kem_keys):
+    """A node's signed keys for wire 2, as Nym's serve them."""
+    data = {"enabled": True, "control_port": port, "data_port": 51264}
+    data |= {"x25519": base58(x25519_key), "kem_keys": kem_keys}
+    signature = identity.sign(json.dumps(data, separators=(",", ":")).encode())
+    return {"data": data, "signature": base58(signature)}
 
 
 def prefixed(data):

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from harness.paths import ROOT, SEALWIRE
 from harness.process import is_running, proc_status, run
 from harness.wait import settle, wait_until
-from harness.web import scrape
+from harness.web import fetch_json, scrape
 
 from . import wire
 from .keys import Identity
@@ -100,6 +100,13 @@ class Node:
         pool = self.lab.enter_context(ThreadPoolExecutor(1))
         return pool.submit(run, *enter, *self.argv(*arguments), env=self.env, **options)
 
+    def run_daemon(self, *arguments, wrapper=()):
+        """Starts a command that stays in the foreground, and waits until it is ready."""
+        argv = [*wrapper, *self.argv(*arguments)]
+        daemon = self.lab.daemon(self.host, argv, self.lab.directory("run"), env=self.env)
+        daemon.wait_for_log("[ready]")
+        return daemon
+
     def register(self, gateway, *options):
         return self.json("register", *target(gateway), *options)
 
@@ -137,9 +144,8 @@ class Node:
 
     def start(self, wrapper=()):
         """With `config_file` as it is."""
-        argv = [*wrapper, *self.argv("gateway", self.config_file, "--metrics", "127.0.0.1:0")]
-        self.daemon = self.lab.daemon(self.host, argv, self.lab.directory("run"), env=self.env)
-        self.daemon.wait_for_log("[ready]")
+        arguments = "gateway", self.config_file, "--metrics", "127.0.0.1:0"
+        self.daemon = self.run_daemon(*arguments, wrapper=wrapper)
         ready = re.search(r"gateway (\w+), control (\S+), data (\S+),", self.daemon.log)
         self.text, self.address = ready[1], ready[2]
         self.key = wire.from_base58(self.text)
@@ -164,6 +170,16 @@ class Node:
     def stop(self, signum=signal.SIGTERM):
         os.kill(self.daemon.pid, signum)
         return self.wait_for_end()
+
+    def published(self):
+        """Its ports and its keys for wire 2."""
+        return fetch_json(self.host, self.metrics, "/api/v1/lewes-protocol")
+
+    @property
+    def invitation(self):
+        """One that names no authority."""
+        pin = self.published()["data"]["kem_keys"]["mlkem768"]["blake3"]
+        return f"lewes:{self.address}/{self.text}/{pin}/"
 
     def dial(self, *args, **options):
         """A client in Python that has sent nothing yet."""

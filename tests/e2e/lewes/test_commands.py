@@ -168,6 +168,7 @@ def test_register_writes_a_config_for_the_peer_that_the_gateway_added(gateway, u
 def test_register_in_words_and_with_its_options(gateway, user):
     gateway.with_wireguard().serve(wireguard_endpoint="192.0.2.9:443")
     options = "--output", "vpn.conf", "--allowed-ips", "10.0.0.0/8,fc00::/7", "--dns", "10.1.0.1"
+    options += "--device", "laptop"
     result = user.cli("register", *target(gateway), *options)
     config = wireguard.read_config(user.directory / "vpn.conf")
     assert "x-wing (post-quantum)" in result.stdout
@@ -183,7 +184,7 @@ def test_register_in_words_and_with_its_options(gateway, user):
 def test_registering_again_tops_up_the_same_peer(gateway, user):
     first = user.register(gateway.with_wireguard().serve())
     config = Path(first["config"]).read_text()
-    assert user.register(gateway) == first | {"balance": 2 * MOCK_ALLOWANCE}
+    assert user.register(gateway) == first | {"balance": 2 * MOCK_ALLOWANCE, "topped_up": True}
     assert Path(first["config"]).read_text() == config
 
 
@@ -216,7 +217,7 @@ def test_peers_lists_the_store_whether_or_not_the_gateway_runs(gateway, user):
     for peer in listed.values():
         expires = datetime.fromisoformat(peer.pop("expires")).timestamp()
         assert 6 * DAY - 60 < expires - time.time() <= 7 * DAY
-    paid = {"balance": MOCK_ALLOWANCE, "active": True}
+    paid = {"balance": MOCK_ALLOWANCE, "active": True, "removed": False}
     assert listed == {
         "dvpn": {"public_key": tunnel["public_key"], "ipv4": tunnel["ipv4"], "ipv6": tunnel["ipv6"]}
         | paid,

@@ -139,4 +139,6 @@ def test_nyms_keys_for_addresses_and_announced_ports(gateway):
     gateway.start()
     assert (gateway.endpoint, gateway.data_endpoint) == (("::1", 4126), ("127.0.0.3", 5126))
     announced = fetch_json(gateway.host, gateway.metrics, "/api/v1/lewes-protocol")
-    assert announced == {"enabled": True, "control_port": 443, "data_port": 5126}
+    ports = {"enabled": True, "control_port": 443, "data_port": 5126}
+    assert ports.items() <= announced.items()
+    assert ports.items() <= announced["data"].items()

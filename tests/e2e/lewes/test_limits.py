@@ -127,7 +127,11 @@ def test_a_full_table_gives_up_an_idle_session_and_one_that_paid_last(gateway):
 def test_a_frame_is_at_most_65536_bytes(gateway):
     client = gateway.serve().connect()
     for length in 0, 65537, 2**32 - 1:
+        assert client.is_served()
         client.link.socket.sendall(struct.pack(">I", length))
+        assert client.link.receive() is None
+        # On a new connection, it takes 48 bytes to rule out wire 2.
+        client.reconnect().link.socket.sendall(struct.pack(">I", length) + bytes(44))
         assert client.link.receive() is None
         client.reconnect()
     with gateway.counting(errors_unknown_payload_type=1):

@@ -67,6 +67,21 @@ def test_a_stored_seed_keeps_its_pins(gateway):
     assert pins["ml-kem-768"] == "97a3d5eede3a50273092c08009def487d4bd0b549c9777c974020e1a601df774"
 
 
+def test_the_first_version_of_a_registration_opens_and_a_newer_one_is_kept(gateway, user):
+    gateway.cli("id")
+    for name in "identity", "kem-seed":
+        Path(shutil.copy(SAMPLES / "identity", gateway.state / "lewes" / name)).chmod(0o600)
+    user.register(gateway.with_wireguard().serve(control_port=41264))
+    record = user.state / "lewes/registrations" / gateway.text
+    record.write_text((SAMPLES / "registration").read_text())
+    assert [row["balance"] for row in user.json("balance")["balances"]] == gateway.balances()
+
+    record.write_text(newer := record.read_text().replace(" 1\n", " 2\n"))
+    assert "has format version 2" in user.fails("balance")
+    user.register(gateway)
+    assert record.read_text() == newer
+
+
 def test_a_stored_answer_keeps_its_digest(gateway):
     """Or a retry across an upgrade would be told that its ticket is spent."""
     client = gateway.serve().connect()

@@ -86,7 +86,10 @@ def test_tickets_buy_and_top_up_and_the_store_outlasts_the_gateway(serving, user
     first = buyer.register(serving)
     assert (first["balance"], first["mock"]) == (WIREGUARD_VALUE, False)
     serving.stop()
-    assert buyer.register(serving.serve()) == first | {"balance": 2 * WIREGUARD_VALUE}
+    assert buyer.register(serving.serve()) == first | {
+        "balance": 2 * WIREGUARD_VALUE,
+        "topped_up": True,
+    }
     assert buyer.register(serving, "--mixnet")["balance"] == MIXNET_VALUE
     assert wallet(buyer) == (2 * BOOK - 3, 0)
     assert (serving.balances(), spent(store)) == ([MIXNET_VALUE, 2 * WIREGUARD_VALUE], 3)

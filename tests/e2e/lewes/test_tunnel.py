@@ -7,28 +7,15 @@ import signal
 import pytest
 
 from harness.clock import HOUR, SECOND
-from harness.mounts import Mounts
 from harness.traffic import answers, ping, transfer, wait_for_answer
 from harness.wait import settle, wait_until
 
 from . import wireguard
-from .node import MOCK_ALLOWANCE, Node, as_exit, target
+from .network import carries_both_families, gateway_on, node_on, two_hops
+from .node import MOCK_ALLOWANCE, target
 from .tickets import BOOK, WIREGUARD_VALUE, wallet
 
 ALLOWANCE = 1 << 20
-OFTEN = "20ms"
-
-
-def node_on(lab, host):
-    Mounts(host)
-    return Node(lab, host)
-
-
-def gateway_on(lab, host, net=1):
-    gateway = node_on(lab, host).with_wireguard(net=net)
-    gateway.interface.bring_up()
-    gateway.settings["metering_interval"] = OFTEN
-    return gateway
 
 
 @pytest.fixture
@@ -46,12 +33,6 @@ def connect(user, gateway):
     wireguard.quick_up(user.lab, user.host, report["config"])
     wait_for_answer(user.host, gateway.interface.ipv4)
     return report
-
-
-def carries_both_families(user, gateway, report, size=100_000):
-    for family in "ipv4", "ipv6":
-        transfer(user.host, gateway.host, getattr(gateway.interface, family), size)
-        transfer(gateway.host, user.host, report[family], size)
 
 
 def use_up(user, gateway, toward):
@@ -94,7 +75,7 @@ def test_register_pass_traffic_run_out_and_top_up(gateway, user):
     use_up(user, gateway, toward=gateway)
     assert [(peer["balance"], peer["active"]) for peer in gateway.peers()] == [(0, False)]
 
-    assert user.register(gateway) == report
+    assert user.register(gateway) == report | {"topped_up": True}
     reconnect(user, gateway)
     carries_both_families(user, gateway, report)
     wait_for_charge(gateway, report["public_key"], ALLOWANCE)
@@ -116,8 +97,6 @@ def test_time_runs_out_too(gateway, user, clock):
 
 def test_an_ipv6_underlay(lab):
     gateway, user = gateway_on(lab, lab.host("gateway")), node_on(lab, lab.host("user"))
-    for node in gateway, user:
-        node.host.sysctl("ipv6/conf/default/disable_ipv6", 0)
     lab.cable(gateway.host, "2001:db8::1/64 nodad", user.host, "2001:db8::2/64 nodad")
     report = connect(user, gateway.serve(bind_address="2001:db8::1"))
     carries_both_families(user, gateway, report)
@@ -165,14 +144,6 @@ def test_a_start_brings_the_interface_in_line_with_the_store(gateway, user):
     assert settle(interface.peers, before.__eq__) == before
 
 
-def two_hops(lab, entry, **settings):
-    """Only the entry can reach the exit."""
-    entry.host.sysctl("ipv4/ip_forward", 1)
-    exit_ = gateway_on(lab, lab.private_host("exit", entry.host), net=2).serve(**settings)
-    entry.serve(forward_exits=[as_exit(exit_)], **settings)
-    return exit_
-
-
 def connect_twice(user, entry, exit_):
     report = user.register(exit_, "--via", *target(entry))
     for hop in report["entry"], report:
@@ -193,7 +164,10 @@ def test_two_hops_pass_traffic_run_out_and_top_up(lab, gateway, user):
 
     use_up(user, entry, toward=exit_)
     again = user.register(exit_, "--via", *target(entry))
-    assert (again["ipv4"], again["entry"]) == (report["ipv4"], report["entry"])
+    assert (again["ipv4"], again["entry"]) == (
+        report["ipv4"],
+        report["entry"] | {"topped_up": True},
+    )
     assert again["balance"] >= ALLOWANCE
     reconnect(user, exit_)
     carries_both_families(user, exit_, report)

@@ -1,5 +1,6 @@
 """Real tickets, from the program's own authority and wallet."""
 
+import re
 import shutil
 
 from harness.paths import SEALWIRE
@@ -44,6 +45,13 @@ def wallet(user):
     """How many tickets are left, and how many are pending."""
     listing = user.json("wallet", "list")
     return listing["tickets"], listing["pending"]
+
+
+def leave_tickets(user, count):
+    """Moves each book on, as if all but `count` of its tickets were spent."""
+    path = user.state / "lewes/wallet/tickets"
+    pattern = r"^(book \S+ \S+ \S+) \d+"
+    path.write_text(re.sub(pattern, rf"\1 {BOOK - count}", path.read_text(), flags=re.MULTILINE))
 
 
 def draw_ticket(user, identity, *options):

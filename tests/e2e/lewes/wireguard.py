@@ -62,7 +62,6 @@ class Interface:
 
 def quick_up(lab, host, config):
     """Runs wg-quick among processes of its own, so that the daemon it leaves ends with the lab."""
-    host.sysctl("ipv6/conf/default/disable_ipv6", 0)
     script = 'wg-quick up "$0" && echo "[ready]" >&2 && exec sleep infinity'
     argv = ["unshare", "--pid", "--kill-child", "sh", "-c", script, config]
     daemon = lab.daemon(host, argv, lab.directory("wg-quick"))

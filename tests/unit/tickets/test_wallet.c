@@ -7,7 +7,8 @@
 #include "tests/unit/tickets/shop.h"
 
 static os_path directory;
-static const lewes_wallet_options plain = { directory.text, false }, reusing = { directory.text, true };
+static const lewes_wallet_options plain = { .state_dir = directory.text },
+                                  reusing = { .state_dir = directory.text, .reuse_shown = true };
 
 static void add_book(uint64_t used, uint32_t expiry)
 {

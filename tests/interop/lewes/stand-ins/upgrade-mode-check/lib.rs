@@ -1,0 +1,1 @@
+//! nym-credentials-interface depends on this crate, and uses nothing of it.
