@@ -128,6 +128,15 @@ class Member(Linked, enrol.node.Spoke):
     def site(self):
         return self.host.site
 
+    def wait_until_stored(self, other):
+        """A member writes its direct IPv4 path to another up to a second after finding it."""
+        address, _, port = self.link_to(other)["endpoint"].partition(":")
+        endpoint, roster = (
+            f"{socket.inet_aton(address).hex()}{int(port):04x}",
+            self.joined / "roster",
+        )
+        eventually(lambda: roster.exists() and endpoint in roster.read_text(), "the stored path")
+
 
 def arrives(sender, receiver, address=None, count=1, size=SAMPLE_SIZE, timeout=1):
     """Whether each of `count` UDP datagrams, sent once through the tunnel, gets there."""

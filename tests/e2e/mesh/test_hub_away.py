@@ -30,6 +30,7 @@ def test_one_end_restarts(hub, internet, kind, speaker):
         alice, bob = hub.add_direct_pair(site.host("alice"), site.host("bob"))
     else:
         alice, bob = hub.add_direct_pair(kind, kind)
+    bob.wait_until_stored(alice)
     hub.kill()
     bob.restart()
     first, second = (bob, alice) if speaker == "restarted" else (alice, bob)

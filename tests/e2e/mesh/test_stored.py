@@ -44,18 +44,22 @@ def cut_short(text):
 def test_a_roster_that_cannot_be_read_is_fetched_again(network, harm):
     hub, alice, bob = network
     path = alice.joined / "roster"
+    text = harm(path.read_text()) if harm else ""
     if harm:
-        path.write_text(text := harm(path.read_text()))
+        path.write_text(text)
     else:
         path.unlink()
     wait_for_direct(hub.start(), alice.join(), bob.join())
-    alice.daemon.stop()
     if harm is newer:
+        alice.daemon.stop()
         assert f"{path} has format version 9" in alice.daemon.log
         assert path.read_text() == text
     else:
+        eventually(lambda: path.exists() and path.read_text() != text, "a new roster")
+        alice.wait_until_stored(bob)
         hub.kill()
-        wait_for_delivery(alice.start(), bob)
+        alice.restart()
+        wait_for_delivery(alice, bob)
 
 
 @pytest.mark.parametrize("harm", [cut_short, None])
