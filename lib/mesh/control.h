@@ -81,7 +81,7 @@ void sw_mesh_say_goodbye(sw_mesh *m);
 /* Wipes every key, and calls nothing. Accepts NULL. */
 void sw_mesh_free(sw_mesh *m);
 
-/* `body` is opened in place. */
+/* A piece's `body` is opened in place. */
 void sw_mesh_on_event(sw_mesh *m, uint64_t now, const sw_mesh_event *event, uint8_t *body, size_t len);
 
 /* Call it at the deadline, which any other call may move. */
@@ -96,7 +96,7 @@ sw_status sw_mesh_ping(sw_mesh *m, uint64_t now, sw_text name, uint32_t request)
 /* Appends an sw_mesh_link_report for each link. */
 void sw_mesh_report(const sw_mesh *m, uint64_t now, sw_buffer *out);
 
-/* How many control messages and pieces were not authentic, not new or not well formed. */
+/* How many control messages and pieces were not authentic or not well formed. */
 uint64_t sw_mesh_invalid_count(const sw_mesh *m);
 
 /* ---- On a hub. Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. After one, the roster is not to be served. ---- */

@@ -25,7 +25,7 @@ typedef struct {
 
 typedef struct {
     uint32_t link_id;
-    uint8_t packet[SW_AEAD_KEY_SIZE];
+    uint8_t packet[SW_AEAD_KEY_SIZE], control[SW_AEAD_KEY_SIZE];
     sw_mesh_hop_keys hop;
 } sw_mesh_direction;
 
@@ -57,13 +57,16 @@ typedef struct {
 /* ---- From the datapath. Any of these may be lost. ---- */
 
 typedef enum {
-    SW_MESH_TRAFFIC,  /* packets are passing on a link, or are held for it; about once a second */
-    SW_MESH_DATAGRAM, /* a control message or a piece of a handshake, with its body and tag */
+    SW_MESH_TRAFFIC, /* packets are passing on a link, or are held for it; about once a second */
+    SW_MESH_MESSAGE, /* a control message that was authentic and new, opened */
+    SW_MESH_PIECE,   /* of a handshake, with its tag. Nothing yet shows that it is the peer's */
 } sw_mesh_event_kind;
 
 typedef struct {
     sw_mesh_event_kind kind;
     uint16_t peer;
-    sw_mesh_header header; /* of traffic, the slot and counter that the link now sends with */
+    /* Of traffic, the slot and counter that the link now sends with. A message has the link id of its keys.
+     */
+    sw_mesh_header header;
     sw_mesh_address from;
 } sw_mesh_event;

@@ -21,7 +21,8 @@ static bool add_hub(sw_mesh *m, uint64_t now, const sw_mesh_public_key *key)
 
 static bool start(sw_mesh *m, uint64_t now, const sw_mesh_options *options)
 {
-    sw_mesh_change change = { SW_MESH_SET_SELF, .self = { m->id, m->settings.hub_id, m->address } };
+    sw_mesh_change change = { SW_MESH_SET_SELF,
+                              .self = { .id = m->id, .hub_id = m->settings.hub_id, .address = m->address } };
     if (sw_aead_init(&m->aead, &sw_aead_sodium) != SW_OK || sw_map_reserve(&m->link_ids, 1) != SW_OK)
         return false;
     sw_mesh_handshake_mask(change.self.handshake_mask, m->key_hash);
@@ -130,11 +131,10 @@ static sw_mesh_control_link *on_piece(sw_mesh *m, uint64_t now, const sw_mesh_ev
     return link;
 }
 
-static sw_mesh_control_link *on_control(sw_mesh *m, uint64_t now, const sw_mesh_event *event, uint8_t *body,
-                                        size_t len)
+static sw_mesh_control_link *on_control(sw_mesh *m, uint64_t now, const sw_mesh_event *event, sw_text message)
 {
     sw_mesh_control_link *link = m->peers[event->peer] ? m->peers[event->peer]->link : NULL;
-    if (!link || !sw_mesh_link_on_control(m, now, link, event, body, len))
+    if (!link || !sw_mesh_link_on_control(m, now, link, event, message))
         m->invalid++;
     return link;
 }
@@ -144,10 +144,10 @@ void sw_mesh_on_event(sw_mesh *m, uint64_t now, const sw_mesh_event *event, uint
     sw_mesh_control_link *link;
     if (event->kind == SW_MESH_TRAFFIC)
         link = on_traffic(m, now, event);
-    else if (sw_mesh_is_handshake(event->header.kind))
+    else if (event->kind == SW_MESH_PIECE)
         link = on_piece(m, now, event, body, len);
     else
-        link = on_control(m, now, event, body, len);
+        link = on_control(m, now, event, sw_bytes(body, len));
     if (link)
         sw_mesh_link_poll(m, now, link);
 }

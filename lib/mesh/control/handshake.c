@@ -16,9 +16,11 @@ enum {
     SILENCE_MS = 1200,     /* of pings without an answer, after which the peer may have lost its keys */
     DIRECT_AFTER_MS = 600, /* see send_initiation */
     RESEND_GAP_MS = 100,
-    MAX_RESENDS = 16,
+    HANDSHAKE_GAP_MS = 250,
+    HANDSHAKE_BURST = 8,
     MAX_AMPLIFICATION = 3,
     REPLAY_GAP_MS = 1000,
+    ALIVE_MS = 4000, /* since a peer's last message */
     OVERDUE_MS = 5000,
 };
 
@@ -63,6 +65,12 @@ static bool read_message(sw_mesh_noise *noise, const sw_mesh_message *message, s
     if (r.err != SW_OK || !fields->incarnation || !lanes)
         return false;
     return fields->initiator ? ciphers == CIPHER_CHACHA : ciphers & CIPHER_CHACHA;
+}
+
+/* Bounds the work and the bytes that one peer, or copies of what it sent, can draw from us. */
+static bool may_afford(sw_mesh_peer *peer, uint64_t now)
+{
+    return sw_rate_take(&peer->handshake_rate, now, SW_MS(HANDSHAKE_GAP_MS), HANDSHAKE_BURST);
 }
 
 /* ---- Initiating ---- */
@@ -145,8 +153,7 @@ static bool wants_keys(const sw_mesh *m, uint64_t now, sw_mesh_control_link *lin
 {
     if (sw_mesh_is_hub(m) || !link->peer->key || (link != m->hub && !sw_mesh_is_active(link, now)))
         return false;
-    if (link->next &&
-        (link->next->initiator || !sw_mesh_due(link, now, link->next->made_at + SW_MS(YIELD_MS))))
+    if (link->next && (link->next->initiator || !sw_mesh_due(link, now, link->yield_until)))
         return false;
     if (!link->current || link->packets_sent >= SW_MESH_MAX_COUNTER / 4)
         return true;
@@ -185,10 +192,10 @@ void sw_mesh_handshake_poll(sw_mesh *m, uint64_t now, sw_mesh_control_link *link
     expire(m, now, link);
     if (!wants_keys(m, now, link))
         return;
-    if (!link->initiation)
+    if (!link->initiation && may_afford(link->peer, now))
         start_initiation(m, now, link);
     if (!link->initiation) {
-        sw_mesh_due(link, now, now + SW_MS(LAST_RETRY_MS));
+        sw_mesh_due(link, now, now + SW_MS(HANDSHAKE_GAP_MS));
         return;
     }
     if (sw_mesh_due(link, now, retry_time(link->initiation)))
@@ -217,6 +224,7 @@ bool sw_mesh_on_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, c
 /* ---- Responding ---- */
 
 /* `to` may be forged, so the bytes that we send are limited by those that we have received. */
+/* `to` may be forged, so the bytes that we send are limited by those that we have received. */
 static void send_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, size_t received,
                           const sw_mesh_address *to)
 {
@@ -224,7 +232,7 @@ static void send_response(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, 
     r->bytes_received += received;
     if ((size_t)r->ours.len * (r->tries + 1) > MAX_AMPLIFICATION * r->bytes_received)
         return;
-    if (r->tries > MAX_RESENDS || (r->tries && now - r->sent_at < SW_MS(RESEND_GAP_MS)))
+    if (r->tries && (now - r->sent_at < SW_MS(RESEND_GAP_MS) || !may_afford(link->peer, now)))
         return;
     sw_mesh_send_pieces(m, link->peer, SW_MESH_RESPONSE, &r->ours, to);
     r->sent_at = now;
@@ -258,14 +266,19 @@ static bool respond(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const 
     }
     if (good && make_response(m, link, noise, &fields))
         send_response(m, now, link, link->incoming->len, to);
+    if (good && !link->yield_until)
+        link->yield_until = now + SW_MS(YIELD_MS);
     sw_mesh_noise_free(noise);
     return good;
 }
 
-/* Serials only tell which of two initiations to prefer. One that seems old is still answered, since a
- * machine that was restored from a backup sends such, but it cannot be used to crowd out the real one. */
+/* Serials only tell which of two initiations to prefer. One that seems old is still answered if the peer has
+ * gone quiet, since a machine that was restored from a backup sends such. It cannot crowd out the real one.
+ */
 static bool is_outdated(const sw_mesh_control_link *link, uint64_t now, uint64_t serial)
 {
+    if (serial <= link->peer->highest_serial && link->current && now - link->heard_at < SW_MS(ALIVE_MS))
+        return true;
     if (link->current && !link->current->initiator && link->current->serial == serial)
         return true;
     if (link->next && link->next->serial > serial && now - link->next->made_at < SW_MS(YIELD_MS))
@@ -280,6 +293,13 @@ static void insist(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const s
     if (!sw_rate_take(&link->peer->replay_rate, now, SW_MS(FIRST_RETRY_MS), 1))
         return;
     send_to(m, link, to);
+}
+
+static bool may_respond(sw_mesh_peer *peer, uint64_t now, uint64_t serial)
+{
+    if (serial <= peer->highest_serial && !sw_rate_take(&peer->replay_rate, now, SW_MS(REPLAY_GAP_MS), 1))
+        return false;
+    return may_afford(peer, now);
 }
 
 bool sw_mesh_on_initiation(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const sw_mesh_piece *piece,
@@ -301,8 +321,7 @@ bool sw_mesh_on_initiation(sw_mesh *m, uint64_t now, sw_mesh_control_link *link,
     bool good = true;
     if (link->initiation && m->id < peer->entry.id)
         insist(m, now, link, from);
-    else if (piece->serial > peer->highest_serial ||
-             sw_rate_take(&peer->replay_rate, now, SW_MS(REPLAY_GAP_MS), 1))
+    else if (may_respond(peer, now, piece->serial))
         good = respond(m, now, link, from);
     free(link->incoming);
     link->incoming = NULL;
@@ -316,4 +335,5 @@ void sw_mesh_handshake_clear(sw_mesh *m, sw_mesh_control_link *link)
     free(link->response);
     link->incoming = NULL;
     link->response = NULL;
+    link->yield_until = 0;
 }

@@ -36,6 +36,8 @@ static void meet_anew(sw_mesh *m, uint64_t now, sw_mesh_control_link *link)
     }
     if (link == m->hub)
         m->hub_reached = false;
+    if (link == m->hub && link->path)
+        link->path->pinged_at = 0; /* it does not know which path we have chosen */
     link->their_incarnation = link->current->incarnation;
 }
 
@@ -78,7 +80,7 @@ static void on_pong(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const 
         return;
     sw_mesh_path_on_pong(m, now, link, from, &probe);
     if (!sw_mesh_is_relayed(from) && sw_mesh_is_direct(link))
-        sw_mesh_punch_succeed(m, link);
+        sw_mesh_punch_succeed(m, now, link);
     if (!probe.request)
         return;
     sw_mesh_link_report report = sw_mesh_describe(m, now, link);
@@ -98,16 +100,16 @@ static void on_goodbye(sw_mesh *m, uint64_t now, sw_mesh_control_link *link)
 }
 
 bool sw_mesh_link_on_control(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, const sw_mesh_event *event,
-                             uint8_t *body, size_t len)
+                             sw_text message)
 {
-    sw_mesh_session *session = sw_mesh_session_open(m, link, &event->header, body, len);
-    if (!session)
+    sw_mesh_session *session = sw_mesh_session_with(link, event->header.link_id);
+    if (!session || !message.len)
         return false;
     if (session == link->next)
         confirm(m, now, link);
     link->heard_at = now;
-    sw_reader r = { .pos = body + 1, .left = len - SW_AEAD_TAG_SIZE - 1 };
-    switch (body[0]) {
+    sw_reader r = sw_reader_of(message);
+    switch (sw_read_be(&r, 1)) {
     case SW_MESH_PING:
         return on_ping(m, now, link, session, &event->from, &r);
     case SW_MESH_PONG:

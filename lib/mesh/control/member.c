@@ -105,18 +105,20 @@ static void send_addresses(sw_mesh *m)
     m->addresses_unsent = !sw_mesh_stream_send(m->hub, sw_bytes(message, (size_t)(w.pos - message)));
 }
 
+/* A key is asked for on a clock of its own, since failed punching puts off the next query for minutes. */
 void sw_mesh_query_poll(sw_mesh *m, uint64_t now, sw_mesh_control_link *link)
 {
+    bool wants_key = !link->peer->key;
     bool wants_path =
         sw_mesh_is_active(link, now) && !link->punch.attempt && (!sw_mesh_is_direct(link) || link->lost);
-    if ((link->peer->key && !wants_path) || !sw_mesh_hub_is_up(m) || !m->hub->greeted ||
-        !sw_mesh_due(link, now, link->query_at))
+    if ((!wants_key && !wants_path) || !sw_mesh_hub_is_up(m) || !m->hub->greeted ||
+        !sw_mesh_due(link, now, wants_key ? link->key_query_at : link->query_at))
         return;
-    uint8_t message[4] = { SW_MESH_QUERY, [3] = link->peer->key ? 0 : SW_MESH_QUERY_KEY };
+    uint8_t message[4] = { SW_MESH_QUERY, [3] = wants_key ? SW_MESH_QUERY_KEY : 0 };
     sw_store_be(message + 1, link->peer->entry.id, 2);
     sw_mesh_stream_send(m->hub, sw_bytes(message, sizeof message));
     sw_mesh_wake(m, m->hub);
-    link->query_at = now + SW_MS(QUERY_RETRY_MS);
+    link->query_at = link->key_query_at = now + SW_MS(QUERY_RETRY_MS);
     sw_mesh_due(link, now, link->query_at);
 }
 
@@ -141,9 +143,25 @@ static bool wants_tcp(sw_mesh *m, uint64_t now)
                        silent_since + SW_MS(sw_mesh_is_active(hub, now) ? TCP_ACTIVE_MS : TCP_IDLE_MS));
 }
 
+/* What kept us from a direct path may no longer hold. */
+static void look_for_paths_again(sw_mesh *m, uint64_t now)
+{
+    for (sw_mesh_control_link *link = LIST_FIRST(&m->all_links); link; link = LIST_NEXT(link, all)) {
+        link->query_at = now + SW_MS(SETTLE_MS);
+        link->failed_attempts = 0;
+        link->why = SW_MESH_WHY_LOOKING;
+        link->peer->search_at = 0;
+        sw_mesh_wake(m, link);
+    }
+}
+
 static void watch_hub(sw_mesh *m, uint64_t now)
 {
     bool is_up = sw_mesh_hub_is_up(m);
+    if (is_up && m->hub_was_on_tcp && !is_on_tcp(m->hub))
+        look_for_paths_again(m, now);
+    if (is_up)
+        m->hub_was_on_tcp = is_on_tcp(m->hub);
     if (is_up != m->hub_was_up)
         wake_all(m);
     m->hub_was_up = is_up;
@@ -252,12 +270,7 @@ static void on_moved(sw_mesh *m, uint64_t now)
 {
     m->addresses_unsent = true;
     sw_mesh_tell_datapath(m, &(sw_mesh_change){ SW_MESH_SET_PORT, .port = m->network.port });
-    for (sw_mesh_control_link *link = LIST_FIRST(&m->all_links); link; link = LIST_NEXT(link, all)) {
-        link->query_at = now + SW_MS(SETTLE_MS);
-        link->failed_attempts = 0;
-        link->why = SW_MESH_WHY_LOOKING;
-        link->peer->search_at = 0;
-    }
+    look_for_paths_again(m, now);
 }
 
 void sw_mesh_set_network(sw_mesh *m, uint64_t now, const sw_mesh_network *network)

@@ -10,12 +10,13 @@ enum { FIELDS_SIZE = 16, MAC_SIZE = 8, MAX_AGE_MS = 10000, STRANGER_INTERVAL_MS 
 static void sign(const sw_mesh *m, const sw_mesh_control_link *link, const sw_mesh_address *address,
                  const uint8_t fields[FIELDS_SIZE], uint8_t mac[MAC_SIZE])
 {
-    uint8_t message[FIELDS_SIZE + sizeof(sw_endpoint) + 4];
+    uint8_t message[FIELDS_SIZE + sizeof(sw_endpoint) + 12];
     sw_writer w = { .pos = message, .left = sizeof message };
     sw_write(&w, fields, FIELDS_SIZE);
     sw_endpoint_write(&w, &address->remote);
     sw_write_be(&w, address->local.port, 2);
     sw_write_be(&w, link->peer->entry.id, 2);
+    sw_write_be(&w, link->made_at, 8);
     sw_siphash64(mac, m->token_key, message, sizeof message);
 }
 

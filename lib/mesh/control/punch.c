@@ -53,13 +53,14 @@ void sw_mesh_punch_stop(sw_mesh *m, sw_mesh_control_link *link)
     link->punch.attempt = 0;
 }
 
-void sw_mesh_punch_succeed(sw_mesh *m, sw_mesh_control_link *link)
+/* Some pause remains before another search, since the peer can bring about a success at will. */
+void sw_mesh_punch_succeed(sw_mesh *m, uint64_t now, sw_mesh_control_link *link)
 {
     sw_mesh_punch_stop(m, link);
     link->failed_attempts = 0;
     link->why = SW_MESH_WHY_LOOKING;
-    link->peer->searches = 0;
-    link->peer->search_at = 0;
+    link->peer->searches = SW_MIN(link->peer->searches, 1U);
+    link->peer->search_at = SW_MIN(link->peer->search_at, now + SW_MS(FIRST_RETRY_MS));
 }
 
 static void fail(sw_mesh *m, uint64_t now, sw_mesh_control_link *link, sw_mesh_why why)

@@ -18,7 +18,7 @@ bool sw_mesh_on_punch(uint64_t now, sw_mesh_control_link *link, sw_reader *r);
 void sw_mesh_punch_poll(sw_mesh *m, uint64_t now, sw_mesh_control_link *link);
 
 /* A direct path has answered. */
-void sw_mesh_punch_succeed(sw_mesh *m, sw_mesh_control_link *link);
+void sw_mesh_punch_succeed(sw_mesh *m, uint64_t now, sw_mesh_control_link *link);
 
 /* Ends any attempt, and closes the sockets that no path uses. */
 void sw_mesh_punch_stop(sw_mesh *m, sw_mesh_control_link *link);

@@ -46,7 +46,7 @@ void sw_mesh_link_id_release(sw_mesh *m, uint32_t link_id)
 }
 
 static void derive(const uint8_t transport_key[SW_MESH_KEY_SIZE], uint32_t link_id,
-                   sw_mesh_direction *direction, uint8_t control_key[SW_AEAD_KEY_SIZE])
+                   sw_mesh_direction *direction)
 {
     derived_keys keys;
     sw_blake3_state hash;
@@ -56,7 +56,7 @@ static void derive(const uint8_t transport_key[SW_MESH_KEY_SIZE], uint32_t link_
     direction->link_id = link_id;
     direction->hop = keys.hop;
     memcpy(direction->packet, keys.packet, sizeof keys.packet);
-    memcpy(control_key, keys.control, sizeof keys.control);
+    memcpy(direction->control, keys.control, sizeof keys.control);
     sw_wipe(&keys, sizeof keys);
 }
 
@@ -72,8 +72,9 @@ bool sw_mesh_session_start(sw_mesh *m, sw_mesh_control_link *link, sw_mesh_noise
     sw_mesh_change change = { .kind = SW_MESH_SET_KEYS, .peer = link->peer->entry.id };
     *session = *fields;
     sw_mesh_noise_split(noise, send, receive);
-    derive(send, session->remote_id, &change.keys.send, session->send_key);
-    derive(receive, session->local_id, &change.keys.receive, session->receive_key);
+    derive(send, session->remote_id, &change.keys.send);
+    derive(receive, session->local_id, &change.keys.receive);
+    memcpy(session->send_key, change.keys.send.control, sizeof session->send_key);
     session->hop = change.keys.send.hop;
     sw_mesh_session_drop(m, link, &link->next);
     link->next = session;
@@ -106,18 +107,8 @@ void sw_mesh_session_retire(sw_mesh *m, sw_mesh_control_link *link, uint64_t unt
     link->current = NULL;
 }
 
-sw_mesh_session *sw_mesh_session_open(sw_mesh *m, const sw_mesh_control_link *link,
-                                      const sw_mesh_header *header, uint8_t *body, size_t len)
+sw_mesh_session *sw_mesh_session_with(const sw_mesh_control_link *link, uint32_t link_id)
 {
-    sw_mesh_session *session = in_slot(link, header->slot);
-    sw_aead_job job;
-    if (!session || len <= SW_AEAD_TAG_SIZE ||
-        sw_replay_check(session->window, SW_MESH_WINDOW, header->counter))
-        return NULL;
-    sw_mesh_aead_job(&job, session->receive_key, header, body, len - SW_AEAD_TAG_SIZE);
-    sw_aead_open(&m->aead, &job, 1);
-    if (!job.authentic)
-        return NULL;
-    sw_replay_mark(session->window, SW_MESH_WINDOW, header->counter);
-    return session;
+    sw_mesh_session *session = in_slot(link, sw_mesh_slot_of(link_id));
+    return session && session->local_id == link_id ? session : NULL;
 }

@@ -18,7 +18,5 @@ void sw_mesh_session_drop(sw_mesh *m, const sw_mesh_control_link *link, sw_mesh_
 /* Stops sending under the current keys, and receives under them until `until`. */
 void sw_mesh_session_retire(sw_mesh *m, sw_mesh_control_link *link, uint64_t until);
 
-/* Opens a control message in place, and returns the session that it was under. NULL unless it is authentic
- * and new. `len` includes the tag. */
-sw_mesh_session *sw_mesh_session_open(sw_mesh *m, const sw_mesh_control_link *link,
-                                      const sw_mesh_header *header, uint8_t *body, size_t len);
+/* NULL if those keys have been dropped. */
+sw_mesh_session *sw_mesh_session_with(const sw_mesh_control_link *link, uint32_t link_id);

@@ -6,7 +6,6 @@
 #include <sys/queue.h>
 
 #include "core/map.h"
-#include "core/replay.h"
 #include "mesh/control.h"
 
 #define SW_MS(n) ((uint64_t)(n)*SW_MILLISECOND)
@@ -37,15 +36,14 @@ typedef enum {
 
 enum { SW_MESH_QUERY_KEY = 1 };
 
-/* What the control keeps of one handshake. The packet keys go to the datapath alone. */
+/* What the control keeps of one handshake: enough to send its own messages. The datapath has the rest. */
 typedef struct {
     uint32_t local_id, remote_id, incarnation;
     bool initiator;
     uint64_t serial, made_at;
-    uint8_t send_key[SW_AEAD_KEY_SIZE], receive_key[SW_AEAD_KEY_SIZE];
-    sw_mesh_hop_keys hop; /* for sending */
+    uint8_t send_key[SW_AEAD_KEY_SIZE];
+    sw_mesh_hop_keys hop;
     uint64_t counter;
-    sw_replay_slot window[SW_REPLAY_SLOTS(SW_MESH_WINDOW)];
 } sw_mesh_session;
 
 /* A handshake message, whole or still arriving. */
@@ -116,6 +114,7 @@ typedef struct sw_mesh_control_link {
     /* We send under `current`. `next` waits for the peer to use it, and `previous` for late datagrams. */
     sw_mesh_session *current, *next, *previous;
     uint64_t previous_until, confirm_at;
+    uint64_t yield_until; /* to the first initiation that we have answered since keys were last confirmed */
     sw_mesh_address confirm_address;
     sw_mesh_initiation *initiation;
     sw_mesh_message *incoming;
@@ -132,7 +131,7 @@ typedef struct sw_mesh_control_link {
     sw_mesh_mtu mtu;
 
     sw_mesh_punch punch;
-    uint64_t query_at;
+    uint64_t query_at, key_query_at;
     unsigned failed_attempts;
     sw_mesh_why why;
 
@@ -153,7 +152,7 @@ struct sw_mesh_peer {
     bool has_piece_keys;
     uint8_t piece_send[SW_AEAD_KEY_SIZE], piece_receive[SW_AEAD_KEY_SIZE];
     uint8_t handshake_mask[SW_SIPHASH_KEY_SIZE];
-    uint64_t highest_serial, replay_rate, probe_rate;
+    uint64_t highest_serial, handshake_rate, replay_rate, probe_rate;
     sw_endpoint last_direct;
     bool was_linked; /* when the state was stored */
     uint64_t used_at, search_at;
@@ -184,7 +183,7 @@ struct sw_mesh {
     sw_mesh_network network;
     sw_enrol_plan plan; /* as the roster last gave it */
     uint16_t plan_second_port;
-    bool hub_was_up, hub_reached, told_hub_lost, wants_tcp;
+    bool hub_was_up, hub_was_on_tcp, hub_reached, told_hub_lost, wants_tcp;
     bool addresses_unsent, roster_changed, unsaved;
     uint64_t hub_down_since, udp_since, save_at, resume_at;
     uint16_t next_socket;

@@ -1,6 +1,8 @@
 /* A datapath's links, keys and routes. The control may be wrong, and must not be able to break them. */
 #include "mesh/datapath/links.h"
 
+#include "crypto/random.h"
+
 enum { REPORT_MS = 1000, REPORT_HELD_MS = 200, MAX_KEYS = SW_MESH_SLOTS * SW_SUBNETRA_MAX_PEERS };
 
 sw_mesh_datapath *sw_mesh_datapath_new(sw_subnetra_node *node, sw_mesh_event_handler *on_event, void *context)
@@ -11,6 +13,7 @@ sw_mesh_datapath *sw_mesh_datapath_new(sw_subnetra_node *node, sw_mesh_event_han
     d->node = node;
     d->on_event = on_event;
     d->context = context;
+    sw_random(&d->source_salt, sizeof d->source_salt);
     if (sw_map_reserve(&d->by_link_id, 1) == SW_OK)
         return d;
     free(d);

@@ -4,13 +4,14 @@
 #include "mesh/datapath.h"
 #include "subnetra/node.h"
 
-enum { SW_MESH_HALVES = 8, SW_MESH_SCRATCH_STRIDE = 1536 };
+enum { SW_MESH_HALVES = 8, SW_MESH_SOURCE_BITS = 6, SW_MESH_SCRATCH_STRIDE = 1536 };
 
 /* The keys of one handshake. There is one lane so far, so there is one counter and one window. */
 typedef struct {
     sw_mesh_direction send, receive;
     uint64_t counter;
     sw_replay_slot window[SW_REPLAY_SLOTS(SW_MESH_WINDOW)];
+    sw_replay_slot control_window[SW_REPLAY_SLOTS(SW_MESH_WINDOW)];
 } sw_mesh_keys;
 
 typedef struct sw_mesh_held {
@@ -54,6 +55,7 @@ struct sw_mesh_datapath {
     sw_subnetra_policy routes; /* a member's copy of the hub's policy */
     sw_mesh_link *waiting;     /* links that hold packets */
     bool may_release;
+    uint64_t source_salt, piece_rates[1 << SW_MESH_SOURCE_BITS];
     sw_mesh_counters counters;
     size_t scratch_used;
     /* Both are large, and take memory only where they are used. */

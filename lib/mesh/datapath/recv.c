@@ -4,7 +4,8 @@
 #include "mesh/datapath/inner.h"
 #include "mesh/datapath/links.h"
 
-enum { CONTROL_INTERVAL_NS = 500000, CONTROL_BURST = 1024 }; /* so that one peer cannot crowd out the rest */
+/* So that one sender cannot crowd out the rest. */
+enum { CONTROL_INTERVAL_NS = 500000, CONTROL_BURST = 1024, PIECE_INTERVAL_NS = 2000000, PIECE_BURST = 512 };
 
 typedef struct {
     sw_subnetra_packet *packet;
@@ -12,6 +13,7 @@ typedef struct {
     sw_mesh_keys *keys;
     sw_mesh_header header;
     uint8_t ecn;
+    bool relayed;
 } arrival;
 
 typedef struct {
@@ -37,19 +39,23 @@ static bool read_header(const sw_mesh_datapath *d, arrival *a)
     return sw_mesh_read_piece_header(packet->data, packet->len, d->self.handshake_mask, &a->header);
 }
 
-static void tell_control(sw_mesh_datapath *d, uint64_t now, const arrival *a, uint16_t peer, bool relayed)
+/* Anyone who has seen a piece can send copies of it. So pieces are rationed by where they come from, and a
+ * flood of them cannot crowd out the messages that keep links up. */
+static bool may_take_piece(sw_mesh_datapath *d, uint64_t now, const arrival *a)
+{
+    const sw_endpoint *from = &a->packet->remote;
+    bool is_ipv6 = !sw_endpoint_is_ipv4(from) && !sw_mesh_is_tcp(from);
+    uint64_t source = a->link ? a->header.peer : sw_load_be(from->ip + (is_ipv6 ? 0 : 8), 8);
+    uint64_t *rate = &d->piece_rates[sw_map_spread(source ^ d->source_salt, SW_MESH_SOURCE_BITS)];
+    return sw_rate_take(rate, now, PIECE_INTERVAL_NS, PIECE_BURST);
+}
+
+static void tell_control(sw_mesh_datapath *d, const arrival *a, sw_mesh_event event, sw_text body,
+                         bool allowed)
 {
     sw_subnetra_packet *packet = a->packet;
-    sw_mesh_event event = { SW_MESH_DATAGRAM, peer, a->header, .from = { packet->remote, packet->local } };
-    sw_text body = sw_bytes(packet->data + SW_MESH_HEADER_SIZE, packet->len - SW_MESH_HEADER_SIZE);
-    sw_mesh_link *link = d->links[peer];
-    if (relayed)
-        event.from = (sw_mesh_address){ 0 };
-    if (a->header.kind == SW_MESH_CONTROL && a->link)
-        a->link->counters.last_seen = now;
-    /* A direct piece has not shown who sent it, so it must not use up that peer's share. */
-    bool allowed =
-        !a->link || !link || sw_rate_take(&link->control_rate, now, CONTROL_INTERVAL_NS, CONTROL_BURST);
+    if (!a->relayed)
+        event.from = (sw_mesh_address){ packet->remote, packet->local };
     if (allowed && d->on_event(d->context, &event, body)) {
         sw_subnetra_conclude(d->node, packet, SW_SUBNETRA_DONE, SW_SUBNETRA_KEEPALIVE_RX);
     } else {
@@ -100,22 +106,24 @@ static bool find_origin(const sw_mesh_datapath *d, arrival *a)
 static uint8_t sort(sw_mesh_datapath *d, uint64_t now, inbox *in, arrival *a)
 {
     sw_subnetra_packet *packet = a->packet;
-    bool relayed = a->link && a->header.peer;
+    uint8_t *body = packet->data + SW_MESH_HEADER_SIZE;
+    a->relayed = a->link && a->header.peer;
     d->node->counters[SW_SUBNETRA_UDP_RX_PACKETS]++;
     d->node->counters[SW_SUBNETRA_UDP_RX_BYTES] += packet->len;
-    if (relayed && sw_mesh_datapath_is_hub(d))
+    if (a->relayed && sw_mesh_datapath_is_hub(d))
         return relay(d, a);
-    if (relayed && !find_origin(d, a)) {
+    if (a->relayed && !find_origin(d, a)) {
         sw_subnetra_drop(d->node, packet, SW_SUBNETRA_DROP_UDP_UNKNOWN_PEER);
     } else if (a->header.lane) {
         sw_subnetra_drop(d->node, packet, SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
     } else if (sw_mesh_is_handshake(a->header.kind)) {
-        tell_control(d, now, a, a->header.peer, relayed);
-    } else if (a->header.kind == SW_MESH_CONTROL) {
-        tell_control(d, now, a, a->link->peer, relayed);
+        tell_control(d, a, (sw_mesh_event){ SW_MESH_PIECE, a->header.peer, .header = a->header },
+                     sw_bytes(body, packet->len - SW_MESH_HEADER_SIZE), may_take_piece(d, now, a));
     } else {
-        sw_mesh_aead_job(&in->jobs[in->count], a->keys->receive.packet, &a->header,
-                         packet->data + SW_MESH_HEADER_SIZE, packet->len - SW_MESH_OVERHEAD);
+        const sw_mesh_direction *keys = &a->keys->receive;
+        sw_mesh_aead_job(&in->jobs[in->count],
+                         a->header.kind == SW_MESH_CONTROL ? keys->control : keys->packet, &a->header, body,
+                         packet->len - SW_MESH_OVERHEAD);
         in->arrivals[in->count++] = *a;
     }
     return 0;
@@ -125,21 +133,33 @@ static uint8_t sort(sw_mesh_datapath *d, uint64_t now, inbox *in, arrival *a)
 
 static bool admit(sw_mesh_datapath *d, uint64_t now, const arrival *a, const sw_aead_job *job)
 {
+    sw_replay_slot *window = a->header.kind == SW_MESH_CONTROL ? a->keys->control_window : a->keys->window;
     sw_status status =
-        job->authentic ? sw_replay_check(a->keys->window, SW_MESH_WINDOW, a->header.counter) : SW_ERR_AUTH;
+        job->authentic ? sw_replay_check(window, SW_MESH_WINDOW, a->header.counter) : SW_ERR_AUTH;
     if (status != SW_OK) {
         sw_subnetra_drop(d->node, a->packet, SW_SUBNETRA_DROP_UDP_AUTH_OR_INVALID);
         d->node->counters[SW_SUBNETRA_DROP_UDP_REPLAY] += status == SW_ERR_REPLAY;
         d->node->counters[SW_SUBNETRA_DROP_UDP_LATE] += status == SW_ERR_TOO_OLD;
         return false;
     }
-    sw_replay_mark(a->keys->window, SW_MESH_WINDOW, a->header.counter);
+    sw_replay_mark(window, SW_MESH_WINDOW, a->header.counter);
     a->link->counters.last_seen = now;
+    return true;
+}
+
+static void take_message(sw_mesh_datapath *d, uint64_t now, const arrival *a, const sw_aead_job *job)
+{
+    sw_mesh_event event = { SW_MESH_MESSAGE, a->link->peer, .header.link_id = a->keys->receive.link_id };
+    bool allowed = sw_rate_take(&a->link->control_rate, now, CONTROL_INTERVAL_NS, CONTROL_BURST);
+    tell_control(d, a, event, sw_bytes(job->data, job->len), allowed);
+}
+
+static void count_packet(sw_mesh_datapath *d, uint64_t now, const arrival *a)
+{
     a->link->counters.rx_packets++;
     a->link->counters.rx_bytes += a->packet->len;
-    d->counters.rx_bytes[sw_mesh_kind_of_path(&a->packet->remote, a->header.peer)] += a->packet->len;
+    d->counters.rx_bytes[sw_mesh_kind_of_path(&a->packet->remote, a->relayed)] += a->packet->len;
     sw_mesh_report_traffic(d, now, a->link);
-    return true;
 }
 
 static void join_halves(sw_mesh_datapath *d, arrival *a, sw_mesh_half *other)
@@ -226,6 +246,11 @@ static void act_on(sw_mesh_datapath *d, uint64_t now, sw_subnetra_outbox *relays
     sw_subnetra_packet *packet = a->packet;
     if (!admit(d, now, a, job))
         return;
+    if (a->header.kind == SW_MESH_CONTROL) {
+        take_message(d, now, a, job);
+        return;
+    }
+    count_packet(d, now, a);
     packet->data = job->data;
     packet->len = job->len;
     if (a->header.kind != SW_MESH_PACKET && !take_half(d, a))

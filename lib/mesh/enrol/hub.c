@@ -86,7 +86,7 @@ static bool admit(sw_enrol_hub *hub, sw_enrol_member *m, const uint8_t *identity
     if (sw_enrol_add_peer(hub->config, m) != SW_OK)
         return false;
     m->expires = 0;
-    m->has_token = m->is_new = true;
+    m->has_token = true;
     memcpy(m->token, invited.key, sizeof m->token);
     memcpy(m->key, identity, sizeof m->key);
     if (!hub->calls.add_peer(context_of(hub), m) || !save(hub)) {
@@ -134,25 +134,21 @@ static sw_enrol_verdict join(sw_enrol_hub *hub, sw_time time, const uint8_t *ide
 
 /* ---- Keys ---- */
 
-/* A member with a member link can ask for a v1 key only by running an older release. */
+/* With the mesh on, only an older release asks for a v1 key. */
 static bool choose_v1(sw_enrol_hub *hub, sw_enrol_member *m)
 {
-    bool had_member_link = sw_enrol_has_member_link(hub->config, m);
-    if (had_member_link) {
-        m->uses_v1 = true;
-        m->uses_v1 = save(hub);
-        if (!m->uses_v1)
-            return false;
+    if (!hub->config->mesh || m->uses_v1)
+        return true;
+    m->uses_v1 = true;
+    if (!save(hub)) {
+        m->uses_v1 = false;
+        return false;
     }
-    bool changed = had_member_link || m->is_new;
-    m->is_new = false;
-    if (changed)
-        update_link(hub, m);
+    update_link(hub, m);
     return true;
 }
 
-/* Its mesh key comes from its seed, and so never changes. Keeping the first means that whoever breaks its
- * Ed25519 identity cannot put another in its place. */
+/* Its mesh key comes from its seed, and so never changes. We keep the first. */
 static bool choose_mesh(sw_enrol_hub *hub, sw_enrol_member *m, const sw_enrol_request *request)
 {
     sw_enrol_member before = *m;
@@ -160,7 +156,7 @@ static bool choose_mesh(sw_enrol_hub *hub, sw_enrol_member *m, const sw_enrol_re
         return false;
     sw_mesh_key_hash(m->mesh_key, &request->mesh.key);
     m->has_mesh_key = true;
-    m->uses_v1 = m->is_new = false;
+    m->uses_v1 = false;
     bool is_same = !before.has_mesh_key || memcmp(before.mesh_key, m->mesh_key, sizeof m->mesh_key) == 0;
     bool stored = is_same && hub->calls.store_mesh_key(context_of(hub), &request->mesh.key);
     if (stored && !sw_enrol_has_member_link(hub->config, &before))

@@ -14,10 +14,9 @@ typedef struct {
     uint8_t token[SW_ENROL_DIGEST_SIZE]; /* the digest of the token that admitted it */
     bool has_mesh_key;
     uint8_t mesh_key[SW_MESH_HASH_SIZE]; /* its hash */
-    bool uses_v1;                        /* it has a mesh key, but last called as release 0.1 does */
-    bool is_new;  /* it has joined, and has not yet said which kind of link it takes; not stored */
-    bool revoked; /* revoked, but the file does not yet say so */
-    sw_enrol_rotation rotation; /* which holds the id; the rest is not stored */
+    bool uses_v1;                        /* with the mesh on, it last called as release 0.1 does */
+    bool revoked;                        /* revoked, but the file does not yet say so */
+    sw_enrol_rotation rotation;          /* which holds the id; the rest is not stored */
 } sw_enrol_member;
 
 typedef struct {
@@ -33,6 +32,12 @@ typedef struct {
 static inline bool sw_enrol_has_member_link(const sw_subnetra_config *config, const sw_enrol_member *member)
 {
     return config->mesh && member->has_mesh_key && !member->uses_v1;
+}
+
+/* It has not yet said which kind of link it takes. */
+static inline bool sw_enrol_is_undecided(const sw_enrol_member *member)
+{
+    return !member->has_mesh_key && !member->uses_v1;
 }
 
 /* A spoke's name is also that of its file, where it has a config. */

@@ -18,7 +18,8 @@ enum {
 struct subnetra_carrier {
     subnetra_carriers *owner;
     uint64_t number; /* its slot, below a count that tells it from earlier ones there */
-    bool proved;     /* a hub has had reason to answer on it; a member has been greeted */
+    uint16_t member; /* on a hub, whose path it is or was last */
+    bool proved;     /* on a hub it is a member's path; on a member it has been greeted */
     rt_stream stream;
     TAILQ_ENTRY(subnetra_carrier) by_age;
 };
@@ -45,6 +46,10 @@ static void prove(subnetra_carrier *carrier)
     if (!carrier->proved)
         TAILQ_REMOVE(&carrier->owner->unproved, carrier, by_age);
     carrier->proved = true;
+}
+
+static void keep_open(subnetra_carrier *carrier)
+{
     rt_stream_expire_at(&carrier->stream, os_now() + IDLE_MS * SW_MILLISECOND);
 }
 
@@ -69,6 +74,7 @@ static void on_greeting(subnetra_carrier *carrier, sw_text frame)
         return;
     }
     prove(carrier);
+    keep_open(carrier);
     c->open = carrier;
     c->on_connection(c->context, &endpoint);
 }
@@ -83,7 +89,7 @@ static void on_frame(void *context, uint8_t *frame, size_t len)
         return;
     }
     if (!c->is_hub)
-        prove(carrier);
+        keep_open(carrier);
     c->on_datagram(c->context, &from, sw_bytes(frame, len));
 }
 
@@ -99,7 +105,8 @@ void subnetra_carriers_start(subnetra_carriers *c, struct event_base *base)
     TAILQ_INIT(&c->unproved);
 }
 
-/* Anyone can ask a hub for one, so the oldest that no member has used gives way. Returns c->limit if none. */
+/* Anyone can ask a hub for one, so the oldest that is no member's path gives way. Returns c->limit if none.
+ */
 static size_t find_slot(subnetra_carriers *c)
 {
     for (size_t slot = 0; slot < c->limit; slot++)
@@ -133,14 +140,36 @@ void subnetra_carriers_add(subnetra_carriers *c, int fd)
     rt_stream_send(&carrier->stream, SUBNETRA_CARRIER_GREETING, strlen(SUBNETRA_CARRIER_GREETING));
 }
 
+static subnetra_carrier *find(const subnetra_carriers *c, const sw_endpoint *endpoint)
+{
+    uint64_t number = sw_load_be(endpoint->ip + 8, 8);
+    subnetra_carrier *carrier = slot_of(number) < c->limit ? c->all[slot_of(number)] : NULL;
+    return carrier && carrier->number == number ? carrier : NULL;
+}
+
+void subnetra_carriers_assign(subnetra_carriers *c, const sw_endpoint *path, uint16_t member)
+{
+    subnetra_carrier *carrier = find(c, path);
+    if (!carrier || (carrier->proved && carrier->member == member))
+        return;
+    for (size_t slot = 0; slot < c->limit; slot++) {
+        subnetra_carrier *former = c->all[slot];
+        if (former && former->proved && former->member == member) {
+            former->proved = false;
+            TAILQ_INSERT_HEAD(&c->unproved, former, by_age);
+        }
+    }
+    carrier->member = member;
+    prove(carrier);
+}
+
 void subnetra_carriers_send(subnetra_carriers *c, const sw_endpoint *to, sw_text datagram)
 {
-    uint64_t number = sw_load_be(to->ip + 8, 8);
-    subnetra_carrier *carrier = slot_of(number) < c->limit ? c->all[slot_of(number)] : NULL;
-    if (!carrier || carrier->number != number || sw_queue_len(&carrier->stream.out) > MAX_BACKLOG)
+    subnetra_carrier *carrier = find(c, to);
+    if (!carrier || sw_queue_len(&carrier->stream.out) > MAX_BACKLOG)
         return;
     if (c->is_hub)
-        prove(carrier);
+        keep_open(carrier);
     void *frame = rt_stream_reserve(&carrier->stream, datagram.len);
     if (!frame)
         return;

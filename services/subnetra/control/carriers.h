@@ -32,6 +32,9 @@ void subnetra_carriers_start(subnetra_carriers *c, struct event_base *base);
 /* Takes the descriptor. */
 void subnetra_carriers_add(subnetra_carriers *c, int fd);
 
+/* On a hub: this connection is now a member's path. Each member has one that never gives way to another. */
+void subnetra_carriers_assign(subnetra_carriers *c, const sw_endpoint *path, uint16_t member);
+
 /* It drops the datagram if the connection has gone or is far behind. */
 void subnetra_carriers_send(subnetra_carriers *c, const sw_endpoint *to, sw_text datagram);
 

@@ -70,8 +70,12 @@ static void command(process *p, const subnetra_command_header *header, sw_text d
 
 static void change(void *context, const sw_mesh_change *change)
 {
+    process *p = context;
     subnetra_command_header header = { COMMAND_CHANGE, .change = *change };
-    command(context, &header, (sw_text){ 0 }, NULL);
+    if (p->carriers.is_hub && change->kind == SW_MESH_SET_LINK &&
+        sw_mesh_is_tcp(&change->link.address.remote))
+        subnetra_carriers_assign(&p->carriers, &change->link.address.remote, change->peer);
+    command(p, &header, (sw_text){ 0 }, NULL);
     sw_wipe(&header, sizeof header);
 }
 

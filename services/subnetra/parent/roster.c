@@ -57,6 +57,9 @@ bool subnetra_roster_store_key(const subnetra_roster *r, const sw_mesh_public_ke
 
 void subnetra_roster_forget_key(const subnetra_roster *r, const sw_enrol_member *member)
 {
+    SW_ENROL_EACH_MEMBER (m, &r->enrol->members) /* anyone can give another's public key as its own */
+        if (m != member && m->has_mesh_key && memcmp(m->mesh_key, member->mesh_key, sizeof m->mesh_key) == 0)
+            return;
     if (member->has_mesh_key)
         unlink(key_path(r, member->mesh_key).text);
 }
@@ -102,7 +105,7 @@ static uint16_t target_of(const subnetra_roster *r, const sw_subnetra_rule *rule
     const sw_enrol_member *m = rule->target <= UINT16_MAX
                                    ? sw_enrol_member_with_id(&r->enrol->members, (uint16_t)rule->target)
                                    : NULL;
-    if (!rule->forward || (m && (m->is_new || m->revoked)))
+    if (!rule->forward || (m && (sw_enrol_is_undecided(m) || m->revoked)))
         return 0;
     return m && is_listed(r, m) && owns(m, rule->dst) ? m->rotation.id : r->tunnel->config->local_id;
 }
@@ -145,7 +148,7 @@ void subnetra_roster_update(subnetra_roster *r, const sw_enrol_member *m)
 {
     const subnetra_rule_list *rules = &r->tunnel->table.rules;
     uint16_t id = m->rotation.id;
-    if (m->uses_v1 && !m->revoked)
+    if (m->uses_v1 && m->has_mesh_key && !m->revoked)
         os_warn("%s has gone back to a v1 link, which this hub can read; is it running an older release?",
                 m->name);
     subnetra_tunnel_set_member_link(r->tunnel, id, sw_enrol_has_member_link(r->tunnel->config, m));
