@@ -45,14 +45,15 @@ def test_the_hub_never_holds_what_it_relays(hub, kind, path):
     alice, bob = hub.add_pair(kind, "random ports")
     wait_for_path(hub, alice, bob, path)
 
-    def send_secret(receiver):
+    def hub_holds_secret_for(receiver):
         secret, inbox = os.urandom(32), receiver.host.udp(receiver.address)
         alice.host.udp().sendto(secret * 30, inbox.getsockname())
         assert inbox.recv(1000) == secret * 30
-        return secret
+        with hub.daemon.paused():  # before a later datagram overwrites it
+            return holders(hub, secret)
 
-    assert not holders(hub, send_secret(bob))
-    assert holders(hub, send_secret(hub)), "the search cannot find even what the hub reads"
+    assert not hub_holds_secret_for(bob)
+    eventually(lambda: hub_holds_secret_for(hub), "the search to find what the hub does read")
 
 
 @pytest.mark.parametrize("target", ["hub", "member"])
