@@ -1,5 +1,6 @@
 """LWF's live transfers on clean, lossy and long links, beside `seal | open` and rsync.
 
+The cases with loss wait on TCP's timers, and may take minutes.
 Run it as root with `make bench-lwf-links`. It prints Markdown.
 """
 
