@@ -388,7 +388,7 @@ static void on_keyboard(void *context)
     ssize_t n = os_terminal_read(typed, sizeof typed);
     t->keyboard_open = n >= 0;
     xenia_display_dismiss_notices(&t->display);
-    for (sw_text keys = { typed, (size_t)SW_MAX(n, 0) }; keys.len && !t->stopped;) {
+    for (sw_text keys = { typed, (size_t)SW_MAX(n, 0) }; keys.at && keys.len && !t->stopped;) {
         if (t->menu.state != XENIA_MENU_CLOSED) {
             carry_out(t, xenia_menu_on_key(&t->menu, *keys.at));
             keys = (sw_text){ keys.at + 1, keys.len - 1 };

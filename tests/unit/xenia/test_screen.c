@@ -16,7 +16,7 @@ static void expect(const char *output, const char *want)
         xenia_row_write(&xenia_screen_grid(&screen)->rows[row], 0, screen.size.columns, &got);
         sw_buffer_add(&got, "|", 1);
     }
-    EXPECT(strcmp(got.data, want) == 0, "%s drew %s", sw_text_quote(sw_text_of(output)).text,
+    EXPECT(sw_text_is(sw_buffer_text(&got), want), "%s drew %s", sw_text_quote(sw_text_of(output)).text,
            sw_text_quote(sw_buffer_text(&got)).text);
     sw_buffer_release(&passed);
     sw_buffer_release(&got);
@@ -62,7 +62,7 @@ TEST(a_snapshot_and_a_smaller_window_are_true_to_any_screen)
 
 TEST(no_output_harms_it)
 {
-    static const char *const parts[] = { CSI,      CSI "?",  "\033",   ";",    ":",     "0",
+    static const char *const parts[] = { CSI,      "\033[?", "\033",   ";",    ":",     "0",
                                          "1",      "7",      "69",     "1049", "65535", "\n",
                                          "\u0301", "\u3099", "\u65e5", "\xff", "#",     "(" };
     for (int i = 0; i < 500; i++) {
