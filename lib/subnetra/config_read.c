@@ -153,13 +153,26 @@ static void read_array(reader *r, const shape *want, sw_subnetra_value *array)
     }
 }
 
+/* The member of `object` that has `key` among its own, or NULL. */
+static const char *find_parent(const shape *object, sw_text key)
+{
+    for (const member *parent = object->members; parent < object->members + object->max; parent++)
+        for (size_t i = 0; parent->shape->members && i < parent->shape->max; i++)
+            if (sw_text_is(key, parent->shape->members[i].key))
+                return parent->key;
+    return NULL;
+}
+
 static void skip_unknown(reader *r, const shape *want, sw_text key)
 {
     char hint[96] = "it is ignored; sealwire-subnetra(1) lists the keys";
     sw_guess guess = { .typed = key };
     for (size_t i = 0; i < want->max && r->loader->warnings < SW_SUBNETRA_MAX_WARNINGS; i++)
         sw_guess_offer(&guess, want->members[i].key);
-    if (guess.best)
+    const char *parent = find_parent(want, key);
+    if (parent)
+        snprintf(hint, sizeof hint, "it is ignored here, and belongs inside '%s'", parent);
+    else if (guess.best)
         snprintf(hint, sizeof hint, "it is ignored; did you mean '%s'?", guess.best);
     sw_subnetra_complain(r->loader, r->json.line, NULL, hint, "unknown key %s", sw_text_quote(key).text);
     sw_json_skip(&r->json);

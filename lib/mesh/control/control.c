@@ -97,7 +97,7 @@ static sw_mesh_control_link *on_traffic(sw_mesh *m, uint64_t now, const sw_mesh_
 {
     sw_mesh_peer *peer = sw_mesh_peer_for(m, event->peer);
     sw_mesh_control_link *link = sw_mesh_is_hub(m) && peer ? peer->link : sw_mesh_link_of(m, now, peer);
-    if (!link) {
+    if (!peer || !link) {
         sw_mesh_tell_datapath(m, &(sw_mesh_change){ .kind = SW_MESH_DROP_LINK, .peer = event->peer });
         return NULL;
     }

@@ -239,9 +239,12 @@ static uint64_t ping_gap(const sw_mesh_control_link *link, uint64_t now)
 static void check_for_death(sw_mesh *m, uint64_t now, sw_mesh_control_link *link)
 {
     uint64_t patience = SW_MAX(SW_MS(link->stale ? STALE_DEAD_MS : DEAD_MS), 4 * link->path->rtt);
-    if (!sw_mesh_is_direct(link) || !link->unanswered_since ||
-        !sw_mesh_due(link, now, link->unanswered_since + patience))
+    if (!link->unanswered_since || !sw_mesh_due(link, now, link->unanswered_since + patience))
         return;
+    if (!sw_mesh_is_direct(link)) { /* there is nothing to fall back to */
+        link->lost = true;
+        return;
+    }
     if (!link->lost)
         link->query_at = 0; /* the peer may have moved */
     link->lost = true;

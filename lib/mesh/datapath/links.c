@@ -57,7 +57,7 @@ void sw_mesh_drop_held(sw_mesh_datapath *d, sw_mesh_link *link)
     free(held);
 }
 
-static void drop_keys(sw_mesh_datapath *d, sw_mesh_link *link, uint8_t slot)
+static void drop_keys(sw_mesh_datapath *d, sw_mesh_link *link, size_t slot)
 {
     sw_mesh_keys *keys = link->keys[slot];
     if (!keys)
@@ -87,7 +87,7 @@ static void drop_link(sw_mesh_datapath *d, uint16_t peer)
     sw_mesh_link *link = d->links[peer];
     if (!link)
         return;
-    for (uint8_t slot = 0; slot < SW_MESH_SLOTS; slot++)
+    for (size_t slot = 0; slot < SW_MESH_SLOTS; slot++)
         drop_keys(d, link, slot);
     while (link->first_held)
         sw_mesh_drop_held(d, link);

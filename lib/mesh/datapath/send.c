@@ -2,7 +2,7 @@
 #include "mesh/datapath/inner.h"
 #include "mesh/datapath/links.h"
 
-enum { MAX_HELD_FOR_LINK = 128, MAX_HELD = 2048, HOLD_MS = 5000 };
+enum { MAX_HELD_FOR_LINK = 128, MAX_HELD = 2048, HOLD_MS = 5000, IPV6_MIN_MTU = 1280 };
 
 /* Packets that wait to be sealed together. A header is masked by its tag, so it is written last. */
 typedef struct {
@@ -196,11 +196,12 @@ static sw_mesh_link *route(sw_mesh_datapath *d, sw_subnetra_packet *packet)
     return link;
 }
 
-/* Only this host's own packets can be answered, and only once the MTU is more than a guess. */
+/* Only this host's own packets can be answered, and only once the MTU is more than a guess. What IPv6
+ * expects of every link is always carried. */
 static bool refuse_too_big(sw_mesh_datapath *d, const sw_mesh_link *link, sw_subnetra_packet *packet)
 {
-    if (!link->state.mtu_is_known || packet->counter != SW_SUBNETRA_UDP_TX_PACKETS ||
-        !sw_subnetra_answer_too_big(packet, link->state.mtu))
+    if (packet->len <= IPV6_MIN_MTU || !link->state.mtu_is_known ||
+        packet->counter != SW_SUBNETRA_UDP_TX_PACKETS || !sw_subnetra_answer_too_big(packet, link->state.mtu))
         return false;
     sw_subnetra_conclude(d->node, packet, SW_SUBNETRA_DELIVER, SW_SUBNETRA_DROP_TUN_OVERSIZED);
     return true;

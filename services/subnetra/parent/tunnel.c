@@ -177,6 +177,8 @@ static bool adopt_sockets(subnetra_tunnel *t, const subnetra_sockets *sockets)
 bool subnetra_tunnel_apply(subnetra_tunnel *t, subnetra_prepared *next)
 {
     subnetra_prepared old = { .config = t->config, .table = t->table };
+    if (!next->config->mesh)
+        subnetra_mesh_stop(&t->mesh); /* while it still has a socket for its goodbyes */
     t->config = next->config;
     t->table = next->table;
     if (!subnetra_names_configure(&t->names, t->config))

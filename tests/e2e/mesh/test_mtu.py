@@ -90,14 +90,22 @@ def test_the_host_is_told_that_a_packet_is_too_big(narrow_pair):
     assert len(inbox.recv(1500)) == mtu - UDP_HEADERS
 
 
+def test_1280_bytes_cross_even_if_they_may_not_be_fragmented(narrow_pair):
+    alice, bob = narrow_pair
+    sock, inbox = alice.host.udp(), bob.host.udp(bob.address)
+    sock.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
+    datagram = os.urandom(1280 - UDP_HEADERS)
+    sock.sendto(datagram, inbox.getsockname())
+    assert inbox.recv(1500) == datagram
+
+
 def test_a_long_packet_crosses_if_it_may_be_fragmented(narrow_pair, internet):
     alice, bob = narrow_pair
     sock, inbox = alice.host.udp(), bob.host.udp(bob.address)
     sock.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
-    for size in 1280, 1436:
-        datagram = os.urandom(size - UDP_HEADERS)
-        sock.sendto(datagram, inbox.getsockname())
-        assert inbox.recv(1500) == datagram
+    datagram = os.urandom(1436 - UDP_HEADERS)
+    sock.sendto(datagram, inbox.getsockname())
+    assert inbox.recv(1500) == datagram
     assert internet.fragments() == 0
 
 

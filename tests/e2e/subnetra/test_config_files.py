@@ -94,6 +94,11 @@ def test_an_unknown_key_draws_a_warning_with_the_nearest_known(check, typed, mea
         assert part in warning
 
 
+def test_a_key_at_the_wrong_level_draws_a_warning_with_its_place(check):
+    (warning,) = check(json.dumps(CONFIG | {"mesh": True})).stderr.splitlines()
+    assert "belongs inside 'enrol'" in warning
+
+
 def test_warnings_are_few_and_safe_to_print(check):
     key = configs.psk(2).hex()
     odd = {"\x1b[2J": 1, key: 1, "x" * 100_000: 1} | {f"extra{n}": key for n in range(10_000)}

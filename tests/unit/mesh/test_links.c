@@ -57,6 +57,17 @@ TEST(a_relayed_pair_knows_why)
     net_end();
 }
 
+TEST(a_member_that_is_gone_has_no_path_until_it_is_back)
+{
+    start_direct();
+    net_crash(B);
+    assert_false(net_talk(A, B, 4000));
+    assert_int_equal(net_link(A, B).path, SW_MESH_NO_PATH);
+    net_boot(B);
+    expect_path(SW_MESH_DIRECT, 8000);
+    net_end();
+}
+
 TEST(without_the_hub_a_direct_pair_loses_nothing_and_changes_keys)
 {
     start_direct();
@@ -216,7 +227,7 @@ TEST(replays_deliver_nothing_and_disturb_nothing)
         assert_true(net_talk(A, B, 250));
     }
     assert_true(net_link(A, B).rotations >= 2);
-    for (uint16_t id = HUB; id <= B; id++) {
+    for (uint16_t id = HUB; id <= (uint16_t)B; id++) {
         net_crash(id);
         net_boot(id);
         for (int i = 0; i < 40; i++) {

@@ -72,7 +72,7 @@ static void storm(unsigned secs)
 static void calm(unsigned secs)
 {
     net.weather = (weather){ .jitter_ms = 5 };
-    for (uint16_t id = HUB; id < net.count; id++) {
+    for (uint16_t id = HUB; id < (uint16_t)net.count; id++) {
         net.machines[id].cut_off = false;
         if (!net.machines[id].id)
             net_join(id, any_router());
