@@ -29,7 +29,6 @@ static bool start(sw_mesh *m, uint64_t now, const sw_mesh_options *options)
     sw_mesh_tell_datapath(m, &change);
     if (!sw_mesh_is_hub(m))
         return add_hub(m, now, &options->hub_key);
-    sw_mesh_tell_datapath(m, &(sw_mesh_change){ SW_MESH_SET_PORT, .port = m->settings.hub_port });
     return sw_mesh_hub_set_settings(m, &options->settings) == SW_OK;
 }
 

@@ -35,6 +35,7 @@ static sw_status edit(sw_mesh *m, const sw_mesh_record *record, bool keep)
 sw_status sw_mesh_hub_set_settings(sw_mesh *m, const sw_mesh_settings *settings)
 {
     m->settings = *settings;
+    sw_mesh_tell_datapath(m, &(sw_mesh_change){ SW_MESH_SET_PORT, .port = settings->hub_port });
     return edit(m, &(sw_mesh_record){ SW_MESH_SETTINGS, .settings = *settings }, true);
 }
 

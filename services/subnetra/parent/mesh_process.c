@@ -2,10 +2,17 @@
 
 #include <errno.h>
 
+#include "os/clock.h"
 #include "os/log.h"
 #include "runtime/format.h"
 
-enum { STOP_PATIENCE_MS = 1000, FIRST_RESTART_MS = 100, MAX_RESTART_MS = 2000, BUFFER_SIZE = 8 << 20 };
+enum {
+    STOP_PATIENCE_MS = 1000,
+    FIRST_RESTART_MS = 100,
+    MAX_RESTART_MS = 2000,
+    HEALTHY_SECS = 60,
+    BUFFER_SIZE = 8 << 20
+};
 
 static const char what[] = "the mesh process";
 
@@ -13,6 +20,8 @@ static void on_end(void *context)
 {
     subnetra_mesh_process *m = context;
     os_warn("%s has stopped; starting another", what);
+    if (os_now() - m->started_at > HEALTHY_SECS * SW_SECOND)
+        rt_backoff_reset(&m->backoff);
     rt_event_after(&m->restart, rt_backoff_next(&m->backoff));
 }
 
@@ -194,6 +203,7 @@ static bool start(subnetra_mesh_process *m)
         rt_child_stop(&m->child, 0);
         return false;
     }
+    m->started_at = os_now();
     m->role.configure(m->role.context);
     subnetra_mesh_send(m, MESH_RUN, NULL, 0);
     return true;

@@ -26,6 +26,7 @@ typedef struct {
     rt_child child;
     rt_event restart;
     rt_backoff backoff;
+    uint64_t started_at;
     uint32_t last_request;
     struct {
         uint32_t request;

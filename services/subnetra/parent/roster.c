@@ -117,10 +117,31 @@ static sw_mesh_route route_of(const subnetra_roster *r, const sw_subnetra_rule *
                             rule < table->rules.items + table->implied_count };
 }
 
+/* Members go on routing a network into the tunnel when the operator deletes or replaces its rule. Otherwise
+ * packets that were to be dropped would leave by their default route. */
+static sw_mesh_route route_of_deleted(const subnetra_roster *r, const sw_subnetra_rule *deleted)
+{
+    const sw_subnetra_rule *rule = subnetra_table_match(&r->tunnel->table, deleted->dst);
+    return (sw_mesh_route){ sw_cidr_network(deleted->dst), rule ? target_of(r, rule) : 0, .implied = true };
+}
+
+/* A change to one rule may also be a change to those that it stands in for. */
 static void send_route(void *context, sw_subnetra_cidr dst)
 {
     const subnetra_roster *r = context;
-    const sw_subnetra_rule *rule = subnetra_table_find(&r->tunnel->table, dst);
+    const subnetra_table *table = &r->tunnel->table;
+    const sw_subnetra_rule *rule = subnetra_table_find(table, dst);
+    bool was_deleted = false;
+    for (size_t i = 0; i < table->deleted.count; i++) {
+        const sw_subnetra_rule *deleted = &table->deleted.items[i];
+        if (!sw_cidr_covers(dst, deleted->dst))
+            continue;
+        sw_mesh_route route = route_of_deleted(r, deleted);
+        subnetra_mesh_send(&r->tunnel->mesh, MESH_PUT_ROUTE, &route, sizeof route);
+        was_deleted |= sw_cidr_same_network(dst, deleted->dst);
+    }
+    if (was_deleted)
+        return;
     if (!rule) {
         subnetra_mesh_send(&r->tunnel->mesh, MESH_REMOVE_ROUTE, &dst, sizeof dst);
         return;
@@ -131,16 +152,19 @@ static void send_route(void *context, sw_subnetra_cidr dst)
 
 static void send_all_routes(const subnetra_roster *r)
 {
-    const subnetra_rule_list *rules = &r->tunnel->table.rules;
-    sw_mesh_route *routes = calloc(rules->count + 1, sizeof *routes);
+    const subnetra_table *table = &r->tunnel->table;
+    sw_mesh_route *routes = calloc(table->deleted.count + table->rules.count + 1, sizeof *routes);
+    size_t count = 0;
     if (!routes) { /* members must not go on by a policy that is no longer ours */
         os_say("out of memory");
         rt_service_fail(r->tunnel->service);
         return;
     }
-    for (size_t i = 0; i < rules->count; i++)
-        routes[i] = route_of(r, &rules->items[i]);
-    subnetra_mesh_send(&r->tunnel->mesh, MESH_ROUTES, routes, rules->count * sizeof *routes);
+    for (size_t i = 0; i < table->deleted.count; i++)
+        routes[count++] = route_of_deleted(r, &table->deleted.items[i]);
+    for (size_t i = 0; i < table->rules.count; i++)
+        routes[count++] = route_of(r, &table->rules.items[i]);
+    subnetra_mesh_send(&r->tunnel->mesh, MESH_ROUTES, routes, count * sizeof *routes);
     free(routes);
 }
 
@@ -187,7 +211,7 @@ static bool make_options(void *context, sw_mesh_options *options)
         return false;
     r->enrol->mesh_key = options->hub_key = options->identity.public_key;
     r->id = options->id = config->local_id;
-    options->address = config->local_tun_ip.address;
+    r->address = options->address = config->local_tun_ip.address;
     options->settings = settings_of(r->tunnel);
     return true;
 }
@@ -204,7 +228,7 @@ static void configure(void *context)
 bool subnetra_roster_follow_config(subnetra_roster *r)
 {
     subnetra_tunnel *t = r->tunnel;
-    if (!t->config->mesh || t->config->local_id != r->id)
+    if (!t->config->mesh || t->config->local_id != r->id || t->config->local_tun_ip.address != r->address)
         subnetra_mesh_stop(&t->mesh);
     t->observer = (subnetra_observer){ r, .on_rule = t->config->mesh ? send_route : NULL };
     if (!t->config->mesh)

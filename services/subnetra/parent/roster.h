@@ -10,7 +10,8 @@ typedef struct {
     sw_enrol_hub *enrol;
     const uint8_t *seed;
     const char *directory; /* the hub's, for its members */
-    uint16_t id;           /* that the mesh was started under */
+    uint16_t id;           /* these two are what the mesh was started with */
+    uint32_t address;
 } subnetra_roster;
 
 /* Starts or stops the mesh as the config now in force says, or tells it what has changed. False after saying

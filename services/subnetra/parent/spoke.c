@@ -8,14 +8,16 @@
 #include "services/subnetra/parent/key_log.h"
 #include "services/subnetra/parent/member_mesh.h"
 
-enum { FIRST_RETRY_MS = 200, MAX_RETRY_MS = 5000 };
+enum { FIRST_RETRY_MS = 200, MAX_RETRY_MS = 5000, PLAN_RETRY_SECS = 10 };
 
 typedef struct {
     subnetra_tunnel *tunnel;
     subnetra_membership *membership;
     bool warned_of_route;
     bool hub_lost;
-    subnetra_mesh_plan offer; /* of the mesh, until the hub has our key */
+    subnetra_mesh_plan offer;  /* of the mesh, until the hub has our key */
+    subnetra_mesh_plan failed; /* the roster sends a plan only once, so we try it again ourselves */
+    uint64_t failed_at;        /* 0: none has */
     subnetra_member_mesh mesh;
     sw_enrol_spoke enrol;
     subnetra_call call;
@@ -61,12 +63,15 @@ static void follow(spoke *s, const sw_enrol_plan *plan, bool mesh, uint16_t seco
 {
     subnetra_membership *m = s->membership;
     bool same_plan = sw_enrol_plans_equal(&m->plan, plan);
+    s->failed_at = 0;
     if (same_plan && m->mesh.is_on == mesh && m->mesh.second_port == second_port)
         return;
     sw_subnetra_config *config = make_config(s, plan, mesh);
     const char *error = config ? subnetra_tunnel_reconfigure(s->tunnel, config) : "out of memory";
     if (error) {
         os_warn("cannot follow the hub's new plan: %s", error);
+        s->failed = (subnetra_mesh_plan){ *plan, second_port };
+        s->failed_at = mesh ? os_now() : 0;
         return;
     }
     if (!same_plan)
@@ -244,6 +249,8 @@ static void on_tick(void *context)
 {
     spoke *s = context;
     sw_enrol_spoke_tick(&s->enrol, os_now());
+    if (s->failed_at && os_now() - s->failed_at >= PLAN_RETRY_SECS * SW_SECOND)
+        follow(s, &s->failed.plan, true, s->failed.second_port);
     set_tick(s);
 }
 

@@ -95,6 +95,17 @@ const sw_subnetra_rule *subnetra_table_find(const subnetra_table *table, sw_subn
     return NULL;
 }
 
+const sw_subnetra_rule *subnetra_table_match(const subnetra_table *table, sw_subnetra_cidr network)
+{
+    const sw_subnetra_rule *best = NULL;
+    for (size_t i = 0; i < table->rules.count; i++) {
+        const sw_subnetra_rule *rule = &table->rules.items[i];
+        if (sw_cidr_covers(rule->dst, network) && (!best || rule->dst.prefix > best->dst.prefix))
+            best = rule;
+    }
+    return best;
+}
+
 static void add_lines(sw_buffer *out, const char *verb, const subnetra_rule_list *rules, size_t first)
 {
     for (size_t i = first; i < rules->count; i++)

@@ -30,6 +30,9 @@ bool subnetra_table_edit(subnetra_table *table, const subnetra_request *request)
 /* The rule that wins among those for just this prefix, or NULL. */
 const sw_subnetra_rule *subnetra_table_find(const subnetra_table *table, sw_subnetra_cidr dst);
 
+/* The rule that wins among those that cover all of this network, or NULL. */
+const sw_subnetra_rule *subnetra_table_match(const subnetra_table *table, sw_subnetra_cidr network);
+
 /* The reply to `policy show`. */
 void subnetra_table_show(const subnetra_table *table, sw_buffer *out);
 

@@ -268,6 +268,8 @@ class Member:
 
     # ---- Handshakes ----
 
+    offer = (wire.CHACHA, 1)  # ciphers and lanes
+
     def _new_handshake(self, link, initiator):
         ids = (self.id, link.id) if initiator else (link.id, self.id)
         return wire.Handshake(initiator, self.identity, link.key, self.hub.key, ids)
@@ -277,7 +279,7 @@ class Member:
         with self._lock:
             self._serial += 1
             handshake, link_id = self._new_handshake(link, True), link.new_id()
-            message = handshake.write(Payload(link_id, link.incarnation).encode())
+            message = handshake.write(Payload(link_id, link.incarnation, *self.offer).encode())
             link.initiation = Initiation(handshake, link_id, Piece.cut(self._serial, message))
             return link.initiation.pieces
 

@@ -158,7 +158,10 @@ def wait_for_delivery(sender, receiver, address=None):
 
 
 def wait_for_silence(sender, receiver, address=None):
-    eventually(lambda: not arrives(sender, receiver, address), f"{sender.name} to be cut off")
+    def is_silent():
+        return not any(arrives(sender, receiver, address) for _ in range(3))
+
+    eventually(is_silent, f"{sender.name} to be cut off")
 
 
 @contextmanager

@@ -144,6 +144,13 @@ def test_the_hub_keeps_the_first_public_key(hub):
     with_hub(hub, python.connect()).exchange()
 
 
+def test_an_offer_of_more_ciphers_and_lanes_is_answered_with_chacha(pair):
+    old, pair.python.offer = pair.link.keys, (0xFF, 4)
+    pair.python.handshake(pair.link, pair.path)  # which checks the choice
+    assert pair.link.keys is not old
+    pair.exchange()
+
+
 def test_packets_cross_a_change_of_keys(pair):
     pair.exchange()
     for _ in range(5):  # every slot, and the first again

@@ -141,6 +141,23 @@ def test_a_rule_that_redirects_holds_on_a_direct_path(hub):
     eventually(goes_to_the_other, "the packet to be redirected")
 
 
+def test_a_network_whose_rule_is_replaced_still_enters_the_tunnel(hub):
+    alice, office = hub.add_member("alice"), add_office(hub)
+    alice.wait_for_route(OFFICE)
+    wait_for_path(hub, alice, office, "direct", PRINTER)
+    hub.cli("policy", "del", "--dst", OFFICE)
+    wait_for_silence(alice, office, PRINTER)
+    assert OFFICE in alice.routes()
+
+    hub.host.ip(f"address add {PRINTER}/32 dev lo")
+    hub.add_rule(OFFICE, 0)
+    wait_for_delivery(alice, hub, PRINTER)
+    hub.reload_enrol(rotate_secs=100)
+    alice.daemon.wait_for_log("following the hub's new plan")
+    alice.restart()
+    wait_for_delivery(alice, hub, PRINTER)
+
+
 def test_a_full_roster(hub):
     hub.fill_roster(4094)
     alice, bob = (hub.start_member(name) for name in ("alice", "bob"))

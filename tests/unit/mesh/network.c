@@ -10,7 +10,7 @@
 #define PUBLIC IP(198, 18, 0, 0) /* plus an id, and plus 65,536 after every other move */
 #define PRIVATE IP(192, 168, 1, 2)
 
-enum { PORT = 500, LATENCY_MS = 10, HOPS = 5, WHEEL_MS = 512, PAYLOAD_AT = 20 };
+enum { LATENCY_MS = 10, HOPS = 5, WHEEL_MS = 512, PAYLOAD_AT = 20 };
 
 /* A datagram on its way, or with no `to` an event on its way from a datapath to its control. */
 typedef struct flight {

@@ -8,7 +8,7 @@
 #include "tests/unit/mesh/router.h"
 #include "tests/unit/subnetra/hub.h"
 
-enum { FIRST_MEMBER = 2, TUNNEL_MTU = 1436 };
+enum { FIRST_MEMBER = 2, PORT = 500, TUNNEL_MTU = 1436 };
 
 typedef struct {
     uint16_t id;

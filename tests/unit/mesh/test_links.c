@@ -1,4 +1,5 @@
 /* Two members and a hub, on the simulated network and its clock. */
+#include "mesh/datapath/links.h"
 #include "tests/unit/mesh/network.h"
 
 enum { A = FIRST_MEMBER, B, C };
@@ -161,6 +162,22 @@ TEST(a_narrow_path_is_measured_and_carries_whole_packets)
     uint32_t packet = net_send(A, B, TUNNEL_MTU);
     net_run(100);
     assert_true(net_arrived(packet));
+    net_end();
+}
+
+TEST(keys_change_long_before_a_counter_runs_out_and_it_never_does)
+{
+    const uint64_t starts[] = { SW_MESH_MAX_COUNTER / 4, SW_MESH_MAX_COUNTER - 1 };
+    for (size_t i = 0; i < SW_COUNT(starts); i++) {
+        start_direct();
+        sw_mesh_keys *keys = sw_mesh_sending_keys(net.machines[A].datapath->links[B]);
+        keys->counter = starts[i];
+        uint32_t first = net_send(A, B, 100);
+        net_send(A, B, 100);
+        assert_true(keys->counter <= SW_MESH_MAX_COUNTER);
+        assert_true(net_talk(A, B, 2000) && net_arrived(first));
+        assert_int_equal(net_link(A, B).rotations, 1);
+    }
     net_end();
 }
 

@@ -91,17 +91,13 @@ static bool must_be_direct(router_kind a, router_kind b)
     return a == NO_NAT || b == NO_NAT || (a == MASQUERADE && b == MASQUERADE);
 }
 
-static size_t check_pairs(void)
+static void check_pairs(void)
 {
-    size_t revoked = 0;
     for (size_t i = 0; i < PAIRS; i++) {
         const machine *a = &net.machines[pairs[i].a], *b = &net.machines[pairs[i].b];
         bool there = net_arrived(pairs[i].there), back = net_arrived(pairs[i].back);
-        if (a->revoked || b->revoked) {
-            EXPECT((a->revoked && b->revoked) || (!there && !back), "%u and %u still talk", a->id, b->id);
-            revoked++;
+        if (a->revoked || b->revoked)
             continue;
-        }
         sw_mesh_link_report link = net_link(a->id, b->id);
         EXPECT(there && back, "%u and %u do not connect", a->id, b->id);
         EXPECT(link.path == SW_MESH_DIRECT || !must_be_direct(a->router.kind, b->router.kind),
@@ -109,7 +105,27 @@ static size_t check_pairs(void)
         EXPECT(net.now - link.key_ns < (ROTATE_SECS + 5) * SW_SECOND, "%u and %u keep old keys", a->id,
                b->id);
     }
-    return revoked;
+}
+
+static void revoke_some_with_direct_paths(void)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < PAIRS; i += 5) {
+        if (net_link(pairs[i].a, pairs[i].b).path == SW_MESH_DIRECT) {
+            net_revoke(pairs[i].a);
+            count++;
+        }
+    }
+    assert_true(count >= 10);
+}
+
+/* Two who are both revoked never learn of it. */
+static void check_revoked(void)
+{
+    for (size_t i = 0; i < PAIRS; i++)
+        if (net.machines[pairs[i].a].revoked != net.machines[pairs[i].b].revoked)
+            EXPECT(!net_arrived(pairs[i].there) && !net_arrived(pairs[i].back), "%u and %u still talk",
+                   pairs[i].a, pairs[i].b);
 }
 
 TEST(after_a_storm_every_pair_connects_and_no_revoked_member_is_heard)
@@ -125,7 +141,13 @@ TEST(after_a_storm_every_pair_connects_and_no_revoked_member_is_heard)
     }
     storm(30);
     calm(40);
-    assert_true(check_pairs() > 0);
+    check_pairs();
+    revoke_some_with_direct_paths();
+    talk();
+    for (int i = 0; i < 12; i++) {
+        talk();
+        check_revoked();
+    }
     net_end();
 }
 
