@@ -24,10 +24,6 @@ MAX_CLI_LINES = 14_000
 KNOWN_INCLUDES = {("services/ofp/parent/parent.c", "services/ofp/worker/pages.h")}
 # In each of these, the files are parts of one state machine, and call each other back directly.
 KNOWN_CIRCLES = [
-    {
-        f"lib/lwf/{name}.c"
-        for name in ("assembly", "handshake", "memory_store", "node", "session", "transfer")
-    },
     {f"lib/ofp/{name}.c" for name in ("handshake", "link", "request", "serve")},
 ]
 
