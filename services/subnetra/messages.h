@@ -112,20 +112,20 @@ typedef enum {
 
 rt_child_main subnetra_listener_main;
 
-/* ---- With a spoke's caller, which makes one call to the hub ---- */
+/* ---- With a spoke's client, which makes one call to the hub ---- */
 
 enum { SUBNETRA_CALL_STEP_MS = 5000 }; /* for each of connecting, the handshake and a request */
 
 typedef enum {
-    CALLER_SANDBOXED, /* from it */
-    CALLER_START,     /* to it: subnetra_caller_start; the connection */
-    CALLER_REQUEST,   /* to it: sw_enrol_request. After a COMMIT it stays until the hub hangs up */
-    CALLER_OUTCOME,   /* from it, for each request: subnetra_outcome */
-} subnetra_caller_message;
+    CLIENT_SANDBOXED, /* from it */
+    CLIENT_START,     /* to it: subnetra_client_start; the connection */
+    CLIENT_REQUEST,   /* to it: sw_enrol_request. After a COMMIT it stays until the hub hangs up */
+    CLIENT_OUTCOME,   /* from it, for each request: subnetra_outcome */
+} subnetra_client_message;
 
 typedef struct {
     uint8_t seed[SW_LEWES_KEY_SIZE], hub_key[SW_LEWES_KEY_SIZE];
-} subnetra_caller_start;
+} subnetra_client_start;
 
 typedef struct {
     uint8_t answered, transient, not_connected; /* not bool, since a child may write any byte */
@@ -133,7 +133,7 @@ typedef struct {
     sw_enrol_answer answer;
 } subnetra_outcome;
 
-rt_child_main subnetra_caller_main;
+rt_child_main subnetra_client_main;
 
 /* ---- With the mesh process, which runs mesh/control.h ---- */
 

@@ -24,22 +24,22 @@ static void fail(subnetra_call *call, bool transient, const char *cause)
     deliver(call, &outcome);
 }
 
-/* A failure shows as the caller's end. */
+/* A failure shows as the client's end. */
 static void send_request(subnetra_call *call)
 {
-    rt_channel_send(call->caller.channel, CALLER_REQUEST, &call->request, sizeof call->request, NULL);
+    rt_channel_send(call->client.channel, CLIENT_REQUEST, &call->request, sizeof call->request, NULL);
 }
 
 /* Only now is the seed read, so that no child holds it outside a sandbox. */
 static void on_sandboxed(subnetra_call *call)
 {
-    subnetra_caller_start start;
+    subnetra_client_start start;
     memcpy(start.hub_key, call->hub.key, sizeof start.hub_key);
     if (!lewes_identity_load(call->directory, start.seed)) {
         fail(call, false, "this machine's identity cannot be read");
         return;
     }
-    rt_channel_send(call->caller.channel, CALLER_START, &start, sizeof start, &(os_fds){ { call->fd }, 1 });
+    rt_channel_send(call->client.channel, CLIENT_START, &start, sizeof start, &(os_fds){ { call->fd }, 1 });
     sw_wipe(&start, sizeof start);
     os_close(&call->fd);
     send_request(call);
@@ -76,9 +76,9 @@ static void on_outcome(subnetra_call *call, subnetra_outcome *outcome)
 static bool on_message(void *context, rt_message *message)
 {
     subnetra_call *call = context;
-    if (message->type == CALLER_SANDBOXED && call->fd >= 0)
+    if (message->type == CLIENT_SANDBOXED && call->fd >= 0)
         on_sandboxed(call);
-    else if (message->type == CALLER_OUTCOME && call->request.kind &&
+    else if (message->type == CLIENT_OUTCOME && call->request.kind &&
              message->body.len == sizeof(subnetra_outcome))
         on_outcome(call, (void *)message->body.data);
     else
@@ -112,8 +112,8 @@ static void on_dialled(void *context, const rt_resolved *answer)
     call->left_out = (sw_subnetra_cidr){ 0 };
     /* A hub that lost power has lost our key, and only a probe draws the reset that tells us. */
     os_socket_set(call->fd, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_SECONDS);
-    if (rt_child_start(&call->caller, "sealwire-enrol", subnetra_caller_main, NULL) < 0 ||
-        !rt_child_supervise(&call->caller, supervisor))
+    if (rt_child_start(&call->client, "sealwire-enrol", subnetra_client_main, NULL) < 0 ||
+        !rt_child_supervise(&call->client, supervisor))
         fail(call, true, "cannot start a process");
 }
 
@@ -149,7 +149,7 @@ void subnetra_call_continue(subnetra_call *call, const sw_enrol_request *request
 void subnetra_call_end(subnetra_call *call)
 {
     rt_resolver_cancel(&call->dialer);
-    rt_child_stop(&call->caller, 0);
+    rt_child_stop(&call->client, 0);
     os_close(&call->fd);
     sw_wipe(&call->request, sizeof call->request);
     if (call->deadline.event)

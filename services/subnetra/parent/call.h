@@ -1,4 +1,4 @@
-/* The parent's end of a spoke's call to its hub: it dials, and hands the connection to a sandboxed caller. */
+/* The parent's end of a spoke's call to its hub: it dials, and hands the connection to a sandboxed client. */
 #pragma once
 
 #include "runtime/resolver.h"
@@ -15,11 +15,11 @@ typedef struct {
 
     sw_enrol_hub_address hub;
     sw_enrol_request request;  /* its kind is 0 unless it is unanswered */
-    int fd;                    /* until the caller has it */
+    int fd;                    /* until the client has it */
     sw_endpoint address;       /* that the hub answered at */
     sw_subnetra_cidr left_out; /* of the last plan: a route that covers that address. Else its prefix is 0 */
     rt_resolver dialer;
-    rt_child caller;
+    rt_child client;
     rt_event deadline;
 } subnetra_call;
 

@@ -26,8 +26,8 @@ static void explain(subnetra_outcome *outcome, const lewes_client *client, sw_st
 static sw_status open_session(int channel, lewes_client *client, lewes_target *target)
 {
     rt_message message;
-    int err = rt_channel_await(channel, sizeof(subnetra_caller_start), &message);
-    const subnetra_caller_start *start = err ? NULL : rt_message_body(&message, sizeof *start);
+    int err = rt_channel_await(channel, sizeof(subnetra_client_start), &message);
+    const subnetra_client_start *start = err ? NULL : rt_message_body(&message, sizeof *start);
     sw_status status = SW_ERR_STATE;
     if (start && message.fds.count == 1) {
         memcpy(target->key, start->hub_key, sizeof target->key);
@@ -75,7 +75,7 @@ static uint8_t serve_request(int channel, lewes_client *client, sw_status status
         client->connected = false;
         lewes_client_close(client);
     }
-    err = rt_channel_send(channel, CALLER_OUTCOME, &outcome, sizeof outcome, NULL);
+    err = rt_channel_send(channel, CLIENT_OUTCOME, &outcome, sizeof outcome, NULL);
     sw_wipe(outcome.answer.psk, sizeof outcome.answer.psk);
     return err || !outcome.answered ? 0 : kind;
 }
@@ -88,7 +88,7 @@ static void wait_for_hang_up(int connection, int channel)
     while (poll(ends, SW_COUNT(ends), RT_HEARTBEAT_MS) <= 0);
 }
 
-int subnetra_caller_main(int channel, void *context)
+int subnetra_client_main(int channel, void *context)
 {
     static const char *const calls[] = { "setsockopt", "getpeername", NULL };
     lewes_target target = { .kem = SW_LEWES_XWING };
@@ -97,7 +97,7 @@ int subnetra_caller_main(int channel, void *context)
     int err = os_sandbox_enter(calls);
     if (err)
         os_say("cannot enter the sandbox: %s", strerror(-err));
-    if (err || rt_channel_send(channel, CALLER_SANDBOXED, NULL, 0, NULL) < 0)
+    if (err || rt_channel_send(channel, CLIENT_SANDBOXED, NULL, 0, NULL) < 0)
         return 1;
     sw_status status = open_session(channel, &client, &target);
     uint8_t answered;
