@@ -1,7 +1,5 @@
-/* A link's life, and its frames. */
+/* A link's life, and the frames that come in. */
 #include "ofp/link.h"
-
-#include "crypto/sha256.h"
 
 static const char *const reason_names[] = {
     [SW_OFP_NO_REASON] = "none",
@@ -90,23 +88,11 @@ sw_status sw_ofp_link_dial(sw_ofp_node *node, uint64_t now_ns, const char *addre
     return keep_if_ok(status, link);
 }
 
-static void leave(sw_ofp_link *link)
-{
-    if (link->entry) {
-        link->entry->links--;
-        link->entry->confirmed_links -= link->confirmed;
-        link->entry->parting_links -= link->parting;
-        sw_ofp_registry_recount(link->entry);
-    }
-    link->entry = NULL;
-    link->state = OFP_CLOSED;
-}
-
 void sw_ofp_link_free(sw_ofp_link *link)
 {
     if (!link)
         return;
-    leave(link);
+    sw_ofp_leave(link);
     LIST_REMOVE(link, siblings);
     link->node->queued_bytes -= link->queued_bytes;
     sw_ofp_debt *debts = (void *)link->debts.data;
@@ -124,96 +110,12 @@ void sw_ofp_link_free(sw_ofp_link *link)
     sw_wipe_and_free(link, sizeof *link);
 }
 
-void sw_ofp_confirm(sw_ofp_link *link)
-{
-    link->entry->confirmed_links += !link->confirmed;
-    link->entry->visible.confirmed = link->confirmed = true;
-}
-
-void sw_ofp_part(sw_ofp_link *link)
-{
-    link->entry->parting_links += !link->parting;
-    link->parting = true;
-    sw_ofp_registry_recount(link->entry);
-}
-
 const sw_ofp_peer *sw_ofp_link_peer(const sw_ofp_link *link)
 {
     return link->entry ? &link->entry->visible : NULL;
 }
 
-const sw_ofp_event *sw_ofp_emit(sw_ofp_link *link, sw_ofp_event event)
-{
-    link->event = event;
-    if (!event.text.at)
-        link->event.text = sw_text_of("");
-    return &link->event;
-}
-
-const sw_ofp_event *sw_ofp_drop(sw_ofp_link *link, sw_ofp_reason reason, sw_text text)
-{
-    return sw_ofp_emit(link, (sw_ofp_event){ SW_OFP_DROPPED, reason, .text = text });
-}
-
-const sw_ofp_event *sw_ofp_close(sw_ofp_link *link, sw_ofp_reason reason, sw_text text)
-{
-    leave(link);
-    return sw_ofp_emit(link, (sw_ofp_event){ SW_OFP_CLOSED, reason, .text = text });
-}
-
 /* ---- Frames ---- */
-
-void sw_ofp_mac(char mac[SW_OFP_MAC_SIZE + 1], sw_text key, sw_text data)
-{
-    uint8_t digest[SW_SHA256_SIZE];
-    sw_hmac_sha256(digest, key.at, key.len, data.at, data.len);
-    sw_hex_encode(mac, digest, sizeof digest);
-    sw_wipe(digest, sizeof digest);
-}
-
-bool sw_ofp_mac_matches(sw_text mac, sw_text key, sw_text data)
-{
-    char right[SW_OFP_MAC_SIZE + 1];
-    sw_ofp_mac(right, key, data);
-    return mac.len == SW_OFP_MAC_SIZE && sw_secrets_equal(mac.at, right, SW_OFP_MAC_SIZE);
-}
-
-static size_t mac_size(const sw_ofp_link *link)
-{
-    return link->state == OFP_OPEN && !link->bare ? SW_OFP_MAC_SIZE : 0;
-}
-
-static size_t max_frame(const sw_ofp_link *link)
-{
-    return link->state == OFP_OPEN ? SW_OFP_MAX_FRAME : SW_OFP_MAX_HELLO;
-}
-
-sw_status sw_ofp_write(sw_ofp_link *link, const sw_ofp_message *message)
-{
-    sw_buffer *out = &link->out.bytes;
-    size_t before = out->len, start = sw_frame_begin(out);
-    sw_ofp_encode(out, message);
-    if (out->err || out->len - start + mac_size(link) > max_frame(link)) {
-        sw_buffer_truncate(out, before);
-        return out->err ? out->err : SW_ERR_LIMIT;
-    }
-    if (mac_size(link)) {
-        char mac[SW_OFP_MAC_SIZE + 1];
-        sw_ofp_mac(mac, sw_text_of(link->session_key), (sw_text){ out->data + start, out->len - start });
-        sw_buffer_add(out, mac, SW_OFP_MAC_SIZE);
-    }
-    sw_frame_end(out, start);
-    if (out->err)
-        sw_buffer_truncate(out, before);
-    return out->err;
-}
-
-sw_status sw_ofp_write_error(sw_ofp_link *link, sw_text id, int32_t code, sw_text text)
-{
-    return sw_ofp_write(
-        link,
-        &(sw_ofp_message){ OFP_ERROR, { [OFP_ID] = id, [OFP_MESSAGE] = text }, .number = (uint64_t)code });
-}
 
 sw_text sw_ofp_link_output(const sw_ofp_link *link)
 {
@@ -235,7 +137,7 @@ void sw_ofp_link_feed(sw_ofp_link *link, sw_text bytes)
 
 static const sw_ofp_event *take_frame(sw_ofp_link *link, uint64_t now, char *frame, size_t len)
 {
-    sw_text json = { frame, len - mac_size(link) }, mac = { frame + json.len, mac_size(link) };
+    sw_text json = { frame, len - sw_ofp_mac_size(link) }, mac = { frame + json.len, sw_ofp_mac_size(link) };
     if (mac.len && !sw_ofp_mac_matches(mac, sw_text_of(link->session_key), json))
         return sw_ofp_close(link, SW_OFP_BAD_MAC, (sw_text){ 0 });
     sw_status status = sw_ofp_decode(&link->message, frame, json.len);
@@ -278,8 +180,8 @@ const sw_ofp_event *sw_ofp_link_next(sw_ofp_link *link, uint64_t now_ns)
         return sw_ofp_close(link, SW_OFP_PIN_MISMATCH, sw_text_of(link->entry->visible.node_id));
     if (link->in.bytes.err || link->out.bytes.err || over_budget(link))
         return sw_ofp_close(link, SW_OFP_FULL, (sw_text){ 0 });
-    sw_status status =
-        sw_queue_take_frame(&link->in, mac_size(link) + sizeof "{}" - 1, max_frame(link), &frame, &len);
+    sw_status status = sw_queue_take_frame(&link->in, sw_ofp_mac_size(link) + sizeof "{}" - 1,
+                                           sw_ofp_max_frame(link), &frame, &len);
     if (status == SW_ERR_TRUNCATED)
         return wait_for_more(link, now_ns);
     if (status != SW_OK)

@@ -1,5 +1,5 @@
-/* The inside of a link. link.c moves frames, handshake.c opens it, and then serve.c takes what the peer
- * starts and request.c what we do. */
+/* The inside of a link. link.c hands each frame to handshake.c until it is open, and then to serve.c if the
+ * peer started it or request.c if we did. Those write with frames.c and report with events.c. */
 #pragma once
 
 #include "core/queue.h"
@@ -66,14 +66,19 @@ struct sw_ofp_link {
     sw_ofp_event event;
 };
 
-/* link.c. The first three fill link->event and return it. */
+/* events.c. The first three fill link->event and return it. */
 const sw_ofp_event *sw_ofp_emit(sw_ofp_link *link, sw_ofp_event event);
 const sw_ofp_event *sw_ofp_drop(sw_ofp_link *link, sw_ofp_reason reason, sw_text text);
 const sw_ofp_event *sw_ofp_close(sw_ofp_link *link, sw_ofp_reason reason, sw_text text);
 
 /* Notes a frame that only the peer can have made. */
 void sw_ofp_confirm(sw_ofp_link *link);
-void sw_ofp_part(sw_ofp_link *link); /* notes its goodbye */
+void sw_ofp_part(sw_ofp_link *link);  /* notes its goodbye */
+void sw_ofp_leave(sw_ofp_link *link); /* closes it with no event */
+
+/* frames.c. Both depend on the link's state. */
+size_t sw_ofp_mac_size(const sw_ofp_link *link);
+size_t sw_ofp_max_frame(const sw_ofp_link *link);
 
 /* Errors: SW_ERR_LIMIT, SW_ERR_NO_MEMORY. */
 sw_status sw_ofp_write(sw_ofp_link *link, const sw_ofp_message *message);

@@ -22,10 +22,6 @@ MAX_CLI_LINES = 14_000
 # What breaks a rule today. Add to neither list.
 # The OFP parent hands the worker's table of pages to the HTTP processes that it starts.
 KNOWN_INCLUDES = {("services/ofp/parent/parent.c", "services/ofp/worker/pages.h")}
-# In each of these, the files are parts of one state machine, and call each other back directly.
-KNOWN_CIRCLES = [
-    {f"lib/ofp/{name}.c" for name in ("handshake", "link", "request", "serve")},
-]
 
 
 def test_each_file_includes_only_the_layers_below_it():
@@ -35,8 +31,7 @@ def test_each_file_includes_only_the_layers_below_it():
 def test_no_files_call_each_other_in_a_circle():
     objects = built_objects(ROOT, SEALWIRE.parent)
     assert {"cli/main.c", "runtime/child.c", "lib/mesh/enrol/hub.c"} <= set(objects)
-    found = circles(call_graph(objects))
-    assert [c for c in found if not any(set(c) <= known for known in KNOWN_CIRCLES)] == []
+    assert circles(call_graph(objects)) == []
 
 
 def test_the_commands_stay_small():
