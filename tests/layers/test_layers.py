@@ -19,13 +19,9 @@ HEADERS = [
 ]
 MAX_CLI_LINES = 14_000
 
-# What breaks a rule today. Add to neither list.
-# The OFP parent hands the worker's table of pages to the HTTP processes that it starts.
-KNOWN_INCLUDES = {("services/ofp/parent/parent.c", "services/ofp/worker/pages.h")}
-
 
 def test_each_file_includes_only_the_layers_below_it():
-    assert set(forbidden_includes(ROOT)) - KNOWN_INCLUDES == set()
+    assert list(forbidden_includes(ROOT)) == []
 
 
 def test_no_files_call_each_other_in_a_circle():

@@ -8,7 +8,6 @@
 #include "services/ofp/parent/agents.h"
 #include "services/ofp/parent/dialler.h"
 #include "services/ofp/parent/pin_server.h"
-#include "services/ofp/worker/pages.h"
 #include "services/ofp/worker/worker.h"
 
 enum { STOP_PATIENCE_MS = 3000 };

@@ -1,6 +1,7 @@
 #include "runtime/metrics.h"
 
 #include "services/ofp/worker/pages.h"
+#include "services/ofp/worker/worker.h"
 
 static void add_by_reason(sw_buffer *out, const char *name, const char *help, const uint64_t *counts,
                           sw_ofp_reason first, sw_ofp_reason last)

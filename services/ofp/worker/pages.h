@@ -1,7 +1,6 @@
-/* What the worker serves over HTTP. */
+/* What the worker writes its pages from. */
 #pragma once
 
-#include "runtime/http.h"
 #include "services/ofp/identity.h"
 #include "services/ofp/worker/connections.h"
 
@@ -10,8 +9,6 @@ typedef struct {
     const ofp_identity *identity; /* with its seed wiped */
     const ofp_connections *connections;
 } ofp_page_sources;
-
-extern const rt_http_page ofp_status_pages[], ofp_metrics_pages[];
 
 typedef struct {
     size_t known, connected, confirmed, pinned;

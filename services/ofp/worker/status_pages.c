@@ -5,6 +5,7 @@
 #include "runtime/format.h"
 #include "services/ofp/pin_file.h"
 #include "services/ofp/worker/pages.h"
+#include "services/ofp/worker/worker.h"
 
 enum {
     MAX_PAGE_SIZE = 100,
