@@ -10,6 +10,7 @@
 
 #include "os/clock.h"
 #include "os/file.h"
+#include "os/reap.h"
 
 enum { MAX_OUTPUT = 256 << 20 };
 
@@ -151,9 +152,12 @@ int os_program_run(char *const *argv, sw_text input, unsigned timeout_ms, sw_buf
     int status = 0, err = converse(pipes.fd, input, os_now() + timeout_ms * SW_MILLISECOND, output, errors);
     for (size_t i = 0; i < pipes.count; i++)
         os_close(&pipes.fd[i]);
-    if (err)
+    if (err) {
         kill(-pid, SIGKILL);
+        os_reap_killed(pid, os_awake(), &status);
+        return err;
+    }
     if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0)
         return -errno;
-    return err ? err : os_exit_status(status);
+    return os_exit_status(status);
 }

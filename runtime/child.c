@@ -11,6 +11,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "os/reap.h"
 #include "os/sandbox.h"
 
 enum {
@@ -19,9 +20,6 @@ enum {
     CHECK_MS = 1000,
     GRACE_MS = RT_HEARTBEAT_MS + 900, /* time for a beat, and just short of a check */
     EXIT_PATIENCE_MS = 200,           /* from closing its channel until it has exited */
-    KILL_PATIENCE_MS = 2000,
-    FIRST_PAUSE_US = 50,
-    LONGEST_PAUSE_US = 10000,
 };
 
 /* ---- In the child ---- */
@@ -131,31 +129,17 @@ int rt_child_start_as_user(rt_child *child, const char *name, rt_child_main *run
     return start(child, name, run, context, true);
 }
 
-/* A closed channel is no proof of an exit, so this asks the kernel, and never blocks in waitpid. */
-static bool reap(pid_t pid, unsigned patience_ms, int *status)
-{
-    uint64_t deadline = os_awake() + patience_ms * SW_MILLISECOND;
-    for (unsigned pause_us = FIRST_PAUSE_US; waitpid(pid, status, WNOHANG) == 0;) {
-        if (os_awake() >= deadline)
-            return false;
-        os_wait_for(-1, 0, os_awake() + pause_us * 1000ULL);
-        pause_us = SW_MIN(2 * pause_us, (unsigned)LONGEST_PAUSE_US);
-    }
-    return true;
-}
-
-/* Returns whether it ended by itself. */
+/* Returns whether it ended by itself. A closed channel is no proof of that, so this asks the kernel. */
 static bool stop(rt_child *child, unsigned patience_ms, int *status)
 {
     if (!child->pid)
         return true;
     shutdown(child->channel, SHUT_WR);
-    bool exited = reap(child->pid, patience_ms, status);
+    bool exited = os_reap(child->pid, os_awake() + patience_ms * SW_MILLISECOND, status);
     if (!exited) {
         os_close(&child->lifeline[1]);
         kill(child->pid, SIGKILL);
-        if (!reap(child->pid, KILL_PATIENCE_MS, status))
-            os_warn("process %d does not die, and is left behind", child->pid);
+        os_reap_killed(child->pid, os_awake(), status);
     }
     child->status = *status;
     release(child);

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <sys/wait.h>
 
+#include "os/clock.h"
+#include "os/reap.h"
 #include "os/shell.h"
 
 static void on_timeout(void *context)
@@ -14,11 +16,11 @@ static void on_timeout(void *context)
 }
 
 /* Ends whatever it left running, while its unreaped pid still holds the group's number. */
-static int reap(ofp_run *run)
+static int reap(ofp_run *run, uint64_t killed_at)
 {
     int status = 0;
     kill(-run->pid, SIGKILL);
-    waitpid(run->pid, &status, 0);
+    os_reap_killed(run->pid, killed_at, &status);
     os_fds_close(&run->tie);
     rt_event_release(&run->timer);
     run->pid = 0;
@@ -42,7 +44,7 @@ static void on_child_ended(void *context)
     ofp_agents *agents = context;
     for (uint32_t i = 0; i < OFP_MAX_JOBS; i++)
         if (agents->runs[i].pid && has_exited(agents->runs[i].pid))
-            report(agents, OFP_AGENT_ENDED, i, reap(&agents->runs[i]), NULL);
+            report(agents, OFP_AGENT_ENDED, i, reap(&agents->runs[i], os_awake()), NULL);
 }
 
 bool ofp_agents_start(ofp_agents *agents, const ofp_settings *settings, ofp_to_worker worker)
@@ -66,7 +68,7 @@ static bool spawn(ofp_agents *agents, const ofp_run_message *message, os_fds *pi
     *run = (ofp_run){ .pid = pid };
     if (os_group_tie(pid, &run->tie) < 0 ||
         !rt_event_init(&run->timer, agents->worker.service->base, -1, 0, on_timeout, run)) {
-        reap(run);
+        reap(run, os_awake());
         return false;
     }
     rt_event_after(&run->timer, agents->settings->agent_timeout_secs * 1000);
@@ -97,10 +99,15 @@ bool ofp_agents_kill(ofp_agents *agents, const ofp_job_message *message)
     return true;
 }
 
+/* All are killed before any is waited for, so that they share one deadline. */
 void ofp_agents_stop(ofp_agents *agents)
 {
     rt_event_release(&agents->child_ended);
     for (size_t i = 0; i < OFP_MAX_JOBS; i++)
         if (agents->runs[i].pid)
-            reap(&agents->runs[i]);
+            kill(-agents->runs[i].pid, SIGKILL);
+    uint64_t killed_at = os_awake();
+    for (size_t i = 0; i < OFP_MAX_JOBS; i++)
+        if (agents->runs[i].pid)
+            reap(&agents->runs[i], killed_at);
 }

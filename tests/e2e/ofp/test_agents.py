@@ -1,5 +1,6 @@
 """Commands as agents: what goes in, what comes out, their limits and what they inherit."""
 
+import ctypes
 import os
 import re
 import signal
@@ -224,6 +225,21 @@ def test_a_signal_ends_agents_and_tells_peers(node, peer, signum):
     assert link.wait_for(event="shutting_down")
     assert link.receive() is None
     wait_for_end(straggler, *children)
+
+
+def test_an_agent_that_cannot_be_reaped_does_not_hang_the_server(node, peer):
+    """To its parent, a killed process lives on until its tracer has waited for it."""
+    ptrace_seize = 0x4206
+    link = peer.dial(node.serve(slow=f"{STRAGGLER}; wait"))
+    link.send(wire.agent_message("slow", ""))
+    agent = int(proc_status(straggler_of(node))["PPid"])
+    assert ctypes.CDLL(None).ptrace(ptrace_seize, agent, None, None) == 0
+    try:
+        assert node.daemon.stop() == 0
+    finally:
+        os.kill(agent, signal.SIGKILL)
+        os.waitpid(agent, 0)
+    assert f"process {agent} does not die, and is left behind" in node.daemon.log
 
 
 def test_a_hangup_changes_nothing(node, peer):
