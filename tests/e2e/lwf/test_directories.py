@@ -8,11 +8,12 @@ import tarfile
 
 import pytest
 
-from harness.faults import each_step
+from harness.faults import CRASH_STATUS, each_step
 
 from . import wire
 from .node import files_under
 from .test_crashes import leftovers, offer_until_settled, recover
+from .test_resume import first_ack, partial_bytes, wait_for_checkpoint
 from .wire import Attributes, Message
 
 THEN = 1_600_000_000
@@ -228,3 +229,25 @@ def test_a_directory_arrives_whole_and_once_or_not_at_all(bob, py, faults, error
         assert bob.received == delivered, step
     bob.restart()
     assert (bob.received, leftovers(bob.inbox)) == (delivered, [])
+
+
+def test_a_kill_while_unpacking_costs_only_the_end_of_the_transfer(bob, py, faults):
+    bob.env = faults.env
+    files = {f"d/{n}": os.urandom(3000) for n in range(20)}
+    entries = (entry(name, content=content) for name, content in files.items())
+    message = directory_message(archive(folder("d"), *entries))
+    pieces = message.pieces()
+    peer = bob.start("recv").caller(py).connect()
+    peer.offer(message, *pieces[:64])
+    wait_for_checkpoint(bob, 65536)
+    faults.disk.fail_from(15, None)
+    peer.offer(message, *pieces[64:])
+    assert bob.daemon.wait() == CRASH_STATUS
+    assert list(bob.inbox.glob(".partial-*/*/0")), "it ended before it began to unpack"
+    faults.disk.mend()
+    bob.restart()
+    assert (bob.received, list(bob.inbox.glob(".partial-*/*/0"))) == ({}, [])
+    assert first_ack(bob, py, message) > 50
+    assert bob.caller(py).connect().send(message) == wire.COMMITTED
+    assert bob.received == {f"py/{name}": content for name, content in files.items()}
+    assert partial_bytes(bob) == 0

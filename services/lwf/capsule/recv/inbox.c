@@ -231,25 +231,48 @@ sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t 
     }
 }
 
-/* From here on the draft's path is that of the directory. */
-static int unpack(lwf_draft *draft, const char **problem)
-{
-    if (unlink(draft->path.text) < 0)
-        return -errno;
-    return lwf_unpack(draft->fd, draft->path.text, problem);
-}
-
-static int make_durable(lwf_draft *draft, const lwf_attributes *attributes, const char **problem)
+static int sync_file(lwf_draft *draft, const lwf_attributes *attributes)
 {
     int err = lwf_draft_finish(draft);
     if (err)
         return err;
-    if (attributes->is_directory)
-        return unpack(draft, problem);
     struct timespec now = os_timespec(os_wall_clock());
     futimens(draft->fd, (struct timespec[]){ now, now });
     lwf_attributes_apply(attributes, draft->fd, 0);
     return fsync(draft->fd) < 0 ? -errno : 0;
+}
+
+static int write_journal(lwf_inbox *inbox, const lwf_journal *j, const char *content)
+{
+    inbox->unsettled = true;
+    return lwf_journal_write(os_path_format("%s%s", content, journal_suffix).text, j);
+}
+
+static int stage_file(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft,
+                      const lwf_attributes *attributes)
+{
+    int err = sync_file(draft, attributes);
+    if (!err)
+        err = write_journal(inbox, j, draft->path.text);
+    if (!err)
+        draft->path.text[0] = '\0'; /* from here on, the id decides its fate */
+    return err;
+}
+
+/* Unpacking may take long. The archive and its checkpoint stay meanwhile, so that it can still be resumed. */
+static int stage_directory(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft, const char **problem)
+{
+    os_path content = os_path_format("%s-unpacked", draft->path.text);
+    int err = lwf_draft_flush(draft);
+    if (!err)
+        err = lwf_remove_all(content.text);
+    if (!err)
+        err = lwf_unpack(draft->fd, content.text, problem);
+    if (!err)
+        err = write_journal(inbox, j, content.text);
+    if (err)
+        lwf_remove_all(content.text);
+    return err;
 }
 
 static int stage(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft, const char **problem)
@@ -260,11 +283,9 @@ static int stage(lwf_inbox *inbox, const lwf_journal *j, lwf_draft *draft, const
         return folder;
     close(folder);
     lwf_attributes attributes = lwf_attributes_read(j->envelope.message.id);
-    int err = make_durable(draft, &attributes, problem);
-    if (err)
-        return err;
-    inbox->unsettled = true;
-    return lwf_journal_write(os_path_format("%s%s", draft->path.text, journal_suffix).text, j);
+    if (attributes.is_directory)
+        return stage_directory(inbox, j, draft, problem);
+    return stage_file(inbox, j, draft, &attributes);
 }
 
 sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const char *name, lwf_draft *draft)
@@ -282,10 +303,10 @@ sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const c
     if (problem)
         return lwf_refuse(inbox->report, LWF_BAD_ARCHIVE, &e->sender, problem);
     if (!err) {
-        draft->path.text[0] = '\0'; /* from here on, the id decides its fate */
         err = lwf_ids_append(&inbox->ids, record);
         inbox->report->messages += !err;
     }
+    lwf_draft_close(draft);
     int late_err = settle_all(inbox);
     err = err ? err : late_err;
     return err ? lwf_refuse(inbox->report, LWF_DISK, &e->sender, strerror(-err)) : SW_LWF_COMMITTED;

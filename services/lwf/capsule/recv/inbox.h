@@ -35,6 +35,6 @@ void lwf_inbox_close_draft(lwf_inbox *inbox, lwf_draft *draft);
 sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *envelope,
                                uint8_t record[SW_LWF_RECORD_SIZE]);
 
-/* `name` is as on the wire, and "" for text. */
+/* `name` is as on the wire, and "" for text. The draft must not be resumable, and may be closed. */
 sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *envelope, const char *name,
                                 lwf_draft *draft);
