@@ -68,8 +68,12 @@ bool lwf_name_from_wire(const char *wire, const lwf_attributes *a, lwf_file_name
         return true;
     if (len <= suffix_len || memcmp(wire + len - suffix_len, tar_suffix, suffix_len) != 0)
         return false;
-    name->text[len - suffix_len] = '\0';
+    lwf_file_name own = *name;
+    own.text[len - suffix_len] = '\0';
     if (a->hidden)
-        name->text[0] = '.';
-    return !is_dots(name->text);
+        own.text[0] = '.';
+    if (is_dots(own.text))
+        return false;
+    *name = own;
+    return true;
 }

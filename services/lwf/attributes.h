@@ -27,6 +27,7 @@ lwf_attributes lwf_attributes_read(const uint8_t id[SW_LWF_MESSAGE_ID_SIZE]);
 /* Gives a file the mode, less `mask`, and the time, as far as its file system has them. */
 void lwf_attributes_apply(const lwf_attributes *attributes, int fd, unsigned mask);
 
-/* From a file's name to a MESSAGE's and back. Each is false for one that is not allowed. */
+/* From a file's name to a MESSAGE's and back. Each is false for one that is not allowed,
+ * and then `name` is as on the wire. */
 bool lwf_name_to_wire(const char *name, bool is_directory, lwf_file_name *wire);
 bool lwf_name_from_wire(const char *wire, const lwf_attributes *attributes, lwf_file_name *name);

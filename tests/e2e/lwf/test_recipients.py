@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from . import wire
-from .wire import Identity, Message
+from .wire import Attributes, Identity, Message
 
 CONTENT = os.urandom(140_000)
 PSK = bytes(range(32))
@@ -131,3 +131,10 @@ def test_a_sealed_directory_opens_as_a_tar_archive(alice, bob):
     opened = bob.cli("open", input=alice.cli("seal", "bob", "d", input=b"").stdout)
     assert b"named d.tar" in opened.stderr
     assert bob.host.run("tar", "-t", input=opened.stdout, text=False).stdout == b"d/\nd/f\n"
+
+
+@pytest.mark.parametrize("name", ["_", "_."])
+def test_open_never_gives_dots_for_a_name(bob, name):
+    message = Message.file(name, b"hi", id=Attributes(0o600, 0, hidden=True).new_id())
+    bundle = bob.write("bundle", wire.seal(bob.friend("py"), bob.card, message))
+    assert bob.json("open", bundle, "-o", bob.directory / "copy")["name"] == name

@@ -19,8 +19,7 @@ static lwf_file_name own_name(const lwf_journal *j)
 {
     lwf_attributes attributes = lwf_attributes_read(j->envelope.message.id);
     lwf_file_name name;
-    if (!lwf_name_from_wire(j->name, &attributes, &name))
-        lwf_name_from_wire(j->name, &(lwf_attributes){ 0 }, &name);
+    lwf_name_from_wire(j->name, &attributes, &name);
     return name;
 }
 
