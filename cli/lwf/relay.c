@@ -13,7 +13,7 @@ static int run(const cli_call *call)
     if (!cli_value(call, "mailbox"))
         return cli_usage_error(call, "--mailbox is missing");
     if (!cli_size(call, "quota", &o.quota) || !cli_size(call, "mailbox-quota", &o.mailbox_quota) ||
-        !cli_number(call, "keep", 1, 30 * 86400, &o.keep_secs))
+        !cli_duration(call, "keep", 1, 30 * 86400, &o.keep_secs))
         return CLI_USAGE;
     o.mailboxes = lwf_list_values(call, "mailbox", &o.mailbox_count);
     if (!o.mailboxes)
@@ -37,7 +37,7 @@ const cli_command lwf_relay = {
             { "accept-any", NULL, "Take mail and frames from strangers too" },
             { "quota", "SIZE", "For all mail (default 10G)" },
             { "mailbox-quota", "SIZE", "For each mailbox; one sender may fill half (default 2G)" },
-            { "keep", "SECONDS", "How long mail waits (default 345600, which is 96 hours)" },
+            { "keep", "TIME", "How long mail waits (default 96h)" },
             { "max-sessions", "N", "How many sessions at once (default 256)" },
             LWF_ROUTE_OPTION,
             LWF_DAEMON_OPTIONS,

@@ -73,7 +73,7 @@ static int run(const cli_call *call)
         return cli_usage_error(call, "choose one of --live, --queue and --one-way or --cleartext");
     if (cli_value(call, "name") && call->argument_count != 2)
         return cli_usage_error(call, "--name goes with exactly one FILE");
-    if (!cli_number(call, "timeout", 0, 365 * 86400, &o.timeout_secs) ||
+    if (!cli_duration(call, "timeout", 0, 365 * 86400, &o.timeout_secs) ||
         !cli_size(call, "max-pipe", &o.max_pipe))
         return CLI_USAGE;
     o.inputs = calloc(call->argument_count, sizeof *o.inputs);
@@ -107,7 +107,7 @@ const cli_command lwf_send = {
             { "queue", NULL, "Queue at once, without trying to deliver" },
             { "one-way", NULL, "Send stored-mode frames on the contact's link, and expect no answer" },
             { "cleartext", NULL, "The same, signed but NOT encrypted" },
-            { "timeout", "SECONDS", "Keep trying the last way for this long (default 5)" },
+            { "timeout", "TIME", "Keep trying the last way for this long (default 5s)" },
             { "max-pipe", "SIZE", "Refuse a longer pipe, which is first copied to disk (default 1G)" },
             { "listen", "ADDRESS", "Send from here, as a switch's route needs (default: any free port)" },
             LWF_MTU_OPTION,

@@ -42,7 +42,7 @@ static int invite(const cli_call *call)
     uint32_t seconds = DEFAULT_SECS;
     sw_buffer request = { 0 }, reply = { 0 };
     if (!subnetra_check_spoke_name(call, call->arguments[0]) ||
-        !cli_number(call, "expires", 1, MAX_SECS, &seconds))
+        !cli_duration(call, "expires", 1, MAX_SECS, &seconds))
         return CLI_USAGE;
     sw_buffer_printf(&request, "invite %s %u", call->arguments[0], seconds);
     int status = add_routes(call, &request) ? CLI_FAILED : CLI_USAGE;
@@ -77,7 +77,7 @@ const cli_command subnetra_invite = {
     .options =
         (const cli_option[]){
             { "route", "CIDR", "A network behind that machine, for the others to reach; may be repeated" },
-            { "expires", "SECONDS", "How long the token works (default 3600)" },
+            { "expires", "TIME", "How long the token works (default 1h)" },
             { 0 },
         },
     .run = invite,

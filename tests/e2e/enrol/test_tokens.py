@@ -28,7 +28,7 @@ def test_a_token_works_once_even_across_a_restart(hub, lab):
 
 def test_a_token_expires(lab, clock):
     hub = Hub(lab, env=clock.env, options=WITH_METRICS).start()
-    brief, lasting = hub.invite("brief"), hub.invite("lasting", "--expires", 3 * 3600)
+    brief, lasting = hub.invite("brief"), hub.invite("lasting", "--expires", "3h")
     clock.set_wrong_by(2 * HOUR)
     spoke = Spoke(lab, env=clock.env)
     assert "the token has expired" in spoke.refusal(brief)

@@ -136,10 +136,12 @@ def test_wrong_usage_exits_2_and_other_mistakes_1(alice):
         "send",
         "send carol -m hi --live --queue",
         "send carol -m hi --mtu 255",
+        "send carol -m hi --timeout 5x",
         "send carol -m hi --mtu 9001",
         "recv --max-sessions 0",
         "recv --max-size much",
         "relay",
+        "relay --mailbox carol --keep 31d",
         "switch",
         "switch --route nonsense",
     ):
@@ -147,6 +149,8 @@ def test_wrong_usage_exits_2_and_other_mistakes_1(alice):
     for command, word in {
         "seal erin": "erin",
         "send erin -m hi": "erin",
+        "send erin -m hi --timeout 0": "erin",
+        "send erin -m hi --timeout 1h30m": "erin",
         "send carol missing": "missing",
         "send carol state": "state",
         "send dave -m hi": "dave",
@@ -154,6 +158,8 @@ def test_wrong_usage_exits_2_and_other_mistakes_1(alice):
         "recv --relay erin": "erin",
         "recv --eth nosuch0": "nosuch0",
         "relay --mailbox erin": "erin",
+        "relay --mailbox erin --keep 2592000": "erin",
+        "relay --mailbox erin --keep 30d": "erin",
         "inspect missing": "missing",
     }.items():
         assert word in alice.fails(*command.split()), command
