@@ -9,7 +9,7 @@ enum { DEFAULT_MTU = 1350, DEFAULT_SESSIONS = 8, MAX_SESSIONS = 4096, MAX_IN_MEM
 SW_FIRST_RELEASED(sw_lwf_options, max_message, 104);
 SW_FIRST_RELEASED(sw_lwf_store, release, 40);
 
-static bool settle_options(sw_lwf_options *o)
+static bool complete_options(sw_lwf_options *o)
 {
     const sw_lwf_store *store = o->store;
     sw_wipe(o->seed, sizeof o->seed);
@@ -25,20 +25,20 @@ static bool settle_options(sw_lwf_options *o)
 sw_status sw_lwf_node_new(const sw_lwf_options *options, sw_lwf_node **out)
 {
     *out = NULL;
-    sw_lwf_options settled;
-    if (!options || !SW_OPTIONS_READ(sw_lwf_options, &settled, options))
+    sw_lwf_options ours;
+    if (!options || !SW_OPTIONS_READ(sw_lwf_options, &ours, options))
         return SW_ERR_ARGUMENT;
-    if (!settle_options(&settled))
+    if (!complete_options(&ours))
         return SW_ERR_ARGUMENT;
     sw_lwf_node *node = sw_locked_new(sizeof *node);
     if (!node)
         return SW_ERR_NO_MEMORY;
-    node->options = settled;
-    SW_SIZED_READ(sw_lwf_store, &node->store, settled.store ? settled.store : &sw_lwf_memory_store);
-    node->outputs = calloc(settled.run_parallel ? SW_LWF_BATCH : 1, sizeof *node->outputs);
-    node->sessions = sw_locked_new(settled.max_sessions * sizeof *node->sessions);
+    node->options = ours;
+    SW_SIZED_READ(sw_lwf_store, &node->store, ours.store ? ours.store : &sw_lwf_memory_store);
+    node->outputs = calloc(ours.run_parallel ? SW_LWF_BATCH : 1, sizeof *node->outputs);
+    node->sessions = sw_locked_new(ours.max_sessions * sizeof *node->sessions);
     if (!node->outputs || !node->sessions || sw_lwf_self_init(&node->self, options->seed) != SW_OK ||
-        (!settled.store && sw_lwf_ledger_new((sw_text){ 0 }, 0, &node->ledger) != SW_OK)) {
+        (!ours.store && sw_lwf_ledger_new((sw_text){ 0 }, 0, &node->ledger) != SW_OK)) {
         sw_lwf_node_free(node);
         return SW_ERR_NO_MEMORY;
     }

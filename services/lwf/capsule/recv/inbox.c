@@ -137,7 +137,7 @@ static int place(lwf_inbox *inbox, const lwf_journal *j, const char *content)
     return err;
 }
 
-static int settle(void *context, const char *path, const char *name)
+static int apply_journal(void *context, const char *path, const char *name)
 {
     lwf_inbox *inbox = context;
     const char *suffix = strchr(name, '.');
@@ -153,16 +153,16 @@ static int settle(void *context, const char *path, const char *name)
         err = lwf_remove_all(content.text);
     if (!err && unlink(path) < 0)
         err = -errno;
-    /* A journal that came back after a power cut would be settled by the id of a later copy. */
+    /* A journal that came back after a power cut would be committed by the id of a later copy. */
     return err ? err : os_sync_parent(path);
 }
 
-static int settle_all(lwf_inbox *inbox)
+static int apply_journals(lwf_inbox *inbox)
 {
     int err = lwf_ids_repair(&inbox->ids);
-    if (!err && inbox->unsettled)
-        err = os_directory_each(inbox->drafts.directory.text, settle, inbox);
-    inbox->unsettled = err;
+    if (!err && inbox->has_journals)
+        err = os_directory_each(inbox->drafts.directory.text, apply_journal, inbox);
+    inbox->has_journals = err;
     return err;
 }
 
@@ -171,10 +171,10 @@ bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf
 {
     const char *chosen = options->inbox;
     *inbox = (lwf_inbox){
-        .options = options, .report = report, .drafts.limit = options->max_partial, .unsettled = true
+        .options = options, .report = report, .drafts.limit = options->max_partial, .has_journals = true
     };
     inbox->root = chosen ? os_path_absolute(chosen) : os_path_format("%s/inbox", home->directory.text);
-    /* Several keys may share an inbox, and each settles only its own. */
+    /* Several keys may share an inbox, and each has its own drafts. */
     inbox->drafts.directory = os_path_format("%s/.partial-%s", inbox->root.text,
                                              rt_format_hex(home->id.hint, SW_LWF_HINT_SIZE).text);
     int err = os_make_directory(inbox->root.text);
@@ -186,7 +186,7 @@ bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf
     }
     if (err || !lwf_ids_open(&inbox->ids, home, options->max_ids))
         return false;
-    err = settle_all(inbox);
+    err = apply_journals(inbox);
     if (err)
         os_warn("cannot finish what is in %s, so new mail must wait: %s", inbox->drafts.directory.text,
                 strerror(-err));
@@ -197,7 +197,7 @@ bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf
 
 void lwf_inbox_tidy(lwf_inbox *inbox)
 {
-    if (settle_all(inbox) < 0)
+    if (apply_journals(inbox) < 0)
         return;
     lwf_ids_prune(&inbox->ids);
     lwf_drafts_prune(&inbox->drafts);
@@ -205,13 +205,13 @@ void lwf_inbox_tidy(lwf_inbox *inbox)
 
 void lwf_inbox_close_draft(lwf_inbox *inbox, lwf_draft *draft)
 {
-    if (lwf_draft_close(draft) && !inbox->unsettled) /* else pruning could take what is committed */
+    if (lwf_draft_close(draft) && !inbox->has_journals) /* else pruning could take what is committed */
         lwf_drafts_prune(&inbox->drafts);
 }
 
 sw_lwf_verdict lwf_inbox_judge(lwf_inbox *inbox, const lwf_envelope *e, uint8_t record[SW_LWF_RECORD_SIZE])
 {
-    int err = settle_all(inbox);
+    int err = apply_journals(inbox);
     if (err)
         return lwf_refuse(inbox->report, LWF_DISK, &e->sender, strerror(-err));
     sw_status status =
@@ -243,7 +243,7 @@ static int sync_file(lwf_draft *draft, const lwf_attributes *attributes)
 
 static int write_journal(lwf_inbox *inbox, const lwf_journal *j, const char *content)
 {
-    inbox->unsettled = true;
+    inbox->has_journals = true;
     return lwf_journal_write(os_path_format("%s%s", content, journal_suffix).text, j);
 }
 
@@ -306,7 +306,7 @@ sw_lwf_verdict lwf_inbox_commit(lwf_inbox *inbox, const lwf_envelope *e, const c
         inbox->report->messages += !err;
     }
     lwf_draft_close(draft);
-    int late_err = settle_all(inbox);
+    int late_err = apply_journals(inbox);
     err = err ? err : late_err;
     return err ? lwf_refuse(inbox->report, LWF_DISK, &e->sender, strerror(-err)) : SW_LWF_COMMITTED;
 }

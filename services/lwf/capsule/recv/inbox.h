@@ -1,8 +1,8 @@
 /* Puts each message in the inbox exactly once, wherever the process is killed.
  *
  * The content and a journal of where it belongs are made durable in a hidden directory. Recording the id is
- * what commits it. Then it is settled: moved into place if the id is on record, and else removed. A start
- * settles whatever the last run left. */
+ * what commits it. Then the journal is applied: the content is moved into place if the id is on record, and
+ * else removed. A start applies the journals that the last run left. */
 #pragma once
 
 #include "services/lwf/capsule/draft.h"
@@ -17,7 +17,7 @@ typedef struct {
     os_path root;
     lwf_drafts drafts;
     lwf_ids ids;
-    bool unsettled;
+    bool has_journals;       /* or may have */
     sw_label durable_folder; /* the last whose name is known to be on disk */
 } lwf_inbox;
 
@@ -25,7 +25,7 @@ typedef struct {
 bool lwf_inbox_open(lwf_inbox *inbox, const lwf_recv_options *options, const lwf_home *home,
                     lwf_report *report);
 
-/* Prunes the ids and the drafts, and settles what a full disk held up. */
+/* Prunes the ids and the drafts, and applies the journals that a full disk held up. */
 void lwf_inbox_tidy(lwf_inbox *inbox);
 
 /* Closes a draft, whether or not it was committed. */
