@@ -268,7 +268,7 @@ bool lewes_device_parse(const cli_call *call, const char **device)
 bool lewes_timeout_parse(const cli_call *call, unsigned *timeout_ms)
 {
     uint32_t seconds = 0;
-    bool valid = cli_number(call, "timeout", 1, 3600, &seconds);
+    bool valid = cli_duration(call, "timeout", 1, 3600, &seconds);
     *timeout_ms = seconds * 1000;
     return valid;
 }

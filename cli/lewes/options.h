@@ -18,7 +18,7 @@
     { "keys", "FILE", "The gateway's signed keys, as Nym's nodes serve them at /api/v1/lewes-protocol" }, \
     LEWES_TIMEOUT_OPTION
 #define LEWES_TIMEOUT_OPTION \
-    { "timeout", "SECONDS", "For each step (default 10 to connect, 15 to shake hands, 30 for an answer)" }
+    { "timeout", "TIME", "For each step (default 10s to connect, 15s to shake hands, 30s for an answer)" }
 #define LEWES_VIA_OPTIONS \
     { "via", "ENTRY", "Go through this entry gateway: an invitation, or an address that its key follows" }, \
     { "via-pin", "HASH", "The same as --pin, for the entry" }, \

@@ -111,11 +111,12 @@ def test_busy_is_retried_and_retries_have_an_end(stand_in, user):
     assert len(stand_in.connections) == 2
 
 
-def test_a_silent_gateway_meets_a_deadline(host, user):
+@pytest.mark.parametrize("timeout", ["1", "1s"])
+def test_a_silent_gateway_meets_a_deadline(host, user, timeout):
     listener = host.socket(kind=socket.SOCK_STREAM)
     listener.bind(("127.0.0.1", 41264))
     listener.listen()
-    assert "127.0.0.1" in user.fails("probe", "127.0.0.1", Identity().text, "--timeout", 1)
+    assert "127.0.0.1" in user.fails("probe", "127.0.0.1", Identity().text, "--timeout", timeout)
 
 
 def test_a_refusal_is_shown_escaped_and_not_retried(stand_in, user):
