@@ -222,6 +222,11 @@ void lewes_store_add_answer(lewes_store *s, const uint8_t digest[SW_LEWES_KEY_SI
         WITH(PEER(s, peer), KEY(digest), NUMBER(expires)));
 }
 
+void lewes_store_forget_answers(lewes_store *s, const lewes_peer *peer)
+{
+    RUN(s, "DELETE FROM lewes_answers WHERE " THE_PEER, WITH(PEER(s, peer)));
+}
+
 bool lewes_store_find_peer(lewes_store *s, lewes_peer *peer)
 {
     lewes_peer wanted = *peer;

@@ -66,6 +66,7 @@ bool lewes_store_spend(lewes_store *store, const uint8_t nullifier[SW_LEWES_NULL
 bool lewes_store_find_answer(lewes_store *store, const uint8_t digest[SW_LEWES_KEY_SIZE], lewes_peer *peer);
 void lewes_store_add_answer(lewes_store *store, const uint8_t digest[SW_LEWES_KEY_SIZE],
                             const lewes_peer *peer, int64_t expires);
+void lewes_store_forget_answers(lewes_store *store, const lewes_peer *peer);
 
 bool lewes_store_find_peer(lewes_store *store, lewes_peer *peer); /* by `mode` and `key` */
 void lewes_store_save_peer(lewes_store *store, const lewes_peer *peer);

@@ -204,6 +204,8 @@ static lewes_fault record(lewes_ledger *l, const lewes_job *job, const lewes_rec
         return LEWES_POOL_FULL;
     outcome->granted = grant(l->config, receipt, now, peer);
     outcome->topped_up = known;
+    if (known && !has_same_psk(job, peer)) /* or a repeat of an older payment would change it back for free */
+        lewes_store_forget_answers(store, peer);
     memcpy(peer->psk, job->psk, sizeof peer->psk);
     lewes_store_save_peer(store, peer);
     lewes_store_add_answer(store, job->digest, peer, now + LEWES_KEEP_SECS);

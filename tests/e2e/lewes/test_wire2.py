@@ -1,5 +1,6 @@
 """Wire 2 between two ends of ours. tests/interop/lewes runs it against Nym's own code."""
 
+import base64
 import json
 import os
 import socket
@@ -13,7 +14,7 @@ from harness.wait import wait_until
 from . import wire, wireguard
 from .keys import Identity, publish
 from .node import MOCK_ALLOWANCE, as_exit, target
-from .tickets import BOOK, MIXNET_VALUE, WIREGUARD_VALUE, wallet
+from .tickets import BOOK, MIXNET_VALUE, WIREGUARD_VALUE, draw_ticket, wallet
 
 WIRE_2 = "--wire", 2
 
@@ -85,6 +86,18 @@ def test_a_ticket_that_was_not_answered_is_sent_again(gateway, user, authority, 
     report = user.register(gateway.serve(), "--wire", wires[1])
     assert (report["balance"], wallet(user)) == (WIREGUARD_VALUE, (BOOK - 1, 0))
     expect_same_key_at_both_ends(gateway, report)
+
+
+def test_an_old_payment_cannot_change_the_preshared_key_again(gateway, user, authority, store):
+    gateway.with_wireguard().serve(**authority.settings(store))
+    ticket = draw_ticket(authority.sell(user), gateway.identity)
+    key = base64.b64decode(user.json("register", gateway.invitation)["public_key"])
+    request = gateway.connect().request(ticket, wireguard_key=key)
+    assert gateway.connect().register(request).balance == 2 * WIREGUARD_VALUE
+    report = user.json("register", gateway.invitation)
+    assert "already spent" in gateway.connect().register(request).error.lower()
+    expect_same_key_at_both_ends(gateway, report)
+    assert gateway.balances() == [3 * WIREGUARD_VALUE]
 
 
 def test_the_mixnet(gateway, user, authority):
