@@ -63,12 +63,21 @@ static void add_interface(tunnel *t, lewes_hop *hop)
     hop->reserve = t->reserve;
 }
 
+/* An interface that was deleted leaves its routing rules, firewall table and name servers behind, and
+ * wg-quick clears those only for one that exists. */
+static bool take_down(const interface *i)
+{
+    if (!if_nametoindex(i->name.text) && !lewes_wg_quick("up", i->hop->file.text))
+        return false;
+    return lewes_wg_quick("down", i->hop->file.text);
+}
+
 static bool bring_down(tunnel *t)
 {
     bool down = true;
     for (size_t n = t->count; n-- > 0;) {
         interface *i = &t->interfaces[n];
-        if (i->up && if_nametoindex(i->name.text) && !lewes_wg_quick("down", i->hop->file.text))
+        if (i->up && !take_down(i))
             down = false;
         i->up = false;
     }
@@ -175,8 +184,9 @@ static bool is_due(tunnel *t)
     for (interface *i = t->interfaces; i < t->interfaces + t->count; i++) {
         if (due || is_low(i))
             look_in_wallet(t, i);
-        i->hop->policy = i->tickets ? LEWES_PAY_IF_LOW : LEWES_PAY_NEVER;
-        due |= is_low(i) && i->tickets;
+        bool can_pay = i->tickets || i->hop->has_spend; /* the wallet does not count one that got no answer */
+        i->hop->policy = can_pay ? LEWES_PAY_IF_LOW : LEWES_PAY_NEVER;
+        due |= is_low(i) && can_pay;
     }
     return due && os_now() >= t->retry_ns;
 }

@@ -137,6 +137,21 @@ class TestConnect:
         tunnel.wait_for_log("no wireguard-entry ticket is left")
         assert answers(user.host, gateway.interface.ipv4)
 
+    def test_the_last_ticket_is_sent_again_if_it_got_no_answer(self, gateway, user, authority):
+        gateway.serve(**authority.settings())
+        leave_tickets(authority.sell(user), 2)
+        user.json("register", gateway.invitation)
+        store = Sqlite(gateway)
+        action = "BEGIN SELECT RAISE(ABORT, 'out of order'); END"
+        store.sql(f"CREATE TRIGGER broken BEFORE INSERT ON lewes_spent {action}")
+        tunnel = user.run_daemon("connect", gateway.invitation, "--reserve", 499)
+        transfer(user.host, gateway.host, gateway.interface.ipv4, 2 * MB)
+        tunnel.wait_for_log("no wireguard-entry ticket is left")
+        assert wallet(user) == (0, 1)
+        store.sql("DROP TRIGGER broken")
+        tunnel.wait_for_log("topped up")
+        assert wallet(user) == (0, 0)
+
     def test_a_gateway_that_loses_every_balance_does_not_get_the_wallet(
         self, gateway, user, authority
     ):
@@ -156,6 +171,7 @@ class TestConnect:
         assert (interfaces(user.host), user.host.ip("rule")) == ([], rules)
 
     def test_one_run_at_a_time_and_the_next_clears_up_after_a_kill(self, gateway, user):
+        rules = user.host.ip("rule")
         first = user.run_daemon("connect", gateway.serve().invitation)
         assert "another 'connect' is running" in user.fails("connect", gateway.invitation)
         first.stop(signal.SIGKILL)
@@ -164,6 +180,8 @@ class TestConnect:
         user.host.ip("link delete lewes")
         assert second.wait() == 1
         assert "lewes is gone" in second.log
+        assert (interfaces(user.host), user.host.ip("rule")) == ([], rules)
+        assert user.host.run("nft", "list", "ruleset").stdout == ""
 
     def test_it_leaves_a_config_of_the_users_alone(self, gateway, user):
         user.host.run("tee", "/etc/wireguard/lewes.conf", input="[Interface]\n")
