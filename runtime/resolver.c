@@ -75,7 +75,7 @@ static void deliver(rt_resolver *resolver, const rt_resolved *answer)
     resolver->busy = false;
     rt_event_enable(&resolver->deadline, false);
     resolver->on_answer(resolver->context, answer);
-    if (!resolver->busy)
+    if (!resolver->busy && !resolver->keeps_child)
         rt_child_stop(&resolver->child, 0);
 }
 

@@ -22,6 +22,7 @@ typedef struct {
     rt_resolver_handler *on_answer;
     void *context;
     bool busy;
+    bool keeps_child; /* set it after init, if a child that was forked later would inherit secrets */
     rt_child child;
     rt_event deadline;
 } rt_resolver;

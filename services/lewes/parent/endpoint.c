@@ -59,6 +59,7 @@ bool lewes_endpoint_watch(lewes_endpoint *e, struct event_base *base)
         return true;
     if (!rt_resolver_init(&e->resolver, base, on_answer, e))
         return false;
+    e->resolver.keeps_child = true;
     if (!rt_event_init(&e->next_lookup, base, -1, 0, look_up, e))
         return false;
     look_up(e);

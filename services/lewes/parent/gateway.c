@@ -212,7 +212,7 @@ static bool open_ledger(gateway *g, const char *config_path)
     if (g->config.database_url)
         run.config = os_path_absolute(config_path);
     g->threads.ledger = &g->ledger;
-    if (!lewes_ledger_open(&g->ledger, &g->config, g->directory.text, run.name.text))
+    if (!lewes_ledger_open(&g->ledger, &g->config, g->directory.text, run.name.text, g->service.base))
         return false;
     if (!g->ledger.store_down)
         lewes_meter_sync(&g->ledger);
@@ -268,8 +268,6 @@ static bool start_processes(gateway *g, const lewes_gateway_options *options, co
         return false;
     if (!set_up_worker(g, ports))
         return false;
-    if (!lewes_endpoint_watch(&g->ledger.endpoint, g->service.base))
-        return explain("look up the wireguard_endpoint", -ENOMEM);
     return lewes_threads_start(&g->threads);
 }
 

@@ -25,10 +25,15 @@ bool lewes_ledger_report_interface(lewes_ledger *l, bool working)
     return working;
 }
 
-bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *directory, const char *name)
+bool lewes_ledger_open(lewes_ledger *l, const lewes_config *config, const char *directory, const char *name,
+                       struct event_base *base)
 {
     *l = (lewes_ledger){ .config = config, .lock = PTHREAD_MUTEX_INITIALIZER };
     lewes_endpoint_init(&l->endpoint, config);
+    if (!lewes_endpoint_watch(&l->endpoint, base)) { /* it forks, so it comes before any secret is read */
+        os_say("cannot look up the wireguard_endpoint: out of memory");
+        return false;
+    }
     l->wg.name = config->interface.text[0] ? config->interface.text : NULL;
     lewes_store_init(&l->store, config->database_url, directory, name, config->database_ms);
     l->store.exclusive = true;

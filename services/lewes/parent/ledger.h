@@ -28,7 +28,7 @@ typedef struct {
 /* Opens the store and reads the interface. False after saying why not. Close it either way.
  */
 bool lewes_ledger_open(lewes_ledger *ledger, const lewes_config *config, const char *directory,
-                       const char *name);
+                       const char *name, struct event_base *base);
 void lewes_ledger_close(lewes_ledger *ledger);
 
 /* Whether something has failed since the last round that went well, so that the next should not wait. */

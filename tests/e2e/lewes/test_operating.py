@@ -52,6 +52,7 @@ def test_an_endpoint_that_is_a_name_is_looked_up_again(lab):
     names, gateway, user = NameServer(lab, host), Node(lab, host), Node(lab, host)
     settings = {"wireguard_endpoint": "vpn.example.org:443", "endpoint_lookup_interval": "100ms"}
     gateway.with_wireguard().serve(**settings)
+    resolver = gateway.child("dns")
     gateway.daemon.wait_for_log("cannot look up vpn.example.org")
     user.fails("register", *target(gateway), "--retries", 0)
     assert gateway.peers() == []
@@ -62,6 +63,7 @@ def test_an_endpoint_that_is_a_name_is_looked_up_again(lab):
     names.answer, asked = None, names.questions
     wait_until(lambda: names.questions > asked + 4, "a lookup that fails")
     assert user.register(gateway)["endpoint"] == "198.51.100.8:443"
+    assert resolver in gateway.daemon.children, "a later one would inherit the store's secrets"
 
 
 def test_openssl_without_ml_kem_is_named_as_the_cause(new_node, gateway):

@@ -60,7 +60,7 @@ TEST(a_registration_is_taken_once_or_told_to_try_again)
 {
     os_path directory = scratch_make();
     assert_true(lewes_config_parse(&config, sw_text_of(""), "", &(lewes_config_fault){ 0 }));
-    assert_true(lewes_ledger_open(&ledger, &config, directory.text, "gateway"));
+    assert_true(lewes_ledger_open(&ledger, &config, directory.text, "gateway", NULL));
     for_each_allocation(register_client, 20);
     lewes_ledger_close(&ledger);
     scratch_remove(&directory);
