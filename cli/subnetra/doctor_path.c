@@ -62,11 +62,13 @@ static unsigned underlay_mtu(const doctor *d, const sw_endpoint *endpoint)
     return kernel_mtu(endpoint);
 }
 
-/* A member link answers a packet that is too long for its path, so the host adapts and nothing is lost. */
-static bool mesh_adapts(const doctor *d, uint32_t inside, unsigned measured)
+/* A member link answers a packet that is too long for its path, so the host adapts and nothing is lost.
+ * Returns the MTU that the host has learned in that way, or 0. */
+static unsigned adapted_mtu(const doctor *d, uint32_t inside, unsigned measured)
 {
     sw_endpoint endpoint = sw_endpoint_ipv4(inside, 1);
-    return measured && json_is_true(json_object_get(d->status, "mesh")) && kernel_mtu(&endpoint) == measured;
+    unsigned learned = json_is_true(json_object_get(d->status, "mesh")) ? kernel_mtu(&endpoint) : 0;
+    return learned <= measured ? learned : 0;
 }
 
 /* By custom a hub or gateway is the first host of its network. */
@@ -107,10 +109,11 @@ static bool check_path(doctor *d, int pinger, const sw_subnetra_peer_config *pee
     if (probed)
         outside = probed;
 
-    if (measured < mtu && mesh_adapts(d, inside, measured))
+    unsigned adapted = measured < mtu ? adapted_mtu(d, inside, measured) : 0;
+    if (adapted)
         doctor_find(d, "path MTU", DOCTOR_OK, NULL,
                     "the path to %s carries packets of %u bytes, and the mesh fits traffic to that",
-                    sw_cidr_format_address(inside).text, measured);
+                    sw_cidr_format_address(inside).text, adapted);
     else if (measured && measured < mtu)
         advise(d, DOCTOR_FAIL, peer->id, measured, "lost");
     else if (outside > overhead && outside < mtu + overhead)
