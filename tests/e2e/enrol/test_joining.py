@@ -42,7 +42,7 @@ def test_the_quick_start(lab):
     for node in hub, laptop:
         link = node.link()
         assert (link["key"], link["post_quantum"], link["rotations"]) == ("fresh", True, 0)
-        assert "key: post-quantum (X-Wing), " in node.cli("status").stdout
+        assert "key: post-quantum (X25519 and ML-KEM-768), " in node.cli("status").stdout
         assert "warning" not in node.daemon.log
 
 

@@ -111,7 +111,7 @@ TEST(each_end_hears_the_other_whatever_is_lost_until_a_revocation)
                                     ignore_member,
                                     ignore_member,
                                     ignore_member,
-                                    ignore_member },
+                                    .on_revoked = ignore_member },
                          .config =
                              parse_config("{\"role\":\"hub\",\"local_id\":1,\"local_tun_ip\":\"10.0.0.1/24\","
                                           "\"enrol\":{\"address\":\"192.0.2.1:1\",\"rotate_secs\":10}}") };
@@ -121,7 +121,7 @@ TEST(each_end_hears_the_other_whatever_is_lost_until_a_revocation)
                                         ignore,
                                         ignore_plan,
                                         ignore,
-                                        on_revoked } };
+                                        .on_revoked = on_revoked } };
     uint64_t now = SW_SECOND;
     admit(&hub);
     sw_enrol_spoke_call(&spoke, now);
