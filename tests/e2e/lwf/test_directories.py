@@ -9,6 +9,7 @@ import tarfile
 import pytest
 
 from harness.faults import CRASH_STATUS, each_step
+from harness.wait import wait_until
 
 from . import wire
 from .node import files_under
@@ -56,7 +57,7 @@ def test_a_directory_arrives_as_it_was(alice, bob, post, way):
     (event,) = bob.wait_for_events(1)
     assert snapshot(bob.inbox / "alice/photos") == snapshot(photos)
     assert (event["event"], event["name"], event["bytes"]) == ("directory", "photos", sent["bytes"])
-    assert leftovers(bob.inbox) == []
+    wait_until(lambda: not leftovers(bob.inbox), "the journal to go, which follows the event")
 
 
 @pytest.fixture
