@@ -28,12 +28,23 @@ bool expect_sound_token(sw_text text)
     return true;
 }
 
-/* A message has one spelling, and only what follows it is ignored. */
+/* A message has one spelling, up to its fields. Those may come in any order, and among unknown ones. */
 static void expect_prefix(const uint8_t *written, const sw_writer *w, sw_text bytes)
 {
     size_t len = (size_t)(w->pos - written);
     assert_true(w->err == SW_OK && len <= bytes.len);
     assert_memory_equal(written, bytes.at, len);
+}
+
+static void expect_fields_to_survive(const sw_enrol_fields *fields)
+{
+    sw_enrol_request request = { .kind = SW_ENROL_COMMIT, .mesh = *fields }, again;
+    uint8_t written[sizeof request];
+    sw_writer w = { .pos = written, .left = sizeof written };
+    sw_enrol_request_write(&w, &request);
+    assert_int_equal(sw_enrol_request_read(sw_bytes(written, (size_t)(w.pos - written)), &again), SW_OK);
+    assert_true(again.mesh.has_key == fields->has_key && again.mesh.second_port == fields->second_port);
+    assert_memory_equal(&again.mesh.key, &fields->key, sizeof fields->key);
 }
 
 bool expect_sound_request(sw_text bytes)
@@ -44,6 +55,8 @@ bool expect_sound_request(sw_text bytes)
     if (sw_enrol_request_read(bytes, &request) != SW_OK)
         return false;
     assert_in_range(request.kind, SW_ENROL_JOIN, SW_ENROL_COMMIT);
+    expect_fields_to_survive(&request.mesh);
+    request.mesh = (sw_enrol_fields){ 0 };
     sw_enrol_request_write(&w, &request);
     expect_prefix(written, &w, bytes);
     return true;
@@ -79,6 +92,8 @@ bool expect_sound_answer(sw_text bytes)
     sw_writer w = { .pos = written, .left = sizeof written };
     if (sw_enrol_answer_read(bytes, &answer) != SW_OK)
         return false;
+    expect_fields_to_survive(&answer.mesh);
+    answer.mesh = (sw_enrol_fields){ 0 };
     sw_enrol_answer_write(&w, &answer);
     expect_prefix(written, &w, bytes);
     if (answer.verdict == SW_ENROL_GRANTED && answer.kind != SW_ENROL_COMMIT) {

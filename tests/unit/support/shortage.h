@@ -43,6 +43,13 @@ SW_API void *realloc(void *ptr, size_t size)
     return fails() ? NULL : real_realloc(ptr, size);
 }
 
+/* The sanitizers' own would not call realloc. */
+SW_API void *reallocarray(void *ptr, size_t nmemb, size_t size)
+{
+    size_t total;
+    return __builtin_mul_overflow(nmemb, size, &total) ? NULL : realloc(ptr, total);
+}
+
 void *sodium_malloc(const size_t size)
 {
     static void *(*real)(size_t);
