@@ -167,8 +167,9 @@ def test_rekeying_under_traffic_loses_nothing(testbed):
 def test_the_host_exits_as_its_command_did_and_the_last_output_arrives(testbed, end, status):
     host, technician = testbed.session("view", "--", "sh", "-c", f"seq 30000; {end}")
     assert (host.wait(), technician.wait()) == (status, 0)
+    emulator = Emulator(testbed)
     for side in (host, technician):
-        assert "\r\n29999\r\n30000\r\n" in side.text
+        assert "\n29999\n30000\n" in emulator.look(side).text
         assert side.modes == side.first_modes
 
 
